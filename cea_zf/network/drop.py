@@ -1,0 +1,82 @@
+"""A drop: base stations, their users, and the gain of every link."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cea_zf.arrays import Array
+from cea_zf.network.layouts import Layout
+from cea_zf.network.propagation import gain_outside, log_gain, shadowing_sigma, to_phase
+from cea_zf.network.users import nearest_users, shadowed_users
+from cea_zf.point import Point
+from cea_zf.streams import Streams, Use
+
+
+@dataclass(frozen=True)
+class View:
+    """What a block of b consecutive base stations sees.
+
+    cells: [b], their numbers. own: [b, K], their users. gain: [b, U], β to every user.
+    """
+
+    cells: Array
+    own: Array
+    gain: Array
+
+    def gain_to(self, users: Array) -> Array:
+        """β for each base station's list of users [b, n], in double precision."""
+        return np.take_along_axis(self.gain, users, axis=1).astype(float)
+
+
+class Drop:
+    """One random network of B base stations and U = B·K users.
+
+    Gains are in units of `unit_gain`, the path gain at the mean spacing. `beyond` [B] is T, the
+    mean gain of the base stations that are not simulated.
+    """
+
+    def __init__(self, point: Point, layout: Layout, streams: Streams) -> None:
+        self.K, self.alpha, self.streams = point.K, point.alpha, streams
+        self.network = network = layout(point, streams(Use.STATIONS))
+        self.B = len(network.cells)
+        self.U = self.B * self.K
+        sigma, rng = shadowing_sigma(point.shadowing_db), streams(Use.USERS)
+        if sigma:
+            self.users = shadowed_users(network, self.K, self.alpha, sigma, rng)
+        else:
+            self.users = nearest_users(network, self.K, self.alpha, rng)
+        self.unit_gain = network.unit_km**-self.alpha
+        self.mean_shadowing = float(np.exp(sigma**2 / 2))
+        outside = self.mean_shadowing * gain_outside(network.horizon, self.alpha)
+        self.beyond: Array = np.broadcast_to(outside, self.B)
+        self.station_phase = to_phase(network.cells.stations, network.period)
+        self._user_phase = to_phase(self.users.position, network.period)
+
+    def floor(self, point: Point) -> Array:
+        """T + σ² in each cell, [B]."""
+        noise = 0.0 if point.snr_1km_db is None else 10 ** (-point.snr_1km_db / 10)
+        return self.beyond + noise / self.unit_gain
+
+    def view(self, cells: Array) -> View:
+        """The view of consecutive base stations [b]."""
+        own = cells[:, None] * self.K + np.arange(self.K)
+        if self.users.gain is not None:
+            return View(cells, own, self.users.gain[cells])
+        gain = np.empty((len(cells), self.U), np.float32)
+        rows = max(1, 50_000 // self.U)  # temporaries that stay in the processor's cache
+        for start in range(0, len(cells), rows):
+            stations = self.station_phase[:, cells[start : start + rows], None]
+            logs = log_gain(stations, self._user_phase, self.network.period, self.alpha)
+            np.exp(logs, out=gain[start : start + rows])
+        return View(cells, own, gain)
+
+    def views(self) -> Iterator[View]:
+        """All base stations, in blocks, so that memory does not grow as B²."""
+        blocks = -(-self.B // block_size(self.U, self.K))
+        return map(self.view, np.array_split(np.arange(self.B), blocks))
+
+
+def block_size(U: int, K: int) -> int:
+    """The most base stations in one view."""
+    return max(1, min(2**20 // U, 2**15 // K**2))

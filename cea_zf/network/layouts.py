@@ -1,0 +1,96 @@
+"""Where the base stations stand. A layout is a function from a point to a `Network`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from cea_zf.arrays import Array
+from cea_zf.network.cells import Cells, torus_cells
+from cea_zf.point import Point
+
+
+@dataclass(frozen=True)
+class Network:
+    """Base stations and their cells, in units of the mean spacing `unit_km`.
+
+    period: [2], of the torus. A network in the plane has a period too long to matter.
+    horizon: [B or 1, n, 2], an anticlockwise convex polygon as seen from each station, outside
+        which base stations are replaced by their mean.
+    reported: [B], the cells whose users count.
+    """
+
+    cells: Cells
+    period: Array
+    horizon: Array
+    reported: Array
+    unit_km: float
+
+
+Layout = Callable[[Point, np.random.Generator], Network]
+
+# A user's serving, second and third base stations must exist.
+FEWEST_STATIONS = 3
+
+
+def poisson(point: Point, rng: np.random.Generator) -> Network:
+    """A Poisson number of uniform points."""
+    return _hard_core(point, rng, spacing=0.0)
+
+
+def matern(point: Point, rng: np.random.Generator) -> Network:
+    """Matérn type II, with the parent density that leaves λ."""
+    assert point.min_spacing_km is not None
+    return _hard_core(point, rng, point.min_spacing_km / _unit_km(point))
+
+
+def hexagonal(point: Point, rng: np.random.Generator) -> Network:
+    """A triangular lattice, n × n with n even and n² nearest to `cells`."""
+    assert point.cells is not None
+    below = max(2, int(np.sqrt(point.cells)) // 2 * 2)
+    n = below if point.cells - below**2 <= (below + 2) ** 2 - point.cells else below + 2
+    pitch = np.sqrt(2 / np.sqrt(3)) * np.array([1, np.sqrt(3) / 2])
+    row, column = np.divmod(np.arange(n * n), n)
+    stations = np.stack([column + row % 2 / 2 + 0.25, row + 0.5], axis=1) * pitch
+    return _on_torus(point, stations, n * pitch)
+
+
+def fixed(network: Network) -> Layout:
+    """The layout that has the same base stations in every drop."""
+    return lambda point, rng: network
+
+
+LAYOUTS: dict[str, Layout] = {"ppp": poisson, "hex": hexagonal, "hardcore": matern}
+
+
+def layout_of(point: Point, sites: Network | None) -> Layout:
+    """The point's layout. `sites` is the run's real deployment, if it has one."""
+    available = LAYOUTS if sites is None else LAYOUTS | {"sites": fixed(sites)}
+    return available[point.layout]
+
+
+def _hard_core(point: Point, rng: np.random.Generator, spacing: float) -> Network:
+    assert point.cells is not None
+    period = np.full(2, np.sqrt(point.cells))
+    disc = np.pi * spacing**2
+    parent_density = -np.log1p(-disc) / disc if disc else 1.0
+    while True:
+        stations = rng.random((rng.poisson(parent_density * point.cells), 2)) * period
+        if spacing and len(stations):
+            # The parents come in random order, so a parent's index serves as its mark.
+            pairs = KDTree(stations, boxsize=period).query_pairs(spacing, output_type="ndarray")
+            stations = np.delete(stations, pairs.max(axis=1), axis=0)
+        if len(stations) >= FEWEST_STATIONS:
+            return _on_torus(point, stations, period)
+
+
+def _on_torus(point: Point, stations: Array, period: Array) -> Network:
+    rectangle = np.array([[[1, -1], [1, 1], [-1, 1], [-1, -1]]]) * period / 2
+    everyone = np.ones(len(stations), bool)
+    return Network(torus_cells(stations, period), period, rectangle, everyone, _unit_km(point))
+
+
+def _unit_km(point: Point) -> float:
+    assert point.density_per_km2 is not None
+    return float(point.density_per_km2**-0.5)

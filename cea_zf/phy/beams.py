@@ -1,0 +1,61 @@
+"""The beams of the built-in precoders, from N-antenna estimates, as the textbook writes them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
+
+from cea_zf.arrays import Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class Knowledge:
+    """What one base station knows of the m users in its known set, its own K first.
+
+    estimates: [m, N] complex. Row u is x̂ᴴ, the estimated fading, with unit-variance entries.
+        User u receives `(x̂ᴴ @ w)·√β` of a beam w if the estimate is exact.
+    gains: [m], the large-scale gains β.
+    tau2: [m], the error variances τ².
+    K: the number of own users, and so of beams.
+    load: Z = Σ_known β·τ² + Σ_others β + K·(T + σ²), in the unit of `gains`.
+    """
+
+    estimates: Array
+    gains: Array
+    tau2: Array
+    K: int
+    load: float
+
+
+def matched(known: Knowledge) -> Array:
+    """Ĥᴴ, [N, K], where Ĥ has the rows √β·x̂ᴴ."""
+    return np.asarray(known.estimates[: known.K].conj().T * np.sqrt(known.gains[: known.K]))
+
+
+def zero_forcing(known: Knowledge) -> Array:
+    """The first K columns of Ĥᴴ(ĤĤᴴ)⁻¹, [N, K]."""
+    # With X̂ᴴ = QR this is Q·R⁻ᴴ·diag(β)^(-½): the gains stay out of the factorisation.
+    q, r = np.linalg.qr(known.estimates.conj().T)
+    inverse = solve_triangular(r, np.eye(len(r), known.K), trans="C")
+    return np.asarray(q @ inverse / np.sqrt(known.gains[: known.K]))
+
+
+def regularised(known: Knowledge) -> Array:
+    """The first K columns of (GᴴG + Z·I)⁻¹Gᴴ, [N, K], where G has the rows √(β(1-τ²))·x̂ᴴ."""
+    weight = known.gains * (1 - known.tau2)
+    G = np.sqrt(weight)[:, None] * known.estimates
+    (m, N), K = G.shape, known.K
+    if m <= min(N, _rank(known.estimates)):
+        # The same matrix is Gᴴ(GGᴴ + Z·I)⁻¹, whose Cholesky factor is blind to the rows' scales.
+        gram = G @ G.conj().T
+        gram[np.diag_indices(m)] += known.load
+        return np.asarray(G.conj().T @ cho_solve(cho_factor(gram), np.eye(m, K)))
+    # Least squares, strongest rows first, since GᴴG would square a range of ten decades.
+    order = np.argsort(-weight)
+    q, r = np.linalg.qr(np.concatenate([G[order], np.sqrt(known.load) * np.eye(N)]))
+    return np.asarray(solve_triangular(r, q[np.argsort(order)[:K]].conj().T))
+
+
+def _rank(estimates: Array) -> int:
+    """The number of different estimates: users on one pilot have the same."""
+    return len(np.unique(estimates[:, 0]))

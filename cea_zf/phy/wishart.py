@@ -1,0 +1,65 @@
+"""Bartlett's decomposition: m estimates of N antennas, written in a basis of their own span.
+
+In that basis the estimates are a triangular matrix with CN(0, 1) below the diagonal and
+√Gamma(N - i) on it. Only the diagonal depends on N, so a whole sweep shares the rest.
+"""
+
+import numpy as np
+
+from cea_zf.arrays import Array
+from cea_zf.streams import Streams, Use, complex_normal_single
+
+
+class Draws:
+    """The random numbers of a block of base stations, drawn once for all sweep points."""
+
+    def __init__(self, streams: Streams, cells: Array) -> None:
+        self._streams, self._first, self._b = streams, int(cells[0]), len(cells)
+        self._triangles: dict[int, Array] = {}
+        self._links = np.empty((0, 0, 0), np.complex64)
+
+    def triangle(self, m: int) -> Array:
+        """CN(0, 1) strictly below the diagonal, [b, m, m]. Shared: do not write to it."""
+        if m not in self._triangles:
+            rng = self._streams(Use.BARTLETT_TRIANGLE, self._first)
+            normals = complex_normal_single(rng, self._b, m * (m - 1) // 2)
+            triangle = np.zeros((self._b, m, m), np.complex64)
+            for row in range(1, m):
+                triangle[:, row, :row] = normals[:, row * (row - 1) // 2 : row * (row + 1) // 2]
+            self._triangles[m] = triangle
+        return self._triangles[m]
+
+    def diagonal(self, freedom: Array, m: int) -> Array:
+        """√Gamma(freedom - i) for i below m, and 0 where no freedom is left, [b, m]."""
+        shape = np.maximum(freedom[:, None] - np.arange(m), 0)
+        return np.sqrt(self._streams(Use.BARTLETT_DIAGONAL, self._first).standard_gamma(shape))
+
+    def links(self, n: int, K: int) -> Array:
+        """CN(0, I_K) for each base station's n exact links, [b, n, K]."""
+        if len(self._links) < n:
+            rng = self._streams(Use.LINKS, self._first)
+            self._links = complex_normal_single(rng, n, self._b, K)
+        return self._links[:n].swapaxes(0, 1)
+
+
+def diagonal_of(matrices: Array) -> Array:
+    """A writable view of the diagonals of square matrices [..., n, n]."""
+    return np.asarray(np.einsum("...ii->...i", matrices))
+
+
+def lower_factor(draws: Draws, freedom: Array, K: int) -> Array:
+    """L [b, K, K], for which L·Lᴴ is complex Wishart with `freedom` [b] degrees of freedom."""
+    factor = draws.triangle(K).copy()
+    diagonal_of(factor)[:] = draws.diagonal(freedom, K)
+    return factor
+
+
+def invert_lower(lower: Array) -> Array:
+    """The inverses of lower triangles [b, K, K] with real diagonals, by forward substitution."""
+    reciprocal = 1 / diagonal_of(lower).real
+    scaled = lower * -reciprocal[:, :, None]
+    inverse = np.zeros_like(lower)
+    diagonal_of(inverse)[:] = reciprocal
+    for i in range(1, lower.shape[1]):
+        np.matmul(scaled[:, i : i + 1, :i], inverse[:, :i, :i], out=inverse[:, i : i + 1, :i])
+    return inverse

@@ -1,0 +1,65 @@
+"""Random streams. Each is a function of the seed, the drop's number and what it is for.
+
+No stream depends on the rest of the sweep, the batch or the worker. Points that draw the same
+thing draw it from the same stream, which makes curves smooth and comparisons paired.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from cea_zf.arrays import Array
+
+# Raise this with any change to the samples that a seed gives. A run stored under another number
+# stays readable, but is not extended.
+SAMPLER_VERSION = 1
+
+
+class Use(IntEnum):
+    """What a stream is for. The numbers are part of the samples' definition."""
+
+    STATIONS = 0
+    USERS = 1
+    PILOTS = 2
+    CHANNELS = 3
+    ESTIMATES = 4
+    BARTLETT_DIAGONAL = 5
+    BARTLETT_TRIANGLE = 6
+    LINKS = 7
+    FAR_FIELD = 8
+    TYPICAL_USER = 9
+
+
+@dataclass(frozen=True)
+class Streams:
+    """The streams of one drop."""
+
+    seed: int
+    drop: int
+
+    def __call__(self, use: Use, cell: int = 0) -> np.random.Generator:
+        sequence = np.random.SeedSequence(self.seed, spawn_key=(self.drop, int(use), cell))
+        return np.random.Generator(np.random.SFC64(sequence))
+
+
+def complex_normal(rng: np.random.Generator, *shape: int) -> Array:
+    """CN(0, 1) in double precision."""
+    return rng.standard_normal((*shape, 2)).view(np.complex128)[..., 0] * np.sqrt(0.5)
+
+
+def complex_normal_single(rng: np.random.Generator, *shape: int) -> Array:
+    """CN(0, 1) in single precision, several times faster: polar form, in cache-sized pieces.
+
+    Each number takes one 64-bit word, so a longer draw begins with the shorter one.
+    """
+    out = np.empty(shape, np.complex64)
+    flat = out.reshape(-1)
+    for start in range(0, flat.size, 8192):
+        piece = flat[start : start + 8192]
+        halves = rng.bit_generator.random_raw(piece.size).view(np.int32).astype(np.float32)
+        radius = np.sqrt(-np.log((np.abs(halves[::2]) + 0.5) * 2.0**-31))
+        angle = halves[1::2] * (np.pi * 2.0**-31)
+        np.multiply(radius, np.cos(angle), out=piece.real)
+        np.multiply(radius, np.sin(angle), out=piece.imag)
+    return out
