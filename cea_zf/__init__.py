@@ -1,0 +1,42 @@
+"""Cell-edge-aware zero forcing and its rivals in massive MIMO networks.
+
+The names in `__all__` are public. Every other module is internal, and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from cea_zf.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from cea_zf import theory
+    from cea_zf.api import load_sir, load_summary, precode, run
+    from cea_zf.phy.beams import Knowledge
+    from cea_zf.plugins import precoder
+
+__version__ = "1.0.0"
+__all__ = [
+    "InputError",
+    "Knowledge",
+    "RunError",
+    "load_sir",
+    "load_summary",
+    "precode",
+    "precoder",
+    "run",
+    "theory",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Import on first use, so that the command line starts without NumPy."""
+        if name not in __all__:
+            raise AttributeError(f"module 'cea_zf' has no attribute {name!r}")
+        if name == "theory":
+            return import_module("cea_zf.theory")
+        module = {"Knowledge": "phy.beams", "precoder": "plugins"}.get(name, "api")
+        return getattr(import_module(f"cea_zf.{module}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -42,6 +42,8 @@ class Point:
 
 
 MODEL_KEYS = tuple(field.name for field in fields(Point))
+TEXT_KEYS = ("precoder", "csi", "power", "model", "layout", "pilot_plan")
+WHOLE_KEYS = ("N", "K", "F", "cells")
 
 Item = TypeVar("Item")
 

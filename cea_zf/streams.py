@@ -45,7 +45,7 @@ class Streams:
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> Array:
     """CN(0, 1) in double precision."""
-    return rng.standard_normal((*shape, 2)).view(np.complex128)[..., 0] * np.sqrt(0.5)
+    return rng.normal(0, np.sqrt(0.5), (*shape, 2)).view(np.complex128)[..., 0]
 
 
 def complex_normal_single(rng: np.random.Generator, *shape: int) -> Array:

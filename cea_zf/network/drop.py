@@ -51,12 +51,12 @@ class Drop:
         outside = self.mean_shadowing * gain_outside(network.horizon, self.alpha)
         self.beyond: Array = np.broadcast_to(outside, self.B)
         self.station_phase = to_phase(network.cells.stations, network.period)
-        self._user_phase = to_phase(self.users.position, network.period)
+        self.user_phase = to_phase(self.users.position, network.period)
 
     def floor(self, point: Point) -> Array:
         """T + σ² in each cell, [B]."""
         noise = 0.0 if point.snr_1km_db is None else 10 ** (-point.snr_1km_db / 10)
-        return self.beyond + noise / self.unit_gain
+        return np.asarray(self.beyond + noise / self.unit_gain)
 
     def view(self, cells: Array) -> View:
         """The view of consecutive base stations [b]."""
@@ -67,7 +67,7 @@ class Drop:
         rows = max(1, 50_000 // self.U)  # temporaries that stay in the processor's cache
         for start in range(0, len(cells), rows):
             stations = self.station_phase[:, cells[start : start + rows], None]
-            logs = log_gain(stations, self._user_phase, self.network.period, self.alpha)
+            logs = log_gain(stations, self.user_phase, self.network.period, self.alpha)
             np.exp(logs, out=gain[start : start + rows])
         return View(cells, own, gain)
 

@@ -65,7 +65,7 @@ def regularised(links: Links, draws: Draws, at: Setting) -> Beams:
     # LAPACK wants the directions in reverse order, own users last. The triangle's entries are
     # independent and alike, so it needs no reversing.
     reverse_ridge, reverse_diagonal = ridge[:, ::-1].copy(), diagonal[:, ::-1]
-    fits_twin = (3 * at.N <= 2 * m) & (ridge.min(axis=1) > 1e-9 * at.N)
+    fits_twin = (2 * m >= 3 * at.N) & (ridge.min(axis=1) > 1e-9 * at.N)
     for cell in range(b):
         estimates = triangle[cell].astype(complex)
         estimates.flat[:: m + 1] = reverse_diagonal[cell]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cea_zf.arrays import Array
-from cea_zf.phy import beams
+from cea_zf.phy.beams import Knowledge, matched, regularised, zero_forcing
 from cea_zf.phy.known import KNOWN_SETS, KnownSet
 
 # From the squared norms of the beams as they come, to relative powers.
@@ -23,7 +23,7 @@ class Precoder:
     name: str
     label: str
     known: str
-    beams: Callable[[beams.Knowledge], Array]
+    beams: Callable[[Knowledge], Array]
     power: str
 
     @property
@@ -40,7 +40,7 @@ class Precoder:
         share = NATIVE_POWER[self.power](norms) if rule == "native" else received ** -float(rule)
         return np.asarray(share / share.sum(axis=-1, keepdims=True))
 
-    def matrix(self, rule: str, known: beams.Knowledge, raw: Array) -> Array:
+    def matrix(self, rule: str, known: Knowledge, raw: Array) -> Array:
         """The beams `raw` [N, K] scaled to the total power 1."""
         norms = (np.abs(raw) ** 2).sum(axis=0)
         aligned = np.abs(np.einsum("kn,nk->k", known.estimates[: known.K], raw)) ** 2
@@ -51,11 +51,11 @@ class Precoder:
 PRECODERS = {
     precoder.name: precoder
     for precoder in (
-        Precoder("mrt", "MRT", "own", beams.matched, "equal"),
-        Precoder("ceu_zf", "CEU-ZF", "own", beams.zero_forcing, "frobenius"),
-        Precoder("cea_zf", "CEA-ZF", "nullable", beams.zero_forcing, "frobenius"),
-        Precoder("cea_rzf", "CEA-RZF", "neighbours", beams.regularised, "frobenius"),
-        Precoder("m_mmse", "M-MMSE", "strongest", beams.regularised, "equal"),
-        Precoder("mc_mmse", "MC-MMSE", "strongest", beams.regularised, "frobenius"),
+        Precoder("mrt", "MRT", "own", matched, "equal"),
+        Precoder("ceu_zf", "CEU-ZF", "own", zero_forcing, "frobenius"),
+        Precoder("cea_zf", "CEA-ZF", "nullable", zero_forcing, "frobenius"),
+        Precoder("cea_rzf", "CEA-RZF", "neighbours", regularised, "frobenius"),
+        Precoder("m_mmse", "M-MMSE", "strongest", regularised, "equal"),
+        Precoder("mc_mmse", "MC-MMSE", "strongest", regularised, "frobenius"),
     )
 }

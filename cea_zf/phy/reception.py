@@ -25,4 +25,4 @@ class Reception:
 
     @property
     def sir(self) -> Array:
-        return self.signal / (self.leakage + self.interference)
+        return np.asarray(self.signal / (self.leakage + self.interference))

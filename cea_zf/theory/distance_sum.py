@@ -123,7 +123,8 @@ def _convolved(n: int, a: float) -> tuple[Array, Array]:
     size = 2**15
     damping = np.exp(-12 * np.arange(size) / size)  # keeps the FFT's wrap-around out
     top = 2 * n * gamma(1 + a) + np.log(n / _TAIL) ** a
-    log_x, values = [], []
+    log_x: list[Array] = []
+    values: list[Array] = []
     while not values or values[-1][0] > 1e-9:
         step = top / size
         edges = step * np.arange(size + 1)

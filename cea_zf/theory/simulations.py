@@ -47,7 +47,9 @@ class TypicalUsers:
         received = arrivals[:, 1:] ** -a * rng.gamma(K, 1 / K, (users, _EXACT_STATIONS - 1))
         self.from_second = received[:, 0]
         self.from_rest = received[:, 1:].sum(axis=1) + arrivals[:, -1] ** (1 - a) / (a - 1)
-        self.R_k = sum((rng.standard_exponential(users) ** a for _ in range(K - 1)), np.zeros(users))
+        self.R_k = sum(
+            (rng.standard_exponential(users) ** a for _ in range(K - 1)), np.zeros(users)
+        )
 
     def sir(self, point: Point) -> Array:
         """Lemma 1, or Lemma 2 with K′ = K."""

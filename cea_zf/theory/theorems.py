@@ -91,14 +91,15 @@ class Analysis:
             result[i] = weight[i] @ law.cdf(bracket) @ gap_weight
         return result
 
-    def coverage(self, theta: Array, spare: int) -> Array:
-        if spare <= 0:
+    def coverage(self, theta: Array) -> Array:
+        """Theorem 1 or Corollary 1, at linear thresholds [n]."""
+        if not self.spare:
             return np.zeros_like(theta)
-        return np.clip(self.exceeds(theta / spare), 0, 1)
+        return np.clip(self.exceeds(theta / self.spare), 0, 1)
 
     def rate95(self) -> float:
         def surplus(log_theta: float) -> float:
-            return float(self.coverage(np.exp([log_theta]), self.spare)[0] - 0.95)
+            return float(self.coverage(np.exp([log_theta]))[0] - 0.95)
 
         if surplus(-60) <= 0:
             return 0.0
@@ -121,7 +122,7 @@ def _bisect(is_above: Callable[[Array], Array], shape: tuple[int, ...]) -> Array
     for _ in range(30):
         width /= 2
         low += width * ~is_above(np.exp(low + width))
-    return np.exp(low + width)
+    return np.asarray(np.exp(low + width))
 
 
 def _exponential(step: float) -> tuple[Array, Array]:
@@ -161,7 +162,7 @@ def coverage(
     if random_neighbours and analysis.nulls:
         result = _theorem2(analysis, theta)
     else:
-        result = analysis.coverage(theta, analysis.spare)
+        result = analysis.coverage(theta)
     return result.reshape(np.shape(theta_db))
 
 

@@ -1,0 +1,4 @@
+from cea_zf.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,201 @@
+"""What each command does, apart from parsing its arguments. The Python API calls these too."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from cea_zf.config import shipped
+from cea_zf.config.keys import OTHER_READERS
+from cea_zf.config.load import Change, Source, load_config
+from cea_zf.config.schema import POPULATIONS, Config
+from cea_zf.config.tree import from_python
+from cea_zf.config.values import choice
+from cea_zf.errors import InputError
+from cea_zf.plugins import Catalogue, Plugin
+from cea_zf.point import MODEL_KEYS
+from cea_zf.quantities import QUANTITIES
+from cea_zf.report import summary as summaries
+from cea_zf.report.labels import value_text
+from cea_zf.report.table import aligned, summary_table
+from cea_zf.runs import cost, store
+from cea_zf.runs.job import Job, new_manifest, size_text
+from cea_zf.runs.manifest import read_manifest
+from cea_zf.runs.runner import execute
+from cea_zf.text import counted
+
+RESULTS = Path("results")
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `run`."""
+
+    source: Source
+    out: Path | None = None
+    changes: Sequence[Change] = ()
+    plugins: Sequence[Plugin] = ()
+    workers: int | None = None
+    scheduler: str | None = None
+    overwrite: bool = False
+
+    def job(self) -> Job:
+        """The checked job. Nothing is written."""
+        if self.workers is not None and self.workers < 1:
+            raise InputError(f"--workers must be a whole number from 1, not {self.workers}.")
+        catalogue = Catalogue(self.plugins)
+        config = load_config(self.source, self.changes, catalogue)
+        folder = self.out or RESULTS / config.name
+        summaries.check_replaceable(folder)
+        return Job(new_manifest(config, catalogue), folder, catalogue, self.overwrite)
+
+
+def simulate(request: Request, progress: bool = True) -> Job:
+    """Fill the run's folder."""
+    job = request.job()
+    job.check_fit(request.workers, request.scheduler)
+    with store.locked(job.folder):
+        job.look_at_folder()
+        execute(job, request.workers, request.scheduler, progress)
+    return job
+
+
+def dry_run(request: Request) -> str:
+    """The points, and the rows, disk space and memory that they need."""
+    job = request.job()
+    config, plan = job.config, job.full_plan()
+    keys = [k for k in MODEL_KEYS if len({getattr(p, k) for p in config.points}) > 1 or k in "NK"]
+    rows = [config.drops * cost.rows_per_drop(point, job.setup) for point in config.points]
+    columns = [[key, *(value_text(getattr(p, key)) for p in config.points)] for key in keys]
+    about = "at most about" if config.precision else "about"
+    lines = [
+        *aligned([*columns, ["rows", *(f"{count:,}" for count in rows)]]),
+        f"\n{counted(len(rows), 'point')} of {counted(config.drops, 'drop')}: "
+        f"{about} {sum(rows):,} rows in {job.folder}.",
+        f"To compute: {plan.rows:,} rows, {about} "
+        f"{size_text(plan.rows * cost.BYTES_PER_ROW)} of disk space.",
+        f"Memory: about {size_text(job.worker_bytes())} per worker.",
+    ]
+    try:
+        job.check_fit(request.workers, request.scheduler)
+    except InputError as error:
+        raise InputError(f"{error} ({lines[-3].strip()})") from None
+    return "\n".join(lines)
+
+
+def write_summary(folder: Path, theta_db: Sequence[str | float] = ()) -> pd.DataFrame:
+    """Aggregate a run's tables into its summary.csv."""
+    read = OTHER_READERS["theta_db"]
+    thetas = read(from_python(theta_db, "--theta-db"), "theta_db") if len(theta_db) else ()
+    summary = summaries.summarise(folder, thetas)
+    summaries.write_summary(summary, folder)
+    return summary
+
+
+def report(job: Job) -> str:
+    """After a run: the summary, the figure, and the table of what the figure shows."""
+    config = job.config
+    summary = write_summary(job.folder)
+    figures = _draw(config, job.folder)
+    log.info("Wrote %s and %s.", job.folder / summaries.NAME, " and ".join(map(str, figures)))
+    shown = [
+        QUANTITIES[name].metric for name in (config.plot.x, *config.plot.y) if name in QUANTITIES
+    ]
+    return summary_table(summary, config.plot.population, shown, config.plot.theory)
+
+
+def aggregate(
+    folders: Sequence[Path], theta_db: Sequence[str], population: str | None
+) -> Iterator[str]:
+    """The table of each folder, or of every run under results/."""
+    population = _population(population)
+    for folder in folders or _runs_with_tables():
+        summary = write_summary(folder, theta_db)
+        plot = store.stored_run(folder).config.plot
+        table = summary_table(summary, population or plot.population, theory=plot.theory)
+        yield f"{folder / summaries.NAME}\n\n{table}\n"
+
+
+def _runs_with_tables() -> list[Path]:
+    folders = sorted(path for path in RESULTS.glob("*") if path.is_dir())
+    runs = [folder for folder in folders if store.table_files(folder)]
+    if not folders:
+        log.info("There is no run under %s. Make one with `ceazf run quick`.", RESULTS)
+    elif len(runs) < len(folders):
+        left = counted(len(folders) - len(runs), "folder")
+        log.info(
+            "Left alone: %s under %s with no tables yet. `ceazf run` makes them.", left, RESULTS
+        )
+    return runs
+
+
+def plot(targets: Sequence[str], population: str | None) -> Iterator[Path]:
+    """Draw each folder's or config's figure, or by default those of all runs under results/."""
+    population = _population(population)
+    for target in map(Path, targets) if targets else _runs_with_tables():
+        if target.is_dir():
+            folder, config = target, _config_of(target)
+        else:
+            config = load_config(target, precoders=Catalogue())
+            folder = RESULTS / config.name
+        if population:
+            spec = config.plot.model_copy(update={"population": population})
+            config = config.model_copy(update={"plot": spec})
+        if store.table_files(folder) and _summary_is_stale(folder):
+            write_summary(folder)
+        yield from _draw(config, folder)
+
+
+def _summary_is_stale(folder: Path) -> bool:
+    path = folder / summaries.NAME
+    return not path.exists() or path.stat().st_mtime < (folder / "sir").stat().st_mtime
+
+
+def _config_of(folder: Path) -> Config:
+    """The stored config. A folder with only a summary has the shipped one of its name, or none."""
+    manifest, name = read_manifest(folder), folder.resolve().name
+    if manifest:
+        return manifest.config
+    if name in shipped.configs():
+        return load_config(shipped.named(name))
+    points = summaries.row_points(summaries.read_summary(folder))
+    return Config(name=name, points=tuple(dict.fromkeys(points)))
+
+
+def _draw(config: Config, folder: Path) -> list[Path]:
+    from cea_zf.report.figures import draw  # Matplotlib takes a third of a second to load
+
+    return draw(config, folder)
+
+
+def _population(word: str | None) -> str | None:
+    return word and choice(POPULATIONS)(from_python(word, "--population"), "population")
+
+
+def theory(source: Source, out: Path | None, changes: Sequence[Change]) -> str:
+    """Write the summary of the paper's formulas, never over one that was simulated."""
+    config = load_config(source, changes, Catalogue())
+    folder = out or RESULTS / config.name
+    if out is None and _holds_simulation(folder):
+        folder = RESULTS / f"{config.name}-theory"
+    if _holds_simulation(folder):
+        raise InputError(
+            f"{folder}: holds a simulation, whose summary has the theory column already. Give "
+            "another folder with --out."
+        )
+    summary = summaries.theory_summary(config)
+    store.make_folder(folder)
+    summaries.write_summary(summary, folder)
+    log.info("Wrote %s.", folder / summaries.NAME)
+    return summary_table(summary, config.plot.population)
+
+
+def _holds_simulation(folder: Path) -> bool:
+    summaries.check_replaceable(folder)
+    if store.table_files(folder):
+        return True
+    has_summary = (folder / summaries.NAME).is_file()
+    return has_summary and bool(summaries.read_summary(folder)["value"].notna().any())

@@ -1,0 +1,58 @@
+"""A config after reading. The manifest stores it in this form, so fields are only ever added."""
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from cea_zf.point import Point
+
+POPULATIONS = ("scheduled", "typical")
+
+
+class Frozen(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class PlotSpec(Frozen):
+    """The `plot` key. What is None or empty is chosen from the sweep."""
+
+    kind: str | None = None
+    x: str | None = None
+    y: tuple[str, ...] = ()
+    panels: str | None = None
+    population: str = "scheduled"
+    log_x: bool = False
+    log_y: bool = False
+    theory: bool = False
+    mark_best: bool = False
+    slopes: bool = False
+    title: str | None = None
+
+
+class SiteSpec(Frozen):
+    """The `sites` key."""
+
+    file: str
+    where: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    centre: tuple[float, float] | None = None
+    radius_km: float | None = None
+    merge_m: float = 10.0
+    columns: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    unit: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+class Config(Frozen):
+    """`source` and `folder` say where the config came from, and are not stored."""
+
+    name: str
+    seed: int = 0
+    drops: int = 100
+    precision: float | None = None
+    engine: str = "fast"
+    theta_db: tuple[float, ...] = (0.0,)
+    coherence_symbols: int | None = None
+    sites: SiteSpec | None = None
+    plot: PlotSpec = PlotSpec()
+    points: tuple[Point, ...]
+    source: str = Field(default="the config", exclude=True)
+    folder: str = Field(default=".", exclude=True)

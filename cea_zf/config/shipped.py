@@ -1,0 +1,60 @@
+"""The configs that come with the package."""
+
+import os
+import re
+from pathlib import Path
+
+from cea_zf.errors import InputError
+from cea_zf.text import suggestion
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel has them inside the package, and a checkout beside it.
+FOLDER = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+
+
+def configs() -> dict[str, Path]:
+    """Their paths by name, with fig2 before fig10."""
+    paths = sorted(
+        FOLDER.glob("*.yaml"), key=lambda p: re.sub(r"\d+", lambda n: n[0].zfill(3), p.stem)
+    )
+    return {path.stem: path for path in paths}
+
+
+def description(path: Path) -> str:
+    """The comment on a config's first line."""
+    return path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+
+
+def locate(source: str | os.PathLike[str]) -> Path:
+    """The file `source`, or else the shipped config of that name."""
+    path = Path(source).expanduser()
+    if os.path.exists(path) and not path.is_dir():  # noqa: PTH110 (Path.exists can raise)
+        return path
+    return named(os.fspath(source), "no such config file, and no shipped config of that name")
+
+
+def named(name: str, problem: str = "no shipped config has this name") -> Path:
+    known = configs()
+    found = known.get(name.lower().removesuffix(".yaml"))
+    if found is None:
+        hint = suggestion(Path(name).stem, known)
+        raise InputError(f"{name}: {problem}. {hint}`ceazf configs` lists them.")
+    return found
+
+
+def copy(name: str, target: Path | None) -> list[Path]:
+    """Copy a config, and the site file that it names, without overwriting. Returns the copies."""
+    source = named(name)
+    target = target or Path()
+    target = target / source.name if target.is_dir() else target
+    if target.exists():
+        raise InputError(f"{target}: exists already. Give another file name.")
+    copies = {target: source}
+    for data in FOLDER.glob("*.csv"):
+        beside = target.with_name(data.name)
+        if data.name in source.read_text(encoding="utf-8") and not beside.exists():
+            copies[beside] = data
+    target.parent.mkdir(parents=True, exist_ok=True)
+    for destination, original in copies.items():
+        destination.write_bytes(original.read_bytes())
+    return list(copies)

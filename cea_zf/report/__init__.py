@@ -1,0 +1,1 @@
+"""Metrics, intervals, tables and figures: from stored SIRs to what a reader sees."""

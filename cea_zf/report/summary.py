@@ -1,0 +1,176 @@
+"""summary.csv: a row per point, population, metric and θ."""
+
+import io
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cea_zf.config.schema import POPULATIONS, Config
+from cea_zf.errors import InputError
+from cea_zf.files import write_whole
+from cea_zf.point import MODEL_KEYS, TEXT_KEYS, WHOLE_KEYS, Point
+from cea_zf.quantities import METRICS
+from cea_zf.report.metrics import Key, Measurement, measure
+from cea_zf.runs import store
+from cea_zf.runs.plan import gaps
+from cea_zf.text import counted, read_text
+from cea_zf.theory.simulations import analysis_of, departure
+from cea_zf.theory.theorems import Analysis
+
+NAME = "summary.csv"
+_LABELS = ("population", "metric")
+_COLUMNS = (
+    *(*MODEL_KEYS, *_LABELS, "theta_db", "value", "ci_low", "ci_high", "theory"),
+    *("drops", "samples", "capped_cells"),
+)
+_TYPES = (
+    dict.fromkeys(_COLUMNS, "float64")
+    | dict.fromkeys((*TEXT_KEYS, *_LABELS), "object")
+    | dict.fromkeys((*WHOLE_KEYS, "drops", "samples"), "Int64")
+)
+log = logging.getLogger(__name__)
+
+
+def summarise(folder: Path, theta_db: Sequence[float] = ()) -> pd.DataFrame:
+    """The summary of all stored points, one point at a time. By default at the config's θ."""
+    manifest, files = store.stored_run(folder), store.table_files(folder)
+    config, thetas = manifest.config, tuple(theta_db) or manifest.config.theta_db
+    rows = [
+        row
+        for i, point in enumerate(manifest.points)
+        if files[i]
+        for row in _rows(point, config, thetas, measure(files[i], point.K, thetas))
+    ]
+    if not rows:
+        raise InputError(
+            f"{folder}: the run is unfinished, with no drop yet. Go on with `ceazf run`."
+        )
+    current = set(config.points)
+    short = [
+        point
+        for i, point in enumerate(manifest.points)
+        if point in current
+        and gaps(
+            [file.drops for file in files[i]],
+            files[i][-1].drops.stop if config.precision and files[i] else config.drops,
+        )
+    ]
+    if short or not manifest.finished:
+        log.warning(
+            "%s is an unfinished run%s. The summary is of the drops stored so far. The same "
+            "`ceazf run` finishes it.",
+            *(folder, f", with drops missing at {counted(len(short), 'point')}" * bool(short)),
+        )
+    return _frame(rows)
+
+
+def theory_summary(config: Config) -> pd.DataFrame:
+    """The summary of the paper's formulas alone."""
+    keys = [departure(point) for point in config.points]
+    if all(keys):
+        raise InputError(
+            f"{config.source}: the paper has no formula for any point, because of {keys[0]}. It "
+            "covers ceu_zf and cea_zf with native power, csi: reuse or fixed, and layout: ppp "
+            "without shadowing or noise."
+        )
+    if any(keys):
+        log.info("The paper has no formula for %s.", counted(sum(map(bool, keys)), "point"))
+    return _frame([r for point in config.points for r in _rows(point, config, config.theta_db)])
+
+
+def _rows(
+    point: Point, config: Config, thetas: tuple[float, ...], measured: Measurement | None = None
+) -> Iterator[dict[str, Any]]:
+    theory = {} if departure(point) else _theory(analysis_of(point), thetas)
+    shared = asdict(point)
+    if measured:
+        shared |= {"drops": measured.drops, "samples": measured.samples}
+        shared |= {"capped_cells": measured.capped}
+    for population in POPULATIONS:
+        for metric in METRICS:
+            source, factor = metric, 1.0
+            if metric == "net_sum_rate":
+                if config.coherence_symbols is None:
+                    continue
+                source, factor = (
+                    "sum_rate",
+                    max(0, 1 - point.F * point.K / config.coherence_symbols),
+                )
+            for theta in thetas if metric == "coverage" else (None,):
+                row = shared | {"population": population, "metric": metric, "theta_db": theta}
+                if measured:
+                    key: Key = (population, source, theta)
+                    estimate = measured.estimates[key].scaled(factor)
+                    row |= dict(zip(("value", "ci_low", "ci_high"), estimate, strict=True))
+                yield row | {"theory": theory.get((metric, theta))}
+
+
+@lru_cache(maxsize=256)
+def _theory(analysis: Analysis, thetas: tuple[float, ...]) -> dict[tuple[str, float | None], float]:
+    """The paper does not tell the two populations apart, so both get these values."""
+    coverage = analysis.coverage(10 ** (np.array(thetas) / 10))
+    values: dict[tuple[str, float | None], float] = {
+        ("coverage", theta): value for theta, value in zip(thetas, coverage, strict=True)
+    }
+    return values | {("rate95", None): analysis.rate95(), ("sum_rate", None): analysis.sum_rate()}
+
+
+def _frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_TYPES)
+
+
+def write_summary(summary: pd.DataFrame, folder: Path) -> None:
+    check_replaceable(folder)
+    # Results are cut to 9 digits, below which they depend on the order of summation.
+    results = summary[["value", "ci_low", "ci_high", "theory", "capped_cells"]]
+    short = results.map(lambda value: f"{value:.9g}", na_action="ignore")
+    text = summary.assign(**{str(name): column for name, column in short.items()}).to_csv(
+        index=False, lineterminator="\n"
+    )
+    write_whole(folder / NAME, text.encode())
+
+
+def check_replaceable(folder: Path) -> None:
+    """Refuse to replace a summary.csv that we did not write."""
+    path = folder / NAME
+    if path.is_file():
+        header = read_text(path, most_mb=10_000).content.partition("\n")[0].lower()
+        if header and not all(word in header for word in ("precoder", "population", "ci_low")):
+            raise InputError(
+                f"{path}: is not a summary of ceazf. Move it, or use another folder (--out DIR)."
+            )
+
+
+def read_summary(folder: Path) -> pd.DataFrame:
+    path = folder / NAME
+    if not path.is_file():
+        raise InputError(f"{path}: not found. Make it with `ceazf run` or `ceazf aggregate`.")
+    content = read_text(path, most_mb=10_000).content
+    try:
+        summary = pd.read_csv(
+            io.StringIO(content),
+            dtype=_TYPES,
+            keep_default_na=False,
+            na_values=[""],
+            float_precision="round_trip",
+        )[list(_COLUMNS)].dropna(how="all")
+    except (ValueError, KeyError, TypeError):
+        summary = _frame([])
+    if summary.empty or not summary["metric"].isin(METRICS).all():
+        raise InputError(
+            f"{path}: is not as ceazf wrote it; a spreadsheet may have changed its separators or "
+            f"columns. Write it again with `ceazf aggregate {folder}`."
+        )
+    return summary
+
+
+def row_points(summary: pd.DataFrame) -> list[Point]:
+    """The point of each row."""
+    rows = summary[list(MODEL_KEYS)].to_numpy(object).tolist()
+    return [Point(*(None if pd.isna(value) else value for value in row)) for row in rows]  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""Batches, executors and the store: from a config to Parquet tables."""

@@ -1,0 +1,136 @@
+"""Where batches run: in this process, in local workers, or on a Dask cluster."""
+
+import itertools
+import logging
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
+from typing import TypeAlias
+
+import psutil
+from loky import BrokenProcessPool, ProcessPoolExecutor
+
+from cea_zf.errors import RunError
+from cea_zf.runs.batch import Batch, compute, thread_pools
+
+Results: TypeAlias = Iterator[tuple[Batch, list[bytes]]]
+Runner: TypeAlias = Callable[[Iterable[Batch]], Results]
+Pending: TypeAlias = dict[Future[list[bytes]], Batch]
+
+_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_MOST_RESTARTS = 3
+log = logging.getLogger(__name__)
+
+
+def in_flight(
+    batches: Iterator[Batch],
+    submit: Callable[[Batch], Future[list[bytes]]],
+    room: Callable[[], int],
+    pending: Pending,
+) -> Results:
+    """Results as they come, with at most `room()` batches `pending` at a time."""
+    while True:
+        for batch in itertools.islice(batches, max(room() - len(pending), 0)):
+            pending[submit(batch)] = batch
+        if not pending:
+            return
+        done = wait(pending, timeout=0.5, return_when=FIRST_COMPLETED).done
+        # Good results first, so that another batch's failure does not lose them.
+        for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
+            files = future.result()
+            yield pending.pop(future), files
+
+
+@contextmanager
+def in_process() -> Iterator[Runner]:
+    with thread_pools().limit(limits=1):
+        yield lambda batches: ((batch, compute(batch)) for batch in batches)
+
+
+@contextmanager
+def local_workers(count: int) -> Iterator[Runner]:
+    pool = _Pool(count)
+    try:
+        yield pool.run
+    finally:
+        pool.stop()
+
+
+class _Pool:
+    """Spawned worker processes, started again if one of them dies."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._start()
+
+    def _start(self) -> None:
+        self._executor = ProcessPoolExecutor(
+            self._count,
+            initializer=_prepare_worker,
+            initargs=(os.getpid(),),
+            env=dict.fromkeys(_THREADS, "1"),
+        )
+
+    def stop(self) -> None:
+        self._executor.shutdown(kill_workers=True)
+
+    def _submit(self, batch: Batch) -> Future[list[bytes]]:
+        future: Future[list[bytes]]
+        try:
+            with _interrupts_held():
+                future = self._executor.submit(compute, batch)
+        except BrokenProcessPool as error:
+            future = Future()
+            future.set_exception(error)
+        return future
+
+    def run(self, batches: Iterable[Batch]) -> Results:
+        queue = iter(batches)
+        for restart in itertools.count(1):
+            pending: Pending = {}
+            try:
+                yield from in_flight(queue, self._submit, lambda: self._count + 1, pending)
+            except BrokenProcessPool:
+                if restart > _MOST_RESTARTS:
+                    raise RunError(
+                        "Workers keep dying, most likely for lack of memory. What was finished is "
+                        "stored: run the same command with fewer --workers to go on."
+                    ) from None
+                log.warning("a worker died. Starting the workers again.")
+                queue = itertools.chain(pending.values(), queue)
+                self.stop()
+                self._start()
+            else:
+                return
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Workers spawned in here inherit the mask, so Ctrl-C cannot hit them while they start."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _prepare_worker(parent_id: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        try:
+            parent = psutil.Process(parent_id)
+            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.3)
+        finally:
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

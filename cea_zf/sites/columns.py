@@ -1,0 +1,94 @@
+"""Which columns of a header hold the coordinates."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from cea_zf.sites.coordinates import KM_PER_UNIT
+from cea_zf.text import fold
+
+_NAMES = {
+    "lat": "lat latitude latitud latitudine breite breitengrad breedtegraad szerokość enlem "
+    "šířka bredde leveysaste широта 纬度 緯度 위도",
+    "lon": "lon lng long longitude longitud longitudine länge laenge längengrad laengengrad "
+    "lengtegraad długość boylam délka lengde pituusaste долгота 经度 経度 경도",
+    "x": "x easting rechtswert",
+    "y": "y northing hochwert",
+    "pair": "coordinates coords coordonnées coordenadas coordinate koordinaten position location "
+    "gps point geopoint wkt geom geometry shape",
+}
+_WORDS = {role: {fold(word) for word in words.split()} for role, words in _NAMES.items()}
+_UNITS = {unit: unit for unit in KM_PER_UNIT} | {"metres": "m", "meters": "m", "feet": "ft"}
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Column numbers by role: lat and lon, x and y, or one of lat_lon, lon_lat and pair.
+
+    The order in a `pair` is not known from the header. A role can have several columns, as for
+    degrees, minutes and seconds. `rivals` are the headers of columns that fit a role equally.
+    """
+
+    roles: Mapping[str, Sequence[int]]
+    unit: str | None = None
+    rivals: Sequence[str] = ()
+
+
+def column_number(header: Sequence[str], name: str) -> int | None:
+    """Where the column of this name is, whatever its case and accents."""
+    exact = [i for i, cell in enumerate(header) if cell.strip() == name]
+    alike = (i for i, cell in enumerate(header) if fold(cell) and fold(cell) == fold(name))
+    return exact[0] if exact else next(alike, None)
+
+
+def find_columns(header: Sequence[str], named: Mapping[str, Sequence[str]]) -> Columns | None:
+    """The columns that the config names, or else those with familiar names."""
+    words = [_words(cell) for cell in header]
+    if named:
+        roles = {
+            role: [i for name in names if (i := column_number(header, name)) is not None]
+            for role, names in named.items()
+        }
+        if any(len(roles[role]) < len(names) for role, names in named.items()):
+            return None
+        return Columns(roles, _unit(words, roles))
+    fits = {
+        role: [i for i, cell in enumerate(words) if known.intersection(cell) and len(cell) <= 6]
+        for role, known in _WORDS.items()
+    }
+    for first, second in (("lat", "lon"), ("x", "y")):
+        both = [i for i in fits[first] if i in fits[second]]
+        apart = {role: [i for i in fits[role] if i not in both] for role in (first, second)}
+        if all(apart.values()):
+            return _chosen(apart, header, words)
+        if both and first == "lat":
+            lead = next(word for word in words[both[0]] if word in _WORDS["lat"] | _WORDS["lon"])
+            return Columns({"lat_lon" if lead in _WORDS["lat"] else "lon_lat": both[:1]})
+    # Opendatasoft portals, which many regulators use, define this column as "lat, lon".
+    portal = column_number(header, "geo_point_2d")
+    if portal is not None:
+        return Columns({"lat_lon": [portal]})
+    return _chosen({"pair": fits["pair"]}, header, words) if fits["pair"] else None
+
+
+def _words(cell: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=\D)(?=\d)", " ", cell[:100])
+    return re.sub(r"^(lat|lon|long|lng)(lat|lon|long|lng)$", r"\1_\2", fold(spaced)).split("_")
+
+
+def _chosen(
+    fits: Mapping[str, Sequence[int]], header: Sequence[str], words: Sequence[Sequence[str]]
+) -> Columns:
+    """One column per role. A bare "lat" beats "lat_error"; any other tie is reported."""
+    roles, rivals = {}, []
+    for role, numbers in fits.items():
+        best = [i for i in numbers if len(words[i]) == 1] or numbers
+        roles[role] = best[:1]
+        rivals += [header[i].strip() for i in best] if len(best) > 1 else []
+    return Columns(roles, _unit(words, roles), rivals)
+
+
+def _unit(words: Sequence[Sequence[str]], roles: Mapping[str, Sequence[int]]) -> str | None:
+    """The unit that every coordinate's header states, as in x_km or "Easting (m)"."""
+    units = {_UNITS.get(words[i][-1]) for numbers in roles.values() for i in numbers}
+    return units.pop() if len(units) == 1 else None

@@ -1,0 +1,81 @@
+"""Text files as people save them, and words as people type them."""
+
+import codecs
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from cea_zf.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+class Text(NamedTuple):
+    """A file's text with plain line ends. `guessed` is set if its code page had to be assumed."""
+
+    content: str
+    guessed: bool
+
+
+def read_text(path: Path, most_mb: int, encoding: str | None = None) -> Text:
+    """Read UTF-8, UTF-16 or UTF-32, with or without a mark; anything else as Windows-1252."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(most_mb * 10**6 + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if len(data) > most_mb * 10**6:
+        raise InputError(f"{path}: is over the limit of {most_mb} MB. Is it the right file?")
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), _unmarked_utf16(data))
+    try:
+        content, guessed = data.decode(marked or encoding or "utf-8"), False
+    except UnicodeError:
+        if marked or encoding:
+            raise InputError(
+                f"{path}: is not valid {marked or encoding}. Save it again as UTF-8."
+            ) from None
+        content, guessed = data.decode("cp1252", errors="replace"), True
+    content = content.replace("\ufeff", "").rstrip("\0\x1a")
+    if "\0" in content:
+        raise InputError(f"{path}: is not a text file. Save or export it as plain text in UTF-8.")
+    return Text(re.sub(r"\r*\n|\r", "\n", content), guessed)
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    even, odd = data[0:400:2], data[1:400:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
+
+
+def fold(word: str) -> str:
+    """A word without its case, accents and punctuation: "CEA-ZF" is "cea_zf", "τ²" is "τ2"."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", word) if not unicodedata.combining(c))
+    return re.sub(r"[\W_]+", "_", plain.casefold()).strip("_")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """ "Did you mean ...? " for the nearest known word, or nothing."""
+    by_fold = {fold(candidate): candidate for candidate in known}
+    close = difflib.get_close_matches(fold(word), by_fold, n=1)
+    return f"Did you mean {by_fold[close[0]]}? " if close else ""
+
+
+def listing(words: Iterable[object], most: int = 30) -> str:
+    """The first words, separated by commas."""
+    items = [str(word) for word in words]
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    """ "1 drop", "2,000 drops"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,10 @@
+# The 95%-likely rate against the CSI error τ²
+# From the paper: N, K, alpha, θ and the ratio of the errors. Our choice: the range of τ².
+N: 100
+K: [10, 20]
+alpha: 3.8
+tau2: {from: 0, to: 0.6, step: 0.05}
+tau2_ratio: 1.8
+theta_db: 0
+drops: 200
+plot: {x: tau2, y: rate95}

@@ -1,0 +1,8 @@
+# Edge rate against sum rate as the power rule changes
+# 0 is equal power per user, and 1 is equal received power.
+precoder: [mrt, ceu_zf, cea_zf, cea_rzf, m_mmse, mc_mmse]
+N: 100
+K: 20
+power: {from: 0, to: 1, step: 0.1}
+drops: 100
+plot: {x: sum_rate, y: rate95}
