@@ -4,6 +4,7 @@ No stream depends on the rest of the sweep, the batch or the worker. Points that
 thing draw it from the same stream, which makes curves smooth and comparisons paired.
 """
 
+import math
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -51,15 +52,14 @@ def complex_normal(rng: np.random.Generator, *shape: int) -> Array:
 def complex_normal_single(rng: np.random.Generator, *shape: int) -> Array:
     """CN(0, 1) in single precision, several times faster: polar form, in cache-sized pieces.
 
-    Each number takes one 64-bit word, so a longer draw begins with the shorter one.
+    Whole pieces are drawn, so a longer draw begins with the shorter one.
     """
-    out = np.empty(shape, np.complex64)
-    flat = out.reshape(-1)
-    for start in range(0, flat.size, 8192):
-        piece = flat[start : start + 8192]
-        halves = rng.bit_generator.random_raw(piece.size).view(np.int32).astype(np.float32)
-        radius = np.sqrt(-np.log((np.abs(halves[::2]) + 0.5) * 2.0**-31))
-        angle = halves[1::2] * (np.pi * 2.0**-31)
-        np.multiply(radius, np.cos(angle), out=piece.real)
-        np.multiply(radius, np.sin(angle), out=piece.imag)
-    return out
+    size, piece = math.prod(shape), 4096
+    out = np.empty((-(-size // piece), piece), np.complex64)
+    for part in out:
+        words = rng.bit_generator.random_raw(piece).view(np.int32)
+        radius, angle = words.astype(np.float32).reshape(2, -1)
+        radius = np.sqrt(-np.log((np.abs(radius) + 0.5) * 2.0**-31))
+        angle *= np.pi * 2.0**-31
+        part.real, part.imag = radius * np.cos(angle), radius * np.sin(angle)
+    return out.ravel()[:size].reshape(shape)

@@ -50,11 +50,20 @@ class Cells:
         return np.asarray(self.stations[cell] + np.sqrt(uniforms[:, 2:3]) * on_edge)
 
 
-def torus_cells(stations: Array, period: Array) -> Cells:
-    """The Voronoi cells of stations [B, 2] in the torus [0, period)."""
+def adjacency(count: int, cell: Array, other: Array) -> Array:
+    """For each cell the cells beside it, from pairs, padded with its own number: [most, count]."""
+    cell, other = np.divmod(np.unique(cell.astype(np.intp) * count + other), count)
+    place = np.arange(len(cell)) - np.searchsorted(cell, cell)
+    table = np.tile(np.arange(count), (place.max() + 1, 1))
+    table[place, cell] = other
+    return table
+
+
+def torus_cells(stations: Array, period: Array) -> tuple[Cells, Array]:
+    """The Voronoi cells of stations [B, 2] in the torus [0, period), and their `adjacency`."""
     margin = 2.5
     while True:
-        points = _with_images(stations, period, margin)
+        points, original = _with_images(stations, period, margin)
         mesh = Delaunay(points)
         centres = _circumcentres(points[mesh.simplices])
         simplex, corner = np.nonzero(mesh.simplices < len(stations))
@@ -66,17 +75,19 @@ def torus_cells(stations: Array, period: Array) -> Cells:
         # A cell is right once no image that was left out can lie in its circumcircles.
         if beside.min() >= 0 and np.all(abs(vertex - period / 2) + radius <= period / 2 + margin):
             edges = np.stack([vertex, centres[beside]], axis=1) - stations[owner, None]
-            return Cells(stations, owner, edges)
+            other = original[mesh.simplices[simplex, (corner + 1) % 3]]
+            return Cells(stations, owner, edges), adjacency(len(stations), owner, other)
         margin *= 1.5
 
 
-def _with_images(stations: Array, period: Array, margin: float) -> Array:
-    """The stations, followed by their periodic images within `margin` of the torus."""
+def _with_images(stations: Array, period: Array, margin: float) -> tuple[Array, Array]:
+    """The stations, then their periodic images within `margin`; and which station each is."""
     nx, ny = np.ceil(margin / period).astype(int)
     shifts = [(i, j) for i in range(-nx, nx + 1) for j in range(-ny, ny + 1) if i or j]
     images = (stations + (np.array(shifts) * period)[:, None]).reshape(-1, 2)
     near = np.all(np.abs(images - period / 2) <= period / 2 + margin, axis=1)
-    return np.concatenate([stations, images[near]])
+    original = np.append(np.arange(len(stations)), np.flatnonzero(near) % len(stations))
+    return np.concatenate([stations, images[near]]), original
 
 
 def _circumcentres(triangles: Array) -> Array:

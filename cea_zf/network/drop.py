@@ -26,7 +26,7 @@ class View:
 
     def gain_to(self, users: Array) -> Array:
         """β for each base station's list of users [b, n], in double precision."""
-        return np.take_along_axis(self.gain, users, axis=1).astype(float)
+        return np.asarray(self.gain[np.arange(len(users))[:, None], users], float)
 
 
 class Drop:
@@ -79,4 +79,4 @@ class Drop:
 
 def block_size(U: int, K: int) -> int:
     """The most base stations in one view."""
-    return max(1, min(2**20 // U, 2**15 // K**2))
+    return max(1, min(2**19 // U, 2**16 // K**2))

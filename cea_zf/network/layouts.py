@@ -15,6 +15,7 @@ from cea_zf.point import Point
 class Network:
     """Base stations and their cells, in units of the mean spacing `unit_km`.
 
+    beside: [n, B], the cells that touch each cell, padded with itself.
     period: [2], of the torus. A network in the plane has a period too long to matter.
     horizon: [B or 1, n, 2], an anticlockwise convex polygon as seen from each station, outside
         which base stations are replaced by their mean.
@@ -22,6 +23,7 @@ class Network:
     """
 
     cells: Cells
+    beside: Array
     period: Array
     horizon: Array
     reported: Array
@@ -30,7 +32,7 @@ class Network:
 
 Layout = Callable[[Point, np.random.Generator], Network]
 
-# A user's serving, second and third base stations must exist.
+# A drop with fewer is drawn again. At the default of 64 cells that never happens.
 FEWEST_STATIONS = 3
 
 
@@ -88,7 +90,7 @@ def _hard_core(point: Point, rng: np.random.Generator, spacing: float) -> Networ
 def _on_torus(point: Point, stations: Array, period: Array) -> Network:
     rectangle = np.array([[[1, -1], [1, 1], [-1, 1], [-1, -1]]]) * period / 2
     everyone = np.ones(len(stations), bool)
-    return Network(torus_cells(stations, period), period, rectangle, everyone, _unit_km(point))
+    return Network(*torus_cells(stations, period), period, rectangle, everyone, _unit_km(point))
 
 
 def _unit_km(point: Point) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, Delaunay, HalfspaceIntersection, KDTree
 
 from cea_zf.arrays import Array
-from cea_zf.network.cells import Cells
+from cea_zf.network.cells import Cells, adjacency
 from cea_zf.network.layouts import Network
 
 _ANGLES = (np.arange(16) + 0.5) * np.pi / 8
@@ -52,7 +52,8 @@ def site_network(sites_km: Array) -> Network:
     border = hull.points[hull.vertices]
     period = np.full(2, 3 * np.ptp(border, axis=0).max() / unit)
     cells = Cells(sites / unit, owner, edges / unit)
-    return Network(cells, period, (border - sites[:, None]) / unit, reported, unit)
+    table = adjacency(len(sites), np.repeat(np.arange(len(sites)), np.diff(first)), adjacent)
+    return Network(cells, table, period, (border - sites[:, None]) / unit, reported, unit)
 
 
 def _check_spread(sites: Array) -> None:

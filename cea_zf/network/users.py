@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
 
 from cea_zf.arrays import Array
@@ -17,14 +16,14 @@ class Users:
 
     position: [U, 2].
     second: [U], the second strongest base station.
-    third_gain: [U], the gain of the third strongest.
+    yardstick: [U], about the gain of the third strongest, and so of the user's interference.
     area: [B], the area from which each base station's users come.
     gain: [B, U] with shadowing. Without it, gains follow from the positions and are not kept.
     """
 
     position: Array
     second: Array
-    third_gain: Array
+    yardstick: Array
     area: Array
     gain: Array | None = None
 
@@ -36,10 +35,16 @@ def nearest_users(network: Network, K: int, alpha: float, rng: np.random.Generat
     # Drawn user by user, so that a larger K keeps the users of a smaller one.
     uniforms = rng.random((K, len(cells), 3)).swapaxes(0, 1).reshape(-1, 3)
     position = cells.place(serving, uniforms)
-    distance, nearest = KDTree(cells.stations, boxsize=network.period).query(position, k=3)
-    # On a cell's border, rounding can put the serving base station second.
-    second = np.where(nearest[:, 1] == serving, nearest[:, 0], nearest[:, 1])
-    return Users(position, second, (distance[:, 2] ** -alpha).astype(np.float32), cells.area)
+    # The second closest base station is always that of an adjacent cell.
+    rivals = np.repeat(network.beside, K, axis=1)
+    stations = to_phase(cells.stations, network.period)[:, rivals]
+    logs = log_gain(stations, to_phase(position, network.period), network.period, alpha)
+    logs[rivals == serving] = -np.inf
+    best, user = logs.argmax(axis=0), np.arange(len(serving))
+    second_log = logs[best, user]
+    logs[best, user] = -np.inf
+    yardstick = np.exp(np.maximum(logs.max(axis=0), second_log - 20))
+    return Users(position, rivals[best, user], yardstick, cells.area)
 
 
 def shadowed_users(
@@ -50,7 +55,7 @@ def shadowed_users(
     B = len(network.cells)
     gain = np.empty((B, B * K), np.float32)
     position, area = np.empty((B, K, 2)), np.empty(B)
-    second, third_gain = np.empty((B, K), np.intp), np.empty((B, K), np.float32)
+    second, yardstick = np.empty((B, K), np.intp), np.empty((B, K), np.float32)
     for station in range(B):
         # More than K are drawn where K is small, to steady the estimate of the area.
         places, log_gains, area[station] = sampler.choosing(station, max(K, 24))
@@ -58,8 +63,8 @@ def shadowed_users(
         gain[:, station * K : (station + 1) * K] = np.exp(log_gains).T
         log_gains[:, station] = -np.inf
         second[station] = log_gains.argmax(axis=1)
-        third_gain[station] = np.exp(np.partition(log_gains, -2, axis=1)[:, -2])
-    return Users(position.reshape(-1, 2), second.ravel(), third_gain.ravel(), area, gain)
+        yardstick[station] = np.exp(np.partition(log_gains, -2, axis=1)[:, -2])
+    return Users(position.reshape(-1, 2), second.ravel(), yardstick.ravel(), area, gain)
 
 
 class _StreamSampler:

@@ -20,7 +20,7 @@ from cea_zf.streams import Use
 
 
 class _FarField:
-    """The mean and variance [U] of the merged links, relative to each user's third gain."""
+    """The mean and variance [U] of the merged links, relative to each user's yardstick."""
 
     def __init__(self, U: int) -> None:
         self.mean, self.variance = np.zeros(U, np.float32), np.zeros(U, np.float32)
@@ -47,7 +47,7 @@ def transmit(drop: Drop, receptions: Sequence[Reception]) -> None:
                     _transmit_block(links, draws, same_beams, far)
     normal = drop.streams(Use.FAR_FIELD).standard_normal(drop.U, np.float32)
     for reception in receptions:
-        reception.interference += far[reception].draw(normal) * drop.users.third_gain
+        reception.interference += far[reception].draw(normal) * drop.users.yardstick
 
 
 def _transmit_block(

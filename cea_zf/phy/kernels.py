@@ -9,7 +9,7 @@ from scipy.linalg import blas, lapack
 from cea_zf.arrays import Array
 from cea_zf.phy import beams
 from cea_zf.phy.links import Links
-from cea_zf.phy.wishart import Draws, diagonal_of, invert_lower, lower_factor
+from cea_zf.phy.wishart import Draws, checked, diagonal_of, invert_lower, lower_factor
 
 
 @dataclass(frozen=True)
@@ -86,12 +86,12 @@ def _solve_by_directions(X: Array, ridge: Array, N: int, K: int) -> tuple[Array,
     """V = X(XᴴX + Δ)⁻¹E and XᴴV, for a lower triangle X [m, m] and E the last K unit vectors."""
     m = len(X)
     X = np.asfortranarray(X)
-    matrix = _checked(*lapack.zlauum(X, lower=True))
+    matrix = checked(*lapack.zlauum(X, lower=True))
     matrix.T.flat[:: m + 1] += ridge
-    cholesky = _checked(*lapack.zpotrf(matrix, lower=True, clean=False, overwrite_a=True))
+    cholesky = checked(*lapack.zpotrf(matrix, lower=True, clean=False, overwrite_a=True))
     # The forward substitution of E touches only the last K rows.
     Y = np.zeros((m, K), complex, order="F")
-    Y[-K:] = np.tril(_checked(*lapack.ztrtri(cholesky[-K:, -K:], lower=True)))
+    Y[-K:] = np.tril(checked(*lapack.ztrtri(cholesky[-K:, -K:], lower=True)))
     Y = blas.ztrsm(1, cholesky, Y, lower=True, trans_a=2, overwrite_b=True)
     V = blas.ztrmm(1, X, Y, lower=True)
     # XᴴV = E - ΔY. That form keeps the tiny leaks exact, but would cancel on the diagonal.
@@ -105,15 +105,9 @@ def _solve_by_antennas(X: Array, ridge: Array, N: int, K: int) -> tuple[Array, A
     X = np.asfortranarray(X[-N:])
     matrix = blas.zherk(1, X * ridge**-0.5, lower=True)
     matrix.T.flat[:: N + 1] += 1
-    cholesky = _checked(*lapack.zpotrf(matrix, lower=True, clean=False, overwrite_a=True))
-    V = _checked(*lapack.zpotrs(cholesky, X[:, -K:] / ridge[-K:], lower=True))
+    cholesky = checked(*lapack.zpotrf(matrix, lower=True, clean=False, overwrite_a=True))
+    V = checked(*lapack.zpotrs(cholesky, X[:, -K:] / ridge[-K:], lower=True))
     return V, blas.zgemm(1, X, V, trans_a=2)
-
-
-def _checked(result: Array, info: int) -> Array:
-    if info:
-        raise np.linalg.LinAlgError(f"a factorisation failed at row {info}")
-    return result
 
 
 def _unit_columns(matrices: Array) -> tuple[Array, Array]:

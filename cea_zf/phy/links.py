@@ -7,12 +7,25 @@ import numpy as np
 from cea_zf.arrays import Array
 from cea_zf.network.drop import View
 from cea_zf.phy.csi import Csi
-from cea_zf.phy.known import Known, distinct, largest, unknown_load
+from cea_zf.phy.known import Known, distinct, unknown_load
 
 
 def exact_links(K: int) -> int:
-    """How many links outside its known set each base station treats exactly."""
-    return max(2 * K, 40)
+    """How many links outside its known set a base station treats exactly, on average."""
+    return max(3 * K // 2, 32)
+
+
+def _about_largest(values: Array, n: int) -> Array:
+    """The places [b, n] of each row's n largest values, but for near ties. No value is negative.
+
+    Each place is written into its value's last bits, which is four times faster than argpartition.
+    """
+    width = values.shape[1]
+    mask = (1 << width.bit_length()) - 1
+    keys = values.view(np.int32) & ~mask
+    keys |= np.arange(width, dtype=np.int32)
+    keys.partition(width - n, axis=1)
+    return (np.sort(keys[:, width - n :], axis=1)[:, ::-1] & mask).astype(np.intp)
 
 
 class Links:
@@ -23,7 +36,7 @@ class Links:
     it matters most, by its gain relative to the user's third strongest base station.
 
     directions: the known users that stand for the m directions.
-    users, gain, tau2: [b, n], of the exact links. Padding has no gain.
+    users, gain, tau2: [b, n], of the exact links.
     slot: [b, n], the direction that estimates each link, or U if there is none.
     far: [b, U], the relative gain of the merged links, and 0 on the exact ones.
     """
@@ -32,19 +45,24 @@ class Links:
         self.view, self.csi, self.known = view, csi, known
         drop = csi.drop
         self.directions = directions = distinct(known, csi)
-        m = directions.users.shape[1]
-        self.far = view.gain / drop.users.third_gain
-        np.put_along_axis(self.far, directions.users, 0, axis=1)
-        near = largest(self.far, min(exact_links(drop.K), drop.U))
-        real = np.concatenate([directions.real, np.take_along_axis(self.far, near, 1) > 0], axis=1)
-        np.put_along_axis(self.far, near, 0, axis=1)
-        self.users = np.concatenate([directions.users, near], axis=1)
+        self.far = view.gain / drop.users.yardstick
+        row = np.arange(len(view.cells))[:, None]
+        self.far[row, directions.users] = 0
+        # The near links fill each row up from its count, so none is wasted on padding.
+        count, m = directions.count[:, None], directions.users.shape[1]
+        n = min(max(int(count.mean()) + exact_links(drop.K), m), drop.U)
+        near = _about_largest(self.far, max(n - count.min(), 1))
+        place = np.arange(n)
+        self.users = near[row, np.maximum(place - count, 0)]
+        np.copyto(self.users[:, :m], directions.users, where=directions.real)
+        real = (place < count) | (self.far[row, self.users] > 0)
+        self.far[row, self.users] = 0
         self.gain = view.gain_to(self.users) * real
         self.tau2 = csi.tau2(view, self.users)
-        self.slot = np.full(self.users.shape, drop.U)
-        self.slot[:, :m] = np.where(directions.real, np.arange(m), drop.U)
         if csi.shares_estimates:
-            self.slot[:, m:] = np.take_along_axis(self.pilot_slot, csi.pilot[near], axis=1)
+            self.slot = self.pilot_slot[row, csi.pilot[self.users]]
+        else:
+            self.slot = np.where(place < count, place, drop.U)
         self.far_mean = np.ones(len(view.cells), np.float32) @ self.far
         self.far_squared = np.square(self.far)
 

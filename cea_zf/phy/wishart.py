@@ -5,6 +5,7 @@ In that basis the estimates are a triangular matrix with CN(0, 1) below the diag
 """
 
 import numpy as np
+from scipy.linalg import lapack
 
 from cea_zf.arrays import Array
 from cea_zf.streams import Streams, Use, complex_normal_single
@@ -16,7 +17,7 @@ class Draws:
     def __init__(self, streams: Streams, cells: Array) -> None:
         self._streams, self._first, self._b = streams, int(cells[0]), len(cells)
         self._triangles: dict[int, Array] = {}
-        self._links = np.empty((0, 0, 0), np.complex64)
+        self._links: dict[int, Array] = {}
 
     def triangle(self, m: int) -> Array:
         """CN(0, 1) strictly below the diagonal, [b, m, m]. Shared: do not write to it."""
@@ -36,10 +37,11 @@ class Draws:
 
     def links(self, n: int, K: int) -> Array:
         """CN(0, I_K) for each base station's n exact links, [b, n, K]."""
-        if len(self._links) < n:
-            rng = self._streams(Use.LINKS, self._first)
-            self._links = complex_normal_single(rng, n, self._b, K)
-        return self._links[:n].swapaxes(0, 1)
+        if n not in self._links:
+            # Drawn link by link, so that all precoders have the same draws for their own users.
+            normals = complex_normal_single(self._streams(Use.LINKS, self._first), n, self._b, K)
+            self._links[n] = normals.swapaxes(0, 1).copy()
+        return self._links[n]
 
 
 def diagonal_of(matrices: Array) -> Array:
@@ -55,11 +57,14 @@ def lower_factor(draws: Draws, freedom: Array, K: int) -> Array:
 
 
 def invert_lower(lower: Array) -> Array:
-    """The inverses of lower triangles [b, K, K] with real diagonals, by forward substitution."""
-    reciprocal = 1 / diagonal_of(lower).real
-    scaled = lower * -reciprocal[:, :, None]
-    inverse = np.zeros_like(lower)
-    diagonal_of(inverse)[:] = reciprocal
-    for i in range(1, lower.shape[1]):
-        np.matmul(scaled[:, i : i + 1, :i], inverse[:, :i, :i], out=inverse[:, i : i + 1, :i])
-    return inverse
+    """Invert single-precision lower triangles [b, K, K] in place."""
+    for matrix in lower:
+        checked(*lapack.ctrtri(matrix.T, overwrite_c=True))
+    return lower
+
+
+def checked(result: Array, info: int) -> Array:
+    """The result of a LAPACK routine, unless it failed."""
+    if info:
+        raise np.linalg.LinAlgError(f"a factorisation failed at row {info}")
+    return result

@@ -48,7 +48,8 @@ def distance_sum(config: Config, sites: Network | None) -> Figure:
         density = drops[0].network.unit_km ** -2
         users = TypicalUsers(50_000, point.K, point.alpha, streams[0](Use.TYPICAL_USER))
         independent = users.R_k * (np.pi * density) ** (-point.alpha / 2)
-        x = np.geomspace(*np.quantile(independent, [1e-4, 1 - 1e-4]) + 1e-12, 200)
+        low, high = np.quantile(independent, [1e-4, 1 - 1e-4]) + 1e-12
+        x = np.geomspace(low, high, 200)
         fit = theory.distance_sum_cdf(x, K=point.K, alpha=point.alpha, density_per_km2=density)
         axes.plot(x, fit, color=look["color"])
         axes.plot(np.quantile(independent, marked), marked, **look)

@@ -15,7 +15,7 @@ from cea_zf.report import style
 from cea_zf.report.labels import REFINES, axis_label, describe, split, value_text, varying
 from cea_zf.report.series import chosen_axes, fitted_slope, series, with_x
 
-_THEORY: dict[str, Any] = {"linestyle": ":", "linewidth": 1.6, "marker": ""}
+_THEORY: dict[str, Any] = {"linestyle": ":", "linewidth": 1.6}
 
 
 def curves(summary: pd.DataFrame, spec: PlotSpec) -> Figure:
@@ -109,7 +109,7 @@ class _Drawing:
             axes.plot(x, value, markevery=max(1, len(x) // 11), **look)
             axes.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
         if self.theory and self.x not in METRICS:
-            axes.plot(x, theory, color=colour, **_THEORY | ({"marker": "_"} if len(x) == 1 else {}))
+            axes.plot(x, theory, color=colour, marker="_" if len(x) == 1 else "", **_THEORY)
         if np.isfinite(value).any():
             self._annotate(axes, curve, x, value, colour)
         if self.spec.slopes:
@@ -165,7 +165,7 @@ class _Drawing:
         if len(self.variants) > 1:
             entries += [(t, grey | style.variant_look(i)) for i, t in enumerate(self.variants) if t]
         if self.theory and self.x not in METRICS:
-            entries.append(("Theorem 1, Corollary 1", grey | _THEORY))
+            entries.append(("Theorem 1, Corollary 1", {"color": "0.35"} | _THEORY))
         if self.along:
             note = f"end labels: {axis_label(self.along).rpartition(', ')[2]}"
             entries.append((note, {"linestyle": ""}))

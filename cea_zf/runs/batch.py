@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
+from typing import get_type_hints
 
 import numpy as np
 import pyarrow as pa
@@ -15,10 +16,25 @@ from cea_zf.models import Sample, Setup, simulate
 from cea_zf.point import MODEL_KEYS, TEXT_KEYS, WHOLE_KEYS, Point
 from cea_zf.streams import SAMPLER_VERSION
 
-KEY_TYPES = {
-    key: pa.string() if key in TEXT_KEYS else pa.int64() if key in WHOLE_KEYS else pa.float64()
-    for key in MODEL_KEYS
-}
+_SCHEMA = pa.schema(
+    [
+        pa.field(
+            key,
+            # Text is given to the writer as a dictionary, and read back as plain text.
+            pa.dictionary(pa.int32(), pa.string())
+            if key in TEXT_KEYS
+            else (pa.int64() if key in WHOLE_KEYS else pa.float64()),
+            nullable=isinstance(None, hint),
+        )
+        for key, hint in get_type_hints(Point).items()
+    ]
+    + [pa.field(name, pa.int32(), nullable=False) for name in ("drop", "cell", "user")]
+    + [
+        pa.field("sir", pa.float32(), nullable=False),
+        pa.field("cell_area", pa.float64(), nullable=False),
+        pa.field("capped", pa.bool_(), nullable=False),
+    ]
+)
 
 
 @dataclass(frozen=True)
@@ -68,19 +84,26 @@ def _shared_columns(samples: Sequence[Sample], drops: range, K: int) -> dict[str
 def _encoded(point: Point, shared: dict[str, Array], samples: Sequence[Sample], i: int) -> bytes:
     sir = np.concatenate([sample.sir[i] for sample in samples]).ravel()
     capped = np.concatenate([sample.capped[i] for sample in samples]).repeat(point.K)
-    keys = {key: _constant(getattr(point, key), KEY_TYPES[key], len(sir)) for key in MODEL_KEYS}
+    columns = shared | {"sir": sir, "capped": capped}
+    columns |= {key: _constant(key, getattr(point, key), len(sir)) for key in MODEL_KEYS}
     sink = pa.BufferOutputStream()
+    # Constant numbers are three times faster to compress than to put in a dictionary.
     pq.write_table(
-        pa.table(keys | shared | {"sir": sir, "capped": capped}),
+        pa.table(columns, schema=_SCHEMA),
         sink,
-        use_dictionary=[*keys, *shared],
-        write_statistics=[*keys, "drop"],
+        use_dictionary=list(TEXT_KEYS),
+        compression=dict.fromkeys(columns, "zstd") | {"sir": "none"},
+        write_statistics=["drop"],
         store_schema=False,
     )
     return bytes(sink.getvalue().to_pybytes())
 
 
-def _constant(value: object, kind: pa.DataType, rows: int) -> pa.Array:
+@lru_cache(maxsize=len(MODEL_KEYS) + 3)
+def _constant(key: str, value: object, rows: int) -> pa.Array:
+    kind = _SCHEMA.field(key).type
+    if value is None:
+        return pa.nulls(rows, kind)
     if isinstance(value, str):
         return pa.DictionaryArray.from_arrays(np.zeros(rows, np.int32), [value])
     return pa.repeat(pa.scalar(value, kind), rows)

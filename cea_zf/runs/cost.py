@@ -11,7 +11,7 @@ from cea_zf.phy import beams
 from cea_zf.phy.links import exact_links
 from cea_zf.point import Point, grouped
 
-BYTES_PER_ROW = 7
+BYTES_PER_ROW = 6
 _PROCESS_BYTES = 250e6
 
 
