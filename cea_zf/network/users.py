@@ -37,7 +37,7 @@ def nearest_users(network: Network, K: int, alpha: float, rng: np.random.Generat
     position = cells.place(serving, uniforms)
     # The second closest base station is always that of an adjacent cell.
     rivals = np.repeat(network.beside, K, axis=1)
-    stations = to_phase(cells.stations, network.period)[:, rivals]
+    stations = np.repeat(to_phase(cells.stations, network.period)[:, network.beside], K, axis=2)
     logs = log_gain(stations, to_phase(position, network.period), network.period, alpha)
     logs[rivals == serving] = -np.inf
     best, user = logs.argmax(axis=0), np.arange(len(serving))

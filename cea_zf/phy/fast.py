@@ -4,7 +4,7 @@ Work is nested by what it depends on (block of cells, CSI model, known set, N, p
 that each part is done once for all the sweep points that share it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -60,12 +60,14 @@ def _transmit_block(
     setting = Setting(point.N, K, count, drop.floor(point)[cells])
     beams = KERNELS[precoder.beams](links, draws, setting)
     is_known = links.slot < count[:, None]
-    squares, scale = _squared_amplitudes(links, draws, beams, is_known)
+    times_factor = _multiplier(beams.factor)
+    amplitude = times_factor(draws.links(links.users.shape[1], K))
+    squares, scale = _squared_amplitudes(links, amplitude, beams, is_known)
     own = diagonal_of(squares[:, :K])
     signal = scale[:, :K] * own
     own[:] = 0
     aligned = links.gain[:, :K] * _abs2(diagonal_of(beams.response[:, :K]))
-    overlap = _abs2(beams.factor.conj().swapaxes(1, 2) @ beams.factor)
+    overlap = _abs2(times_factor(np.conjugate(beams.factor.swapaxes(1, 2), order="C")))
     bins = (links.users + drop.U * is_known).ravel()
     for reception in receptions:
         powers = reception.precoder.powers(reception.point.power, beams.norms, aligned)
@@ -83,26 +85,39 @@ def _transmit_block(
             far[reception].mean += _far_contamination(links, beams, count, column)
 
 
+def _multiplier(factor: Array) -> Callable[[Array], Array]:
+    """X ↦ X @ factor, as a real product: BLAS has faster kernels for small real matrices."""
+    b, K, _ = factor.shape
+    real = np.stack([factor, 1j * factor], axis=2).view(np.float32).reshape(b, 2 * K, 2 * K)
+    return lambda X: (X.view(np.float32) @ real).view(np.complex64)
+
+
 def _squared_amplitudes(
-    links: Links, draws: Draws, beams: Beams, is_known: Array
+    links: Links, amplitude: Array, beams: Beams, is_known: Array
 ) -> tuple[Array, Array]:
     """β·|xᴴv_k|² on the exact links, as a factor [b, n, K] and a scale [b, n].
 
-    On a known link xᴴV = √(1-τ²)·x̂ᴴV + τ·zᴴV. On any other it is zᴴV.
+    On a known link xᴴV = √(1-τ²)·x̂ᴴV + τ·zᴴV. On any other it is zᴴV, which is `amplitude`.
     """
-    (b, n), (_, r, K) = links.users.shape, beams.response.shape
-    amplitude = draws.links(n, K) @ beams.factor
+    r = beams.response.shape[1]
     error = np.where(is_known, links.tau2, 1)
-    coherent = np.flatnonzero(is_known & (links.slot < r))
-    tau2 = error.ravel()[coherent, None]
-    rows = amplitude.view(np.float32).reshape(b * n, -1)
-    responses = beams.response.view(np.float32).reshape(b * r, -1)
-    mixed = responses.take(coherent // n * r + links.slot.ravel()[coherent], axis=0)
-    mixed *= np.sqrt(1 - tau2).astype(np.float32)
-    mixed += rows.take(coherent, axis=0) * np.sqrt(tau2).astype(np.float32)
-    rows[coherent] = mixed
-    error.ravel()[coherent] = 1
-    return _abs2(amplitude), links.gain * error
+    coherent = is_known & (links.slot < r)
+    # A row of links begins with its directions in order. Only shared pilots add other places.
+    in_order = np.zeros_like(coherent)
+    in_order[:, :r] = links.slot[:, :r] == np.arange(r)
+    _mix(amplitude[:, :r], beams.response, np.where(in_order, error, 1)[:, :r])
+    row, place = np.nonzero(coherent & ~in_order)
+    responses = beams.response[row, links.slot[row, place]]
+    amplitude[row, place] = _mix(amplitude[row, place], responses, error[row, place])
+    return _abs2(amplitude), links.gain * np.where(coherent, 1, error)
+
+
+def _mix(independent: Array, response: Array, tau2: Array) -> Array:
+    """√(1-τ²)·response + τ·independent, written into `independent` [..., K]."""
+    parts = independent.view(np.float32)
+    parts *= np.sqrt(tau2).astype(np.float32)[..., None]
+    parts += response.view(np.float32) * np.sqrt(1 - tau2).astype(np.float32)[..., None]
+    return independent
 
 
 def _far_contamination(links: Links, beams: Beams, count: Array, powers: Array) -> Array:

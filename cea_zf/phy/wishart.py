@@ -1,7 +1,8 @@
 """Bartlett's decomposition: m estimates of N antennas, written in a basis of their own span.
 
-In that basis the estimates are a triangular matrix with CN(0, 1) below the diagonal and
-√Gamma(N - i) on it. Only the diagonal depends on N, so a whole sweep shares the rest.
+In that basis the estimates are the rows of an upper triangle, with CN(0, 1) above the diagonal and
+√Gamma(N - i) on it, i counting from the last row. Only the diagonal depends on N, so a whole sweep
+shares the rest.
 """
 
 import numpy as np
@@ -20,20 +21,21 @@ class Draws:
         self._links: dict[int, Array] = {}
 
     def triangle(self, m: int) -> Array:
-        """CN(0, 1) strictly below the diagonal, [b, m, m]. Shared: do not write to it."""
+        """CN(0, 1) strictly above the diagonal, [b, m, m]. Shared: do not write to it."""
         if m not in self._triangles:
             rng = self._streams(Use.BARTLETT_TRIANGLE, self._first)
             normals = complex_normal_single(rng, self._b, m * (m - 1) // 2)
             triangle = np.zeros((self._b, m, m), np.complex64)
-            for row in range(1, m):
-                triangle[:, row, :row] = normals[:, row * (row - 1) // 2 : row * (row + 1) // 2]
+            for n in range(1, m):
+                triangle[:, -n - 1, -n:] = normals[:, n * (n - 1) // 2 : n * (n + 1) // 2]
             self._triangles[m] = triangle
         return self._triangles[m]
 
     def diagonal(self, freedom: Array, m: int) -> Array:
-        """√Gamma(freedom - i) for i below m, and 0 where no freedom is left, [b, m]."""
+        """The diagonals [b, m] for `freedom` [b] antennas; 0 where no freedom is left."""
         shape = np.maximum(freedom[:, None] - np.arange(m), 0)
-        return np.sqrt(self._streams(Use.BARTLETT_DIAGONAL, self._first).standard_gamma(shape))
+        gammas = self._streams(Use.BARTLETT_DIAGONAL, self._first).standard_gamma(shape)
+        return np.asarray(np.sqrt(gammas[:, ::-1]))
 
     def links(self, n: int, K: int) -> Array:
         """CN(0, I_K) for each base station's n exact links, [b, n, K]."""
@@ -49,18 +51,18 @@ def diagonal_of(matrices: Array) -> Array:
     return np.asarray(np.einsum("...ii->...i", matrices))
 
 
-def lower_factor(draws: Draws, freedom: Array, K: int) -> Array:
-    """L [b, K, K], for which L·Lᴴ is complex Wishart with `freedom` [b] degrees of freedom."""
+def wishart_factor(draws: Draws, freedom: Array, K: int) -> Array:
+    """X [b, K, K], for which X·Xᴴ is complex Wishart with `freedom` [b] degrees of freedom."""
     factor = draws.triangle(K).copy()
     diagonal_of(factor)[:] = draws.diagonal(freedom, K)
     return factor
 
 
-def invert_lower(lower: Array) -> Array:
-    """Invert single-precision lower triangles [b, K, K] in place."""
-    for matrix in lower:
-        checked(*lapack.ctrtri(matrix.T, overwrite_c=True))
-    return lower
+def inverted(triangles: Array) -> Array:
+    """Invert single-precision upper triangles [b, K, K] in place."""
+    for matrix in triangles:
+        checked(*lapack.ctrtri(matrix.T, lower=True, overwrite_c=True))
+    return triangles
 
 
 def checked(result: Array, info: int) -> Array:

@@ -1,0 +1,58 @@
+# Every target sets up .venv first. `make PYTHON=python3.13 ...` chooses the Python.
+PYTHON ?= python3
+SCRIPTS := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
+BIN := .venv/$(SCRIPTS)
+CONFIGS := $(basename $(notdir $(wildcard configs/*.yaml)))
+
+.DEFAULT_GOAL := help
+.PHONY: help install figures test lint wheel bench sionna $(CONFIGS)
+
+help:
+	@echo "make quick     a first result in a few seconds"
+	@echo "make fig8      one figure, into results/fig8 (any name in configs/ works)"
+	@echo "make figures   all of them"
+	@echo "make install   only set up $(BIN)/ceazf"
+	@echo "make test      the tests"
+	@echo "make lint      ruff and mypy"
+	@echo "make wheel     build a wheel and try it outside the checkout"
+	@echo "make bench     the benchmark; after 'make sionna', beside Sionna"
+
+$(BIN)/activate:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/activate
+	$(BIN)/python -m pip install --quiet -e .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/activate
+	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	@touch .venv/installed $@
+
+install: .venv/installed
+
+$(CONFIGS): .venv/installed
+	$(BIN)/ceazf run configs/$@.yaml
+
+figures: $(CONFIGS)
+
+# A run uses all cores already.
+.NOTPARALLEL:
+
+test: .venv/installed-dev
+	$(BIN)/python -m pytest -q
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+wheel: .venv/installed-dev
+	$(BIN)/python .ci/check_wheel.py
+
+# Sionna is the benchmark's peer only, so it lives in an environment of its own.
+sionna:
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/$(SCRIPTS)/python -m pip install --quiet torch==2.13.0 sionna-no-rt
+
+bench: .venv/installed
+	$(BIN)/python benchmarks/bench.py
