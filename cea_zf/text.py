@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import itertools
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -30,7 +31,8 @@ def read_text(path: Path, most_mb: int, encoding: str | None = None) -> Text:
     """Read UTF-8, UTF-16 or UTF-32, with or without a mark; anything else as Windows-1252."""
     try:
         with path.open("rb") as file:
-            data = file.read(most_mb * 10**6 + 1)
+            megabytes = iter(lambda: file.read(10**6), b"")
+            data = b"".join(itertools.islice(megabytes, most_mb + 1))
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     if len(data) > most_mb * 10**6:

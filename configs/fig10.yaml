@@ -3,8 +3,8 @@
 N: 100
 K: [10, 20]
 alpha: 3.8
-tau2: {from: 0, to: 0.6, step: 0.05}
+tau2: [0, 0.02, 0.05, {from: 0.1, to: 0.6, step: 0.1}]
 tau2_ratio: 1.8
 theta_db: 0
-drops: 200
+drops: 150
 plot: {x: tau2, y: coverage}

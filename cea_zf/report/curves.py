@@ -138,12 +138,12 @@ class _Drawing:
         axes.set(xlabel=label, ylabel=QUANTITIES[y].label)
         if QUANTITIES[y].baseline:
             axes.axhline(1, color="0.5", linewidth=0.8)
-        if self.spec.log_y:
+        if self.spec.log_y and axes.dataLim.y1 > 0:
             axes.set_yscale("log")
         if self.categories:
             names = [name.replace(", ", "\n") for name in self.categories]
             axes.set_xticks(range(len(names)), names, fontsize=8 if len(names) < 6 else 7)
-        elif self.spec.log_x:
+        elif self.spec.log_x and axes.dataLim.x1 > 0:
             axes.set_xscale("log")
             ticks = np.unique(
                 np.concatenate([np.asarray(n.get_xdata(), float) for n in axes.lines])

@@ -16,12 +16,13 @@ _HALF_WIDTH = 1.9  # of the window, in mean spacings
 
 
 class _Scene:
-    """A drop in km, seen from a base station with a middling cell, which is put at the origin."""
+    """A drop in km. At the origin is a base station with a middling cell and K′."""
 
     def __init__(self, drop: Drop) -> None:
         network = drop.network
         area = np.where(network.reported, network.cells.area, np.inf)
-        self.focus = int(np.abs(area - 1).argmin())
+        nulled = np.bincount(drop.users.second, minlength=drop.B)
+        self.focus = int((np.abs(area - 1) + np.abs(nulled / drop.K - 1)).argmin())
         self._origin, self._period = network.cells.stations[self.focus], network.period
         self._unit, self.half = network.unit_km, _HALF_WIDTH * network.unit_km
         self.stations = self.placed(network.cells.stations)

@@ -32,7 +32,7 @@ def draw(config: Config, folder: Path) -> list[Path]:
     if has_sites and kind != "map" and store.table_files(folder):
         kinds[f"{config.name}-map"] = "map"
     with matplotlib.rc_context(style.RC), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Data has no positive|All values for SymLog")
+        warnings.filterwarnings("ignore", "Glyph")  # a title in a script that the font lacks
         return [
             _save(_KINDS[kind](config, folder), config, folder / name)
             for name, kind in kinds.items()
@@ -46,7 +46,7 @@ def _save(figure: Figure, config: Config, stem: Path) -> Path:
     for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", {"Software": None})):
         buffer = io.BytesIO()
         figure.savefig(buffer, format=suffix, dpi=170, metadata=metadata)
-        path = stem.with_name(f"{stem.name}.{suffix}")
+        path = stem.parent / f"{stem.name}.{suffix}"
         write_whole(path, buffer.getvalue())
     return path
 

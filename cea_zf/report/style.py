@@ -46,7 +46,11 @@ def precoder_look(name: str, present: Sequence[str] = ()) -> dict[str, Any]:
 def variant_look(index: int) -> dict[str, Any]:
     """The dashes and marker filling of the index-th curve of one precoder."""
     filling = ("full", "none", "left", "bottom", "right")[index % 5]
-    return {"linestyle": _DASHES[index % len(_DASHES)], "fillstyle": filling}
+    return {
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "fillstyle": filling,
+        "markersize": 6.5 if index else 4.5,
+    }
 
 
 def panel_grid(rows: int, columns: int, **shared: Any) -> tuple[Figure, Array]:

@@ -153,13 +153,14 @@ def read_summary(folder: Path) -> pd.DataFrame:
         raise InputError(f"{path}: not found. Make it with `ceazf run` or `ceazf aggregate`.")
     content = read_text(path, most_mb=10_000).content
     try:
-        summary = pd.read_csv(
-            io.StringIO(content),
-            dtype=_TYPES,
-            keep_default_na=False,
-            na_values=[""],
-            float_precision="round_trip",
-        )[list(_COLUMNS)].dropna(how="all")
+        cells = pd.read_csv(
+            io.StringIO(content), dtype=object, keep_default_na=False, na_values=[""]
+        )
+        cells = cells[list(_COLUMNS)].dropna(how="all")
+        # By way of Python's float, so that a key's value comes back exactly.
+        summary = cells.astype({k: float for k, t in _TYPES.items() if t != "object"}).astype(
+            _TYPES
+        )
     except (ValueError, KeyError, TypeError):
         summary = _frame([])
     if summary.empty or not summary["metric"].isin(METRICS).all():

@@ -60,7 +60,8 @@ def _csv(
         for index, (line, row) in enumerate(top[:_HEADER_WITHIN]):
             widest = max(widest, row, key=len) if separator != " " else widest
             columns = find_columns(row, spec.columns)
-            if columns is not None:
+            # A single column is tried only once, since any absent separator gives one.
+            if columns is not None and (len(row) > 1 or separator == ","):
                 fit = _fit(row, columns, [cells for _, cells in top[index + 1 : index + 21]])
                 found.append(((fit, separator != " ", len(row), -line), separator, row, columns))
     if not found:

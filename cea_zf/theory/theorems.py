@@ -7,6 +7,7 @@ trapezoid sums in logarithmic variables, split wherever the paper's bracket turn
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -98,12 +99,16 @@ class Analysis:
         return np.clip(self.exceeds(theta / self.spare), 0, 1)
 
     def rate95(self) -> float:
-        def surplus(log_theta: float) -> float:
-            return float(self.coverage(np.exp([log_theta]))[0] - 0.95)
+        @cache
+        def excess(log_theta: float) -> float:
+            # On this scale the curve is nearly straight, so the root takes few steps.
+            covered = np.clip(self.coverage(np.exp([log_theta]))[0], 1e-12, 1 - 1e-12)
+            return float(np.log(np.log(covered) / np.log(0.95)))
 
-        if surplus(-60) <= 0:
-            return 0.0
-        return float(np.log1p(np.exp(brentq(surplus, -60, 40, xtol=1e-7))) / np.log(2))
+        for low, high in ((-4, 3), (-60, 40)):
+            if excess(low) < 0 < excess(high):
+                return float(np.log1p(np.exp(brentq(excess, low, high, xtol=1e-7))) / np.log(2))
+        return 0.0
 
     def sum_rate(self) -> float:
         u, weight = _exponential(0.3)

@@ -1,0 +1,102 @@
+"""Small tools that many tests share."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+from typer.testing import CliRunner
+
+from cea_zf.cli import app
+from cea_zf.config.load import load_config
+from cea_zf.models import Setup, simulate
+from cea_zf.network.drop import Drop
+from cea_zf.network.layouts import LAYOUTS
+from cea_zf.phy.precoders import PRECODERS
+from cea_zf.report.metrics import Chunk, measure_chunks
+from cea_zf.streams import Streams
+
+ROOT = Path(__file__).resolve().parents[1]
+COMMAND = [sys.executable, "-m", "cea_zf"]
+TINY = {"N": 8, "K": 2, "cells": 9, "drops": 6}
+# A statistical check fails beyond this many standard errors.
+LIMIT = 4.0
+
+
+def points(**keys):
+    return load_config(keys).points
+
+
+def drop_of(number=0, **keys):
+    point = points(**keys)[0]
+    return point, Drop(point, LAYOUTS[point.layout], Streams(0, number))
+
+
+def samples(drops, engine="fast", seed=0, **keys):
+    """A `Sample` per drop, of all the points of `keys`."""
+    sweep, setup = points(**keys), Setup(seed, engine, PRECODERS)
+    return [simulate(sweep, setup, drop) for drop in range(drops)]
+
+
+def estimates(drawn, index=0, theta_db=(0.0,)):
+    """The metrics of one point of `samples`."""
+    K = drawn[0].sir.shape[2]
+    drop = np.concatenate([np.full(s.sir[index].size, i) for i, s in enumerate(drawn)])
+    sir = np.concatenate([s.sir[index].ravel() for s in drawn])
+    area = np.concatenate([s.area for s in drawn]).repeat(K)
+    return measure_chunks([Chunk(drop, sir, area, np.zeros(1))], K, theta_db).estimates
+
+
+def error(estimate):
+    return (estimate.high - estimate.low) / 3.92
+
+
+def z_score(values, expected=0.0):
+    """Of the mean of independent values along the first axis."""
+    values = np.asarray(values, float)
+    spread = values.std(axis=0, ddof=1) / np.sqrt(len(values))
+    return (values.mean(axis=0) - expected) / np.maximum(spread, 1e-12)
+
+
+def write_config(name="study.yaml", **keys):
+    path = Path(name)
+    path.write_text(yaml.safe_dump(TINY | keys), encoding="utf-8")
+    return path
+
+
+def ceazf(*words, status=0):
+    """Run the command in this process. An unexpected exception fails the test."""
+    result = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+    assert result.exit_code == status, result.stderr
+    return result
+
+
+def start(*words, **options):
+    """Run the command as a process of its own."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
+    return subprocess.Popen([*COMMAND, *map(str, words)], **pipes | options)
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+
+
+def tables(folder):
+    return sorted(Path(folder, "sir").glob("*.parquet"))
+
+
+def stored_sir(folder):
+    """All rows as pandas reads them, in a fixed order."""
+    frame = pd.read_parquet(Path(folder, "sir"))
+    order = ["precoder", "N", "K", "F", "power", "drop", "cell", "user"]
+    return frame.sort_values(order, ignore_index=True)
+
+
+def assert_same_sir(first, second):
+    pd.testing.assert_frame_equal(stored_sir(first), stored_sir(second), check_exact=True)

@@ -1,0 +1,93 @@
+"""Values from a separate textbook simulation of the same model, with their standard errors."""
+
+import numpy as np
+import pytest
+
+from tests.helpers import LIMIT, error, estimates, samples
+
+# For each setting: rate95 and sum_rate of the scheduled users, as (value, error), by precoder.
+CASES = {
+    "small": (
+        {"K": 4, "N": 16, "alpha": 3.0, "F": 3},
+        {
+            "mrt": [(0.29503, 0.0023), (6.0449, 0.0078)],
+            "ceu_zf": [(0.27627, 0.0025), (5.2399, 0.013)],
+            "cea_zf": [(0.22514, 0.0019), (4.9388, 0.013)],
+            "cea_rzf": [(0.20076, 0.0023), (8.0439, 0.012)],
+            "m_mmse": [(0.24962, 0.0017), (10.381, 0.021)],
+            "mc_mmse": [(0.20294, 0.0028), (8.2581, 0.014)],
+        },
+    ),
+    "fixed_csi": (
+        {"K": 10, "N": 100, "alpha": 4.0, "csi": "fixed", "tau2": 0.1, "tau2_ratio": 2.0},
+        {
+            "ceu_zf": [(0.18213, 0.0029), (24.792, 0.055)],
+            "cea_zf": [(0.20901, 0.0029), (27.101, 0.056)],
+        },
+    ),
+    "crowded": (
+        {"K": 20, "N": 50},
+        {
+            "ceu_zf": [(0.17307, 0.0027), (22.392, 0.1)],
+            "cea_zf": [(0.080323, 0.002), (15.536, 0.071)],
+        },
+    ),
+    "paper": (
+        {"K": 20, "N": 100},
+        {
+            "ceu_zf": [(0.41742, 0.0065), (39.289, 0.15)],
+            "cea_zf": [(0.88232, 0.012), (46.028, 0.18)],
+            "cea_rzf": [(1.3108, 0.014), (61.012, 0.13)],
+            "m_mmse": [(0.94492, 0.0072), (96.231, 0.15)],
+            "mc_mmse": [(1.5663, 0.015), (68.062, 0.12)],
+        },
+    ),
+    "hex": (
+        {"K": 8, "N": 32, "layout": "hex"},
+        {
+            "ceu_zf": [(2.122, 0.0056), (25.954, 0.04)],
+            "cea_zf": [(2.3246, 0.0068), (26.377, 0.037)],
+        },
+    ),
+    "hardcore": (
+        {"K": 4, "N": 32, "layout": "hardcore", "min_spacing_km": 0.5},
+        {
+            "ceu_zf": [(1.7583, 0.008), (14.733, 0.027)],
+            "cea_zf": [(2.314, 0.0099), (16.952, 0.026)],
+        },
+    ),
+    "noise": (
+        {"K": 4, "N": 32, "snr_1km_db": -5.0},
+        {
+            "ceu_zf": [(0.70877, 0.0074), (10.546, 0.032)],
+            "cea_zf": [(1.077, 0.0096), (12.223, 0.034)],
+            "m_mmse": [(1.051, 0.0091), (20.517, 0.044)],
+        },
+    ),
+    "pilots": (
+        {"K": 4, "N": 64, "csi": "pilots", "pilot_plan": "random"},
+        {
+            "ceu_zf": [(0.69497, 0.0097), (13.533, 0.035)],
+            "cea_zf": [(0.95038, 0.017), (15.616, 0.041)],
+            "m_mmse": [(1.3183, 0.011), (23.623, 0.05)],
+        },
+    ),
+    "shadowing": (
+        {"K": 4, "N": 32, "shadowing_db": 6.0},
+        {
+            "ceu_zf": [(0.58343, 0.0075), (10.926, 0.032)],
+            "cea_zf": [(1.0808, 0.01), (12.704, 0.037)],
+        },
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_known_values(case):
+    keys, expected = CASES[case]
+    drawn = samples(40 if case in ("paper", "shadowing") else 100, precoder=list(expected), **keys)
+    for i, (precoder, values) in enumerate(expected.items()):
+        found = estimates(drawn, i)
+        for metric, (value, its_error) in zip(("rate95", "sum_rate"), values, strict=True):
+            ours = found["scheduled", metric, None]
+            assert abs(ours.value - value) < LIMIT * np.hypot(error(ours), its_error), precoder

@@ -1,0 +1,174 @@
+"""Real processes, stopped in every way that a night can stop them."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+
+import cea_zf
+from cea_zf.runs.executors import in_flight
+from tests.helpers import assert_same_sir, ceazf, start, tables, wait_until, write_config
+
+posix = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals or limits")
+KEYS = {"precoder": ["cea_zf", "m_mmse"], "N": [16, 32], "K": 4, "cells": 36, "drops": 400}
+RUN = ["run", "study.yaml", "--out", "run", "--no-summary"]
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    cea_zf.run(KEYS, out=folder, workers=1, progress=False)
+    return folder
+
+
+@pytest.fixture
+def running():
+    """A run on two workers that has stored something, and its child processes."""
+    write_config(**KEYS)
+    process = start(*RUN, "--workers", 2, start_new_session=True)
+    wait_until(lambda: tables("run"))
+    yield process, psutil.Process(process.pid).children()
+    process.kill()
+    process.communicate()
+
+
+def alive(processes):
+    def is_alive(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return [process for process in processes if is_alive(process)]
+
+
+def assert_goes_on_to(unbroken):
+    before = {path: path.stat().st_mtime_ns for path in tables("run")}
+    assert sorted(Path("run/sir").iterdir()) == list(before)
+    assert 0 < len(pd.read_parquet("run/sir")) < len(pd.read_parquet(unbroken / "sir"))
+    assert "unfinished" in ceazf("aggregate", "run").stderr
+    ceazf(*RUN, "--workers", 2)
+    assert all(path.stat().st_mtime_ns == time for path, time in before.items())
+    assert_same_sir("run", unbroken)
+    assert "unfinished" not in ceazf("aggregate", "run").stderr
+
+
+@posix
+def test_ctrl_c(running, unbroken):
+    process, children = running
+    os.killpg(process.pid, signal.SIGINT)
+    message = process.communicate(timeout=60)[1]
+    assert process.returncode == 130
+    assert "same command to go on" in message and "Traceback" not in message
+    wait_until(lambda: not alive(children))
+    assert_goes_on_to(unbroken)
+
+
+def test_a_second_run_is_refused_and_a_killed_one_leaves_no_lock(running, unbroken):
+    process, children = running
+    psutil.Process(process.pid).suspend()
+    assert "in use" in ceazf(*RUN, status=2).stderr
+    process.kill()
+    process.wait()
+    wait_until(lambda: not alive(children))
+    assert_goes_on_to(unbroken)
+
+
+def test_a_dead_worker_is_replaced(running, unbroken):
+    process, children = running
+    max(children, key=lambda child: child.memory_info().rss).kill()
+    message = process.communicate(timeout=120)[1]
+    assert process.returncode == 0
+    assert "worker died" in message and "Traceback" not in message
+    assert_same_sir("run", unbroken)
+
+
+@posix
+def test_a_write_that_finds_no_space(unbroken):
+    import resource
+
+    write_config(**KEYS)
+    ceazf(*RUN, "--drops", 5)
+    process = start(
+        *(*RUN, "--workers", 1),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000)),
+    )
+    message = process.communicate(timeout=120)[1]
+    assert process.returncode == 1
+    assert "Free some disk space" in message and "Traceback" not in message
+    assert_goes_on_to(unbroken)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def test_a_dask_cluster_that_loses_a_worker(unbroken, tmp_path_factory):
+    from distributed import Client
+
+    port, elsewhere = free_port(), tmp_path_factory.mktemp("workers")
+    address = f"tcp://127.0.0.1:{port}"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with ExitStack() as stack:
+
+        def launch(*words):
+            command = [sys.executable, "-m", "dask", *words, *local]
+            process = subprocess.Popen(command, cwd=elsewhere, stderr=subprocess.DEVNULL)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        launch("scheduler", "--port", str(port))
+        workers = [launch("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        with Client(address, timeout=60) as client:
+            client.wait_for_workers(2, timeout=60)
+        write_config(**KEYS)
+        process = start(*RUN, "--scheduler", address)
+        stack.callback(process.kill)
+        wait_until(lambda: tables("run") or process.poll() is not None)
+        assert process.poll() is None
+        workers[0].kill()
+        message = process.communicate(timeout=180)[1]
+    assert process.returncode == 0, message
+    assert_same_sir("run", unbroken)
+    assert not list(elsewhere.rglob("*.parquet"))
+
+
+def test_an_unreachable_scheduler(monkeypatch):
+    monkeypatch.setattr("cea_zf.runs.cluster._CONNECT_SECONDS", 1)
+    write_config()
+    address = f"tcp://127.0.0.1:{free_port()}"
+    assert (
+        f"No Dask scheduler answers at {address}"
+        in ceazf(*RUN, "--scheduler", address, status=1).stderr
+    )
+
+
+def test_a_missing_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    write_config()
+    assert "[cluster]" in ceazf(*RUN, "--scheduler", "tcp://127.0.0.1:1", status=2).stderr
+
+
+def test_batches_in_flight_are_bounded():
+    from concurrent.futures import ThreadPoolExecutor
+
+    pending, sizes = {}, []
+    with ThreadPoolExecutor(2) as pool:
+
+        def submit(batch):
+            sizes.append(len(pending) + 1)
+            return pool.submit(abs, batch)
+
+        results = dict(in_flight(iter(range(50)), submit, lambda: 3, pending))
+    assert results == {i: i for i in range(50)}
+    assert max(sizes) == 3
