@@ -1,5 +1,5 @@
 # CEA-ZF's gain with real pilots, against N
-N: [32, 64, 128, 256, 512, 1024, 2048, 4096]
+N: [32, 64, 128, 256, 1024, 4096, 16384, 65536]
 K: 10
 F: 7
 csi: [reuse, pilots]

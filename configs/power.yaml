@@ -5,4 +5,7 @@ N: 100
 K: 20
 power: {from: 0, to: 1, step: 0.1}
 drops: 100
-plot: {x: sum_rate, y: rate95}
+plot:
+  x: sum_rate
+  y: rate95
+  title: With one power rule, M-MMSE and MC-MMSE coincide

@@ -61,8 +61,8 @@ def z_score(values, expected=0.0):
     return (values.mean(axis=0) - expected) / np.maximum(spread, 1e-12)
 
 
-def write_config(name="study.yaml", **keys):
-    path = Path(name)
+def write_config(**keys):
+    path = Path("study.yaml")
     path.write_text(yaml.safe_dump(TINY | keys), encoding="utf-8")
     return path
 

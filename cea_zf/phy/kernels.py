@@ -55,13 +55,12 @@ def zero_forcing(links: Links, draws: Draws, at: Setting) -> Beams:
 def regularised(links: Links, draws: Draws, at: Setting) -> Beams:
     """V = X̂ᴴ(X̂X̂ᴴ + Δ)⁻¹ with the ridge Δ = Z/(β(1-τ²)), in which no gain is squared."""
     weight, load = links.weight_and_load
-    (b, m), K = weight.shape, at.K
+    K = at.K
     load = (load + K * at.floor)[:, None]
     weight = np.maximum(weight, load * 1e-20)
     # The floor keeps the matrix definite when m > N. It changes leaks 240 dB below the signal.
     ridge = np.maximum(load / weight, 1e-12 * at.N)
-    diagonal = draws.diagonal(np.full(b, at.N), m)
-    factor, response, norms = ridge_beams(draws.triangle(m), diagonal, ridge, at.N, K)
+    factor, response, norms = ridge_beams(draws, ridge, at.N, K)
     own_weight = links.gain[:, :K] * (1 - links.tau2[:, :K])
     return Beams(factor, response, norms * own_weight / weight[:, :K] ** 2)
 

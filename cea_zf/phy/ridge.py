@@ -12,21 +12,17 @@ import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from cea_zf.arrays import Array
-from cea_zf.phy.wishart import checked, diagonal_of
+from cea_zf.phy.wishart import Draws, checked, diagonal_of
 
 
-def ridge_beams(
-    triangle: Array, diagonal: Array, ridge: Array, N: int, K: int
-) -> tuple[Array, Array, Array]:
-    """The fields of `Beams` for V = X(XᴴX + Δ)⁻¹E.
-
-    triangle [b, m, m] and diagonal [b, m] make X. ridge [b, m] is Δ, own users first.
-    """
+def ridge_beams(draws: Draws, ridge: Array, N: int, K: int) -> tuple[Array, Array, Array]:
+    """The fields of `Beams` for V = X(XᴴX + Δ)⁻¹E. `ridge` [b, m] is Δ, own users first."""
     b, m = ridge.shape
+    diagonal = draws.diagonal(np.full(b, N), m)
     # Few strong directions leave a condition number near 1,000, which single precision can bear.
     strong = (ridge < 0.003 * (N + m)).sum(axis=1)
     single = (2 * strong <= N) & (ridge[:, :K].max(axis=1) < 1e8)
-    twin = (m >= 3 * N) & (ridge.min(axis=1) > 1e-9 * N)
+    twin = (3 * m >= 5 * N) & (ridge.min(axis=1) > 1e-9 * N)
     factor, response = np.empty((b, K, K), np.complex64), np.empty((b, m, K), np.complex64)
     norms = np.empty((b, K))
     for chosen, solve in (
@@ -37,7 +33,7 @@ def ridge_beams(
         cells = np.flatnonzero(chosen)
         if not cells.size:
             continue
-        gram, heard = solve([triangle[i] for i in cells], diagonal[cells], ridge[cells, ::-1], N, K)
+        gram, heard = solve(draws, cells, diagonal[cells], ridge[cells, ::-1], N, K)
         gram = gram[:, ::-1, ::-1].astype(complex)
         norms[cells] = diagonal_of(gram).real
         scale = norms[cells] ** -0.5
@@ -50,7 +46,7 @@ def ridge_beams(
 
 
 def _by_directions(
-    triangles: list[Array], diagonal: Array, ridge: Array, N: int, K: int, dtype: type
+    draws: Draws, cells: Array, diagonal: Array, ridge: Array, N: int, K: int, dtype: type
 ) -> tuple[Array, Array]:
     """VᴴV [b, K, K] and (XᴴV)ᵀ [b, K, m], by an m × m factorisation."""
     b, m = ridge.shape
@@ -62,19 +58,26 @@ def _by_directions(
     heard: Array = np.zeros((b, K, m), dtype)
     gram: Array = np.empty((b, K, K), dtype)
     aligned: Array = np.empty((b, K), dtype)
-    for cell, triangle in enumerate(triangles):
-        X[first:] = triangle.T[first:]  # with N < m, the rows above stay 0
-        X_diagonal[:] = diagonal[cell]
-        matrix[:] = X
-        checked(*lauum(matrix, lower=True, overwrite_c=True))
-        matrix_diagonal += ridge[cell]
+    # With all rows in use, XᴴX = SᴴS + diag(X)·X below the diagonal, and every N shares SᴴS.
+    squares = draws.triangle_square(m) if m <= N and dtype is np.complex64 else None
+    row_scale = diagonal.astype(dtype)
+    for i, cell in enumerate(cells):
+        X[first:] = draws.triangle(m)[cell].T[first:]  # with N < m, the rows above stay 0
+        X_diagonal[:] = diagonal[i]
+        if squares is None:
+            matrix[:] = X
+            checked(*lauum(matrix, lower=True, overwrite_c=True))
+        else:
+            np.multiply(X.T, row_scale[i], out=matrix.T)
+            matrix += squares[cell].T
+        matrix_diagonal += ridge[i]
         checked(*potrf(matrix, lower=True, clean=False, overwrite_a=True))
-        Y = heard[cell].T
+        Y = heard[i].T
         Y[-K:] = checked(*trtri(matrix[-K:, -K:], lower=True))
         trsm(1, matrix, Y, lower=True, trans_a=2, overwrite_b=True)
         V = trmm(1, X, Y, lower=True)
-        gram[cell] = gemm(1, V, V, trans_a=2)
-        aligned[cell] = np.vecdot(X[-K:, -K:], V[-K:], axis=0)
+        gram[i] = gemm(1, V, V, trans_a=2)
+        aligned[i] = np.vecdot(X[-K:, -K:], V[-K:], axis=0)
     # XᴴV = E - ΔY. That form keeps the tiny leaks exact, but would cancel on the diagonal.
     heard *= -ridge[:, None].astype(heard.real.dtype)
     diagonal_of(heard[:, :, -K:])[:] = aligned
@@ -82,17 +85,18 @@ def _by_directions(
 
 
 def _by_antennas(
-    triangles: list[Array], diagonal: Array, ridge: Array, N: int, K: int
+    draws: Draws, cells: Array, diagonal: Array, ridge: Array, N: int, K: int
 ) -> tuple[Array, Array]:
     """The same by the N × N twin, V = (XΔ⁻¹Xᴴ + I)⁻¹XΔ⁻¹E, in double precision."""
     b, m = ridge.shape
-    posv, herk = get_lapack_funcs("posv", dtype=complex), get_blas_funcs("herk", dtype=complex)
+    posv = get_lapack_funcs("posv", dtype=complex)
+    herk, gemm = get_blas_funcs(("herk", "gemm"), dtype=complex)
     gram, heard = np.empty((b, K, K), complex), np.empty((b, K, m), complex)
-    for cell, triangle in enumerate(triangles):
-        X = triangle.T[-N:].astype(complex)
-        diagonal_of(X[:, -N:])[:] = diagonal[cell, -N:]
-        matrix = herk(1, X * ridge[cell] ** -0.5, lower=True)
+    for i, cell in enumerate(cells):
+        X = draws.triangle(m)[cell, :, -N:].copy().astype(complex).T
+        diagonal_of(X[:, -N:])[:] = diagonal[i, -N:]
+        matrix = herk(1, X * ridge[i] ** -0.5, lower=True)
         diagonal_of(matrix)[:] += 1
-        V = checked(*posv(matrix, X[:, -K:] / ridge[cell, -K:], lower=True)[1:])
-        gram[cell], heard[cell] = V.conj().T @ V, V.T @ X.conj()
+        V = checked(*posv(matrix, X[:, -K:] / ridge[i, -K:], lower=True)[1:])
+        gram[i], heard[i] = gemm(1, V, V, trans_a=2), gemm(1, X, V, trans_a=2).T
     return gram, heard

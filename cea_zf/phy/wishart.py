@@ -18,6 +18,7 @@ class Draws:
     def __init__(self, streams: Streams, cells: Array) -> None:
         self._streams, self._first, self._b = streams, int(cells[0]), len(cells)
         self._triangles: dict[int, Array] = {}
+        self._squares: dict[int, Array] = {}
         self._links: dict[int, Array] = {}
 
     def triangle(self, m: int) -> Array:
@@ -30,6 +31,14 @@ class Draws:
                 triangle[:, -n - 1, -n:] = normals[:, n * (n - 1) // 2 : n * (n + 1) // 2]
             self._triangles[m] = triangle
         return self._triangles[m]
+
+    def triangle_square(self, m: int) -> Array:
+        """The upper half of S·Sᴴ for S = `triangle(m)`, [b, m, m]."""
+        if m not in self._squares:
+            self._squares[m] = self.triangle(m).copy()
+            for matrix in self._squares[m]:
+                checked(*lapack.clauum(matrix.T, lower=True, overwrite_c=True))
+        return self._squares[m]
 
     def diagonal(self, freedom: Array, m: int) -> Array:
         """The diagonals [b, m] for `freedom` [b] antennas; 0 where no freedom is left."""

@@ -122,8 +122,10 @@ class _Drawing:
                     )
 
     def _annotate(self, axes: Axes, curve: pd.DataFrame, x: Any, value: Any, colour: str) -> None:
-        if self.spec.mark_best and self.x in MODEL_KEYS:
-            best = int(np.nanargmax(value))
+        best = int(np.nanargmax(value))
+        # A largest value at the end of the range is no optimum.
+        is_optimum = bool(self.categories) or 0 < best < len(x) - 1
+        if self.spec.mark_best and self.x in MODEL_KEYS and is_optimum:
             axes.plot(x[best], value[best], "o", color=colour, markersize=11, fillstyle="none")
             text = self.categories[int(x[best])] if self.categories else describe({self.x: x[best]})
             _note(axes, text, (x[best], value[best]), colour, (0, 11), "center")

@@ -18,7 +18,7 @@ from cea_zf.runs.store import TableFile
 
 Key: TypeAlias = tuple[str, str, float | None]  # population, metric, θ in dB
 
-# A positive float's bits rise with its value. Their top 18 give bins that are 0.1% wide.
+# A positive float's bits rise with its value. Their top 18 give bins at most 0.1% wide.
 _SHIFT = 13
 _KEPT_USERS = 400_000  # so many stay in memory between the two passes
 
@@ -54,14 +54,12 @@ class Chunk:
         self.sir, self.capped = sir, int(np.count_nonzero(capped))
         self.starts = np.flatnonzero(np.diff(drop, prepend=-1))
         self.weights = np.stack([np.ones(len(sir)), area])
-        self.totals = self.sums(np.ones(1))
+        self.totals = np.add.reduceat(self.weights, self.starts, axis=1)
+        self.bins = (sir.view(np.int32) >> _SHIFT).astype(np.intp)
 
     def sums(self, values: Array) -> Array:
         """The weighted sum of `values` [n] in each drop, [2, drops]."""
         return np.add.reduceat(self.weights * values, self.starts, axis=1)
-
-    def bins(self) -> Array:
-        return np.asarray(self.sir.view(np.int32) >> _SHIFT)
 
 
 class Ratio:
@@ -135,7 +133,7 @@ def measure_chunks(chunks: Iterable[Chunk], K: int, theta_db: Sequence[float]) -
     histogram = np.zeros((len(POPULATIONS), 2 ** (31 - _SHIFT)))
     samples = capped = silent = 0
     for chunk in chunks:
-        sir, bins = chunk.sir, chunk.bins()
+        sir, bins = chunk.sir, chunk.bins
         rate.add(chunk.sums(np.log1p(sir, dtype=float) / np.log(2)), chunk.totals)
         level.add(chunk.sums(10 * np.log10(np.maximum(sir, 1e-45), dtype=float)), chunk.totals)
         for theta, ratio in covered.items():
@@ -165,7 +163,7 @@ def _rate95(chunks: Iterable[Chunk], histogram: Array) -> list[Estimate]:
     below = [Ratio() for _ in POPULATIONS]
     inside: list[list[Array]] = [[] for _ in POPULATIONS]
     for chunk in chunks:
-        bins = chunk.bins()
+        bins = chunk.bins
         for i, bin_ in enumerate(place):
             below[i].add(chunk.sums(bins <= bin_), chunk.totals)
             here = np.flatnonzero((bins == bin_) & (chunk.sir > 0))

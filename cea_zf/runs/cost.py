@@ -44,7 +44,7 @@ def seconds_per_drop(points: Sequence[Point], setup: Setup) -> float:
         if setup.engine_for(point) == "reference":
             seconds += B * (5e-4 + 2e-8 * U * point.N)
         elif setup.precoders[point.precoder].beams is beams.regularised:
-            seconds += B * (1e-4 + 1.5e-10 * _directions(point, setup) ** 3)
+            seconds += B * (7e-5 + 1.2e-10 * _directions(point, setup) ** 3)
         else:
             seconds += 3e-4 + 1e-9 * U * K * K
     return seconds
@@ -69,7 +69,7 @@ def worker_bytes(points: Sequence[Point], setup: Setup) -> float:
             return 48.0 * U * (point.N + K) + 64.0 * m * (point.N + m)
         links = 40.0 * block * (m + exact_links(K)) * K + 100.0 * block * U
         if setup.precoders[point.precoder].beams is beams.regularised:
-            return links + (12.0 * block + 64) * m * m
+            return links + (20.0 * block + 64) * m * m
         return links
 
     shadowing = 4.0 * B * U if points[0].shadowing_db else 0
