@@ -21,7 +21,7 @@ _MARKS = (
 
 
 class Text(NamedTuple):
-    """A file's text with plain line ends. `guessed` is set if its code page had to be assumed."""
+    """A file's text with plain line ends. `guessed` is set if it was not valid UTF-8."""
 
     content: str
     guessed: bool
@@ -38,18 +38,29 @@ def read_text(path: Path, most_mb: int, encoding: str | None = None) -> Text:
     if len(data) > most_mb * 10**6:
         raise InputError(f"{path}: is over the limit of {most_mb} MB. Is it the right file?")
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), _unmarked_utf16(data))
+    declared = marked or encoding
     try:
-        content, guessed = data.decode(marked or encoding or "utf-8"), False
+        content, guessed = data.decode(declared or "utf-8"), False
     except UnicodeError:
-        if marked or encoding:
-            raise InputError(
-                f"{path}: is not valid {marked or encoding}. Save it again as UTF-8."
-            ) from None
-        content, guessed = data.decode("cp1252", errors="replace"), True
+        if declared not in (None, "utf-8"):
+            raise InputError(f"{path}: is not valid {declared}. Save it again as UTF-8.") from None
+        content, guessed = _repaired(data), True
     content = content.replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in content:
-        raise InputError(f"{path}: is not a text file. Save or export it as plain text in UTF-8.")
+        line = content.count("\n", 0, content.index("\0")) + 1
+        raise InputError(
+            f"{path}, line {line}: has a NUL byte, so this is not a text file. Save or export it "
+            "as plain text in UTF-8."
+        )
     return Text(re.sub(r"\r*\n|\r", "\n", content), guessed)
+
+
+def _repaired(data: bytes) -> str:
+    """UTF-8 with a few stray bytes, or else Windows-1252."""
+    text = data.decode("utf-8", errors="replace")
+    stray = text.count("\ufffd")
+    valid = len(re.findall(r"[^\x00-\x7f]", text)) - stray
+    return text if valid >= stray else data.decode("cp1252", errors="replace")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -69,7 +69,7 @@ def _read(path: Path, source: str) -> Node:
     if root.value is None:
         root.fail("is empty. Add a key such as `N: 100`, or start from `ceazf copy quick`.")
     if guessed and not root.has_only_ascii():
-        log.warning("%s: is not UTF-8, so it was read as Windows-1252. Save it as UTF-8.", source)
+        log.warning("%s: is not valid UTF-8, so accents may be misread. Save it as UTF-8.", source)
     return Node(root.value, source) if isinstance(root.value, tuple) else root
 
 

@@ -93,7 +93,7 @@ def _by_antennas(
     herk, gemm = get_blas_funcs(("herk", "gemm"), dtype=complex)
     gram, heard = np.empty((b, K, K), complex), np.empty((b, K, m), complex)
     for i, cell in enumerate(cells):
-        X = draws.triangle(m)[cell, :, -N:].copy().astype(complex).T
+        X = draws.triangle(m)[cell, :, -N:].astype(complex).T
         diagonal_of(X[:, -N:])[:] = diagonal[i, -N:]
         matrix = herk(1, X * ridge[i] ** -0.5, lower=True)
         diagonal_of(matrix)[:] += 1

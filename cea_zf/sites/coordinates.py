@@ -1,6 +1,7 @@
 """Coordinates as exports write them: decimal commas, degrees-minutes-seconds, pairs in a cell."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 KM_PER_UNIT = {"m": 1e-3, "km": 1.0, "ft": 0.0003048, "mi": 1.609344}
@@ -14,6 +15,7 @@ class CoordinateError(ValueError):
 
 def cleaned(cell: str) -> str:
     """A cell without a spreadsheet's ways of marking text, and with plain signs and spaces."""
+    cell = unicodedata.normalize("NFKC", cell.replace("º", "°"))
     cell = re.sub(r'^="(.*)"$|^\'(.*?)\'?$', r"\1\2", cell.strip())
     cell = re.sub(r"\s", " ", re.sub("[−–]", "-", cell)).strip()
     return re.sub(r"^\(([\d.,' ]+)\)$|^([\d.,' ]+)-$", _negated, cell)
@@ -43,7 +45,7 @@ def degrees(text: str, axis: str) -> float:
 
 def _sexagesimal(text: str, axis: str) -> float:
     upper = re.sub(rf"D\s*({_PART})\s*M(?:\s*({_PART})\s*S)?", r" \1 \2 ", text.upper())
-    letters = re.sub(r"DEG|[^A-Z]", "", upper.replace("º", ""))
+    letters = re.sub(r"DEG|[^A-Z]", "", upper)
     parts = [float(part.replace(",", ".")) for part in re.findall(_PART, upper)]
     if letters == "O":
         raise CoordinateError("has O, which is east in German and west in French. Use E or W")
@@ -64,7 +66,7 @@ def decimal_mark(cells: Iterable[str], unit: str) -> str | None:
     doubtful = set()
     for cell in cells:
         marks = re.findall("[.,]", cell)
-        if not marks or not re.fullmatch(r"[-+\d., '’eE]+", cell):
+        if not marks or not re.fullmatch(r"[-+\d., '’eE]+(k?m|ft|mi)?", cell):
             continue
         last, other = ("point", "comma") if marks[-1] == "." else ("comma", "point")
         if len(marks) > 1:

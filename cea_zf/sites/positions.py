@@ -35,6 +35,8 @@ def read_positions(table: Table, path: Path, spec: SiteSpec) -> Positions:
             f"{path}: the coordinates could be in any of {listing(table.columns.rivals)}. Under "
             "sites, choose with `columns: {lat: NAME, lon: NAME}`."
         )
+    if not table.rows:
+        raise InputError(f"{path}: has a header but no rows. It needs one row per site.")
     rows = _selected(table, path, spec)
     roles = dict(sorted(table.columns.roles.items()))
     cells = {
@@ -55,7 +57,7 @@ def read_positions(table: Table, path: Path, spec: SiteSpec) -> Positions:
 def _selected(table: Table, path: Path, spec: SiteSpec) -> Cells:
     rows = table.rows
     doubt = (
-        " The file is not UTF-8 and was read as Windows-1252: give its `encoding` under sites."
+        " The file is not valid UTF-8, so accents may be misread: give its `encoding` under sites."
         if table.guessed_encoding
         else ""
     )
@@ -137,7 +139,9 @@ def _converter(
             f"{path}: cannot tell decimals from thousands in {listing(next(iter(cells.values())))}"
             ". Under sites, add `decimal: point` or `decimal: comma`."
         )
-    return lambda row: [coordinates.length(cell, mark) for cell in row], unit
+    return lambda row: [
+        coordinates.length(cell.removesuffix(unit).strip(), mark) for cell in row
+    ], unit
 
 
 def _converted(cells: Cells, convert: Callable[[Sequence[str]], list[float]], path: Path) -> Array:

@@ -36,7 +36,7 @@ def read_table(path: Path, spec: SiteSpec) -> Table:
     content, guessed = read_text(path, MOST_MB, spec.encoding)
     if not content.strip():
         raise InputError(f"{path}: is empty. It needs a header row and one row per site.")
-    if re.match(r"\s*(\{|\[\s*\{)", content):
+    if path.suffix.lower().endswith("json") or re.match(r"\s*(\{|\[\s*\{)", content):
         return Table(*_geojson(content, path, spec), guessed)
     try:
         return Table(*_csv(content, path, spec), guessed)

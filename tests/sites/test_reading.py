@@ -51,6 +51,7 @@ FORMS = {
     "semicolons and decimal commas": (table("Latitude;Longitude", "{};{}").replace(".", ","), {}),
     "quoted decimal commas": (table("LAT,LNG", '"{}","{}"').replace(".", ","), {}),
     "tabs, longitude first": (table("id\tlong\tlat", "7\t{1}\t{0}"), {}),
+    "full-width digits": (CLEAN.translate({c: c + 0xFEE0 for c in b"0123456789.-"}), {}),
     "spaces": (table("lat lon", "{}   {}"), {}),
     "titles and a footer": (f"sep=,\nMasts, by lat and lon\n\n{CLEAN}\n,\nTotal,\n", {}),
     "Windows line ends": (table(" Lat , Lon ", "{} , {}", end="\r\n"), {}),
@@ -86,6 +87,7 @@ def test_every_form_gives_the_same_positions(form):
     ("content", "options"),
     [
         (table("X,Y", "{},{}", METRES), {"unit": "m"}),
+        (table("X,Y", "{} m,{} m", METRES), {"unit": "m"}),
         (table("Easting (m);Northing (m)", "{:,};{:,}", METRES), {}),
         (
             table("x_m;y_m", "{:_};{:_}", METRES)
@@ -153,6 +155,7 @@ def test_what_was_read_merged_and_left_out_is_said(caplog):
         (geojson(PLACES)[:-9], {}, "not valid JSON"),
         (geojson(METRES), {}, "out of range"),
         ("", {}, "is empty"),
+        ("lat,lon\n", {}, "no rows"),
     ],
     ids=lambda value: value[:25] if isinstance(value, str) else "",
 )
@@ -160,3 +163,8 @@ def test_an_ambiguous_or_unusable_file_gets_a_message(content, options, words):
     with pytest.raises(InputError, match=r"sites\.txt") as refusal:
         read(content, **options)
     assert words in str(refusal.value)
+
+
+def test_a_stray_byte_does_not_spoil_the_accents_of_utf_8():
+    content = table("op,lat,lon", "Télé,{},{}").encode() + b"\xe9,,\n"
+    assert len(read(content.decode("latin-1"), "latin-1", where={"op": "Télé"})) == 64
