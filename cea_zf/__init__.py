@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from cea_zf import theory
     from cea_zf.api import load_sir, load_summary, precode, run
     from cea_zf.phy.beams import Knowledge
-    from cea_zf.plugins import precoder
+    from cea_zf.plugins.declare import precoder
 
 __version__ = "1.0.0"
 __all__ = [
@@ -35,7 +35,7 @@ if not TYPE_CHECKING:
             raise AttributeError(f"module 'cea_zf' has no attribute {name!r}")
         if name == "theory":
             return import_module("cea_zf.theory")
-        module = {"Knowledge": "phy.beams", "precoder": "plugins"}.get(name, "api")
+        module = {"Knowledge": "phy.beams", "precoder": "plugins.declare"}.get(name, "api")
         return getattr(import_module(f"cea_zf.{module}"), name)
 
     def __dir__() -> list[str]:

@@ -18,9 +18,9 @@ from cea_zf.config.tree import from_python
 from cea_zf.errors import InputError
 from cea_zf.phy.beams import Knowledge, regularised, zero_forcing
 from cea_zf.phy.precoders import PRECODERS, Precoder
-from cea_zf.plugins import Plugin
+from cea_zf.plugins.catalogue import Plugin
 from cea_zf.point import MODEL_KEYS, TEXT_KEYS
-from cea_zf.report.summary import read_summary, summarise
+from cea_zf.report.summary import current_summary, summarise
 from cea_zf.runs import store
 from cea_zf.text import listing
 
@@ -30,7 +30,7 @@ def run(
     *,
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
-    plugins: Sequence[Plugin] = (),
+    plugins: Plugin | Sequence[Plugin] = (),
     scheduler: str | None = None,
     overwrite: bool = False,
     progress: bool = True,
@@ -45,6 +45,8 @@ def run(
     """
     changes = [(key, from_python(value, "run()")) for key, value in keys.items()]
     folder = None if out is None else Path(out)
+    if isinstance(plugins, str | os.PathLike | Precoder):
+        plugins = [plugins]
     request = commands.Request(config, folder, changes, plugins, workers, scheduler, overwrite)
     return commands.write_summary(commands.simulate(request, progress).folder)
 
@@ -52,10 +54,10 @@ def run(
 def load_summary(
     folder: str | os.PathLike[str], *, theta_db: ArrayLike | None = None
 ) -> pd.DataFrame:
-    """A run's summary.csv. With `theta_db`, the summary at those thresholds, from the tables."""
+    """A run's summary. With `theta_db`, the summary at those thresholds."""
     if theta_db is None:
-        return read_summary(Path(folder))
-    return summarise(Path(folder), np.atleast_1d(np.asarray(theta_db, float)).tolist())
+        return current_summary(Path(folder))
+    return summarise(Path(folder), **commands.thresholds(np.ravel(theta_db), "load_summary()"))
 
 
 def load_sir(folder: str | os.PathLike[str], **keys: Any) -> pd.DataFrame:
@@ -114,6 +116,9 @@ def precode(
     estimates = H[:used] / np.sqrt(gains)[:, None]
     if precoder.beams is zero_forcing and np.linalg.matrix_rank(estimates) < used:
         raise InputError("the channel's rows are linearly dependent, so ZF cannot separate them.")
-    errors = np.broadcast_to(np.asarray(tau2, float), m)[:used]
+    errors = np.asarray(tau2, float)
+    if errors.shape not in ((), (m,)) or not np.all((errors >= 0) & (errors < 1)):
+        raise InputError(f"tau2 must be one number or {m}, each from 0 to below 1.")
+    errors = np.broadcast_to(errors, m)[:used]
     known = Knowledge(estimates=estimates, gains=gains, tau2=errors, K=K, load=load or 0.0)
     return precoder.matrix(rule, known, precoder.beams(known))

@@ -27,6 +27,9 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in --set 'N=[64, 128]'."),
 ]
+Plugins = Annotated[
+    list[Path] | None, typer.Option(metavar="FILE", help="Load precoders from a Python file.")
+]
 Population = Annotated[
     str | None, typer.Option(metavar="NAME", help="Whom to show: scheduled or typical.")
 ]
@@ -67,9 +70,7 @@ def run(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
-    plugin: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="Load precoders from a Python file.")
-    ] = None,
+    plugin: Plugins = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Discard the run stored in the folder first.")
     ] = False,
@@ -125,23 +126,27 @@ def plot(
         typer.Argument(metavar="[DIR|CONFIG]...", help="[default: all runs under results/]"),
     ] = None,
     population: Population = None,
+    plugin: Plugins = None,
 ) -> None:
     """Draw figures from stored results."""
     with reporting():
         from cea_zf import commands
 
-        for path in commands.plot(targets or (), population):
+        for path in commands.plot(targets or (), population, plugin or ()):
             typer.echo(path)
 
 
 @app.command()
-def theory(config: ConfigName, out: Out = None, settings: Settings = None) -> None:
+def theory(
+    config: ConfigName, out: Out = None, settings: Settings = None, plugin: Plugins = None
+) -> None:
     """Write summary.csv from the paper's formulas alone."""
     with reporting():
         from cea_zf import commands
         from cea_zf.config.load import parse_change
 
-        typer.echo(commands.theory(config, out, [parse_change(s) for s in settings or ()]))
+        changes = [parse_change(setting) for setting in settings or ()]
+        typer.echo(commands.theory(config, out, changes, plugin or ()))
 
 
 @app.command()

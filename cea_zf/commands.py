@@ -1,8 +1,9 @@
 """What each command does, apart from parsing its arguments. The Python API calls these too."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -13,10 +14,9 @@ from cea_zf.config.load import Change, Source, load_config
 from cea_zf.config.schema import POPULATIONS, Config
 from cea_zf.config.tree import from_python
 from cea_zf.config.values import choice
-from cea_zf.errors import InputError
-from cea_zf.plugins import Catalogue, Plugin
-from cea_zf.point import MODEL_KEYS
-from cea_zf.quantities import QUANTITIES
+from cea_zf.errors import InputError, RunError
+from cea_zf.plugins.catalogue import Catalogue, Plugin
+from cea_zf.point import varying_keys
 from cea_zf.report import summary as summaries
 from cea_zf.report.labels import value_text
 from cea_zf.report.table import aligned, summary_table
@@ -67,7 +67,7 @@ def dry_run(request: Request) -> str:
     """The points, and the rows, disk space and memory that they need."""
     job = request.job()
     config, plan = job.config, job.full_plan()
-    keys = [k for k in MODEL_KEYS if len({getattr(p, k) for p in config.points}) > 1 or k in "NK"]
+    keys = dict.fromkeys([*varying_keys(config.points), "N", "K"])
     rows = [config.drops * cost.rows_per_drop(point, job.setup) for point in config.points]
     columns = [[key, *(value_text(getattr(p, key)) for p in config.points)] for key in keys]
     about = "at most about" if config.precision else "about"
@@ -86,37 +86,44 @@ def dry_run(request: Request) -> str:
     return "\n".join(lines)
 
 
-def write_summary(folder: Path, theta_db: Sequence[str | float] = ()) -> pd.DataFrame:
+def thresholds(theta_db: Iterable[object], where: str) -> dict[str, tuple[float, ...]]:
+    """Checked thresholds, as a setting for `summarise`. None means the config's."""
+    node = from_python(theta_db, where)
+    return {"theta_db": OTHER_READERS["theta_db"](node, "theta_db")} if node.value else {}
+
+
+def write_summary(folder: Path, **settings: object) -> pd.DataFrame:
     """Aggregate a run's tables into its summary.csv."""
-    read = OTHER_READERS["theta_db"]
-    thetas = read(from_python(theta_db, "--theta-db"), "theta_db") if len(theta_db) else ()
-    summary = summaries.summarise(folder, thetas)
+    summary = summaries.summarise(folder, **settings)
     summaries.write_summary(summary, folder)
     return summary
 
 
 def report(job: Job) -> str:
     """After a run: the summary, the figure, and the table of what the figure shows."""
-    config = job.config
-    summary = write_summary(job.folder)
-    figures = _draw(config, job.folder)
+    summary, spec = write_summary(job.folder), job.config.plot
+    figures = _draw(job.config, job.folder, lambda: summary)
     log.info("Wrote %s and %s.", job.folder / summaries.NAME, " and ".join(map(str, figures)))
-    shown = [
-        QUANTITIES[name].metric for name in (config.plot.x, *config.plot.y) if name in QUANTITIES
-    ]
-    return summary_table(summary, config.plot.population, shown, config.plot.theory)
+    return summary_table(summary, spec.population, spec.metrics, spec.theory)
 
 
 def aggregate(
     folders: Sequence[Path], theta_db: Sequence[str], population: str | None
 ) -> Iterator[str]:
-    """The table of each folder, or of every run under results/."""
-    population = _population(population)
+    """The table of each folder, or of every run under results/. One bad folder stops no other."""
+    population, settings = _population(population), thresholds(theta_db, "--theta-db")
+    failures = []
     for folder in folders or _runs_with_tables():
-        summary = write_summary(folder, theta_db)
-        plot = store.stored_run(folder).config.plot
-        table = summary_table(summary, population or plot.population, theory=plot.theory)
+        try:
+            summary = write_summary(folder, **settings)
+        except (InputError, RunError) as error:
+            failures.append(error)
+            continue
+        spec = store.stored_run(folder).config.plot
+        table = summary_table(summary, population or spec.population, theory=spec.theory)
         yield f"{folder / summaries.NAME}\n\n{table}\n"
+    if failures:
+        raise type(failures[0])(" ".join(map(str, failures)))
 
 
 def _runs_with_tables() -> list[Path]:
@@ -132,26 +139,41 @@ def _runs_with_tables() -> list[Path]:
     return runs
 
 
-def plot(targets: Sequence[str], population: str | None) -> Iterator[Path]:
+def plot(
+    targets: Sequence[str], population: str | None, plugins: Sequence[Plugin]
+) -> Iterator[Path]:
     """Draw each folder's or config's figure, or by default those of all runs under results/."""
     population = _population(population)
     for target in map(Path, targets) if targets else _runs_with_tables():
         if target.is_dir():
             folder, config = target, _config_of(target)
+            summary = partial(summaries.current_summary, folder)
         else:
-            config = load_config(target, precoders=Catalogue())
+            config = load_config(target, precoders=Catalogue(plugins))
             folder = RESULTS / config.name
+            summary = partial(_summary_for, config, folder)
         if population:
             spec = config.plot.model_copy(update={"population": population})
             config = config.model_copy(update={"plot": spec})
-        if store.table_files(folder) and _summary_is_stale(folder):
-            write_summary(folder)
-        yield from _draw(config, folder)
+        yield from _draw(config, folder, summary)
 
 
-def _summary_is_stale(folder: Path) -> bool:
-    path = folder / summaries.NAME
-    return not path.exists() or path.stat().st_mtime < (folder / "sir").stat().st_mtime
+def _summary_for(config: Config, folder: Path) -> pd.DataFrame:
+    """The stored results at the thresholds of a config, which may have been edited since."""
+    if store.table_files(folder):
+        stored = store.stored_run(folder).config
+        if (stored.seed, stored.engine) != (config.seed, config.engine):
+            raise InputError(
+                f"{config.source}: has another seed or engine than the run in {folder}. To draw "
+                f"that run, use `ceazf plot {folder}`."
+            )
+        return summaries.summarise(
+            folder, theta_db=config.theta_db, coherence_symbols=config.coherence_symbols
+        )
+    summary = summaries.read_summary(folder)
+    if not set(config.theta_db) <= set(summary["theta_db"]):
+        raise InputError(f"{folder}: lacks a theta_db of {config.source}. Use `ceazf run` first.")
+    return summary[summary["theta_db"].isna() | summary["theta_db"].isin(config.theta_db)]
 
 
 def _config_of(folder: Path) -> Config:
@@ -165,19 +187,21 @@ def _config_of(folder: Path) -> Config:
     return Config(name=name, points=tuple(dict.fromkeys(points)))
 
 
-def _draw(config: Config, folder: Path) -> list[Path]:
-    from cea_zf.report.figures import draw  # Matplotlib takes a third of a second to load
+def _draw(config: Config, folder: Path, summary: Callable[[], pd.DataFrame]) -> list[Path]:
+    from cea_zf.report.figures import Results, draw  # Matplotlib is slow to load
 
-    return draw(config, folder)
+    return draw(Results(config, folder, summary))
 
 
 def _population(word: str | None) -> str | None:
     return word and choice(POPULATIONS)(from_python(word, "--population"), "population")
 
 
-def theory(source: Source, out: Path | None, changes: Sequence[Change]) -> str:
+def theory(
+    source: Source, out: Path | None, changes: Sequence[Change], plugins: Sequence[Plugin]
+) -> str:
     """Write the summary of the paper's formulas, never over one that was simulated."""
-    config = load_config(source, changes, Catalogue())
+    config = load_config(source, changes, Catalogue(plugins))
     folder = out or RESULTS / config.name
     if out is None and _holds_simulation(folder):
         folder = RESULTS / f"{config.name}-theory"

@@ -1,6 +1,6 @@
 """One point of a sweep: a value for every model key."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable
 from dataclasses import dataclass, fields
 from typing import TypeVar
 
@@ -44,6 +44,12 @@ class Point:
 MODEL_KEYS = tuple(field.name for field in fields(Point))
 TEXT_KEYS = ("precoder", "csi", "power", "model", "layout", "pilot_plan")
 WHOLE_KEYS = ("N", "K", "F", "cells")
+
+
+def varying_keys(points: Collection[Point]) -> list[str]:
+    """The model keys in which the points differ."""
+    return [key for key in MODEL_KEYS if len({getattr(point, key) for point in points}) > 1]
+
 
 Item = TypeVar("Item")
 

@@ -70,10 +70,15 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
 
 
+def plain(word: str) -> str:
+    """A word without its case and accents."""
+    letters = unicodedata.normalize("NFKD", word)
+    return "".join(c for c in letters if not unicodedata.combining(c)).casefold()
+
+
 def fold(word: str) -> str:
-    """A word without its case, accents and punctuation: "CEA-ZF" is "cea_zf", "τ²" is "τ2"."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", word) if not unicodedata.combining(c))
-    return re.sub(r"[\W_]+", "_", plain.casefold()).strip("_")
+    """A word without its punctuation either: "CEA-ZF" is "cea_zf", and "τ²" is "τ2"."""
+    return re.sub(r"[\W_]+", "_", plain(word)).strip("_")
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

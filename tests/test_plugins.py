@@ -90,3 +90,29 @@ def test_a_function_from_a_notebook():
     summary = cea_zf.run(keys, plugins=[conjugate], workers=2, out="run")
     ours, theirs = (part["value"] for _, part in summary.groupby("precoder"))
     np.testing.assert_allclose(ours, theirs, rtol=1e-5)
+
+
+def test_a_changed_variable_counts_as_a_changed_plug_in():
+    ridge = 0
+
+    @cea_zf.precoder(known="own")
+    def rzf(known):
+        X = known.estimates
+        return X.conj().T @ np.linalg.inv(X @ X.conj().T + ridge * np.eye(known.K))
+
+    for drops in (2, 3):
+        cea_zf.run(TINY, precoder="rzf", drops=drops, plugins=rzf, out="run")
+    ridge = 1
+    with pytest.raises(cea_zf.InputError, match="rzf has changed"):
+        cea_zf.run(TINY, precoder="rzf", plugins=rzf, out="run")
+
+
+def test_a_plug_in_may_import_a_module_beside_it():
+    Path("lab").mkdir()
+    Path("lab/my_helper.py").write_text("def beams(X):\n    return X[:2].conj().T\n")
+    Path("lab/mine.py").write_text(
+        f"import my_helper\n{HEAD}    return my_helper.beams(known.estimates)"
+    )
+    words = [write_config(precoder="mine"), "--plugin", "lab/mine.py"]
+    assert "mine" in ceazf("run", *words, "--workers", 2).stdout
+    assert ceazf("plot", *words).stdout.strip().endswith("study.png")

@@ -4,11 +4,12 @@ import logging
 import os
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from cea_zf.config import shipped, tree
-from cea_zf.config.keys import ALL_KEYS, OTHER_READERS, SECTIONS, UNSAFE_IN_NAME
+from cea_zf.config.keys import ALL_KEYS, OTHER_READERS, SECTIONS, UNSAFE_IN_NAME, model_readers
 from cea_zf.config.schema import Config
 from cea_zf.config.sweep import points_of, warn_of_idle_keys
 from cea_zf.config.tree import Node
@@ -42,7 +43,8 @@ def load_config(
         nodes.pop("sites", None)
     # A case overrides the top level, and a change overrides both.
     cases = [
-        nodes | case | {key: nodes[key] for key in changed & nodes.keys()} for case in _cases(nodes)
+        nodes | case | {key: nodes[key] for key in changed & nodes.keys()}
+        for case in _cases(nodes, precoders)
     ]
     config = Config(
         **settings,
@@ -89,34 +91,27 @@ def _apply(nodes: dict[str, Node], dotted: str, value: Node) -> str:
     return key
 
 
-def _cases(nodes: Mapping[str, Node]) -> list[dict[str, Node]]:
+def _cases(nodes: Mapping[str, Node], precoders: Mapping[str, Precoder]) -> list[dict[str, Node]]:
     if "cases" not in nodes:
         return [{}]
     items = nodes["cases"].value
     if not isinstance(items, list) or not items:
         nodes["cases"].fail("cases must be a list of mappings, as in [{K: 10}, {K: 20, F: 3}].")
     cases = [mapping(item, "a case", MODEL_KEYS) for item in items]
-    seen = set()
+    seen, readers = set(), model_readers(precoders)
     for item, case in zip(items, cases, strict=True):
-        spelled = frozenset((key, _spelled(node)) for key, node in case.items())
-        if spelled in seen:
+        if (values := frozenset(read_each(case, readers).items())) in seen:
             item.fail("cases lists this case twice. Remove one.")
-        seen.add(spelled)
+        seen.add(values)
     return cases
-
-
-def _spelled(node: Node) -> object:
-    if isinstance(node.value, tuple):
-        return tuple((key.value, _spelled(value)) for key, value in node.value)
-    return tuple(map(_spelled, node.value)) if isinstance(node.value, list) else node.value
 
 
 def _check_plot(config: Config, node: Node) -> None:
     """Refuse now a figure that could not be drawn after the simulation."""
     plot, points = config.plot, config.points
-    if "net_sum_rate" in (plot.x, *plot.y) and config.coherence_symbols is None:
+    if "net_sum_rate" in plot.metrics and config.coherence_symbols is None:
         node.fail("plot shows net_sum_rate, which needs coherence_symbols. Add that key.")
-    if plot.kind == "map" and all(point.layout != "sites" for point in points):
+    if plot.kind == "map" and not config.uses_sites:
         node.fail("plot has kind: map, which needs a site file. Add `sites: FILE`.")
     if plot.x in MODEL_KEYS and all(getattr(point, plot.x) is None for point in points):
         node.fail(f"plot has x: {plot.x}, which no point has. Give that key, or choose another x.")
@@ -126,6 +121,7 @@ def _check_plot(config: Config, node: Node) -> None:
         quantity = QUANTITIES[y]
         if plot.x == "theta_db" and quantity.metric != "coverage":
             node.fail(f"plot has x: theta_db, on which {y} does not depend. Use y: coverage.")
-        names = {point.precoder for point in points}
-        if quantity.baseline and not (quantity.baseline in names and len(names) > 1):
-            node.fail(f"plot has y: {y}, which needs the precoder {quantity.baseline} and another.")
+        base = quantity.baseline
+        rivals = (replace(p, precoder=base) for p in points if base and p.precoder != base)
+        if base and set(points).isdisjoint(rivals):
+            node.fail(f"plot has y: {y}, which needs {base} and another precoder at one setting.")

@@ -3,6 +3,7 @@
 from pydantic import BaseModel, ConfigDict, Field
 
 from cea_zf.point import Point
+from cea_zf.quantities import QUANTITIES
 
 POPULATIONS = ("scheduled", "typical")
 
@@ -25,6 +26,11 @@ class PlotSpec(Frozen):
     mark_best: bool = False
     slopes: bool = False
     title: str | None = None
+
+    @property
+    def metrics(self) -> list[str]:
+        """The summary's metrics that are named as an axis."""
+        return [QUANTITIES[name].metric for name in (self.x, *self.y) if name in QUANTITIES]
 
 
 class SiteSpec(Frozen):
@@ -56,3 +62,7 @@ class Config(Frozen):
     points: tuple[Point, ...]
     source: str = Field(default="the config", exclude=True)
     folder: str = Field(default=".", exclude=True)
+
+    @property
+    def uses_sites(self) -> bool:
+        return any(point.layout == "sites" for point in self.points)

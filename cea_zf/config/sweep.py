@@ -115,7 +115,7 @@ def warn_of_idle_keys(
             "it needs layout: hardcore",
         ),
         "cells": (any(p.cells for p in points), "the site file sets it"),
-        "sites": (any(p.layout == "sites" for p in points), "it needs layout: sites"),
+        "sites": (config.uses_sites, "it needs layout: sites"),
         "engine": (any(p.model != "typical_user" for p in points), "no network is simulated"),
         "density_per_km2": (
             any(p.cells and (p.snr_1km_db is not None or p.min_spacing_km) for p in points),

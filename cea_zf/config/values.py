@@ -117,8 +117,7 @@ def several(read: Reader[Value], *, fractions: bool = False) -> Reader[tuple[Val
         items = node.value if isinstance(node.value, list) else [node]
         if not items:
             node.fail(f"{key} has an empty list. Give a value, or remove the key.")
-        if fractions:
-            _check_commas(items, key)
+        _check_commas(items, key, r"[+-]?\d+,\d+" if fractions else r"\d{1,2},\d{3}")
         values: dict[Value, None] = {}
         for item in (single for entry in items for single in _expanded(entry, key)):
             value = read(item, key)
@@ -132,15 +131,15 @@ def several(read: Reader[Value], *, fractions: bool = False) -> Reader[tuple[Val
     return read_all
 
 
-def _check_commas(items: Sequence[Node], key: str) -> None:
-    """[3,5, 4,5] is two numbers to its author and four to YAML."""
+def _check_commas(items: Sequence[Node], key: str, slip: str) -> None:
+    """[3,5, 4,5] and [512, 1,024] are two numbers to their author, and more to YAML."""
     if all(item.tight for item in items[1:]):
         return
     for before, item in pairwise(items):
-        if item.tight and re.fullmatch(r"[+-]?\d+,\d+", f"{before.value},{item.value}"):
+        if item.tight and re.fullmatch(slip, f"{before.value},{item.value}"):
             item.fail(
-                f"{key} has {before.value},{item.value}, which may be a decimal comma. Use a "
-                "decimal point, or a space after every comma."
+                f"{key} has {before.value},{item.value}, which may be one number with a decimal "
+                "comma or thousands separator. Write 3.5 or 1024, or put a space after every comma."
             )
 
 

@@ -18,14 +18,14 @@ def exact_links(K: int) -> int:
 def _about_largest(values: Array, n: int) -> Array:
     """The places [b, n] of each row's n largest values, but for near ties. No value is negative.
 
-    Each place is written into its value's last bits, which is four times faster than argpartition.
+    Each place is written into its value's last bits, which is faster than argpartition.
     """
     width = values.shape[1]
     mask = (1 << width.bit_length()) - 1
     keys = values.view(np.int32) & ~mask
     keys |= np.arange(width, dtype=np.int32)
     keys.partition(width - n, axis=1)
-    return (np.sort(keys[:, width - n :], axis=1)[:, ::-1] & mask).astype(np.intp)
+    return np.asarray(np.sort(keys[:, width - n :], axis=1)[:, ::-1] & mask, np.intp)
 
 
 class Links:

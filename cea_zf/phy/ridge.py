@@ -60,7 +60,7 @@ def _by_directions(
     aligned: Array = np.empty((b, K), dtype)
     # With all rows in use, XᴴX = SᴴS + diag(X)·X below the diagonal, and every N shares SᴴS.
     squares = draws.triangle_square(m) if m <= N and dtype is np.complex64 else None
-    row_scale = diagonal.astype(dtype)
+    row_scale: Array = diagonal.astype(dtype)
     for i, cell in enumerate(cells):
         X[first:] = draws.triangle(m)[cell].T[first:]  # with N < m, the rows above stay 0
         X_diagonal[:] = diagonal[i]
@@ -77,7 +77,7 @@ def _by_directions(
         trsm(1, matrix, Y, lower=True, trans_a=2, overwrite_b=True)
         V = trmm(1, X, Y, lower=True)
         gram[i] = gemm(1, V, V, trans_a=2)
-        aligned[i] = np.vecdot(X[-K:, -K:], V[-K:], axis=0)
+        aligned[i] = np.vecdot(X[-K:, -K:].T, V[-K:].T)
     # XᴴV = E - ΔY. That form keeps the tiny leaks exact, but would cancel on the diagonal.
     heard *= -ridge[:, None].astype(heard.real.dtype)
     diagonal_of(heard[:, :, -K:])[:] = aligned

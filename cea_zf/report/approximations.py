@@ -13,7 +13,7 @@ from cea_zf.config.schema import Config
 from cea_zf.network.drop import Drop
 from cea_zf.network.layouts import Network, layout_of
 from cea_zf.network.propagation import squared_distance
-from cea_zf.point import MODEL_KEYS, Point, grouped
+from cea_zf.point import Point, grouped, varying_keys
 from cea_zf.quantities import METRICS
 from cea_zf.report import style
 from cea_zf.report.labels import axis_label, describe
@@ -28,7 +28,7 @@ _DASHED: dict[str, Any] = {"linestyle": "--", "linewidth": 0.9}
 
 def _looks(points: Sequence[Point]) -> list[tuple[str, dict[str, Any]]]:
     """For each point, the keys that set it apart, and its colour and marker."""
-    keys = [key for key in MODEL_KEYS if len({getattr(p, key) for p in points}) > 1] or ["K"]
+    keys = varying_keys(points) or ["K"]
     labels = (describe({key: getattr(point, key) for key in keys}) for point in points)
     return [
         (label, _MARKS | {"color": _COLOURS[i % 5], "marker": "os^PD"[i % 5]})

@@ -29,7 +29,7 @@ def curves(summary: pd.DataFrame, spec: PlotSpec) -> Figure:
     free = [key for key in varying(everything) if key not in taken]
     along = max(free, key=lambda key: rows[key].nunique(), default=None) if x in METRICS else None
     drawing = _Drawing(spec, x, along, [key for key in free if key != along], everything)
-    panels = [values for values, _ in split(everything, panel_keys) if _is_panel(values)]
+    panels = [values for values, _ in split(everything, panel_keys) if _is_panel(values)] or [{}]
     if len(panels) > 1:
         figure, grid = style.panel_grid(len(ys), len(panels), sharex=True, sharey=_sharing(spec))
     else:

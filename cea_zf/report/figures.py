@@ -1,87 +1,93 @@
 """From a config and its results to PNG and PDF files."""
 
 import io
+import logging
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import matplotlib
+import pandas as pd
 from matplotlib.figure import Figure
 
 from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
-from cea_zf.files import write_whole
 from cea_zf.network.drop import Drop
 from cea_zf.network.layouts import Network, layout_of
-from cea_zf.quantities import QUANTITIES
 from cea_zf.report import approximations, drawings, style
 from cea_zf.report.curves import curves
+from cea_zf.report.figure_files import MARK, write_figure
 from cea_zf.report.site_map import site_map
-from cea_zf.report.summary import read_summary, row_points
+from cea_zf.report.summary import row_points
 from cea_zf.runs import store
 from cea_zf.streams import Streams
+from cea_zf.text import counted
+
+log = logging.getLogger(__name__)
 
 
-def draw(config: Config, folder: Path) -> list[Path]:
+@dataclass(frozen=True)
+class Results:
+    """What a figure is drawn from. Not every kind needs the summary, so it comes on demand."""
+
+    config: Config
+    folder: Path
+    summary: Callable[[], pd.DataFrame]
+
+    def sites(self) -> Network | None:
+        return store.stored_run(self.folder).network() if self.config.uses_sites else None
+
+    def first_drop(self) -> Drop:
+        point = self.config.points[0]
+        return Drop(point, layout_of(point, self.sites()), Streams(self.config.seed, 0))
+
+
+def draw(results: Results) -> list[Path]:
     """Write the figure, and for a site file the map too. Returns the PNG files."""
-    has_sites = any(point.layout == "sites" for point in config.points)
-    swept = len({(p.geometry, p.estimation, p.N, p.snr_1km_db, p.power) for p in config.points}) > 1
-    wants_curves = swept or config.plot.x or config.plot.y
-    kind = config.plot.kind or ("map" if has_sites and not wants_curves else "curves")
+    config = results.config
+    swept = len({replace(point, precoder="") for point in config.points}) > 1
+    wants_curves = swept or config.plot.x or config.plot.y or not config.uses_sites
+    kind = config.plot.kind or ("curves" if wants_curves else "map")
     kinds = {config.name: kind}
-    if has_sites and kind != "map" and store.table_files(folder):
+    if config.uses_sites and kind != "map" and store.table_files(results.folder):
         kinds[f"{config.name}-map"] = "map"
     with matplotlib.rc_context(style.RC), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a title in a script that the font lacks
-        return [
-            _save(_KINDS[kind](config, folder), config, folder / name)
-            for name, kind in kinds.items()
-        ]
+        return [_save(_KINDS[kind](results), results, name) for name, kind in kinds.items()]
 
 
-def _save(figure: Figure, config: Config, stem: Path) -> Path:
-    if config.plot.title:
-        figure.suptitle(config.plot.title, parse_math=False)
-    store.make_folder(stem.parent)
-    for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", {"Software": None})):
+def _save(figure: Figure, results: Results, name: str) -> Path:
+    if results.config.plot.title:
+        figure.suptitle(results.config.plot.title, parse_math=False)
+    store.make_folder(results.folder)
+    formats = {"pdf": {"Creator": MARK, "CreationDate": None}, "png": {"Software": MARK}}
+    for suffix, metadata in formats.items():
         buffer = io.BytesIO()
         figure.savefig(buffer, format=suffix, dpi=170, metadata=metadata)
-        path = stem.parent / f"{stem.name}.{suffix}"
-        write_whole(path, buffer.getvalue())
-    return path
+        write_figure(results.folder / f"{name}.{suffix}", buffer.getvalue())
+    return results.folder / f"{name}.png"
 
 
-def _curves(config: Config, folder: Path) -> Figure:
+def _curves(results: Results) -> Figure:
     """Of the config's points only: the folder may hold those of earlier sweeps too."""
-    summary = read_summary(folder)
-    wanted = set(config.points)
-    summary = summary[[point in wanted for point in row_points(summary)]]
-    needed = {
-        QUANTITIES[name].metric for name in (config.plot.x, *config.plot.y) if name in QUANTITIES
-    }
-    if summary.empty or not needed <= set(summary["metric"]):
-        raise InputError(f"{folder}: has no results for {config.source}. Use `ceazf run` first.")
+    config, summary = results.config, results.summary()
+    wanted, stored = set(config.points), row_points(summary)
+    summary = summary[[point in wanted for point in stored]]
+    if summary.empty or not set(config.plot.metrics) <= set(summary["metric"]):
+        raise InputError(
+            f"{results.folder}: has no results for {config.source}. Use `ceazf run` first."
+        )
+    if missing := len(wanted.difference(stored)):
+        log.warning("the figure lacks %s, which `ceazf run` computes.", counted(missing, "point"))
     return curves(summary, config.plot)
 
 
-def _sites(config: Config, folder: Path) -> Network | None:
-    if all(point.layout != "sites" for point in config.points):
-        return None
-    return store.stored_run(folder).network()
-
-
-def _first_drop(config: Config, folder: Path) -> Drop:
-    point = config.points[0]
-    return Drop(point, layout_of(point, _sites(config, folder)), Streams(config.seed, 0))
-
-
-_KINDS: dict[str, Callable[[Config, Path], Figure]] = {
+_KINDS: dict[str, Callable[[Results], Figure]] = {
     "curves": _curves,
-    "map": lambda config, folder: site_map(folder),
-    "tessellation": lambda config, folder: drawings.tessellation(_first_drop(config, folder)),
-    "neighbours": lambda config, folder: drawings.neighbours(_first_drop(config, folder)),
-    "distance_sum": lambda config, folder: approximations.distance_sum(
-        config, _sites(config, folder)
-    ),
-    "neighbour_law": lambda config, folder: approximations.neighbour_law(config),
+    "map": lambda results: site_map(results.config, results.folder),
+    "tessellation": lambda results: drawings.tessellation(results.first_drop()),
+    "neighbours": lambda results: drawings.neighbours(results.first_drop()),
+    "distance_sum": lambda results: approximations.distance_sum(results.config, results.sites()),
+    "neighbour_law": lambda results: approximations.neighbour_law(results.config),
 }

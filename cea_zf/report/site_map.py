@@ -12,7 +12,9 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from cea_zf.arrays import Array
+from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
+from cea_zf.point import varying_keys
 from cea_zf.report import style
 from cea_zf.report.labels import describe, value_text
 from cea_zf.runs import store
@@ -21,16 +23,18 @@ _RATE_STEP, _RATE_BINS = 0.01, 1000
 _NAMES = ("95%-likely rate", "Mean rate")
 
 
-def site_map(folder: Path) -> Figure:
+def site_map(config: Config, folder: Path) -> Figure:
     """Of the config's last setting, if it sweeps. Without CEU-ZF beside it, only the rates."""
     manifest, files = store.stored_run(folder), store.table_files(folder)
     stored = {
         p: files[i] for i, p in enumerate(manifest.points) if files[i] and p.layout == "sites"
     }
-    points = [point for point in manifest.config.points if point in stored]
+    points = [point for point in config.points if point in stored]
     network = manifest.network()
     if not points or network is None:
-        raise InputError(f"{folder}: has no drops of a site file to map. Use `ceazf run` first.")
+        raise InputError(
+            f"{folder}: has no drops to map for {config.source}. Use `ceazf run` first."
+        )
     point = max(points[::-1], key=lambda p: (p.precoder == "cea_zf", p.precoder != "ceu_zf"))
     baseline = replace(point, precoder="ceu_zf")
     compared = baseline in stored and baseline != point
@@ -50,7 +54,9 @@ def site_map(folder: Path) -> Figure:
         for axes, name, gain in zip(grid[:, 1], _NAMES, gains, strict=True):
             title = f"{name}, {label} less CEU-ZF"
             _cells(axes, outlines, sites, gain, title, cmap="PuOr_r", norm=CenteredNorm())
-    setting = describe({"N": point.N, "K": point.K})
+    setting = describe(
+        {k: getattr(point, k) for k in ("N", "K", *varying_keys(config.points)) if k != "precoder"}
+    )
     figure.supxlabel(f"{setting}. Hatched cells transmit, but are not reported.", fontsize=9)
     return figure
 

@@ -2,7 +2,7 @@
 
 import io
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import asdict
 from functools import lru_cache
 from pathlib import Path
@@ -18,6 +18,7 @@ from cea_zf.point import MODEL_KEYS, TEXT_KEYS, WHOLE_KEYS, Point
 from cea_zf.quantities import METRICS
 from cea_zf.report.metrics import Key, Measurement, measure
 from cea_zf.runs import store
+from cea_zf.runs.manifest import NAME as MANIFEST
 from cea_zf.runs.plan import gaps
 from cea_zf.text import counted, read_text
 from cea_zf.theory.simulations import analysis_of, departure
@@ -37,15 +38,18 @@ _TYPES = (
 log = logging.getLogger(__name__)
 
 
-def summarise(folder: Path, theta_db: Sequence[float] = ()) -> pd.DataFrame:
-    """The summary of all stored points, one point at a time. By default at the config's θ."""
+def summarise(folder: Path, **settings: Any) -> pd.DataFrame:
+    """The summary of all stored points, one point at a time.
+
+    `settings` replace the stored config's `theta_db` and `coherence_symbols`.
+    """
     manifest, files = store.stored_run(folder), store.table_files(folder)
-    config, thetas = manifest.config, tuple(theta_db) or manifest.config.theta_db
+    config = manifest.config.model_copy(update=settings)
     rows = [
         row
         for i, point in enumerate(manifest.points)
         if files[i]
-        for row in _rows(point, config, thetas, measure(files[i], point.K, thetas))
+        for row in _rows(point, config, measure(files[i], point.K, config.theta_db))
     ]
     if not rows:
         raise InputError(
@@ -81,12 +85,13 @@ def theory_summary(config: Config) -> pd.DataFrame:
         )
     if any(keys):
         log.info("The paper has no formula for %s.", counted(sum(map(bool, keys)), "point"))
-    return _frame([r for point in config.points for r in _rows(point, config, config.theta_db)])
+    return _frame([r for point in config.points for r in _rows(point, config)])
 
 
 def _rows(
-    point: Point, config: Config, thetas: tuple[float, ...], measured: Measurement | None = None
+    point: Point, config: Config, measured: Measurement | None = None
 ) -> Iterator[dict[str, Any]]:
+    thetas = config.theta_db
     theory = {} if departure(point) else _theory(analysis_of(point), thetas)
     shared = asdict(point)
     if measured:
@@ -145,6 +150,17 @@ def check_replaceable(folder: Path) -> None:
             raise InputError(
                 f"{path}: is not a summary of ceazf. Move it, or use another folder (--out DIR)."
             )
+
+
+def current_summary(folder: Path) -> pd.DataFrame:
+    """summary.csv, or a new summary if the run has changed since it was written."""
+    path, sources = folder / NAME, (folder / "sir", folder / MANIFEST)
+    if store.table_files(folder) and (
+        not path.exists()
+        or any(s.exists() and s.stat().st_mtime > path.stat().st_mtime for s in sources)
+    ):
+        return summarise(folder)
+    return read_summary(folder)
 
 
 def read_summary(folder: Path) -> pd.DataFrame:

@@ -10,7 +10,8 @@ from loky import cpu_count
 from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
 from cea_zf.models import Setup
-from cea_zf.plugins import Catalogue, fingerprint
+from cea_zf.plugins.catalogue import Catalogue
+from cea_zf.plugins.declare import fingerprint
 from cea_zf.point import Point
 from cea_zf.runs import cost, store
 from cea_zf.runs.manifest import Manifest, read_manifest
@@ -23,10 +24,10 @@ log = logging.getLogger(__name__)
 def new_manifest(config: Config, catalogue: Catalogue) -> Manifest:
     """The manifest of the config alone. This reads its site file."""
     sites = None
-    if config.sites and any(point.layout == "sites" for point in config.points):
+    if config.sites and config.uses_sites:
         sites = read_sites(config.sites, Path(config.folder)).tolist()
     names = dict.fromkeys(point.precoder for point in config.points)
-    plugins = {name: code for name in names if (code := fingerprint(catalogue[name]))}
+    plugins = {name: mark for name in names if (mark := fingerprint(catalogue[name]))}
     if plugins and config.engine != "reference":
         log.info("Plug-ins run on the reference engine, on the same drops as the rest.")
     return Manifest(config=config, points=config.points, sites_km=sites, plugins=plugins)
@@ -45,9 +46,11 @@ class Job:
 
     def look_at_folder(self) -> None:
         """Take in what is stored. To be repeated once the folder is locked."""
-        stored, new = read_manifest(self.folder), self._new
+        new, has_tables = self._new, bool(store.table_files(self.folder))
+        # Without our tables beside it, an unreadable manifest.json may be somebody else's file.
+        stored = None if self.overwrite and has_tables else read_manifest(self.folder)
         self.manifest = manifest = new
-        if not self.overwrite and store.table_files(self.folder):
+        if has_tables and not self.overwrite:
             if stored is None:
                 raise InputError(
                     f"{self.folder}: has tables but no manifest.json to say what they are. Restore "

@@ -16,6 +16,7 @@ from cea_zf.errors import InputError
 from cea_zf.files import write_whole
 from cea_zf.network.layouts import Network
 from cea_zf.network.region import site_network
+from cea_zf.plugins.declare import Fingerprint
 from cea_zf.point import MODEL_KEYS, Point
 from cea_zf.streams import SAMPLER_VERSION
 from cea_zf.text import listing, read_text
@@ -37,7 +38,7 @@ class Manifest(Frozen):
     """config: that of the latest `run`.
     points: every point ever asked for here. Table files refer to them by index, so it only grows.
     versions: those with which the run began.
-    sites_km: the positions that were used. plugins: a hash of each plug-in's code.
+    sites_km: the positions that were used.
     """
 
     format_version: int = FORMAT_VERSION
@@ -47,7 +48,7 @@ class Manifest(Frozen):
     config: Config
     points: tuple[Point, ...]
     sites_km: Sites | None = None
-    plugins: dict[str, str] = Field(default_factory=dict)
+    plugins: dict[str, Fingerprint] = Field(default_factory=dict)
 
     def write(self, folder: Path) -> None:
         write_whole(folder / NAME, self.model_dump_json(indent=1).encode() + b"\n")
@@ -93,9 +94,9 @@ class Manifest(Frozen):
         if self.sites_km and new.sites_km and not _same_sites(self.sites_km, new.sites_km):
             counts = f"{len(new.sites_km)} here, {len(self.sites_km)} there"
             yield f"the positions of the sites differ ({counts})"
-        for name, code in new.plugins.items():
-            if self.plugins.get(name, code) != code:
-                yield f"the code of the plug-in {name} has changed"
+        for name, mark in new.plugins.items():
+            if not self.plugins.get(name, mark).matches(mark):
+                yield f"the plug-in {name} has changed"
 
 
 @lru_cache(maxsize=1)

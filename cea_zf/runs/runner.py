@@ -3,18 +3,22 @@
 import logging
 import sys
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import Never
 
 import numpy as np
 from tqdm import tqdm
 
+from cea_zf.errors import InputError
 from cea_zf.point import Point
+from cea_zf.report import summary
+from cea_zf.report.figure_files import remove_figures
 from cea_zf.report.metrics import measure
 from cea_zf.runs import store
 from cea_zf.runs.cluster import cluster_workers
 from cea_zf.runs.executors import Runner, in_process, local_workers
 from cea_zf.runs.job import Job
+from cea_zf.runs.manifest import read_manifest
 from cea_zf.runs.plan import Plan, checkpoints, rows
 from cea_zf.text import counted
 
@@ -32,15 +36,14 @@ def execute(job: Job, workers: int | None, scheduler: str | None, progress: bool
             if done and point.precoder in job.setup.precoders
         }
         if job.overwrite:
-            store.remove_table_files(folder)
-            job.overwrite = False
+            _discard(job)
         job.manifest.write(folder)
         store.make_folder(folder / "sir")
-        store.remove_damaged_files(folder)
+        index = {point: i for i, point in enumerate(job.manifest.points)}
+        store.remove_damaged_files(folder, {index[point] for point in reached})
         store.warn_of_foreign_files(folder)
         _say_what_is_reused(job, reached)
         wanted = {point: max(job.first_drops(), reached.get(point, 0)) for point in config.points}
-        index = {point: i for i, point in enumerate(job.manifest.points)}
         plan = job.plan(reached | wanted)
         with _progress_bar(plan.rows, progress and bool(plan.rows or config.precision)) as bar:
 
@@ -59,6 +62,16 @@ def execute(job: Job, workers: int | None, scheduler: str | None, progress: bool
             *(counted(len(unsure), "point"), config.precision, counted(config.drops, "drop")),
         )
     job.manifest.model_copy(update={"finished": True}).write(folder)
+
+
+def _discard(job: Job) -> None:
+    """Remove the stored run's results, so that none outlives the tables that it came from."""
+    with suppress(InputError):
+        if stored := read_manifest(job.folder):
+            remove_figures(job.folder, stored.config.name)
+    (job.folder / summary.NAME).unlink(missing_ok=True)
+    store.remove_table_files(job.folder)
+    job.overwrite = False
 
 
 def _refine(job: Job, index: dict[Point, int], fill: Callable[[Plan], None]) -> list[Point]:

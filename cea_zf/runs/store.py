@@ -8,7 +8,7 @@ import logging
 import re
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
@@ -76,11 +76,16 @@ def write_table(folder: Path, point: int, drops: range, data: bytes) -> None:
     write_whole(folder / "sir" / name, data, scratch=folder)
 
 
-def remove_damaged_files(folder: Path) -> None:
+def remove_damaged_files(folder: Path, computable: Collection[int]) -> None:
+    """Remove the damaged files of the points that can be computed again."""
     for file in (file for same in table_files(folder).values() for file in same):
-        if file.intact_bytes() is None:
+        if file.intact_bytes() is not None:
+            continue
+        if file.point in computable:
             log.warning("%s is damaged, and will be computed again.", file.path)
             file.path.unlink()
+        else:
+            log.warning("%s is damaged. Run a config with its plug-in to mend it.", file.path)
 
 
 def remove_table_files(folder: Path) -> None:

@@ -46,6 +46,9 @@ def degrees(text: str, axis: str) -> float:
 def _sexagesimal(text: str, axis: str) -> float:
     upper = re.sub(rf"D\s*({_PART})\s*M(?:\s*({_PART})\s*S)?", r" \1 \2 ", text.upper())
     letters = re.sub(r"DEG|[^A-Z]", "", upper)
+    packed = re.fullmatch(r"\D*(\d{2,3}?)(\d\d)(\d\d)?([.,]\d+)?\D*", upper)
+    if letters and packed and len(packed[1]) == (2 if letters in "NS" else 3):  # as in 485538N
+        upper = f"{packed[1]} {packed[2]} {packed[3] or ''}".strip() + (packed[4] or "")
     parts = [float(part.replace(",", ".")) for part in re.findall(_PART, upper)]
     if letters == "O":
         raise CoordinateError("has O, which is east in German and west in French. Use E or W")

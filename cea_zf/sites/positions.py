@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from cea_zf.sites import coordinates
 from cea_zf.sites.columns import column_number
 from cea_zf.sites.coordinates import CoordinateError
 from cea_zf.sites.table import Table
-from cea_zf.text import counted, fold, listing, suggestion
+from cea_zf.text import counted, fold, listing, plain, suggestion
 
 log = logging.getLogger(__name__)
 Cells = Mapping[str, Sequence[str]]
@@ -38,7 +38,7 @@ def read_positions(table: Table, path: Path, spec: SiteSpec) -> Positions:
     if not table.rows:
         raise InputError(f"{path}: has a header but no rows. It needs one row per site.")
     rows = _selected(table, path, spec)
-    roles = dict(sorted(table.columns.roles.items()))
+    roles = {r: _with_hemisphere(r, at, table) for r, at in sorted(table.columns.roles.items())}
     cells = {
         place: [" ".join(coordinates.cleaned(row[i]) for i in at) for at in roles.values()]
         for place, row in rows.items()
@@ -47,6 +47,8 @@ def read_positions(table: Table, path: Path, spec: SiteSpec) -> Positions:
     if "pair" in roles:
         roles = {_order(cells, names[0], path): roles["pair"]}
     convert, unit = _converter(list(roles), cells, table, path, spec)
+    if spec.unit and not unit:
+        log.warning("%s: unit has no effect, since the positions are in degrees.", path)
     values = _converted(cells, convert, path)
     meaning = [f"{role} from {name}" for role, name in zip(roles, names, strict=True)]
     chosen = f", {len(rows):,} of them chosen by where" if spec.where else ""
@@ -68,22 +70,49 @@ def _selected(table: Table, path: Path, spec: SiteSpec) -> Cells:
                 f"{path}: where names the column {name}, which is not there. "
                 f"{suggestion(name, table.header)}The columns are {listing(table.header)}.{doubt}"
             )
-        present = {row[column]: _comparable(row[column]) for row in rows.values()}
+        everywhere = {row[column] for row in table.rows.values()}
+        matching = set()
         for value in wanted:
-            if _comparable(value) not in present.values():
+            if not (found := _matches(value, everywhere)):
                 raise InputError(
                     f"{path}: where asks for {name}: {value}, which no row has. "
-                    f"Its values are {listing(sorted(present), 12)}.{doubt}"
+                    f"Its values are {listing(sorted(everywhere), 12)}.{doubt}"
                 )
-        keys = {_comparable(value) for value in wanted}
-        rows = {place: row for place, row in rows.items() if present[row[column]] in keys}
+            matching |= found
+        rows = {place: row for place, row in rows.items() if row[column] in matching}
+    if not rows:
+        raise InputError(f"{path}: no row meets all conditions of where at once. Remove one.")
     return rows
 
 
-def _comparable(cell: str) -> str | float:
-    """75001 equals 75001.0, and ORANGE equals Orange."""
-    cell = coordinates.cleaned(cell)
-    return float(cell.replace(",", ".")) if re.fullmatch(r"-?\d+([.,]\d+)?", cell) else fold(cell)
+def _matches(value: str, cells: Collection[str]) -> set[str]:
+    """The cells equal to `value` but for case and accents, or failing that, as numbers or words.
+
+    So 4G does not match 4G+, nor 01 match 001, but 75001 finds 75001.0.
+    """
+
+    def loose(cell: str) -> str | float:
+        is_number = re.fullmatch(r"-?\d+([.,]\d+)?", cell)
+        return float(cell.replace(",", ".")) if is_number else re.sub(r"[\s_-]", "", plain(cell))
+
+    for form in (plain, loose):
+        if found := {cell for cell in cells if form(coordinates.cleaned(cell)) == form(value)}:
+            return found
+    return set()
+
+
+def _with_hemisphere(role: str, at: Sequence[int], table: Table) -> Sequence[int]:
+    """A coordinate's column, and the column of N/S or E/W that belongs to it, if any."""
+    letters = {"lat": "NS", "lon": "EW"}.get(role)
+    if letters is None or len(at) > 1:
+        return at
+    titles = {letters.lower(), "_".join(letters.lower()), "hemisphere", "hemi", "dir", "ref"}
+    for i, title in enumerate(table.header):
+        if i == at[0] + 1 or titles & {fold(title), *fold(title).split("_")}:
+            cells = {row[i].strip().upper() for row in table.rows.values()} - {""}
+            if cells and cells <= set(letters):
+                return [*at, i]
+    return at
 
 
 def _order(cells: Cells, name: str, path: Path) -> str:
@@ -112,6 +141,7 @@ def _order(cells: Cells, name: str, path: Path) -> str:
 
 
 def _from_pair(text: str, order: str) -> list[float]:
+    order = "lon_lat" if coordinates.is_geometry(text) else order
     parts = dict(zip(order.split("_"), coordinates.pair(text), strict=True))
     return [coordinates.degrees(parts[axis], axis) for axis in ("lat", "lon")]
 

@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import json
+import logging
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from cea_zf.text import listing, read_text
 MOST_MB = 200
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 60
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -72,19 +74,33 @@ def _csv(
             " (or x and y, or lat_lon). If the file has no header row, add one."
         )
     (*_, minus_line), separator, header, columns = max(found, key=lambda entry: entry[0])
-    rows = {}
-    for line, row in _records(content, separator):
-        if line <= -minus_line or row[0].startswith("# "):
-            continue
-        if any(cell.strip() for cell in row[len(header) :]) and re.search(r"\d", "".join(row[1:])):
-            raise InputError(
-                f"{path}, line {line}: has {len(row)} cells, but the header has {len(header)}. "
-                f"Put quotes around any value that contains {separator!r}."
-            )
-        if any(cell.count("\n") > 1 and cell.count(separator) >= len(header) for cell in row):
+    records = [(line, row) for line, row in _records(content, separator) if line > -minus_line]
+    return header, _rows(records, len(header), separator, path), columns
+
+
+def _rows(
+    records: Sequence[tuple[int, list[str]]], width: int, separator: str, path: Path
+) -> dict[str, list[str]]:
+    """The records at the header's width. One that is wider cannot be trusted, and is left out."""
+    rows, wide = {}, []
+    for line, row in records:
+        inner = (part for cell in row if "\n" in cell for part in cell.split("\n")[1:])
+        if any(
+            part.count(separator) >= width - 1 and re.search(r"\d[.,]\d", part) for part in inner
+        ):
             raise InputError(f"{path}, line {line}: a quote left open above swallows these rows.")
-        rows[f"line {line}"] = (row + [""] * len(header))[: len(header)]
-    return header, rows, columns
+        if any(cell.strip() for cell in row[width:]):
+            wide.append(f"line {line}: has {len(row)} cells, but the header has {width}")
+        else:
+            rows[f"line {line}"] = (row + [""] * width)[:width]
+    cure = f"Put quotes around any value that contains {separator!r}."
+    if len(wide) > max(2, len(records) / 50):
+        raise InputError(f"{path}, {wide[0]}. {cure}")
+    if wide:
+        log.warning(
+            "%s, %s, so it is left out (%d such in all). %s", path, wide[0], len(wide), cure
+        )
+    return rows
 
 
 def _fit(header: Sequence[str], columns: Columns, below: Sequence[Sequence[str]]) -> float:
@@ -122,9 +138,20 @@ def _geojson(
         raise InputError(
             f"{path}: is in Web Mercator, which stretches distances. Export as WGS 84."
         )
-    roles = {"lon": [0], "lat": [1]} if in_degrees and not spec.unit else {"x": [0], "y": [1]}
     header = ["the first coordinate", "the second coordinate", *names]
-    return header, rows, (spec.columns and find_columns(header, spec.columns)) or Columns(roles)
+    if spec.columns:
+        columns = find_columns(header, spec.columns)
+        if columns is None:
+            raise InputError(
+                f"{path}: columns names a property that is not among {listing(names)}."
+            )
+        return header, rows, columns
+    # Projected exports often lack their crs. Then a unit is believed, unless all could be degrees.
+    small = all(
+        re.fullmatch(r"|-?\d{1,3}(\.\d*)?", cell) for row in rows.values() for cell in row[:2]
+    )
+    roles = ("lon", "lat") if in_degrees and (small or not spec.unit) else ("x", "y")
+    return header, rows, Columns({role: [i] for i, role in enumerate(roles)})
 
 
 def _member(entry: Any, name: str) -> Any:

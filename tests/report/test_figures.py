@@ -50,6 +50,7 @@ def test_curves_show_the_summary_and_a_precoder_keeps_its_look():
         {"power": ["native", 0, 1], "snr_1km_db": [None, 0]},
         {"theta_db": [-90, -80, -70, -60], "plot": {"y": "outage", "log_y": True, "slopes": True}},
         {"theta_db": [0, 5], "plot": {"panels": "theta_db", "y": ["coverage", "rate95"]}},
+        {"theta_db": [0, 5], "plot": {"panels": "theta_db", "y": "rate95"}},
         {"cases": [{"tau2": [0, 0.1]}, {"csi": "pilots"}], "plot": {"mark_best": True}},
         {"plot": {"x": "coverage", "y": "sum_rate_gain", "theory": True, "log_x": True}},
     ],
@@ -75,3 +76,18 @@ def test_second_order_cells_hold_the_right_users():
 def test_slope_of_a_power_law():
     x = np.geomspace(10, 1000, 6)
     assert fitted_slope(x, 3 * x**-1.5) == pytest.approx(-1.5)
+
+
+def test_plot_follows_an_edited_config_without_simulating():
+    keys = {"N": [8, 16], "plot": {"y": "coverage"}}
+    ceazf("run", write_config(**keys))
+    figure = Path("results/study/study.png")
+    at_0_db = figure.read_bytes()
+    ceazf("plot", write_config(theta_db=15, **keys))
+    at_15_db = figure.read_bytes()
+    assert at_15_db != at_0_db
+    ceazf("run", "study.yaml", "--no-summary")
+    ceazf("plot", "results/study")
+    assert figure.read_bytes() == at_15_db
+    assert "lacks 2 points" in ceazf("plot", write_config(N=[8, 32])).stderr
+    assert "another seed" in ceazf("plot", write_config(seed=1), status=2).stderr

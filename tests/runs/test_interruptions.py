@@ -32,7 +32,10 @@ def unbroken(tmp_path_factory):
 def running():
     """A run on two workers that has stored something, and its child processes."""
     write_config(**KEYS)
+    # A shell's background job ignores Ctrl-C, and would hand that down.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = start(*RUN, "--workers", 2, start_new_session=True)
+    signal.signal(signal.SIGINT, before)
     wait_until(lambda: tables("run"))
     yield process, psutil.Process(process.pid).children()
     process.kill()

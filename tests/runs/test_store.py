@@ -11,6 +11,7 @@ import pytest
 
 import cea_zf
 from cea_zf.point import MODEL_KEYS
+from cea_zf.report.summary import read_summary
 from cea_zf.runs import batch, plan
 from tests.helpers import ROOT, assert_same_sir, ceazf, stored_sir, tables, write_config
 
@@ -159,15 +160,13 @@ def test_memory_grows_with_neither_drops_nor_points(monkeypatch):
 def test_a_run_of_format_1_opens_whole():
     shutil.copytree(STORED, "run")
     ceazf("aggregate", "run")
-    pd.testing.assert_frame_equal(
-        cea_zf.load_summary("run"), cea_zf.load_summary(STORED), rtol=1e-6
-    )
+    pd.testing.assert_frame_equal(cea_zf.load_summary("run"), read_summary(STORED), rtol=1e-6)
     assert len(cea_zf.load_sir("run")) == len(pd.read_parquet("run/sir")) > 0
     assert Path(ceazf("plot", "run").stdout.strip()).exists()
 
 
 def test_a_seed_still_gives_the_stored_samples():
-    """If this fails after a change to the sampling, raise SAMPLER_VERSION and store a new run."""
+    """If this fails after a change to the sampling, raise SAMPLER_VERSION and add a run."""
     ceazf("run", STORED.with_suffix(".yaml"), "--out", "run", "--no-summary")
     manifests = [json.loads(Path(f, "manifest.json").read_text()) for f in ("run", STORED)]
     assert manifests[0]["sampler_version"] == manifests[1]["sampler_version"]
@@ -185,3 +184,28 @@ def test_a_run_of_another_version_is_not_extended(key, words):
     path.write_text(json.dumps(json.loads(path.read_text()) | {key: 99}))
     assert words in run(drops=9, status=2).stderr
     ceazf("aggregate", "run", status=2 if key == "format_version" else 0)
+
+
+def test_overwrite_leaves_no_result_of_the_discarded_run():
+    ceazf("run", write_config(), "--out", "run")
+    run("--overwrite", seed=2)
+    assert {path.name for path in Path("run").glob("[!.]*")} == {"manifest.json", "sir"}
+    Path("run/manifest.json").write_text("{damaged")
+    run("--overwrite", seed=3, drops=4)
+    assert set(cea_zf.load_summary("run")["drops"]) == {4}
+
+
+def test_a_figure_of_the_users_is_kept():
+    Path("run").mkdir()
+    Path("run/study.png").write_text("mine")
+    for _ in range(2):
+        ceazf("run", write_config(), "--out", "run")
+    assert [path.read_text() for path in Path("run").glob("*kept*")] == ["mine"]
+
+
+def test_one_damaged_run_does_not_stop_the_others():
+    run(out="results/a")
+    run(out="results/b")
+    tables("results/a")[0].write_bytes(b"")
+    ceazf("aggregate", status=1)
+    assert Path("results/b/summary.csv").exists()

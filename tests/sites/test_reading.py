@@ -47,6 +47,7 @@ def geojson(rows, **members):
 
 CLEAN = table("lat,lon", "{},{}")
 DMS = [(dms(a, "NS"), dms(b, "EW")) for a, b in PLACES]
+SIGNED = [(a, abs(b), "EW"[int(b < 0)]) for a, b in PLACES]
 FORMS = {
     "semicolons and decimal commas": (table("Latitude;Longitude", "{};{}").replace(".", ","), {}),
     "quoted decimal commas": (table("LAT,LNG", '"{}","{}"').replace(".", ","), {}),
@@ -66,6 +67,17 @@ FORMS = {
     "WKT": (table("id,WKT", "1,POINT ({1} {0})"), {}),
     "degrees-minutes-seconds": (table("lat,lon", "{},{}", DMS), {}),
     "those in one column": (table("id,position", "1,{1} {0}", DMS), {}),
+    "a column of hemispheres": (table("Latitude,N/S,Longitude,E/W", "{},N,{},{}", SIGNED), {}),
+    "WKT under a misleading header": (table("id,Lat/Lon", "1,POINT({1} {0})"), {}),
+    "numbered rows": (table("id,lat,lon", "# 1,{},{}"), {}),
+    "addresses of several lines": (table("at,lat,lon", '"a, b\nc, d\ne, f",{},{}'), {}),
+    "a wide footer": (CLEAN + "Source: us, 2024, version 2\n", {}),
+    "a value that begins another": (
+        table("t,lat,lon", "4G,{},{}") + "4G+,49.13,0\n",
+        {"where": {"t": "4g"}},
+    ),
+    "a number as a value": (table("zip,lat,lon", "75001.0,{},{}"), {"where": {"zip": 75001}}),
+    "GeoJSON with an idle unit": (geojson(PLACES[:, ::-1]), {"unit": "km"}),
     "three sectors per mast": (table("lat,lon", "{},{}", PLACES.repeat(3, axis=0)[::-1]), {}),
     "strays and blanks": (CLEAN + "0,0\n-21.1,55.5\n,\nNULL,NULL\n", {}),
     "an operator": (
@@ -115,7 +127,17 @@ def test_the_projection_has_the_ellipsoids_scale_even_across_the_date_line():
 
 @pytest.mark.parametrize(
     "text",
-    ["-37°30'36\"", "37 30 36 S", "S37°30.6'", "37S30'36\"", "37d30m36sS", "-37:30:36", "-37,51"],
+    [
+        "-37°30'36\"",
+        "37 30 36 S",
+        "373036S",
+        "3730.6S",
+        "S37°30.6'",
+        "37S30'36\"",
+        "37d30m36sS",
+        "-37:30:36",
+        "-37,51",
+    ],
 )
 def test_ways_to_write_degrees(text):
     assert degrees(text, "lat") == pytest.approx(-37.51)
@@ -153,6 +175,8 @@ def test_what_was_read_merged_and_left_out_is_said(caplog):
         (table("operator,lat,lon", "A,{},{}"), {"where": {"operater": "A"}}, "Did you mean"),
         (CLEAN, {"centre": [0, 49.13], "radius_km": 5}, "swapped"),
         (geojson(PLACES)[:-9], {}, "not valid JSON"),
+        (geojson(PLACES), {"columns": {"lat_lon": "at"}}, "not among op"),
+        (table("id,lat,lon", "1,{},{}").replace("1,", '"1,', 1), {}, "quote left open"),
         (geojson(METRES), {}, "out of range"),
         ("", {}, "is empty"),
         ("lat,lon\n", {}, "no rows"),
@@ -168,3 +192,8 @@ def test_an_ambiguous_or_unusable_file_gets_a_message(content, options, words):
 def test_a_stray_byte_does_not_spoil_the_accents_of_utf_8():
     content = table("op,lat,lon", "Télé,{},{}").encode() + b"\xe9,,\n"
     assert len(read(content.decode("latin-1"), "latin-1", where={"op": "Télé"})) == 64
+
+
+def test_packed_longitudes_have_three_digits_of_degrees():
+    assert degrees("0021745.5W", "lon") == pytest.approx(-(2 + 17 / 60 + 45.5 / 3600))
+    assert degrees("144.9E", "lon") == 144.9

@@ -1,0 +1,1 @@
+"""Precoders of the user's own."""
