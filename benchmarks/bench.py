@@ -2,6 +2,7 @@
 
 ceazf is timed end to end, with drops and Parquet files, after a warm-up. Each rate is the best of
 several rounds, which alternate between the workloads so that a busy moment hurts none alone.
+Sionna runs before and after them, and its best counts.
 """
 
 import json
@@ -132,9 +133,14 @@ def main():
     python = sionna_python()
     if python is None:
         print("Sionna is not installed, and is left out. `make sionna` installs it.")
-    peer = {N: sionna_rate(python, N, count) for N, count in ((100, 18), (500, 6)) if python}
+
+    def peer_rates():
+        return {N: sionna_rate(python, N, count) for N, count in ((100, 12), (500, 3)) if python}
+
+    before = peer_rates()
     rate({"drops": 2})
     rounds = [{name: rate(keys) for name, keys in WORK.items()} for _ in range(ROUNDS)]
+    peer = {N: max(value, before[N]) for N, value in peer_rates().items()}
     best = {name: max(rates[name] for rates in rounds) for name in WORK}
     best["reference, both MMSE, nine N"] = rate(MMSE | {"engine": "reference", "drops": 1})
     baselines = {

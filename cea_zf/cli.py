@@ -103,11 +103,13 @@ def run(
 def aggregate(
     folders: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[DIR]...", help="Run folders. [default: all under results/]"),
+        typer.Argument(metavar="DIR", help="Run folders. [default: all under results/]"),
     ] = None,
     theta_db: Annotated[
         list[str] | None,
-        typer.Option(metavar="X", help="A coverage threshold in dB. [default: the config's]"),
+        typer.Option(
+            metavar="X", help="A threshold in dB; repeat for more. [default: the config's]"
+        ),
     ] = None,
     population: Population = None,
 ) -> None:
@@ -123,7 +125,7 @@ def aggregate(
 def plot(
     targets: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[DIR|CONFIG]...", help="[default: all runs under results/]"),
+        typer.Argument(metavar="DIR|CONFIG", help="[default: all runs under results/]"),
     ] = None,
     population: Population = None,
     plugin: Plugins = None,
@@ -163,7 +165,7 @@ def configs() -> None:
 def copy(
     name: Annotated[str, typer.Argument(metavar="NAME", help="A name from `ceazf configs`.")],
     target: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="[default: NAME.yaml]")
+        Path | None, typer.Argument(metavar="FILE", help="[default: NAME.yaml]")
     ] = None,
 ) -> None:
     """Copy a shipped config, as a start for your own."""

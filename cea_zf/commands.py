@@ -1,6 +1,7 @@
 """What each command does, apart from parsing its arguments. The Python API calls these too."""
 
 import logging
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -111,9 +112,14 @@ def aggregate(
     folders: Sequence[Path], theta_db: Sequence[str], population: str | None
 ) -> Iterator[str]:
     """The table of each folder, or of every run under results/. One bad folder stops no other."""
-    population, settings = _population(population), thresholds(theta_db, "--theta-db")
+    population = _population(population)
+    if any(re.search(r"[,\s\[:]", text.strip()) for text in theta_db):
+        raise InputError(
+            "--theta-db takes one number, such as 2.5. For several, repeat the option."
+        )
+    settings = thresholds(theta_db, "--theta-db")
     failures = []
-    for folder in folders or _runs_with_tables():
+    for folder in [_folder(path) for path in folders] or _runs_with_tables():
         try:
             summary = write_summary(folder, **settings)
         except (InputError, RunError) as error:
@@ -124,6 +130,18 @@ def aggregate(
         yield f"{folder / summaries.NAME}\n\n{table}\n"
     if failures:
         raise type(failures[0])(" ".join(map(str, failures)))
+
+
+def _folder(path: Path) -> Path:
+    """The folder itself, or else the run of that name under results/."""
+    if path.exists():
+        return path
+    if (RESULTS / path).is_dir():
+        return RESULTS / path
+    cure = (
+        "For several thresholds, repeat --theta-db." if str(path).isdigit() else "Check the path."
+    )
+    raise InputError(f"{path}: no such folder, here or under {RESULTS}. {cure}")
 
 
 def _runs_with_tables() -> list[Path]:

@@ -74,6 +74,8 @@ def test_configs_are_listed_and_copied_without_overwriting():
         (["run", "quick", "--plugin", "none.py"], "none.py: cannot be read"),
         (["aggregate", "none"], "no such folder"),
         (["aggregate", ".", "--theta-db", "nan"], "theta_db must be a number"),
+        (["aggregate", "--theta-db", "0,5"], "repeat"),
+        (["aggregate", "--theta-db", "0", "5"], "repeat"),
         (["plot", "quick"], "ceazf run"),
         (["copy", "none"], "ceazf configs"),
     ],

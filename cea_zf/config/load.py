@@ -16,7 +16,7 @@ from cea_zf.config.tree import Node
 from cea_zf.config.values import known_key, mapping, read_each
 from cea_zf.errors import InputError
 from cea_zf.phy.precoders import PRECODERS, Precoder
-from cea_zf.point import MODEL_KEYS
+from cea_zf.point import MODEL_KEYS, varying_keys
 from cea_zf.quantities import QUANTITIES
 from cea_zf.text import read_text
 
@@ -115,6 +115,8 @@ def _check_plot(config: Config, node: Node) -> None:
         node.fail("plot has kind: map, which needs a site file. Add `sites: FILE`.")
     if plot.x in MODEL_KEYS and all(getattr(point, plot.x) is None for point in points):
         node.fail(f"plot has x: {plot.x}, which no point has. Give that key, or choose another x.")
+    if plot.x in MODEL_KEYS and plot.x not in varying_keys(points):
+        log.warning("%s: plot has x: %s, which is not swept.", node.where, plot.x)
     if plot.x is not None and plot.x == plot.panels:
         node.fail(f"plot has {plot.x} both as x and as panels. Choose another key for one.")
     for y in plot.y:

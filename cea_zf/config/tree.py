@@ -132,6 +132,7 @@ def _syntax_message(error: yaml.MarkedYAMLError, rows: list[str], builder: _Buil
     marks = [mark.line for mark in (error.problem_mark, error.context_mark) if mark] or [0]
     slips = (
         (r"^[^#]*\t", "has a tab, which YAML forbids. Use spaces."),
+        (r"^\s*%", "has `%`. A comment begins with `#`."),
         (r"^\s*\w+\s*=", "has `=`. Write `key: value`."),
         (r"^\s*\w+:[^\s]", "needs a space after the colon, as in `N: 100`."),
         (r'^[^#]*"[^"]*\\', "has a backslash in double quotes. Use single quotes, or `/`."),

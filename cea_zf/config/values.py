@@ -16,6 +16,19 @@ Value = TypeVar("Value")
 Reader = Callable[[Node, str], Value]
 
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?"
+_CURES = (
+    (
+        r"[+-]?\d+,\d+",
+        "A comma is ambiguous: use a decimal point (3.8), no thousands separator, and brackets "
+        "for a list ([3, 8]).",
+    ),
+    (rf"{_NUMBER}([\s,;]+{_NUMBER})+", "Write a number without spaces, and a list as [1, 2, 3]."),
+    (r".*%.*", "A comment begins with #, and a share is written as a fraction."),
+    (r".*;", "Remove the semicolon."),
+    (r".*[(^*/].*", "Nothing is calculated: write the values out, or as {from: , to: , step: }."),
+    (r"(?i)\+?\.?inf", "For no noise, snr_1km_db is null."),
+)
+_OTHER_NAMES = {"m": "N", "antennas": "N", "users": "K", "trials": "drops", "iterations": "drops"}
 _ALIASES = {"τ2": "tau2", "τ2_ratio": "tau2_ratio", "α": "alpha", "θ": "theta_db"}
 _ALIASES |= {"θ_db": "theta_db", "center": "centre"}
 _DENSITY = "Use density_per_km2. Our density is per km², so the paper's 1e-6 per m² is 1. "
@@ -31,16 +44,15 @@ def decimal(node: Node, key: str, allowed: str = "a number") -> Decimal:
     text = re.sub(r"(?<=\d)_(?=\d)", "", _plain(node))
     if re.fullmatch(_NUMBER, text) and len(text) < 100:
         return Decimal(text)
-    cure = ""
+    node.fail(f"{key} must be {allowed}, not {node.shown()}. {_cure(text)}".strip())
+
+
+def _cure(text: str) -> str:
+    """For the slips of people who write MATLAB, or write numbers in another country's way."""
     if re.fullmatch(rf"{_NUMBER}(\s*:\s*{_NUMBER}){{1,2}}", text):
         first, *step, last = (part.strip() for part in text.split(":"))
-        cure = f" Write a range as {{from: {first}, to: {last}, step: {step[0] if step else 1}}}."
-    elif re.fullmatch(r"[+-]?\d+,\d+", text):
-        cure = " A comma is ambiguous: use a decimal point (3.8), no thousands separator, and "
-        cure += "brackets for a list ([3, 8])."
-    elif re.fullmatch(rf"{_NUMBER}([\s,;]+{_NUMBER})+", text):
-        cure = " Write a number without spaces, and a list as [1, 2, 3]."
-    node.fail(f"{key} must be {allowed}, not {node.shown()}.{cure}")
+        return f"Write a range as {{from: {first}, to: {last}, step: {step[0] if step else 1}}}."
+    return next((cure for pattern, cure in _CURES if re.fullmatch(pattern, text)), "")
 
 
 @dataclass(frozen=True)
@@ -146,6 +158,8 @@ def _check_commas(items: Sequence[Node], key: str, slip: str) -> None:
 def _expanded(node: Node, key: str) -> list[Node]:
     if not isinstance(node.value, tuple):
         return [node]
+    if all(value.value is None for _, value in node.value):
+        node.fail(f"{key} has braces. Write a list in brackets, as in [a, b].")
     ends = mapping(node, f"the range of {key}", ("from", "to", "step"))
     if not {"from", "to"} <= ends.keys():
         node.fail(f"the range of {key} needs both ends, as in {{from: 50, to: 250, step: 25}}.")
@@ -181,7 +195,7 @@ def known_key(name: Node, what: str, keys: Collection[str]) -> str:
     if word.isdigit():
         name.fail(f"{what} has a stray {word}. If that is a decimal comma, use a decimal point.")
     is_density = fold(word) in ("lambda", "λ", "density") and "density_per_km2" in keys
-    hint = _DENSITY if is_density else suggestion(word, keys)
+    hint = _DENSITY if is_density else suggestion(_OTHER_NAMES.get(fold(word), word), keys)
     name.fail(f"unknown key {name.shown()} in {what}. {hint or f'The keys are {listing(keys)}.'}")
 
 

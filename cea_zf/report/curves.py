@@ -15,8 +15,6 @@ from cea_zf.report import style
 from cea_zf.report.labels import REFINES, axis_label, describe, split, value_text, varying
 from cea_zf.report.series import chosen_axes, fitted_slope, series, with_x
 
-_THEORY: dict[str, Any] = {"linestyle": ":", "linewidth": 1.6}
-
 
 def curves(summary: pd.DataFrame, spec: PlotSpec) -> Figure:
     rows = summary[summary["population"] == spec.population]
@@ -77,6 +75,10 @@ class _Drawing:
         self.theory = bool(
             rows["theory"].notna().any() and (spec.theory or rows["value"].isna().all())
         )
+        # The theory is the same under every `model`.
+        self.theory_keys = [key for key in keys if key != "model"]
+        with_theory = split(rows.dropna(subset="theory"), self.theory_keys)
+        self.theories = [describe(values) for values, _ in with_theory]
         numeric = pd.to_numeric(rows["x"], errors="coerce").notna().all()
         self.categories = [] if numeric else list(rows["x"].unique())
 
@@ -108,8 +110,9 @@ class _Drawing:
         else:
             axes.plot(x, value, markevery=max(1, len(x) // 11), **look)
             axes.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
-        if self.theory and self.x not in METRICS:
-            axes.plot(x, theory, color=colour, marker="_" if len(x) == 1 else "", **_THEORY)
+        if self.theory and self.x not in METRICS and np.isfinite(theory).any():
+            dots = _dots(self.theories.index(describe(split(curve, self.theory_keys)[0][0])))
+            axes.plot(x, theory, color=colour, marker="_" if len(x) == 1 else "", **dots)
         if np.isfinite(value).any():
             self._annotate(axes, curve, x, value, colour)
         if self.spec.slopes:
@@ -167,11 +170,22 @@ class _Drawing:
         if len(self.variants) > 1:
             entries += [(t, grey | style.variant_look(i)) for i, t in enumerate(self.variants) if t]
         if self.theory and self.x not in METRICS:
-            entries.append(("Theorem 1, Corollary 1", {"color": "0.35"} | _THEORY))
+            entries += [
+                (
+                    f"theory, {text}" if text else "Theorem 1, Corollary 1",
+                    {"color": "0.35"} | _dots(i),
+                )
+                for i, text in enumerate(self.theories)
+            ]
         if self.along:
             note = f"end labels: {axis_label(self.along).rpartition(', ')[2]}"
             entries.append((note, {"linestyle": ""}))
         style.legend_below(figure, entries, 4 if wide else 3)
+
+
+def _dots(index: int) -> dict[str, Any]:
+    """The line of the index-th theory curve of one precoder."""
+    return {"linestyle": (0, (1, 1.2 + 2.2 * index)), "linewidth": 1.6}
 
 
 def _note(

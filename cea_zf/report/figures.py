@@ -76,7 +76,8 @@ def _curves(results: Results) -> Figure:
     summary = summary[[point in wanted for point in stored]]
     if summary.empty or not set(config.plot.metrics) <= set(summary["metric"]):
         raise InputError(
-            f"{results.folder}: has no results for {config.source}. Use `ceazf run` first."
+            f"{results.folder}: has no results for the points of {config.source}. Compute them "
+            f"with `ceazf run`, or draw what is stored with `ceazf plot {results.folder}`."
         )
     if missing := len(wanted.difference(stored)):
         log.warning("the figure lacks %s, which `ceazf run` computes.", counted(missing, "point"))

@@ -64,7 +64,9 @@ def with_x(curve: pd.DataFrame, rows: pd.DataFrame, x: str) -> pd.DataFrame:
         return curve.assign(x=[describe({x: value, REFINES[x]: detail}) for value, detail in pairs])
     if pd.to_numeric(curve[x], errors="coerce").notna().all():
         return curve.assign(x=curve[x])
-    return curve.assign(x=[value_text(value) for value in curve[x]])
+    return curve.assign(
+        x=["no noise" if x == "snr_1km_db" and pd.isna(v) else value_text(v) for v in curve[x]]
+    )
 
 
 def fitted_slope(x: Array, y: Array) -> float | None:

@@ -22,7 +22,7 @@ def cluster_workers(address: str) -> Iterator[Runner]:
     except ImportError:
         raise InputError(
             "--scheduler needs Dask, which comes with the extra `cluster`. In the project's "
-            'folder, run: pip install ".[cluster]"'
+            'folder, run: pip install -e ".[cluster]"'
         ) from None
     # Dask logs tracebacks for failures that are reported here in a sentence.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL + 1)

@@ -69,6 +69,14 @@ def test_gain_outside_a_rectangle_matches_quadrature(alpha):
     assert gain_outside(rectangle, alpha) == pytest.approx(expected)
 
 
+def test_the_network_beyond_the_torus_adds_its_mean_gain():
+    # Outside a square of half-width 2, ∫ r⁻⁴ dA = (π/2 + 1)/2². The density is 4, hence 2⁴.
+    _, drop = drop_of(cells=16, K=1, alpha=4, density_per_km2=4, shadowing_db=6)
+    mean_shadowing = np.exp((0.6 * np.log(10)) ** 2 / 2)
+    expected = mean_shadowing * (np.pi / 2 + 1) / 4 * 2**4
+    np.testing.assert_allclose(drop.beyond * drop.unit_gain, expected)
+
+
 @pytest.mark.parametrize("shadowing_db", [2, 10])
 def test_shadowed_users_are_those_of_a_plain_stream(shadowing_db):
     point, first = drop_of(cells=12, K=30, shadowing_db=shadowing_db)

@@ -21,9 +21,20 @@ ALL = list(PRECODERS)
         {"N": 12, "K": 3, "tau2": 0, "alpha": 5, "snr_1km_db": 5},
         {"N": 8, "K": 3, "tau2": 0.6, "layout": "hex", "shadowing_db": 8},
         {"N": 64, "K": 4, "F": 2, "csi": "pilots", "pilot_plan": "random", "cells": 20},
+        {"N": 6, "K": 5, "alpha": 2.2, "snr_1km_db": -10},
         {"N": 6, "K": 3, "csi": "pilots", "layout": "hardcore", "min_spacing_km": 0.4},
     ],
-    ids=["plain", "N=K", "K=1", "crowded", "perfect", "shadowed", "pilots", "few antennas"],
+    ids=[
+        "plain",
+        "N=K",
+        "K=1",
+        "crowded",
+        "perfect",
+        "shadowed",
+        "pilots",
+        "noisy",
+        "few antennas",
+    ],
 )
 def test_engines_agree_in_distribution_on_the_same_drops(keys):
     keys = {"precoder": ALL, "power": ["native", 0.5], "cells": 12} | keys

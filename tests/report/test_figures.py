@@ -51,6 +51,7 @@ def test_curves_show_the_summary_and_a_precoder_keeps_its_look():
         {"theta_db": [-90, -80, -70, -60], "plot": {"y": "outage", "log_y": True, "slopes": True}},
         {"theta_db": [0, 5], "plot": {"panels": "theta_db", "y": ["coverage", "rate95"]}},
         {"theta_db": [0, 5], "plot": {"panels": "theta_db", "y": "rate95"}},
+        {"N": [8, 16], "K": [2, 3], "power": [0, 1], "plot": {"theory": True}},
         {"cases": [{"tau2": [0, 0.1]}, {"csi": "pilots"}], "plot": {"mark_best": True}},
         {"plot": {"x": "coverage", "y": "sum_rate_gain", "theory": True, "log_x": True}},
     ],

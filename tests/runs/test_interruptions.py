@@ -5,6 +5,7 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -28,14 +29,19 @@ def unbroken(tmp_path_factory):
     return folder
 
 
-@pytest.fixture
-def running():
-    """A run on two workers that has stored something, and its child processes."""
+def start_as_in_a_terminal():
     write_config(**KEYS)
     # A shell's background job ignores Ctrl-C, and would hand that down.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = start(*RUN, "--workers", 2, start_new_session=True)
     signal.signal(signal.SIGINT, before)
+    return process
+
+
+@pytest.fixture
+def running():
+    """A run on two workers that has stored something, and its child processes."""
+    process = start_as_in_a_terminal()
     wait_until(lambda: tables("run"))
     yield process, psutil.Process(process.pid).children()
     process.kill()
@@ -58,7 +64,7 @@ def assert_goes_on_to(unbroken):
     assert 0 < len(pd.read_parquet("run/sir")) < len(pd.read_parquet(unbroken / "sir"))
     assert "unfinished" in ceazf("aggregate", "run").stderr
     ceazf(*RUN, "--workers", 2)
-    assert all(path.stat().st_mtime_ns == time for path, time in before.items())
+    assert all(path.stat().st_mtime_ns == then for path, then in before.items())
     assert_same_sir("run", unbroken)
     assert "unfinished" not in ceazf("aggregate", "run").stderr
 
@@ -72,6 +78,17 @@ def test_ctrl_c(running, unbroken):
     assert "same command to go on" in message and "Traceback" not in message
     wait_until(lambda: not alive(children))
     assert_goes_on_to(unbroken)
+
+
+@posix
+def test_ctrl_c_while_the_workers_start():
+    process = start_as_in_a_terminal()
+    children = psutil.Process(process.pid).children
+    wait_until(lambda: any("popen_loky" in " ".join(child.cmdline()) for child in children()))
+    time.sleep(0.1)
+    os.killpg(process.pid, signal.SIGINT)
+    assert "Traceback" not in process.communicate(timeout=60)[1]
+    assert process.returncode == 130
 
 
 def test_a_second_run_is_refused_and_a_killed_one_leaves_no_lock(running, unbroken):
