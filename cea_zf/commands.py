@@ -19,6 +19,7 @@ from cea_zf.errors import InputError, RunError
 from cea_zf.plugins.catalogue import Catalogue, Plugin
 from cea_zf.point import varying_keys
 from cea_zf.report import summary as summaries
+from cea_zf.report import summary_file
 from cea_zf.report.labels import value_text
 from cea_zf.report.table import aligned, summary_table
 from cea_zf.runs import cost, store
@@ -50,7 +51,7 @@ class Request:
         catalogue = Catalogue(self.plugins)
         config = load_config(self.source, self.changes, catalogue)
         folder = self.out or RESULTS / config.name
-        summaries.check_replaceable(folder)
+        summary_file.check_replaceable(folder)
         return Job(new_manifest(config, catalogue), folder, catalogue, self.overwrite)
 
 
@@ -96,7 +97,7 @@ def thresholds(theta_db: Iterable[object], where: str) -> dict[str, tuple[float,
 def write_summary(folder: Path, **settings: object) -> pd.DataFrame:
     """Aggregate a run's tables into its summary.csv."""
     summary = summaries.summarise(folder, **settings)
-    summaries.write_summary(summary, folder)
+    summary_file.write_summary(summary, folder)
     return summary
 
 
@@ -104,7 +105,7 @@ def report(job: Job) -> str:
     """After a run: the summary, the figure, and the table of what the figure shows."""
     summary, spec = write_summary(job.folder), job.config.plot
     figures = _draw(job.config, job.folder, lambda: summary)
-    log.info("Wrote %s and %s.", job.folder / summaries.NAME, " and ".join(map(str, figures)))
+    log.info("Wrote %s and %s.", job.folder / summary_file.NAME, " and ".join(map(str, figures)))
     return summary_table(summary, spec.population, spec.metrics, spec.theory)
 
 
@@ -127,7 +128,7 @@ def aggregate(
             continue
         spec = store.stored_run(folder).config.plot
         table = summary_table(summary, population or spec.population, theory=spec.theory)
-        yield f"{folder / summaries.NAME}\n\n{table}\n"
+        yield f"{folder / summary_file.NAME}\n\n{table}\n"
     if failures:
         raise type(failures[0])(" ".join(map(str, failures)))
 
@@ -188,7 +189,7 @@ def _summary_for(config: Config, folder: Path) -> pd.DataFrame:
         return summaries.summarise(
             folder, theta_db=config.theta_db, coherence_symbols=config.coherence_symbols
         )
-    summary = summaries.read_summary(folder)
+    summary = summary_file.read_summary(folder)
     if not set(config.theta_db) <= set(summary["theta_db"]):
         raise InputError(f"{folder}: lacks a theta_db of {config.source}. Use `ceazf run` first.")
     return summary[summary["theta_db"].isna() | summary["theta_db"].isin(config.theta_db)]
@@ -201,7 +202,7 @@ def _config_of(folder: Path) -> Config:
         return manifest.config
     if name in shipped.configs():
         return load_config(shipped.named(name))
-    points = summaries.row_points(summaries.read_summary(folder))
+    points = summary_file.row_points(summary_file.read_summary(folder))
     return Config(name=name, points=tuple(dict.fromkeys(points)))
 
 
@@ -230,14 +231,14 @@ def theory(
         )
     summary = summaries.theory_summary(config)
     store.make_folder(folder)
-    summaries.write_summary(summary, folder)
-    log.info("Wrote %s.", folder / summaries.NAME)
+    summary_file.write_summary(summary, folder)
+    log.info("Wrote %s.", folder / summary_file.NAME)
     return summary_table(summary, config.plot.population)
 
 
 def _holds_simulation(folder: Path) -> bool:
-    summaries.check_replaceable(folder)
+    summary_file.check_replaceable(folder)
     if store.table_files(folder):
         return True
-    has_summary = (folder / summaries.NAME).is_file()
-    return has_summary and bool(summaries.read_summary(folder)["value"].notna().any())
+    has_summary = (folder / summary_file.NAME).is_file()
+    return has_summary and bool(summary_file.read_summary(folder)["value"].notna().any())

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from cea_zf.config.schema import POPULATIONS, PlotSpec, SiteSpec
+from cea_zf.config.schema import POPULATIONS, UNSAFE_IN_NAME, PlotSpec, SiteSpec
 from cea_zf.config.tree import Node
 from cea_zf.config.values import (
     Number,
@@ -25,8 +25,6 @@ from cea_zf.point import MODEL_KEYS
 from cea_zf.quantities import KINDS, METRICS, QUANTITIES
 from cea_zf.sites.coordinates import KM_PER_UNIT
 from cea_zf.text import fold
-
-UNSAFE_IN_NAME = r'[/\\:*?"<>|\x00-\x1f]|^[.~]|[. ]$|^(?i:con|prn|aux|nul|com\d|lpt\d)$'
 
 
 def _power(node: Node, key: str) -> str:

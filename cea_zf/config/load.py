@@ -2,14 +2,13 @@
 
 import logging
 import os
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from cea_zf.config import shipped, tree
-from cea_zf.config.keys import ALL_KEYS, OTHER_READERS, SECTIONS, UNSAFE_IN_NAME, model_readers
+from cea_zf.config.keys import ALL_KEYS, OTHER_READERS, SECTIONS, model_readers
 from cea_zf.config.schema import Config
 from cea_zf.config.sweep import points_of, warn_of_idle_keys
 from cea_zf.config.tree import Node
@@ -37,8 +36,7 @@ def load_config(
         root = _read(path, os.fspath(source))
     nodes = mapping(root, "the config", ALL_KEYS)
     changed = {_apply(nodes, key, value) for key, value in changes}
-    name = re.sub(UNSAFE_IN_NAME, "_", path.stem)
-    settings: dict[str, Any] = {"name": name} | read_each(nodes, OTHER_READERS)
+    settings: dict[str, Any] = {"name": path.stem} | read_each(nodes, OTHER_READERS)
     if settings.get("sites") is None:
         nodes.pop("sites", None)
     # A case overrides the top level, and a change overrides both.

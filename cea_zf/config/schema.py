@@ -1,11 +1,14 @@
 """A config after reading. The manifest stores it in this form, so fields are only ever added."""
 
-from pydantic import BaseModel, ConfigDict, Field
+import re
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from cea_zf.point import Point
 from cea_zf.quantities import QUANTITIES
 
 POPULATIONS = ("scheduled", "typical")
+UNSAFE_IN_NAME = r'[/\\:*?"<>|\x00-\x1f]|^[.~]|[. ]$|^(?i:con|prn|aux|nul|com\d|lpt\d)$'
 
 
 class Frozen(BaseModel):
@@ -62,6 +65,12 @@ class Config(Frozen):
     points: tuple[Point, ...]
     source: str = Field(default="the config", exclude=True)
     folder: str = Field(default=".", exclude=True)
+
+    @field_validator("name")
+    @classmethod
+    def _is_no_path(cls, name: str) -> str:
+        """Also for a config from a manifest or a file's stem: it names the files that we write."""
+        return re.sub(UNSAFE_IN_NAME, "_", name) or "run"
 
     @property
     def uses_sites(self) -> bool:

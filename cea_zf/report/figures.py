@@ -19,7 +19,7 @@ from cea_zf.report import approximations, drawings, style
 from cea_zf.report.curves import curves
 from cea_zf.report.figure_files import MARK, write_figure
 from cea_zf.report.site_map import site_map
-from cea_zf.report.summary import row_points
+from cea_zf.report.summary_file import row_points
 from cea_zf.runs import store
 from cea_zf.streams import Streams
 from cea_zf.text import counted

@@ -1,6 +1,5 @@
-"""summary.csv: a row per point, population, metric and θ."""
+"""The summary: a row per point, population, metric and θ."""
 
-import io
 import logging
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -13,28 +12,17 @@ import pandas as pd
 
 from cea_zf.config.schema import POPULATIONS, Config
 from cea_zf.errors import InputError
-from cea_zf.files import write_whole
-from cea_zf.point import MODEL_KEYS, TEXT_KEYS, WHOLE_KEYS, Point
+from cea_zf.point import Point
 from cea_zf.quantities import METRICS
 from cea_zf.report.metrics import Key, Measurement, measure
+from cea_zf.report.summary_file import NAME, read_summary, summary_frame
 from cea_zf.runs import store
 from cea_zf.runs.manifest import NAME as MANIFEST
 from cea_zf.runs.plan import gaps
-from cea_zf.text import counted, read_text
+from cea_zf.text import counted
 from cea_zf.theory.simulations import analysis_of, departure
 from cea_zf.theory.theorems import Analysis
 
-NAME = "summary.csv"
-_LABELS = ("population", "metric")
-_COLUMNS = (
-    *(*MODEL_KEYS, *_LABELS, "theta_db", "value", "ci_low", "ci_high", "theory"),
-    *("drops", "samples", "capped_cells"),
-)
-_TYPES = (
-    dict.fromkeys(_COLUMNS, "float64")
-    | dict.fromkeys((*TEXT_KEYS, *_LABELS), "object")
-    | dict.fromkeys((*WHOLE_KEYS, "drops", "samples"), "Int64")
-)
 log = logging.getLogger(__name__)
 
 
@@ -71,7 +59,7 @@ def summarise(folder: Path, **settings: Any) -> pd.DataFrame:
             "`ceazf run` finishes it.",
             *(folder, f", with drops missing at {counted(len(short), 'point')}" * bool(short)),
         )
-    return _frame(rows)
+    return summary_frame(rows)
 
 
 def theory_summary(config: Config) -> pd.DataFrame:
@@ -85,7 +73,7 @@ def theory_summary(config: Config) -> pd.DataFrame:
         )
     if any(keys):
         log.info("The paper has no formula for %s.", counted(sum(map(bool, keys)), "point"))
-    return _frame([r for point in config.points for r in _rows(point, config)])
+    return summary_frame([r for point in config.points for r in _rows(point, config)])
 
 
 def _rows(
@@ -126,32 +114,6 @@ def _theory(analysis: Analysis, thetas: tuple[float, ...]) -> dict[tuple[str, fl
     return values | {("rate95", None): analysis.rate95(), ("sum_rate", None): analysis.sum_rate()}
 
 
-def _frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_TYPES)
-
-
-def write_summary(summary: pd.DataFrame, folder: Path) -> None:
-    check_replaceable(folder)
-    # Results are cut to 9 digits, below which they depend on the order of summation.
-    results = summary[["value", "ci_low", "ci_high", "theory", "capped_cells"]]
-    short = results.map(lambda value: f"{value:.9g}", na_action="ignore")
-    text = summary.assign(**{str(name): column for name, column in short.items()}).to_csv(
-        index=False, lineterminator="\n"
-    )
-    write_whole(folder / NAME, text.encode())
-
-
-def check_replaceable(folder: Path) -> None:
-    """Refuse to replace a summary.csv that we did not write."""
-    path = folder / NAME
-    if path.is_file():
-        header = read_text(path, most_mb=10_000).content.partition("\n")[0].lower()
-        if header and not all(word in header for word in ("precoder", "population", "ci_low")):
-            raise InputError(
-                f"{path}: is not a summary of ceazf. Move it, or use another folder (--out DIR)."
-            )
-
-
 def current_summary(folder: Path) -> pd.DataFrame:
     """summary.csv, or a new summary if the run has changed since it was written."""
     path, sources = folder / NAME, (folder / "sir", folder / MANIFEST)
@@ -161,33 +123,3 @@ def current_summary(folder: Path) -> pd.DataFrame:
     ):
         return summarise(folder)
     return read_summary(folder)
-
-
-def read_summary(folder: Path) -> pd.DataFrame:
-    path = folder / NAME
-    if not path.is_file():
-        raise InputError(f"{path}: not found. Make it with `ceazf run` or `ceazf aggregate`.")
-    content = read_text(path, most_mb=10_000).content
-    try:
-        cells = pd.read_csv(
-            io.StringIO(content), dtype=object, keep_default_na=False, na_values=[""]
-        )
-        cells = cells[list(_COLUMNS)].dropna(how="all")
-        # By way of Python's float, so that a key's value comes back exactly.
-        summary = cells.astype({k: float for k, t in _TYPES.items() if t != "object"}).astype(
-            _TYPES
-        )
-    except (ValueError, KeyError, TypeError):
-        summary = _frame([])
-    if summary.empty or not summary["metric"].isin(METRICS).all():
-        raise InputError(
-            f"{path}: is not as ceazf wrote it; a spreadsheet may have changed its separators or "
-            f"columns. Write it again with `ceazf aggregate {folder}`."
-        )
-    return summary
-
-
-def row_points(summary: pd.DataFrame) -> list[Point]:
-    """The point of each row."""
-    rows = summary[list(MODEL_KEYS)].to_numpy(object).tolist()
-    return [Point(*(None if pd.isna(value) else value for value in row)) for row in rows]  # type: ignore[arg-type]

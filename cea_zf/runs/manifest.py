@@ -19,7 +19,7 @@ from cea_zf.network.region import site_network
 from cea_zf.plugins.declare import Fingerprint
 from cea_zf.point import MODEL_KEYS, Point
 from cea_zf.streams import SAMPLER_VERSION
-from cea_zf.text import listing, read_text
+from cea_zf.text import listing
 
 Sites: TypeAlias = tuple[tuple[float, float], ...]
 FORMAT_VERSION = 1
@@ -113,13 +113,12 @@ def read_manifest(folder: Path) -> Manifest | None:
     path = folder / NAME
     if not path.exists():
         return None
-    content = read_text(path, most_mb=200).content
     try:
-        fields = json.loads(content)
+        fields = json.loads(path.read_bytes())
         stored = fields["format_version"]
         if stored <= FORMAT_VERSION:
             return Manifest.model_validate(fields)
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(
             f"{path}: is damaged, or not a manifest of ceazf. Restore it, move it away, or use "
             "another folder (--out DIR)."

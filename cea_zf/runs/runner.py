@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from cea_zf.errors import InputError
 from cea_zf.point import Point
-from cea_zf.report import summary
+from cea_zf.report import summary_file
 from cea_zf.report.figure_files import remove_figures
 from cea_zf.report.metrics import measure
 from cea_zf.runs import store
@@ -69,7 +69,7 @@ def _discard(job: Job) -> None:
     with suppress(InputError):
         if stored := read_manifest(job.folder):
             remove_figures(job.folder, stored.config.name)
-    (job.folder / summary.NAME).unlink(missing_ok=True)
+    (job.folder / summary_file.NAME).unlink(missing_ok=True)
     store.remove_table_files(job.folder)
     job.overwrite = False
 

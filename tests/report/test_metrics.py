@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -102,3 +104,10 @@ def test_theory_is_filled_only_under_the_papers_assumptions(keys, applies):
     if applies:
         expected = cea_zf.theory.coverage("cea_zf", 0, N=8, K=2, tau2=keys.get("tau2"))
         assert summary["theory"][0] == pytest.approx(expected)
+
+
+def test_a_summary_saved_by_a_spreadsheet_reads_the_same():
+    cea_zf.run(TINY, out="run", power=["native", 0.5])
+    path, before = Path("run/summary.csv"), cea_zf.load_summary("run")
+    path.write_text(path.read_text().upper().replace(",", "; ").replace(".", ","), "utf-16")
+    pd.testing.assert_frame_equal(cea_zf.load_summary("run"), before)

@@ -11,7 +11,7 @@ import pytest
 
 import cea_zf
 from cea_zf.point import MODEL_KEYS
-from cea_zf.report.summary import read_summary
+from cea_zf.report.summary_file import read_summary
 from cea_zf.runs import batch, plan
 from tests.helpers import ROOT, assert_same_sir, ceazf, stored_sir, tables, write_config
 
