@@ -4,7 +4,7 @@ Work is nested by what it depends on (block of cells, CSI model, known set, N, p
 that each part is done once for all the sweep points that share it.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -60,64 +60,61 @@ def _transmit_block(
     setting = Setting(point.N, K, count, drop.floor(point)[cells])
     beams = KERNELS[precoder.beams](links, draws, setting)
     is_known = links.slot < count[:, None]
-    times_factor = _multiplier(beams.factor)
-    amplitude = times_factor(draws.links(links.users.shape[1], K))
-    squares, scale = _squared_amplitudes(links, amplitude, beams, is_known)
-    own = diagonal_of(squares[:, :K])
-    signal = scale[:, :K] * own
+    factor = _real_form(beams.factor)
+    amplitude = draws.links(links.users.shape[1], K).view(np.float32) @ factor
+    scale = _add_responses(amplitude, links, beams, is_known)
+    own = diagonal_of(amplitude.view(np.complex64)[:, :K])
+    signal = scale[:, :K] * _abs2(own)
     own[:] = 0
+    squares = np.square(amplitude, out=amplitude)
     aligned = links.gain[:, :K] * _abs2(diagonal_of(beams.response[:, :K]))
-    overlap = _abs2(times_factor(np.conjugate(beams.factor.swapaxes(1, 2), order="C")))
+    overlap = np.conjugate(beams.factor.swapaxes(1, 2), order="C").view(np.float32) @ factor
+    overlap *= overlap
     bins = (links.users + drop.U * is_known).ravel()
     for reception in receptions:
         powers = reception.precoder.powers(reception.point.power, beams.norms, aligned)
-        column = powers.astype(np.float32)[:, :, None]
-        received = scale * (squares @ column)[:, :, 0]
+        paired = np.repeat(powers.astype(np.float32), 2, axis=1)[:, :, None]  # for Re and Im
+        received = scale * (squares @ paired)[:, :, 0]
         totals = np.bincount(bins, received.ravel(), 2 * drop.U)
         reception.signal[links.view.own] = signal * powers
         reception.interference += totals[: drop.U]
         reception.leakage += totals[drop.U :]
         reception.capped[cells] = count < links.directions.count
         # A link outside the known set has the mean β·tr(WᴴW) = β and variance β²·tr((WᴴW)²).
+        spread = (paired[:, ::2] * (overlap @ paired)).sum(axis=(1, 2))
         far[reception].mean += links.far_mean
-        far[reception].variance += (column * (overlap @ column)).sum((1, 2)) @ links.far_squared
+        far[reception].variance += spread @ links.far_squared
         if links.csi.shares_estimates:
-            far[reception].mean += _far_contamination(links, beams, count, column)
+            far[reception].mean += _far_contamination(links, beams, count, paired[:, ::2])
 
 
-def _multiplier(factor: Array) -> Callable[[Array], Array]:
-    """X ↦ X @ factor, as a real product: BLAS has faster kernels for small real matrices."""
-    b, K, _ = factor.shape
-    real = np.stack([factor, 1j * factor], axis=2).view(np.float32).reshape(b, 2 * K, 2 * K)
-    return lambda X: (X.view(np.float32) @ real).view(np.complex64)
+def _real_form(matrices: Array) -> Array:
+    """Complex [b, K, K] as real [b, 2K, 2K], to multiply rows of alternating Re and Im.
 
-
-def _squared_amplitudes(
-    links: Links, amplitude: Array, beams: Beams, is_known: Array
-) -> tuple[Array, Array]:
-    """β·|xᴴv_k|² on the exact links, as a factor [b, n, K] and a scale [b, n].
-
-    On a known link xᴴV = √(1-τ²)·x̂ᴴV + τ·zᴴV. On any other it is zᴴV, which is `amplitude`.
+    BLAS has faster kernels for small real matrices.
     """
-    r = beams.response.shape[1]
-    error = np.where(is_known, links.tau2, 1)
-    coherent = is_known & (links.slot < r)
+    b, K, _ = matrices.shape
+    rows = np.empty((b, K, 2, K), np.complex64)
+    rows[:, :, 0] = matrices
+    rows[:, :, 1] = matrices * 1j
+    return rows.view(np.float32).reshape(b, 2 * K, 2 * K)
+
+
+def _add_responses(amplitude: Array, links: Links, beams: Beams, is_known: Array) -> Array:
+    """Turn `amplitude` [b, n, 2K] from zᴴV into xᴴV/τ, and return the missing factor β·τ² [b, n].
+
+    On a known link xᴴV = τ·zᴴV + √(1-τ²)·x̂ᴴV. On any other, τ is 1.
+    """
+    response, r = beams.response.view(np.float32), beams.response.shape[1]
+    tau2 = np.where(is_known, np.maximum(links.tau2, 1e-30), 1)
+    ratio = np.sqrt(1 / tau2 - 1).astype(np.float32)
     # A row of links begins with its directions in order. Only shared pilots add other places.
-    in_order = np.zeros_like(coherent)
-    in_order[:, :r] = links.slot[:, :r] == np.arange(r)
-    _mix(amplitude[:, :r], beams.response, np.where(in_order, error, 1)[:, :r])
-    row, place = np.nonzero(coherent & ~in_order)
-    responses = beams.response[row, links.slot[row, place]]
-    amplitude[row, place] = _mix(amplitude[row, place], responses, error[row, place])
-    return _abs2(amplitude), links.gain * np.where(coherent, 1, error)
-
-
-def _mix(independent: Array, response: Array, tau2: Array) -> Array:
-    """√(1-τ²)·response + τ·independent, written into `independent` [..., K]."""
-    parts = independent.view(np.float32)
-    parts *= np.sqrt(tau2).astype(np.float32)[..., None]
-    parts += response.view(np.float32) * np.sqrt(1 - tau2).astype(np.float32)[..., None]
-    return independent
+    in_order = links.slot == np.arange(links.slot.shape[1])
+    amplitude[:, :r] += response * (ratio * in_order)[:, :r, None]
+    if links.csi.shares_estimates:
+        row, place = np.nonzero((links.slot < r) & ~in_order)
+        amplitude[row, place] += response[row, links.slot[row, place]] * ratio[row, place, None]
+    return np.asarray(links.gain * tau2)
 
 
 def _far_contamination(links: Links, beams: Beams, count: Array, powers: Array) -> Array:

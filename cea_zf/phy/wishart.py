@@ -69,8 +69,8 @@ def wishart_factor(draws: Draws, freedom: Array, K: int) -> Array:
 
 def inverted(triangles: Array) -> Array:
     """Invert single-precision upper triangles [b, K, K] in place."""
-    for matrix in triangles:
-        checked(*lapack.ctrtri(matrix.T, lower=True, overwrite_c=True))
+    for matrix in triangles.swapaxes(1, 2):
+        checked(*lapack.ctrtri(matrix, lower=True, overwrite_c=True))
     return triangles
 
 

@@ -87,11 +87,11 @@ def _encoded(point: Point, shared: dict[str, Array], samples: Sequence[Sample], 
     columns = shared | {"sir": sir, "capped": capped}
     columns |= {key: _constant(key, getattr(point, key), len(sir)) for key in MODEL_KEYS}
     sink = pa.BufferOutputStream()
-    # Constant numbers are three times faster to compress than to put in a dictionary.
+    # Constant floats are faster to compress than to put in a dictionary; constant integers are not.
     pq.write_table(
         pa.table(columns, schema=_SCHEMA),
         sink,
-        use_dictionary=list(TEXT_KEYS),
+        use_dictionary=[*TEXT_KEYS, *WHOLE_KEYS],
         compression=dict.fromkeys(columns, "zstd") | {"sir": "none"},
         write_statistics=["drop"],
         store_schema=False,
