@@ -15,6 +15,7 @@ from cea_zf.arrays import Array
 # Raise this with any change to the samples that a seed gives. A run stored under another number
 # stays readable, but is not extended.
 SAMPLER_VERSION = 1
+_PIECE = 4096
 
 
 class Use(IntEnum):
@@ -54,12 +55,16 @@ def complex_normal_single(rng: np.random.Generator, *shape: int) -> Array:
 
     Whole pieces are drawn, so a longer draw begins with the shorter one.
     """
-    size, piece = math.prod(shape), 4096
-    out = np.empty((-(-size // piece), piece), np.complex64)
-    for part in out:
-        words = rng.bit_generator.random_raw(piece).view(np.int32)
-        radius, angle = words.astype(np.float32).reshape(2, -1)
-        radius = np.sqrt(-np.log((np.abs(radius) + 0.5) * 2.0**-31))
+    size = math.prod(shape)
+    out = np.empty((-(-size // _PIECE), _PIECE), np.complex64)
+    for start in range(0, len(out), 4):
+        part = out[start : start + 4]
+        words = rng.bit_generator.random_raw(part.size).view(np.int32).reshape(-1, 2, _PIECE)
+        radius, angle = words.swapaxes(0, 1).astype(np.float32, order="C")
+        np.abs(radius, out=radius)
+        radius += 0.5
+        radius *= 2.0**-31
+        np.sqrt(-np.log(radius, out=radius), out=radius)
         angle *= np.pi * 2.0**-31
         part.real, part.imag = radius * np.cos(angle), radius * np.sin(angle)
     return out.ravel()[:size].reshape(shape)
