@@ -33,6 +33,7 @@ class Use(IntEnum):
     TYPICAL_USER = 9
     PILOT_RESTS = 10
     BORESIGHTS = 11
+    DEPTH_TRIALS = 12
 
 
 @dataclass(frozen=True)

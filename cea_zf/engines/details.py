@@ -11,7 +11,7 @@ from cea_zf.network.drop import Drop
 
 def details_of(drop: Drop, receptions: Sequence[Reception], cells: Array) -> dict[str, Array]:
     """Each column [P, C, K], for the P receptions and these C cells."""
-    others = drop.foreign_gain + drop.beyond.repeat(drop.K)
+    others = drop.foreign_gain + drop.far_interference()
     unit = np.array([[reception.link.unit] for reception in receptions])
     powers = {
         "signal": [r.signal for r in receptions],

@@ -14,6 +14,7 @@ from cea_zf.engines.cost import Cost, Size
 from cea_zf.engines.details import details_of
 from cea_zf.engines.fades import over_fades
 from cea_zf.engines.fast import transmit as fast
+from cea_zf.engines.fast.vectors import vectors_cost
 from cea_zf.engines.reception import Reception, receptions_of
 from cea_zf.engines.reference import transmit as reference
 from cea_zf.keys.keywords import fit
@@ -21,7 +22,9 @@ from cea_zf.keys.point import Point
 from cea_zf.network.drop import Drop
 from cea_zf.network.drops import World
 from cea_zf.network.layouts import LAYOUTS
-from cea_zf.phy.control import CONTROLS, KEPT_BYTES, ROUNDS
+from cea_zf.network.windows import KEPT_BYTES
+from cea_zf.phy.control import CONTROLS, ROUNDS
+from cea_zf.phy.depth import trials
 from cea_zf.phy.precoders import Precoder
 
 
@@ -115,7 +118,11 @@ def _engine_cost(point: Point, setup: Setup) -> Cost:
         return cost
     matrix = 4.0 * size.B * (min(size.U, 600 * size.K) if setup.world.reach(point) else size.U)
     seconds = ROUNDS * (5e-5 + matrix * (1e-10 if matrix <= KEPT_BYTES else 3e-9))
-    return Cost(cost.seconds + seconds, cost.bytes + min(matrix, KEPT_BYTES))
+    if not setup.precoders[point.precoder].depth:
+        seconds += trials(point.K) * vectors_cost(size).seconds
+    far_cells = 4.0 * size.B**2 if setup.world.reach(point) else 0
+    held = min(matrix, KEPT_BYTES) + far_cells * (far_cells <= KEPT_BYTES)
+    return Cost(cost.seconds + seconds, cost.bytes + held)
 
 
 @dataclass(frozen=True)

@@ -41,9 +41,7 @@ class Reception:
         self.fade, self.streams = fade, drop.streams.of_fade(fade)
         self.amplitude = np.zeros(drop.U, complex)
         self.own_cell, self.leakage = np.zeros((2, drop.U))
-        mean_power = link.mean_power if powers is None else powers.sum(axis=1).mean()
-        self.interference = np.repeat(link.beyond * mean_power, drop.K)
-        self.noise = drop.noise(point)
+        self.interference, self.noise = link.far_interference(powers), link.noise
         self.capped, self.nulled = np.zeros(drop.B, bool), np.zeros(drop.B, np.intp)
 
     def note_known(self, cells: Array, selected: Known) -> Array:
@@ -94,7 +92,7 @@ def receptions_of(
                 for point in same:
                     precoder, powers = precoders[point.precoder], None
                     if control := CONTROLS.get(point.power_control):
-                        expected = expected or Expectation(link, precoder, point.N)
+                        expected = expected or Expectation(link, precoder, point)
                         powers = control(expected, float(point.power))
                     found[point] = Reception(point, precoder, link, powers)
     return [found[point] for point in points]

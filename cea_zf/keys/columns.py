@@ -31,7 +31,7 @@ class Columns:
         later = tuple(
             name
             for name in MODEL_KEYS[len(FIRST_KEYS) :]
-            if name in named or any(p[name] not in (None, KEYS[name].default) for p in points)
+            if name in named or not all(point.has_default(name) for point in points)
         )
         taken = dict.fromkeys(name for point in points for name, _ in point.defaults + point.params)
         changed = {name for point in points for name, _ in point.params}

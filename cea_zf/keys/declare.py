@@ -94,6 +94,8 @@ class Key:
     lenient: whether a value that cannot apply gets only a warning, as it did in release 1.0.0.
     presets: the defaults of other keys that a value of this one calls for.
     implied: another default, and the key whose presence in a config calls for it.
+    derived: the default, as a function of the point, where it follows from other keys.
+    realistic: the values of real equipment, and what to tell someone who gives another.
     paper: the values under which the paper's analysis holds, if not all.
     refines: a key whose values this one qualifies, and with which it is named.
     free: whether a stored run may be extended with values that it does not have yet.
@@ -112,6 +114,8 @@ class Key:
     lenient: bool = False
     presets: Callable[[Any], Mapping[str, object]] | None = None
     implied: tuple[object, str] | None = None
+    derived: Callable[[Any], object] | None = None
+    realistic: tuple[Between, str] | None = None
     paper: Collection[object] | None = None
     refines: str | None = None
     free: bool = False
@@ -129,6 +133,12 @@ class Key:
     @property
     def axis_label(self) -> str:
         return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    def default_at(self, point: object) -> Any:
+        """The value that the point has if no config names this key."""
+        if not self.applies(point):
+            return None
+        return self.derived(point) if self.derived else self.default
 
     def applies(self, point: object) -> bool:
         return all(getattr(point, other) in values for other, values in self.only_if.items())

@@ -314,12 +314,40 @@ class Point:
         decides=Stage.POWERS,
         paper=("none",),
     )
+    scattering: str | None = key(
+        "small_angle",
+        words(small_angle="small-angle", exact="exact"),
+        "Local scattering",
+        "{} scattering",
+        decides=Stage.ESTIMATES,
+        only_if={"angular_spread_deg": GIVEN},
+    )
+    o2i: str | None = key(
+        None,
+        words("legacy", "low", "high", "mixed"),
+        "Building penetration loss",
+        "O2I loss: {}",
+        only_if=_IN_CITY,
+        derived=lambda point: "legacy" if point.carrier_ghz < 6 else "mixed",
+    )
+    bs_noise_figure_db: float | None = key(
+        None,
+        Between(0, 40),
+        "Base station's noise figure",
+        "BS noise figure {}",
+        unit="dB",
+        decides=Stage.ESTIMATES,
+        only_if=_BUDGET,
+        derived=lambda point: 5.0 if point.scenario in _SCENARIOS else point.noise_figure_db,
+    )
+    downtilt_deg: float | None = key(
+        12.0, Between(-30, 60), "Downtilt", "downtilt {}", unit="deg", only_if=_IN_CITY
+    )
 
     def __post_init__(self) -> None:
         for name, declared in _CONDITIONAL.items():
-            value = getattr(self, name)
-            value = declared.default if value is None else value
-            object.__setattr__(self, name, value if declared.applies(self) else None)
+            if getattr(self, name) is None or not declared.applies(self):
+                object.__setattr__(self, name, declared.default_at(self))
 
     def __getitem__(self, name: str) -> Any:
         """The value in the column of this name."""
@@ -329,6 +357,9 @@ class Point:
         """Points that agree in this share all steps of a simulation up to `stage`."""
         values = _DECIDING[stage](self)
         return (values, self.params) if stage >= Stage.BEAMS else values
+
+    def has_default(self, name: str) -> bool:
+        return bool(self[name] == KEYS[name].default_at(self))
 
     @property
     def has_noise(self) -> bool:
@@ -379,6 +410,9 @@ def declared(name: str) -> Key:
 
 
 def varying_keys(points: Collection[Point]) -> list[str]:
-    """The model keys in which the points differ."""
-    names = [*KEYS, *dict.fromkeys(name for point in points for name, _ in point.params)]
+    """The model keys in which the points differ, but for defaults that follow others."""
+    names = [
+        n for n, k in KEYS.items() if not (k.derived and all(p.has_default(n) for p in points))
+    ]
+    names += dict.fromkeys(name for point in points for name, _ in point.params)
     return [name for name in names if len({point[name] for point in points}) > 1]

@@ -5,12 +5,13 @@ import math
 from cea_zf.keys.point import Point
 
 
-def noise_power(point: Point) -> float:
-    """σ²."""
+def noise_power(point: Point, at_station: bool) -> float:
+    """σ², at a base station's receiver or at a user's."""
     if point.bs_power_dbm is None:
         return 0.0 if point.snr_1km_db is None else 10 ** (-point.snr_1km_db / 10)
-    assert point.bandwidth_mhz is not None and point.noise_figure_db is not None
-    noise_dbm = -174 + 10 * math.log10(point.bandwidth_mhz * 1e6) + point.noise_figure_db
+    figure_db = point.bs_noise_figure_db if at_station else point.noise_figure_db
+    assert point.bandwidth_mhz is not None and figure_db is not None
+    noise_dbm = -174 + 10 * math.log10(point.bandwidth_mhz * 1e6) + figure_db
     return 10 ** ((noise_dbm - point.bs_power_dbm) / 10)
 
 

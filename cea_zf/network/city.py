@@ -27,16 +27,19 @@ class CityDrop(Drop):
 
     def __init__(self, point: Point, layout: Layout, streams: Streams) -> None:
         super().__init__(point, streams)
-        assert point.carrier_ghz is not None and point.indoor_share is not None
+        assert point.carrier_ghz and point.o2i
+        assert point.indoor_share is not None and point.downtilt_deg is not None
         self._point, self._city = point, tr38901.CITIES[point.scenario]
         self._f, self._indoor_share = point.carrier_ghz, point.indoor_share
+        self._o2i, self._downtilt = point.o2i, float(np.radians(point.downtilt_deg))
         self.network = network = layout.place(point, streams(Use.STATIONS))
         sites = len(network.cells)
         self.B, self.unit_gain = SECTORS * sites, 10 ** (_UNIT_DB / 10)
-        self.beyond, self.reported = np.zeros(self.B), network.reported.repeat(SECTORS)
+        self.reported = network.reported.repeat(SECTORS)
         self._on_lattice = layout.lattice(point) is not None
         turn = streams(Use.BORESIGHTS).random((sites, 1)) * (not self._on_lattice)
-        self._boresight = (np.radians([30, 150, 270]) + 2 * np.pi * turn).astype(np.float32)
+        # On a lattice, whose rows run along the x axis, each sector faces a neighbouring site.
+        self._boresight = (np.radians([0, 120, 240]) + 2 * np.pi * turn).astype(np.float32)
         self._site_phase = to_phase(network.cells.stations, network.period)
         self._rng = streams(Use.USERS)
         gain, position, area = self._fill_sectors()
@@ -64,7 +67,7 @@ class CityDrop(Drop):
             weight, uniforms = np.cumsum(cells.area * is_open), self._rng.random((size, 4))
             home = np.searchsorted(weight, (1 - uniforms[:, 3]) * weight[-1])
             spots, sites = cells.place(home, uniforms), near[home]
-            homes = tr38901.draw_homes(size, self._indoor_share, self._f, self._rng)
+            homes = tr38901.draw_homes(size, self._indoor_share, self._o2i, self._f, self._rng)
             gain_db, allowed = self._gains_db(spots, sites, homes)
             best = gain_db.reshape(size, -1).argmax(axis=1)
             choice = SECTORS * sites[np.arange(size), best // SECTORS] + best % SECTORS
@@ -91,11 +94,12 @@ class CityDrop(Drop):
         phase, period = to_phase(spots, self.network.period), self.network.period
         east, north = offsets(self._site_phase[:, sites], phase[:, :, None], period)
         distance = np.sqrt(east * east + north * north) * float(1000 * self.network.unit_km) + 1e-3
-        loss = tr38901.draw_loss_db(self._city, distance, homes, self._f, self._rng)
+        depth = tr38901.draw_depths(homes, distance.shape[1], self._rng)
+        loss = tr38901.draw_loss_db(self._city, distance, homes, depth, self._f, self._rng)
         below = np.arctan((self._city.height - homes.height) / distance)[:, :, None]
         azimuth = np.arctan2(north, east)[:, :, None] - self._boresight[sites]
-        allowed = distance.min(axis=1) - homes.depth[:, 0] >= self._city.closest
-        return tr38901.antenna_gain_db(below, azimuth) - loss[:, :, None], allowed
+        allowed = (distance - depth).min(axis=1) >= self._city.closest
+        return tr38901.antenna_gain_db(below, azimuth, self._downtilt) - loss[:, :, None], allowed
 
     def _to_all_sites(
         self, spots: Array, sites: Array, homes: tr38901.Homes, near_db: Array

@@ -69,14 +69,12 @@ class Drop(ABC):
     """One random network of B base stations and U = B·K users. User u belongs to station u // K.
 
     unit_gain: the unit of all gains, which keeps them within single precision.
-    beyond: [B], T, the mean gain of the base stations that are not simulated link by link.
     reported: [B], the cells whose users count. area_km2: [B], from which each draws its users.
     """
 
     B: int
     users: Users
     unit_gain: float
-    beyond: Array
     reported: Array
     area_km2: Array
     mean_shadowing = 1.0
@@ -104,14 +102,20 @@ class Drop(ABC):
         """The true gain that a gain of 1 stands for."""
         return self.unit_gain * gain_at_1km(point)
 
-    def noise(self, point: Point) -> float:
-        """σ²."""
-        return noise_power(point) / self.unit(point)
+    def noise(self, point: Point, at_station: bool = False) -> float:
+        """σ², at a user or at a base station."""
+        return noise_power(point, at_station) / self.unit(point)
 
-    @property
-    def beyond_stations(self) -> Array:
-        """T at each base station [B], as it is in the uplink."""
-        return self.beyond
+    def far_interference(self, power: Array | None = None) -> Array:
+        """T [U], the mean that each user gets from base stations that are not simulated one by one.
+
+        power: [B], the total of each base station. By default 1.
+        """
+        return np.zeros(self.U)
+
+    def far_interference_at_stations(self, power: Array | None = None) -> Array:
+        """T [B] in the uplink, per user of a cell. `power` [U] is each user's q, by default 1."""
+        return np.zeros(self.B)
 
     def gains(self, cells: Array, users: Array | slice = EVERYBODY) -> Array:
         """β from these base stations, [b, u]."""

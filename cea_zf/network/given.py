@@ -74,7 +74,7 @@ class GivenDrop(Drop):
             raise self._fault(f"gains of {unit_db:g} to {gain_db.max():g} dB. Are they in dB")
         self.unit_gain = 10 ** (unit_db / 10)
         gain = (10 ** (np.maximum(gain_db - unit_db, -_RANGE_DB) / 10)).astype(np.float32)
-        self.beyond, self.reported, self.area_km2 = np.zeros(B), np.ones(B, bool), np.ones(B)
+        self.reported, self.area_km2 = np.ones(B, bool), np.ones(B)
         self.users = with_gains(gain, self.K, np.full((self.U, 2), np.nan), self.area_km2)
 
     def _fault(self, what: str) -> InputError:

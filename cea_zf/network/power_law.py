@@ -11,8 +11,8 @@ from cea_zf.network import lattice
 from cea_zf.network.colouring import far_apart
 from cea_zf.network.drop import EVERYBODY, Drop
 from cea_zf.network.layouts import Layout
+from cea_zf.network.outside import OutsideGain
 from cea_zf.network.propagation import (
-    gain_outside,
     log_gain,
     offsets,
     shadowing_sigma,
@@ -21,7 +21,7 @@ from cea_zf.network.propagation import (
 )
 from cea_zf.network.shadowing import shadowed_users
 from cea_zf.network.users import nearest_users
-from cea_zf.network.windows import merge_far_cells
+from cea_zf.network.windows import FarCells
 
 
 class PowerLawDrop(Drop):
@@ -43,22 +43,28 @@ class PowerLawDrop(Drop):
             self.users = nearest_users(network, self.K, self.alpha, rng)
         self.unit_gain = network.unit_km**-self.alpha
         self.mean_shadowing = float(np.exp(sigma**2 / 2))
-        outside = self.mean_shadowing * gain_outside(network.horizon, self.alpha)
-        self.beyond = np.broadcast_to(outside, self.B)
-        self._beyond_stations = self.beyond
-        if reach:
-            positions = self.users.position.reshape(self.B, self.K, 2)
-            self.windows, at_users, at_stations = merge_far_cells(
-                network, positions, self.alpha, reach
-            )
-            self.beyond, self._beyond_stations = outside + at_users, outside + at_stations
         self.reported, self.area_km2 = network.reported, self.users.area * network.unit_km**2
         self.station_phase = to_phase(network.cells.stations, network.period)
         self.user_phase = to_phase(self.users.position, network.period)
+        self._outside = OutsideGain(point, network.horizon, self.serving_gain.reshape(-1, self.K))
+        self._far_cells = None
+        if reach:
+            positions = self.users.position.reshape(self.B, self.K, 2)
+            self._far_cells = FarCells(network, positions, self.alpha, reach)
+            self.windows = self._far_cells.windows
 
-    @property
-    def beyond_stations(self) -> Array:
-        return self._beyond_stations
+    def far_interference(self, power: Array | None = None) -> Array:
+        outside = self._outside.at_users * (1 if power is None else power.mean())
+        if self._far_cells:
+            outside += self._far_cells.at_users(power).repeat(self.K)
+        return np.asarray(outside)
+
+    def far_interference_at_stations(self, power: Array | None = None) -> Array:
+        outside = self._outside.at_stations(np.ones(self.U) if power is None else power)
+        if self._far_cells:
+            per_cell = None if power is None else power.reshape(self.B, self.K).mean(axis=1)
+            outside += self._far_cells.at_stations(per_cell)
+        return outside
 
     def gains(self, cells: Array, users: Array | slice = EVERYBODY) -> Array:
         """Without shadowing they follow from the positions, and are not kept."""

@@ -1,10 +1,8 @@
-"""Path gain on a torus, and the mean gain of the base stations beyond it."""
+"""Distances and path gain on a torus."""
 
 import numpy as np
-from scipy.special import beta, betainc
 
 from cea_zf.base.arrays import Array
-from cea_zf.network.cells import cross
 
 # Path gain is capped at 250 dB above that at the mean spacing, to stay within single precision.
 _LARGEST_LOG_GAIN = 25 * np.log(10)
@@ -48,21 +46,3 @@ def log_gain(a: Array, b: Array, period: Array, alpha: float) -> Array:
 def shadowing_sigma(shadowing_db: float) -> float:
     """The standard deviation of ln S."""
     return float(shadowing_db * np.log(10) / 10)
-
-
-def gain_outside(polygons: Array, alpha: float) -> Array:
-    """∫ r^(-α) dA outside anticlockwise convex polygons [..., n, 2] around the origin.
-
-    An edge at distance d that spans the angles φ₁ to φ₂ from its normal hides
-    d^(2-α)/(α-2) · ∫ cos^(α-2) φ dφ, which is an incomplete beta function.
-    """
-    start, end = polygons, np.roll(polygons, -1, axis=-2)
-    along = (end - start) / np.linalg.norm(end - start, axis=-1, keepdims=True)
-
-    def integral_to(corner: Array) -> Array:
-        sine = (corner * along).sum(-1) / np.linalg.norm(corner, axis=-1)
-        share = betainc(0.5, (alpha - 1) / 2, np.minimum(sine**2, 1))
-        return np.asarray(np.sign(sine) * share * beta(0.5, (alpha - 1) / 2) / 2)
-
-    hidden = cross(start, along) ** (2 - alpha) * (integral_to(end) - integral_to(start))
-    return np.asarray(hidden.sum(-1) / (alpha - 2))

@@ -10,8 +10,9 @@ import numpy as np
 from cea_zf.base.arrays import Array
 from cea_zf.base.streams import normal_single
 
-_TILT = float(np.cos(np.radians(102)))
 _BEAMWIDTH = float(np.radians(65))
+_HIGH_LOSS_SHARE = {"low": 0, "mixed": 0.5, "high": 1}
+LONGEST_LINK_KM = 5  # for which the path loss of Table 7.4.1-1 holds
 
 
 class City(NamedTuple):
@@ -38,27 +39,43 @@ CITIES = {
 
 
 class Homes(NamedTuple):
-    """Each [users, 1]. Outdoors, the depth and the walls' loss are 0."""
+    """Each [users, 1]. Outdoors, the depth and the walls' loss are 0.
+
+    depth: d_in, or None where it is drawn for each site. wall_db: without the 0.5 dB per m of that.
+    """
 
     indoors: Array
     height: Array
-    depth: Array
+    depth: Array | None
     wall_db: Array
 
     def of(self, users: Array) -> "Homes":
-        return Homes(*(part[users] for part in self))
+        depth = None if self.depth is None else self.depth[users]
+        return Homes(self.indoors[users], self.height[users], depth, self.wall_db[users])
 
 
-def draw_homes(count: int, indoor_share: float, f: float, rng: np.random.Generator) -> Homes:
-    indoors = rng.random(count) < indoor_share
-    floor = rng.integers(0, rng.integers(4, 9, count))
-    depth = 25 * rng.random((2, count)).min(axis=0)
-    modern = rng.random(count) < 0.5
-    glass, glass_db = np.where(modern, 0.7, 0.3), np.where(modern, 23 + 0.3 * f, 2 + 0.2 * f)
+def draw_homes(
+    count: int, indoor_share: float, o2i: str, f: float, rng: np.random.Generator
+) -> Homes:
+    """The penetration loss is that of Table 7.4.3-2, or for `legacy` that of Table 7.4.3-3."""
+    indoors = rng.random((count, 1)) < indoor_share
+    floor = rng.integers(0, rng.integers(4, 9, (count, 1)))
+    height = (1.5 + 3 * floor * indoors).astype(np.float32)
+    if o2i == "legacy":
+        return Homes(indoors, height, None, np.float32(20) * indoors)
+    depth = 25 * rng.random((2, count, 1)).min(axis=0)
+    is_high = rng.random((count, 1)) < _HIGH_LOSS_SHARE[o2i]
+    glass, glass_db = np.where(is_high, 0.7, 0.3), np.where(is_high, 23 + 0.3 * f, 2 + 0.2 * f)
     through = glass * 10 ** (-glass_db / 10) + (1 - glass) * 10 ** (-(5 + 4 * f) / 10)
-    wall_db = 0.5 * depth + 5 - 10 * np.log10(through) + rng.normal(0, np.where(modern, 6.5, 4.4))
-    parts = (1.5 + 3 * floor * indoors, depth * indoors, wall_db * indoors)
-    return Homes(indoors[:, None], *(part[:, None].astype(np.float32) for part in parts))
+    wall_db = 5 - 10 * np.log10(through) + rng.normal(0, np.where(is_high, 6.5, 4.4))
+    return Homes(indoors, height, *((x * indoors).astype(np.float32) for x in (depth, wall_db)))
+
+
+def draw_depths(homes: Homes, sites: int, rng: np.random.Generator) -> Array:
+    """d_in towards each site, [users, sites or 1]."""
+    if homes.depth is not None:
+        return homes.depth
+    return np.asarray(25 * rng.random((len(homes.indoors), sites), np.float32) * homes.indoors)
 
 
 def _over_roofs(distance: Array, height: Array) -> Array:
@@ -92,7 +109,7 @@ def path_loss_db(
 
 
 def draw_loss_db(
-    city: City, distance: Array, homes: Homes, f: float, rng: np.random.Generator
+    city: City, distance: Array, homes: Homes, depth: Array, f: float, rng: np.random.Generator
 ) -> Array:
     """With line of sight and shadowing drawn for each site."""
     sight, high, level = rng.random((3, *distance.shape), np.float32)
@@ -101,17 +118,17 @@ def draw_loss_db(
         odds = _over_roofs(distance, homes.height)
         levels = np.floor((homes.height - 13.5) / 3) + 1
         clutter = np.where(high * (1 + odds) < odds, 12 + 3 * np.floor(level * levels), 1)
-    is_seen = sight < sight_probability(city, distance - homes.depth, homes.height)
+    is_seen = sight < sight_probability(city, distance - depth, homes.height)
     loss = np.where(is_seen, *path_loss_db(city, distance, homes.height, clutter, f))
     spread = np.where(homes.indoors, 7, np.where(is_seen, 4, city.hidden_shadowing_db))
     shadowing = spread.astype(np.float32) * normal_single(rng, *distance.shape)
-    return np.asarray(loss + shadowing + homes.wall_db)
+    return np.asarray(loss + shadowing + homes.wall_db + 0.5 * depth)
 
 
-def antenna_gain_db(below: Array, azimuth: Array) -> Array:
-    """Of a column of 10 elements, tilted down by 12°, towards an angle `below` the horizon."""
+def antenna_gain_db(below: Array, azimuth: Array, downtilt: float) -> Array:
+    """Of a column of 10 elements, steered down by `downtilt`, at an angle `below` the horizon."""
     off = np.abs(azimuth - 2 * np.pi * np.rint(azimuth / (2 * np.pi))) / _BEAMWIDTH
     element = 8 - np.minimum(30, np.minimum(30, 12 * (below / _BEAMWIDTH) ** 2) + 12 * off * off)
-    half = (-np.sin(below) - _TILT) / 2  # ψ/2π
+    half = (float(np.sin(downtilt)) - np.sin(below)) / 2  # ψ/2π
     column = 10 * (np.sinc(10 * half) / np.sinc(half)) ** 2
     return np.asarray(element + 10 * np.log10(column + 1e-12))

@@ -5,7 +5,7 @@ twentieth of the work that grows as B² at K = 20, and none of the memory.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from cea_zf.network.propagation import squared_distance, to_phase
 
 _REACH = 6.5  # in local spacings
 _BLOCK = 56
+KEPT_BYTES = 400e6  # of gains that power control needs in every round; more are computed anew
 
 
 def reach_of(point: Point, stations: int) -> float | None:
@@ -29,37 +30,65 @@ def reach_of(point: Point, stations: int) -> float | None:
     return float(reach) if is_plain and stations > 20 * reach**2 else None
 
 
-class Merged(NamedTuple):
-    """The mean gain that the windows leave out, at each cell's users and its base station, [B]."""
+class FarCells:
+    """The windows of a drop, and the mean gains between the cells that they leave out.
 
-    windows: list[Window]
-    at_users: Array
-    at_stations: Array
+    users: [B, K, 2], positions that are not wrapped around the torus.
+    """
 
+    def __init__(self, network: Network, users: Array, alpha: float, reach: float) -> None:
+        cells, (B, K, _) = network.cells, users.shape
+        self._period, self._alpha = network.period, alpha
+        # The mean of r^(-α) over users spread by s around a centre is r^(-α)·(1 + α²s²/4r²).
+        self._spread = (alpha**2 / 4 * users.var(axis=1).sum(axis=1)).astype(np.float32)
+        spacing = np.sqrt(cells.area[network.beside].mean(axis=0))
+        self._limit = np.square(np.maximum(reach * spacing, 3.2 * cells.radius())).astype(
+            np.float32
+        )
+        self._stations = to_phase(cells.stations, self._period)
+        self._centres = to_phase(users.mean(axis=1), self._period)
+        self._blocks = list(_compact_blocks(cells.stations, np.arange(B)))
+        self.windows: list[Window] = []
+        self._at_users, self._at_stations = np.zeros((2, B))
+        for block, around, gain in self._gains():
+            self._at_users += gain.sum(axis=0)
+            self._at_stations[block] = gain.sum(axis=1)
+            parts = -(-len(block) // block_size(len(around) * K, K))
+            self.windows.extend(Window(part, around) for part in np.array_split(block, parts))
 
-def merge_far_cells(network: Network, users: Array, alpha: float, reach: float) -> Merged:
-    """`users` [B, K, 2] are positions, not wrapped around the torus."""
-    cells, period, (B, K, _) = network.cells, network.period, users.shape
-    centre = users.mean(axis=1)
-    # The mean of r^(-α) over users spread by s around a centre is r^(-α)·(1 + α²s²/4r²).
-    spread = (alpha**2 / 4 * users.var(axis=1).sum(axis=1)).astype(np.float32)
-    spacing = np.sqrt(cells.area[network.beside].mean(axis=0))
-    limit = np.square(np.maximum(reach * spacing, 3.2 * cells.radius())).astype(np.float32)
-    stations, centres = to_phase(cells.stations, period), to_phase(centre, period)
-    merged = Merged([], np.zeros(B), np.zeros(B))
-    for block in _compact_blocks(cells.stations, np.arange(B)):
-        squared = squared_distance(stations[:, block, None], centres, period)
-        is_near = (squared < limit).any(axis=0) | (squared < limit[block, None]).any(axis=0)
-        around = np.flatnonzero(is_near)
-        squared[:, around] = 1
-        gain = np.exp(np.log(squared) * (-alpha / 2))
-        gain += gain * spread / squared
-        gain[:, around] = 0
-        merged.at_users[:] += gain.sum(axis=0)
-        merged.at_stations[block] = gain.sum(axis=1)
-        parts = -(-len(block) // block_size(len(around) * K, K))
-        merged.windows.extend(Window(part, around) for part in np.array_split(block, parts))
-    return merged
+    def _gains(self) -> Iterator[tuple[Array, Array, Array]]:
+        """Each block [b], the cells around it, and its mean gain to all other cells [b, B]."""
+        for block in self._blocks:
+            squared = squared_distance(self._stations[:, block, None], self._centres, self._period)
+            is_near = (squared < self._limit) | (squared < self._limit[block, None])
+            around = np.flatnonzero(is_near.any(axis=0))
+            squared[:, around] = 1
+            gain = np.exp(np.log(squared) * (-self._alpha / 2))
+            gain += gain * self._spread / squared
+            gain[:, around] = 0
+            yield block, around, gain
+
+    @cached_property
+    def _kept(self) -> list[tuple[Array, Array, Array]]:
+        return list(self._gains()) if 4 * len(self._limit) ** 2 <= KEPT_BYTES else []
+
+    def at_users(self, power: Array | None) -> Array:
+        """What each cell's users get [B] when the base stations send `power` [B], by default 1."""
+        if power is None:
+            return np.asarray(self._at_users)
+        single, total = power.astype(np.float32), np.zeros(len(power))
+        for block, _, gain in self._kept or self._gains():
+            total += single[block] @ gain
+        return total
+
+    def at_stations(self, power: Array | None) -> Array:
+        """What each base station gets [B] when each cell's users send the mean `power` [B]."""
+        if power is None:
+            return np.asarray(self._at_stations)
+        single, total = power.astype(np.float32), np.empty(len(power))
+        for block, _, gain in self._gains():
+            total[block] = gain @ single
+        return total
 
 
 def _compact_blocks(positions: Array, cells: Array) -> Iterator[Array]:

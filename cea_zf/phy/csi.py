@@ -30,9 +30,8 @@ class Csi(ABC):
         self.multi_cell_users = min(point.F * drop.K, drop.U)
         # Without a power of their own, pilots are free of noise.
         is_noisy = point.user_power_dbm is not None
-        self._thermal = (
-            is_noisy * drop.K * drop.noise(point) / (users_power(point) * pilot_symbols(point))
-        )
+        noise = drop.noise(point, at_station=True)
+        self._thermal = is_noisy * drop.K * noise / (users_power(point) * pilot_symbols(point))
 
     @abstractmethod
     def tau2(self, view: View, users: Array) -> Array:
@@ -117,6 +116,7 @@ class Pilots(Csi):
         self.multi_cell_users = min(most, drop.U)
         # The plane beyond the torus sends each pilot from all its cells, or from one in F.
         self._reuse = np.where(np.arange(self.pilots) < c, 1, F)
+        self._far = drop.far_interference_at_stations()
         self._last: tuple[View, Array, Array] | None = None
 
     def tau2(self, view: View, users: Array) -> Array:
@@ -150,9 +150,7 @@ class Pilots(Csi):
         return np.concatenate([centre.sum(axis=1), groups], axis=1)
 
     def noise(self, view: View) -> Array:
-        return np.asarray(
-            self.drop.beyond_stations[view.cells, None] / self._reuse + self._thermal + 1e-30
-        )
+        return np.asarray(self._far[view.cells, None] / self._reuse + self._thermal + 1e-30)
 
 
 CSI_MODELS: dict[str, type[Csi]] = {

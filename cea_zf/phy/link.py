@@ -18,20 +18,19 @@ from cea_zf.phy.csi import Csi
 class Link(ABC):
     """All that decides the known sets and the beams in one drop, but for N.
 
-    beyond: [B], T at the receivers. mean_power: that of those who send it.
+    noise: σ² at the receivers. floor: [B], the T + σ² of the load.
     """
 
-    beyond: Array
-    mean_power = 1.0
+    noise: float
+    floor: Array
 
     def __init__(self, point: Point, csi: Csi) -> None:
         self.point, self.csi, self.drop = point, csi, csi.drop
         self.unit = self.drop.unit(point)
 
-    @cached_property
-    def floor(self) -> Array:
-        """The T + σ² of the load, [B]."""
-        return np.asarray(self.drop.beyond_stations * self.mean_power + self.drop.noise(self.point))
+    @abstractmethod
+    def far_interference(self, powers: Array | None) -> Array:
+        """T at each user's receiver [U], when the downlink's beams have these powers [B, K]."""
 
     @staticmethod
     def exponent(point: Point) -> float:
@@ -56,7 +55,11 @@ class Link(ABC):
 class Downlink(Link):
     def __init__(self, point: Point, csi: Csi) -> None:
         super().__init__(point, csi)
-        self.beyond = self.drop.beyond
+        self.noise = self.drop.noise(point)
+        self.floor = self.drop.far_interference_at_stations() + self.noise
+
+    def far_interference(self, powers: Array | None) -> Array:
+        return self.drop.far_interference(None if powers is None else powers.sum(axis=1))
 
     def weighed(self, view: View) -> View:
         return view
@@ -69,7 +72,7 @@ class Downlink(Link):
     def _heard(self) -> Array:
         """I_v [U], what each user hears if only its own base station nulls it."""
         drop = self.drop
-        heard = drop.foreign_gain + drop.beyond.repeat(drop.K) + drop.noise(self.point)
+        heard = drop.foreign_gain + drop.far_interference() + self.noise
         for view in drop.views():
             heard[view.served] += view.gain_to(view.own) * self.csi.tau2(view, view.own)
         return np.asarray(heard)
@@ -83,8 +86,12 @@ class Uplink(Link):
         gain = self.drop.serving_gain
         share = np.minimum(1, np.percentile(gain, 5) / gain) ** self.exponent(point)
         self.power: Array = users_power(point) * share
-        self.mean_power = float(self.power.mean())
-        self.beyond = self.drop.beyond_stations
+        self.noise = self.drop.noise(point, at_station=True)
+        self._far = self.drop.far_interference_at_stations(self.power)
+        self.floor = self._far + self.noise
+
+    def far_interference(self, powers: Array | None) -> Array:
+        return self._far.repeat(self.drop.K)
 
     @staticmethod
     def exponent(point: Point) -> float:

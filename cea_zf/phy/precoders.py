@@ -25,7 +25,7 @@ class Precoder:
     """`known` is a key of KNOWN_SETS, and `power` one of NATIVE_POWER.
 
     problem: why the beams cannot be formed from some knowledge, if they cannot.
-    depth: how deep power control takes its nulls to be.
+    depth: how deep power control takes its nulls to be. Without a formula, they are measured.
     keywords: what `beams` takes after its `Knowledge`.
     """
 
@@ -34,7 +34,7 @@ class Precoder:
     beams: Callable[..., Array]
     power: str
     problem: Callable[[Knowledge], str | None] = lambda known: None
-    depth: Callable[[Array, Array, int], Array] = soft_nulls
+    depth: Callable[[Array, Array, int], Array] | None = None
     uses_load: bool = True
     keywords: Keywords = field(default_factory=Keywords)
 
@@ -91,7 +91,7 @@ _zero_forcing = partial(
     depth=full_nulls,
     uses_load=False,
 )
-_regularised = partial(Precoder, beams=regularised, problem=_unloaded)
+_regularised = partial(Precoder, beams=regularised, problem=_unloaded, depth=soft_nulls)
 
 PRECODERS = {
     precoder.name: precoder

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -78,10 +78,11 @@ class Side(ABC):
     """
 
     yardstick: Array
+    precision: type[np.floating[Any]] = np.float32
 
     def __init__(self, reception: Reception) -> None:
         self.reception = reception
-        self.mean, self.variance = np.zeros((2, reception.link.drop.U), np.float32)
+        self.mean, self.variance = np.zeros((2, reception.link.drop.U), self.precision)
 
     @classmethod
     @abstractmethod

@@ -3,7 +3,6 @@
 The mean of every other link is β·vᴴRv, which is read from the beams' pattern at its azimuth.
 """
 
-import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,10 +10,12 @@ import numpy as np
 
 from cea_zf.base.arrays import Array
 from cea_zf.base.streams import Streams, Use
+from cea_zf.channels import toeplitz
+from cea_zf.channels.scattering import array_of
 from cea_zf.engines.cost import Cost, Size
-from cea_zf.engines.fast import gram, links, toeplitz
+from cea_zf.engines.fast import gram, links
+from cea_zf.engines.fast.bearings import Bearings, grid_size
 from cea_zf.engines.fast.estimates import Pilots
-from cea_zf.engines.fast.scattering import Bearings, Vectors, grid_size, lags
 from cea_zf.engines.fast.wishart import diagonal_of
 from cea_zf.keys.point import Point
 from cea_zf.network.drop import View
@@ -60,9 +61,8 @@ class Stations:
     def __init__(
         self, view: View, link: Link, known: Known, point: Point, yardstick: Array
     ) -> None:
-        assert point.angular_spread_deg is not None
         self.view, self._link, self._known, self._N = view, link, known, point.N
-        self._spread, self._weight = math.radians(point.angular_spread_deg), link.weighed(view).gain
+        self._array, self._weight = array_of(point), link.weighed(view).gain
         self.far = self._weight * (1 / yardstick)
         self.users, real = links.taken_out(self.far, view, known, point.K)
         if link.csi.shares_estimates:
@@ -71,8 +71,8 @@ class Stations:
         azimuth, exact = link.drop.azimuth(view.cells), view.flat(self.users)
         self._gains = self._weight.take(exact).astype(float) * real
         self._azimuth = azimuth.take(exact).astype(float)
-        self.bearings = Bearings(azimuth, self._spread, point.N)
-        self._vectors = Vectors(self._azimuth.T, self._spread, point.N)
+        self.bearings = Bearings(azimuth, self._array)
+        self._vectors = self._array.sampler(self._azimuth.T)
         self._pilots, self._tau2 = None, link.csi.tau2(view, known.users)
         if link.csi.shares_estimates:
             users, m = self.users[0], known.count[0]
@@ -93,7 +93,7 @@ class Stations:
 
     @cached_property
     def _lags(self) -> Array:
-        return lags(self._azimuth, self._spread, self._N)
+        return self._array.lags(self._azimuth)
 
     @cached_property
     def far_by_bearing(self) -> tuple[Array, Array]:

@@ -5,8 +5,8 @@ from scipy.linalg import lapack
 
 from cea_zf.base.arrays import Array
 from cea_zf.base.streams import complex_normal_single
-from cea_zf.engines.fast import toeplitz
-from cea_zf.engines.fast.scattering import Bearings
+from cea_zf.channels import toeplitz
+from cea_zf.engines.fast.bearings import Bearings
 from cea_zf.engines.fast.wishart import checked
 from cea_zf.network.drop import View
 from cea_zf.phy.csi import Csi

@@ -59,7 +59,6 @@ class Links:
         else:
             place = np.arange(real.shape[1])
             self.slot = np.where(place < directions.count[:, None], place, drop.U)
-        self.far_squared = np.square(self.far)
         self._errors: dict[bytes, tuple[Array, Array, Array]] = {}
 
     def errors(self, count: Array) -> tuple[Array, Array, Array]:
@@ -76,6 +75,17 @@ class Links:
     def in_order(self) -> Array:
         """The links [b, n] that stand in their direction's place. Only shared pilots add others."""
         return np.asarray(self.slot == np.arange(self.slot.shape[1]))
+
+    @cached_property
+    def far_squared(self) -> Array:
+        return np.asarray(np.square(self.far))
+
+    @cached_property
+    def far_moments(self) -> tuple[Array, Array]:
+        """The sums of `far` and of its square over the users, [b, 1]."""
+        # Uplink gains are not relative to anything, so their squares can pass single precision.
+        far = self.far if self.far.max() < 1e15 else self.far.astype(float)
+        return far.sum(axis=1, keepdims=True), np.vecdot(far, far)[:, None]
 
     @cached_property
     def far_mean(self) -> Array:
@@ -97,6 +107,19 @@ class Links:
         share *= self.view.gain
         share *= self.far
         return np.asarray(share)
+
+    @cached_property
+    def estimated_share(self) -> Array:
+        """1 - τ² of the exact links [b, n], without the rounding of a τ² that is nearly 1."""
+        total = np.take_along_axis(self.csi.total(self.view), self.csi.pilot[self.users], axis=1)
+        return np.asarray(self.view.gain_to(self.users) / total)
+
+    @cached_property
+    def rest_share(self) -> Array:
+        """The share of each direction's pilot power that is merged links and noise, [b, m]."""
+        csi, merged = self.csi, self.view.gain_without(self.users).astype(float)
+        share = (csi.per_pilot(merged) + csi.noise(self.view)) / csi.total(self.view)
+        return np.take_along_axis(share, csi.pilot[self.directions.users], axis=1)
 
     @cached_property
     def far_per_pilot(self) -> tuple[Array, Array]:

@@ -15,6 +15,8 @@ from cea_zf.engines.reception import Reception
 class AtStations(Side):
     """A link matters by the power with which it arrives."""
 
+    precision = np.float64  # such powers span too many decades to be squared in single precision
+
     def __init__(self, reception: Reception) -> None:
         super().__init__(reception)
         self.yardstick = np.ones(len(self.mean), np.float32)
@@ -23,7 +25,7 @@ class AtStations(Side):
     def add(cls, block: Block, sides: Sequence[Self]) -> None:
         links, K, own = block.links, block.K, block.links.view.served
         # Through a unit-norm beam, each merged link arrives with an exponential power.
-        mean, variance = (far.sum(axis=1, keepdims=True) for far in (links.far, links.far_squared))
+        mean, variance = links.far_moments
         if links.csi.shares_estimates:
             amplitude, rest = _on_shared_pilots(block)
             mine, scale = diagonal_of(amplitude.view(np.complex64)[:, :K]), links.gain
@@ -77,12 +79,12 @@ def _on_shared_pilots(block: Block) -> tuple[Array, _Rest]:
     links, K, m = block.links, block.K, block.links.directions.users.shape[1]
     g, place = block.unrelated(), np.arange(links.slot.shape[1])
     tau2 = np.where(block.is_known & (links.gain > 0), links.tau2, 1)
-    a = np.sqrt(1 - tau2)
+    a = np.sqrt(links.estimated_share * block.is_known * (links.gain > 0))
     # The link that stands for a direction is kept apart: its a can be 1 but for rounding.
     stands = links.slot == place
     others = (links.slot[:, None] == place[:m, None]) * (a * ~stands)[:, None]
     first_tau2 = np.where(stands, tau2, 1)[:, :m]
-    share = np.maximum(first_tau2 - np.square(others).sum(axis=2), 1e-12 * first_tau2)
+    share = np.where(place[:m] < block.count[:, None], links.rest_share, 1)
     a_first, a_rest = (np.sqrt(x)[:, :, None].astype(np.float32) for x in (1 - first_tau2, share))
     g_rest = block.draws.rests(m, K).view(np.float32) @ block.factor
     missing = -(others.astype(np.float32) @ g + a_rest * g_rest)

@@ -6,6 +6,8 @@ import numpy as np
 
 from cea_zf.base.arrays import Array
 from cea_zf.base.streams import complex_normal
+from cea_zf.channels import toeplitz
+from cea_zf.channels.line_array import LineArray
 from cea_zf.network.drop import Drop, View
 from cea_zf.phy.beams import Knowledge
 from cea_zf.phy.link import Link
@@ -35,12 +37,10 @@ class Independent:
 class Correlated(Independent):
     """A half-wavelength line array, with Gaussian scattering around each user's azimuth."""
 
-    def __init__(self, drop: Drop, view: View, N: int, spread_deg: float) -> None:
-        super().__init__(drop, view, N)
-        azimuth = drop.azimuth(view.cells)[0, :, None, None].astype(float)
-        phase = np.pi * (np.arange(N)[:, None] - np.arange(N))
-        blur = np.radians(spread_deg) * phase * np.cos(azimuth)
-        self.R = np.exp(1j * phase * np.sin(azimuth) - blur**2 / 2) * (1 - 1e-6) + 1e-6 * np.eye(N)
+    def __init__(self, drop: Drop, view: View, array: LineArray) -> None:
+        super().__init__(drop, view, array.N)
+        lags = array.lags(drop.azimuth(view.cells)[0].astype(float))
+        self.R = toeplitz.matrices(lags).copy()
         self._root = np.linalg.cholesky(self.R)
         self._filters: dict[object, tuple[Array, Array]] = {}
 

@@ -8,6 +8,7 @@ import numpy as np
 from cea_zf.base.arrays import Array
 from cea_zf.base.groups import grouped
 from cea_zf.base.streams import Use
+from cea_zf.channels.scattering import array_of
 from cea_zf.engines.cost import Cost, Size
 from cea_zf.engines.reception import Reception, beams_key
 from cea_zf.engines.reference.channels import Correlated, Independent
@@ -21,9 +22,16 @@ def transmit(drop: Drop, receptions: Sequence[Reception]) -> None:
     """Add every base station's part to the receptions."""
     for cell in range(drop.B):
         view = drop.view(np.array([cell]))
-        for same_array in grouped(receptions, lambda r: (r.point.N, r.point.angular_spread_deg)):
-            N, spread = same_array[0].point.N, same_array[0].point.angular_spread_deg
-            channels = Correlated(drop, view, N, spread) if spread else Independent(drop, view, N)
+        arrays = grouped(
+            receptions, lambda r: (r.point.N, r.point.angular_spread_deg, r.point.scattering)
+        )
+        for same_array in arrays:
+            point = same_array[0].point
+            channels = (
+                Correlated(drop, view, array_of(point))
+                if point.angular_spread_deg
+                else Independent(drop, view, point.N)
+            )
             for same_fade in grouped(same_array, lambda r: r.fade):
                 fading = channels.fading(same_fade[0].streams(Use.CHANNELS, cell))
                 for same_beams in grouped(same_fade, lambda r: beams_key(r.point, r.precoder)):

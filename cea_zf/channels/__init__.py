@@ -1,0 +1,1 @@
+"""How a link fades. Arrays in, arrays out."""
