@@ -35,7 +35,7 @@ def sionna_rate(python, N, count):
         view = drop.view(np.arange(drop.B))
         arrays[f"gain{i}"] = view.gain
         arrays[f"tau2{i}"] = Reuse(point, drop).tau2(view, view.own).astype(np.float32)
-        floors.append(drop.beyond[0])
+        floors.append(drop.far_interference()[0])
     with tempfile.TemporaryDirectory() as folder:
         np.savez(Path(folder, "drops.npz"), floor=floors, **arrays)
         command = [python, HERE / "sionna_peer.py", Path(folder, "drops.npz"), str(N)]

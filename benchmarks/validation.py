@@ -23,7 +23,8 @@ PERCENTILES = np.arange(5, 100, 5)
 def calibration(ranges=None):
     """Percentiles at 6 GHz, and with a table of ranges how far the worst lies outside its range.
 
-    The table's columns are scenario, metric (coupling_gain or sir), percentile, min_db and max_db.
+    The table's columns are scenario, metric (coupling_gain or sir), percentile, and the
+    companies' mean_db, min_db and max_db.
     """
     keys = {"precoder": "mrt", "N": 20, "tau2": 0, "carrier_ghz": 6, "details": True, "drops": 300}
     for scenario in ("uma", "umi"):
@@ -38,6 +39,8 @@ def calibration(ranges=None):
                 table = pd.read_csv(ranges).set_index(["scenario", "metric", "percentile"])
                 theirs = table.sort_index().loc[scenario, metric].loc[PERCENTILES]
                 beyond = np.maximum(theirs["min_db"] - ours, ours - theirs["max_db"]).max()
+                rms = np.sqrt(np.mean((ours - theirs["mean_db"]) ** 2))
+                line += f", {rms:.2f} dB rms from the mean"
                 line += f", at most {max(beyond, 0):.2f} dB outside the ranges"
             print(line)
 

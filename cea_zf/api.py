@@ -30,7 +30,7 @@ from cea_zf.runs.job import Options
 from cea_zf.store.cell_files import write_cells
 from cea_zf.store.folder import Folder
 from cea_zf.store.summary import stored_summary, summarise
-from cea_zf.store.summary_file import write_summary
+from cea_zf.store.summary_file import is_for, write_summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -102,8 +102,14 @@ def load_summary(
         results = opened(named, changes, whole=True)
         return summarise(results.with_tables("to aggregate"), results.config)
     stored = Folder(named.folder)
+    if named.config and stored.has_tables:
+        return opened(named, whole=True).read_summary()
     summary = stored_summary(stored)
-    return summarise(stored) if summary is None else summary
+    if summary is None or (
+        stored.has_tables and not is_for(summary, stored.stored.config.coherence_symbols)
+    ):
+        return summarise(stored)
+    return summary
 
 
 def compare(

@@ -80,9 +80,14 @@ def run(
 
     Only what the folder lacks is computed, so the same command goes on after any interruption.
     """
-    once = "--overwrite" if overwrite else "--redo" if redo else None
-    go_on = f"What was finished is stored. Run the same command{f', without {once},' * bool(once)}"
-    with reporting(f"{go_on} to go on."):
+    flags = " and ".join(["--overwrite"] * overwrite + ["--redo"] * bool(redo))
+    done_with: list[str] = []  # the flags, once the folder has their wish on record
+
+    def go_on() -> str:
+        without = "".join(f", without {words}," for words in done_with if words)
+        return f"What was finished is stored. Run the same command{without} to go on."
+
+    with reporting(go_on):
         from cea_zf.cli import dry_run as previews
         from cea_zf.cli.table import summary_table
         from cea_zf.commands.reports import after_run
@@ -98,7 +103,7 @@ def run(
         if dry_run:
             typer.echo(previews.dry_run(preview(request)))
             return
-        job = simulate(request)
+        job = simulate(request, begun=lambda: done_with.append(flags))
         if not no_summary:
             typer.echo(summary_table(after_run(job.folder), plotted_only=True))
 

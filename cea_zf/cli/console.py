@@ -6,7 +6,7 @@ import logging
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
@@ -33,7 +33,7 @@ class _Handler(logging.Handler):
 
 
 @contextmanager
-def reporting(go_on: str = "") -> Iterator[None]:
+def reporting(go_on: Callable[[], str] = str) -> Iterator[None]:
     """Turn expected failures into a message and a status. `go_on` says how to resume."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -48,17 +48,17 @@ def reporting(go_on: str = "") -> Iterator[None]:
     except RunError as error:
         _exit(1, f"Error: {error}")
     except KeyboardInterrupt:
-        _exit(130, f"Interrupted. {go_on}")
+        _exit(130, f"Interrupted. {go_on()}")
     except MemoryError:
-        simulating = "use fewer --workers or smaller cells, K or N, " * bool(go_on)
+        simulating = "use fewer --workers or smaller cells, K or N, " * bool(go_on())
         cure = f"Ask for more memory, {simulating}or list fewer points or theta_db."
-        _exit(1, f"Error: out of memory. {cure} {go_on}")
+        _exit(1, f"Error: out of memory. {cure} {go_on()}")
     except BrokenPipeError:
         raise
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         cure = (
-            f"Free some disk space or inodes. {go_on}"
+            f"Free some disk space or inodes. {go_on()}"
             if full
             else "Check the path and its permissions."
         )

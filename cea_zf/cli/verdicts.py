@@ -7,11 +7,14 @@ from typing import Any
 
 import pandas as pd
 
+from cea_zf.base.labels import number_text
 from cea_zf.cli.table import WIDTH, by_precoder, heading
 from cea_zf.commands.reports import Report
-from cea_zf.figures.labels import describe, for_noise, rate_kinds, value_text, varying
+from cea_zf.config.schema import PlotSpec
+from cea_zf.figures.labels import describe, for_noise, in_unit, rate_kinds, value_text, varying
+from cea_zf.figures.results import scaled
 from cea_zf.keys.point import declared
-from cea_zf.metrics.quantities import Quantity, metric_named, quantity
+from cea_zf.metrics.quantities import RATE, Quantity, metric_named, quantity
 
 _MOST_VERDICTS = 12
 
@@ -20,6 +23,7 @@ def comparison_table(report: Report) -> str:
     """Differences and ratios of the plotted metrics or of all, and then the verdicts in words."""
     config = report.results.config
     rows = report.table[report.table["population"] == config.plot.population]
+    rows = scaled(rows, config.plot, ["difference", "difference_low", "difference_high"])
     baseline, blocks = value_text("precoder", rows["baseline"].iloc[0]), []
     metrics = [m for m in rows["metric"].unique() if m in config.plot.metrics or not config.plot.y]
     for name in metrics or ["rate95"]:
@@ -27,13 +31,15 @@ def comparison_table(report: Report) -> str:
         assert metric is not None
         for form in ("difference", "ratio")[: 1 + metric.has_ratio]:
             title = for_noise(Quantity(name, metric, form).label(baseline), config.points)
+            title = in_unit(title, config.plot)
             cell = partial(_interval, column=form, digits=metric.digits if form != "ratio" else 3)
             rest = f"{config.plot.population} users, [95% interval]"
             blocks.append("\n".join([heading(title, block, rest), *by_precoder(block, cell)]))
     chief = rows[rows["metric"] == ("rate95" if "rate95" in metrics or not metrics else metrics[0])]
     blocks.append(textwrap.fill(f"{rate_kinds(config.points)}.", WIDTH))
     if len(chief) <= _MOST_VERDICTS:
-        blocks.append("\n".join(_verdict(row, varying(chief)) for row in chief.to_dict("records")))
+        keys, records = varying(chief), chief.to_dict("records")
+        blocks.append("\n".join(_verdict(row, keys, config.plot) for row in records))
     return "\n\n".join(blocks)
 
 
@@ -48,7 +54,7 @@ def _interval(row: dict[Any, Any], column: str, digits: int) -> str:
     return f"{value:{sign}.{digits}f}{ends}"
 
 
-def _verdict(row: dict[Any, Any], keys: list[str]) -> str:
+def _verdict(row: dict[Any, Any], keys: list[str], spec: PlotSpec) -> str:
     metric = metric_named(row["metric"])
     assert metric is not None
     setting = describe({key: row[key] for key in keys if key != "precoder"})
@@ -61,7 +67,7 @@ def _verdict(row: dict[Any, Any], keys: list[str]) -> str:
         row = {"difference": -row["difference"], "difference_low": -high, "difference_high": -low}
     size = _interval(row, "difference", metric.digits)
     size = size.lstrip("+") if verb.endswith("by") else size
-    what = f"{metric.unit} in {metric.title[0].lower()}{metric.title[1:]}".strip()
+    what = f"{in_unit(metric.unit, spec)} in {metric.title[0].lower()}{metric.title[1:]}".strip()
     return textwrap.fill(
         f"{who} {verb} {size.replace(' ', chr(160))} {what}.", WIDTH, subsequent_indent="  "
     ).replace(chr(160), " ")
@@ -72,8 +78,10 @@ def target_table(report: Report) -> str:
     rows = report.table[report.table["population"] == population]
     first, shown = rows.iloc[0], quantity(rows["metric"].iloc[0])
     assert shown is not None
-    what = for_noise(shown.label(), report.results.config.points)
-    title = f"{first['key']} at which {what[0].lower()}{what[1:]} is {first['target']:g}"
+    what = for_noise(shown.label(), report.results.config.points).replace(
+        RATE, first.get("unit", RATE)
+    )
+    title = f"{first['key']} at which {what[0].lower()}{what[1:]} is {number_text(first['target'])}"
     digits = 1 if declared(first["key"]).type is int else 3
 
     has_intervals = bool(report.results.read_summary()["ci_low"].notna().any())

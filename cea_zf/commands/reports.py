@@ -18,14 +18,15 @@ from cea_zf.config.settings import OTHER_READERS
 from cea_zf.config.tree import Node, from_python
 from cea_zf.config.values import choice, number
 from cea_zf.errors import InputError, RunError
-from cea_zf.figures.results import Results
+from cea_zf.figures.results import Results, scaled
 from cea_zf.keys.declare import Between
-from cea_zf.metrics.quantities import METRICS, Quantity, percentile_of, quantity
+from cea_zf.metrics.quantities import METRICS, RATE, Quantity, percentile_of, quantity
 from cea_zf.plugins.catalogue import Catalogue, Given
 from cea_zf.store import comparison, summary_file, targets
 from cea_zf.store.cell_files import write_cells
 from cea_zf.store.folder import TABLES, Folder
-from cea_zf.store.summary import summarise, theory_summary, warn_of_doubts
+from cea_zf.store.reliability import warn_of_doubts
+from cea_zf.store.summary import summarise, theory_summary
 
 log = logging.getLogger(__name__)
 
@@ -106,23 +107,29 @@ def compare(
 def target(
     name: str | os.PathLike[str], goal: Change, key: str | None, changes: Sequence[Change]
 ) -> Report:
-    """Write targets.csv. `goal` is a metric and its value."""
+    """Write targets.csv. `goal` is a metric and its value, by default in the plot's unit."""
     word, node = goal
     shown = _plain_quantity(Node(word, node.where))
-    level = number(Between(-1e9, 1e9))(node, shown.name)
+    units = "|".join([RATE, "Mbit/s"] if shown.of.unit == RATE else [shown.of.unit])
+    typed = re.fullmatch(rf"(?i)(.*\d)\s*({units})", str(node.value).strip())
+    level = number(Between(-1e9, 1e9))(Node(typed[1], node.where) if typed else node, shown.name)
+    if typed and shown.of.unit == RATE:
+        changes = [*changes, ("plot.unit", Node(typed[2], node.where))]
     if percent := percentile_of(shown.metric):
         changes = [*changes, ("likely", from_python(percent, node.where))]
     results = opened(find_run(name), changes, whole=True)
     assert results.folder is not None
-    summary, path = results.read_summary(), results.folder.path
+    summary, path, spec = results.read_summary(), results.folder.path, results.config.plot
     if shown.metric not in set(summary["metric"]):
         raise InputError(
             f"{path}: has no {shown.metric}. It has {listing(summary['metric'].unique())}."
         )
     try:
-        table = targets.meeting(summary, shown, level, key)
+        table = targets.meeting(scaled(summary, spec), shown, level, key)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if shown.of.unit == RATE and spec.unit not in (None, RATE):
+        table.insert(table.columns.tolist().index("key"), "unit", spec.unit)
     return Report(summary_file.write_table(table, path, targets.NAME), table, results)
 
 

@@ -2,7 +2,7 @@
 
 import operator
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -17,6 +17,7 @@ from cea_zf.plugins.catalogue import Catalogue, Given
 from cea_zf.runs.job import Job, Options, new_manifest, plan_job
 from cea_zf.runs.room import check_disk
 from cea_zf.runs.runner import execute
+from cea_zf.store.discard import Discard
 from cea_zf.store.folder import Folder
 from cea_zf.store.lock import locked
 from cea_zf.store.manifest import NAME, Manifest
@@ -60,24 +61,30 @@ def _checked(request: Request) -> tuple[Manifest, Path, Catalogue, Options]:
     return new_manifest(config, catalogue), path, catalogue, replace(options, redo=redo)
 
 
+def _folder(path: Path, options: Options) -> Folder:
+    return Folder(path, Discard(everything=options.overwrite, plugins=frozenset(options.redo)))
+
+
 def preview(request: Request) -> Job:
     """The job as it would be now. Nothing is written."""
     new, path, catalogue, options = _checked(request)
-    return plan_job(new, Folder(path, doomed=options.overwrite), catalogue, options)
+    return plan_job(new, _folder(path, options), catalogue, options)
 
 
-def simulate(request: Request, progress: bool = True) -> Job:
-    """Fill the run's folder."""
+def simulate(
+    request: Request, progress: bool = True, begun: Callable[[], None] = lambda: None
+) -> Job:
+    """Fill the run's folder. For `begun`, see `execute`."""
     new, path, catalogue, options = _checked(request)
     with ExitStack() as stack:
         # A new folder is made only once nothing is left to refuse.
         if existed := path.is_dir():
             stack.enter_context(locked(path))
-        job = plan_job(new, Folder(path, doomed=options.overwrite), catalogue, options)
+        job = plan_job(new, _folder(path, options), catalogue, options)
         check_disk(job.plan, path, new.config.source)
         if not existed:
             stack.enter_context(locked(path))
             if (path / NAME).exists():
                 raise InputError(f"{path}: another `ceazf run` has just made it. Try again.")
-        execute(job, progress)
+        execute(job, progress, begun)
     return job

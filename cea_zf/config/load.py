@@ -78,8 +78,12 @@ def load_config(
         source=root.where,
         folder=str(_folder_of_sites(path, settings.get("sites"), "sites" in changed)),
     )
-    warn_of_surprises(config, cases, root, precoders)
-    return checked_plot(config, nodes.get("plot", root), precoders)
+    warn_of_surprises(config, cases, root, precoders, layouts)
+    plot = nodes.get("plot", root)
+    is_given = "plot" in nodes and plot.value is not None
+    return checked_plot(
+        config, plot, mapping(plot, "plot", SECTIONS["plot"]) if is_given else {}, precoders
+    )
 
 
 def _folder_of_sites(config: Path, sites: SiteSpec | None, is_changed: bool) -> Path:
@@ -159,7 +163,7 @@ def _apply(nodes: dict[str, Node], dotted: str, value: Node, keywords: Sequence[
         else:
             entries = {"file": section} if section.value else {}
         entries[known_key(Node(inner, value.where), key, SECTIONS[key])] = value
-        value = Node(tuple((Node(k, v.where), v) for k, v in entries.items()), value.where)
+        value = Node(tuple((Node(k, v.where), v) for k, v in entries.items()), section.where)
     nodes[key] = value
     return [key]
 

@@ -1,7 +1,7 @@
 """Refusing, before any simulation, a figure that could not be drawn after it."""
 
 import logging
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
 from cea_zf.base.text import listing
@@ -18,11 +18,21 @@ _OF_NO_AXES = ("map", *OF_THE_PAPER)
 log = logging.getLogger(__name__)
 
 
-def checked_plot(config: Config, node: Node, precoders: Mapping[str, Precoder]) -> Config:
-    """The config with its plot's kind settled by the axes, and its names in their true spelling."""
-    plot = _spelled(config, node)
+def checked_plot(
+    config: Config, section: Node, entries: Mapping[str, Node], precoders: Mapping[str, Precoder]
+) -> Config:
+    """The config with its plot's kind settled by the axes, and its names spelled properly.
+
+    A message points at the one of the plot's `entries` that is at fault, or else at the `section`.
+    """
+
+    def at(*keys: str) -> Node:
+        return next((entries[key] for key in keys if key in entries), section)
+
+    plot = _spelled(config, at)
     config, points = config.model_copy(update={"plot": plot}), config.points
     for shown in plot.quantities:
+        node = at({plot.x: "x", plot.z: "z"}.get(shown.name, "y"))
         if shown.of.gross and config.coherence_symbols is None:
             node.fail(f"plot shows {shown.metric}, which needs coherence_symbols. Add that key.")
         if shown.of.selective and not any(
@@ -44,46 +54,54 @@ def checked_plot(config: Config, node: Node, precoders: Mapping[str, Precoder]) 
                 "List both, or give the plot another `baseline`."
             )
     if plot.unit not in (None, RATE) and not all(point.bandwidth_mhz for point in points):
-        node.fail(f"plot has unit: {plot.unit}, which needs a link budget. Add bs_power_dbm.")
+        at("unit").fail(f"plot has unit: {plot.unit}, which needs a link budget. Add bs_power_dbm.")
     if plot.kind in OF_THE_PAPER and not all(p.alpha for p in points):
-        node.fail(f"plot has kind: {plot.kind}, which needs the paper's path loss. Choose another.")
+        at("kind").fail(
+            f"plot has kind: {plot.kind}, which needs the paper's path loss. Choose another."
+        )
     if (
         plot.kind == "profile"
         and plot.x in (None, PROFILE_AXES[0])
         and any(p.layout not in (*LAYOUTS, "sites") for p in points)
     ):
-        node.fail("a layout plug-in gives no distance_km. Plot against gain_db or geometry_db.")
+        at("x", "kind").fail(
+            "a layout plug-in gives no distance_km. Plot against gain_db or geometry_db."
+        )
     if plot.kind == "map" and not config.uses_sites:
-        node.fail("plot has kind: map, which needs a site file. Add `sites: FILE`.")
+        at("kind").fail("plot has kind: map, which needs a site file. Add `sites: FILE`.")
     if plot.kind == "profile" and not config.details:
-        node.fail(
+        at("x", "kind").fail(
             f"plot is against {plot.x or PROFILE_AXES[0]}, which needs a run with `details: true`."
         )
-    _check_keys(config, node)
+    _check_keys(config, at)
     return config
 
 
-def _check_keys(config: Config, node: Node) -> None:
+def _check_keys(config: Config, at: Callable[..., Node]) -> None:
     plot, points, keys = config.plot, config.points, (*MODEL_KEYS, *config.columns.params)
     if plot.kind in _OF_NO_AXES and (idle := [n for n in ("x", "y", "panels") if getattr(plot, n)]):
-        log.warning("%s: %s has no effect on kind: %s.", node.where, listing(idle), plot.kind)
+        log.warning("%s: %s has no effect on kind: %s.", at(*idle).where, listing(idle), plot.kind)
     for axis, key in (("x", plot.x), *(("y", y) for y in plot.y)):
         if key in keys and all(point[key] is None for point in points):
-            node.fail(
+            at(axis).fail(
                 f"plot has {axis}: {key}, which no point has. Give that key, or choose another."
             )
         if key in keys and key not in varying_keys(points):
-            log.warning("%s: plot has %s: %s, which is not swept.", node.where, axis, key)
+            log.warning("%s: plot has %s: %s, which is not swept.", at(axis).where, axis, key)
     used = [name for name in (plot.x, *plot.y, plot.panels) if name and not quantity(name)]
     if len(set(used)) < len(used):
-        node.fail(f"plot has {max(used, key=used.count)} twice among x, y and panels. Change one.")
+        at("panels", "y", "x").fail(
+            f"plot has {max(used, key=used.count)} twice among x, y and panels. Change one."
+        )
     if plot.panels:
         values = config.theta_db if plot.panels == "theta_db" else [p[plot.panels] for p in points]
         if len(set(values)) > MOST_PANELS:
-            node.fail(f"plot has over {MOST_PANELS} panels. Use {plot.panels} as x instead.")
+            at("panels").fail(
+                f"plot has over {MOST_PANELS} panels. Use {plot.panels} as x instead."
+            )
 
 
-def _spelled(config: Config, node: Node) -> PlotSpec:
+def _spelled(config: Config, at: Callable[..., Node]) -> PlotSpec:
     plot, swept = config.plot, (*MODEL_KEYS, *config.columns.params, "theta_db")
     kind = plot.implied_kind
 
@@ -91,17 +109,17 @@ def _spelled(config: Config, node: Node) -> PlotSpec:
         if not word or (word not in options and "rate95" in options and quantity(word)):
             return word
         if not options:
-            node.fail(f"plot has kind: {kind}, which takes no {key}. Remove that.")
-        return choice(options)(Node(word, node.where), key)
+            at(key, "kind").fail(f"plot has kind: {kind}, which takes no {key}. Remove that.")
+        return choice(options)(Node(word, at(key).where), key)
 
     xs = {"cdf": CDF_AXES, "profile": PROFILE_AXES, "heatmap": swept}.get(
         kind or "", (*swept, *METRICS)
     )
     ys = {"cdf": (), "profile": (), "heatmap": (*QUANTITIES, *swept)}.get(kind or "", QUANTITIES)
     if plot.x and quantity(plot.x) and not metric_named(plot.x):
-        node.fail(f"plot has x: {plot.x}, which can only be y.")
+        at("x").fail(f"plot has x: {plot.x}, which can only be y.")
     if kind == "heatmap" and len(plot.y) > 1:
-        node.fail("plot has kind: heatmap, which takes one y: the second swept key.")
+        at("y", "kind").fail("plot has kind: heatmap, which takes one y: the second swept key.")
     update = {
         "kind": kind,
         "x": name("x", plot.x, xs),

@@ -1,7 +1,8 @@
 """Warnings of keys that change nothing, or less than they seem to."""
 
 import logging
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 
 from cea_zf.base.text import counted
 from cea_zf.config.schema import Config
@@ -9,8 +10,9 @@ from cea_zf.config.sweep import Given, place_of
 from cea_zf.config.tree import Node
 from cea_zf.engines.checks import remarks
 from cea_zf.engines.models import MODELS
-from cea_zf.keys.declare import Study
-from cea_zf.keys.point import KEYS
+from cea_zf.keys.declare import Problem, Study
+from cea_zf.keys.point import KEYS, Point
+from cea_zf.network.given import GivenLayout
 from cea_zf.phy.csi import pilot_symbols
 from cea_zf.phy.precoders import Precoder
 
@@ -22,10 +24,20 @@ def warn_of_surprises(
     cases: Sequence[Mapping[str, Given]],
     root: Node,
     precoders: Mapping[str, Precoder],
+    layouts: Mapping[str, GivenLayout],
 ) -> None:
     nodes = {key: entry.node for case in cases for key, entry in case.items()}
     points, pays = config.points, config.coherence_symbols is not None
-    studies = [Study(precoders[p.precoder].known_set.multi_cell, pays) for p in points]
+    studies = [
+        Study(
+            precoders[point.precoder].known != "own",
+            precoders[point.precoder].known_set.multi_cell,
+            point.layout in layouts and "F" in layouts[point.layout].model_keys,
+            pays,
+            nodes,
+        )
+        for point in points
+    ]
     if config.details and (
         other := next((p for p in points if MODELS[p.model].assumes_paper), None)
     ):
@@ -37,7 +49,7 @@ def warn_of_surprises(
         applying = [pair for pair in zip(points, studies, strict=True) if key.applies(pair[0])]
         if not applying:
             idle[name] = key.needs(points)
-        elif key.matters and not any(key.matters[0](*pair) for pair in applying):
+        elif key.matters and _is_idle(name, applying):
             idle[name] = key.matters[1]
     if not config.uses_sites:
         idle["sites"] = "it needs layout: sites"
@@ -46,8 +58,10 @@ def warn_of_surprises(
     for name, reason in idle.items():
         if name in nodes and nodes[name].value is not None:
             log.warning("%s: %s has no effect: %s.", nodes[name].where, name, reason)
-    for name, message in dict.fromkeys(remark for point in points for remark in remarks(point)):
-        log.warning("%s: %s", place_of(name, nodes, root).where, message)
+    found = [problem for point in points for problem in (*remarks(point), *_unrealistic(point))]
+    for name, message in dict.fromkeys(found):
+        if not (name == "scattering" and name in nodes):  # whoever names it has chosen it
+            log.warning("%s: %s", place_of(name, nodes, root).where, message)
     symbols = config.coherence_symbols
     starved = sum(symbols <= pilot_symbols(p) for p in points) if symbols else 0
     if starved:
@@ -56,3 +70,36 @@ def warn_of_surprises(
             nodes["coherence_symbols"].where,
             counted(starved, "point"),
         )
+
+
+def _is_idle(name: str, applying: Sequence[tuple[Point, Study]]) -> bool:
+    key = KEYS[name]
+    assert key.matters is not None
+    if any(key.matters[0](*pair) for pair in applying):
+        return False
+    # One value may just state the default, or switch on the link budget.
+    is_needed = name == "bs_power_dbm"
+    is_swept = len({point[name] for point, _ in applying}) > 1
+    return is_swept or key.lenient or not (is_needed or applying[0][0].has_default(name))
+
+
+def _unrealistic(point: Point) -> Iterator[Problem]:
+    """Values that the model takes, but that are more likely a slip of the unit."""
+    for name, key in KEYS.items():
+        if key.realistic and point[name] is not None and not point.has_default(name):
+            limits, hint = key.realistic
+            if point[name] not in limits:
+                span = (
+                    f"below {limits.low:g}"
+                    if point[name] < limits.low
+                    else f"above {limits.high:g}"
+                )
+                yield Problem(name, f"{name} is {span}, far from any real network's. {hint}.")
+    if point.link == "uplink" and point.bs_power_dbm is not None and point.user_power_dbm is None:
+        each = point.bs_power_dbm - 10 * math.log10(point.K)
+        if not 10 <= each <= 27:
+            yield Problem(
+                "bs_power_dbm",
+                f"without user_power_dbm, a user sends 1/K of bs_power_dbm, here {each:.0f} dBm. "
+                "For a handset, add `user_power_dbm: 23`.",
+            )

@@ -95,6 +95,7 @@ def from_python(value: object, where: str) -> Node:
 class _Builder:
     def __init__(self, source: str, rows: list[str], lines: bool) -> None:
         self.source, self.rows, self.lines, self.count = source, rows, lines, 0
+        self._seen: set[yaml.Node] = set()
 
     def place(self, line: int) -> str:
         return f"{self.source}, line {line + 1}" if self.lines else self.source
@@ -102,10 +103,14 @@ class _Builder:
     def node(self, raw: yaml.Node, depth: int, tight: bool = False) -> Node:
         here = Node(None, self.place(raw.start_mark.line))
         self.count += 1
+        self._seen.add(raw)
         if self.count > MOST_NODES or depth > MOST_DEPTH:
+            aliases = "with its aliases expanded, " * (len(self._seen) < self.count)
             here.fail(
-                f"with its aliases expanded, the config is over the limit of {MOST_NODES:,} "
-                f"values or {MOST_DEPTH} levels. Write the values out, or use a range."
+                f"{aliases}the config is over the limit of {MOST_DEPTH} levels. Flatten it."
+                if depth > MOST_DEPTH
+                else f"{aliases}the config is over the limit of {MOST_NODES:,} values. List fewer, "
+                "or use a range."
             )
         if not _STANDARD_TAG.match(raw.tag):
             here.fail(f"the tag {raw.tag} is not allowed. A config holds plain values only.")

@@ -40,6 +40,9 @@ _CURES = (
     ),
     (r"(?i)\+?\.?inf", "To leave a key unset, as for no noise, write null."),
 )
+# By the last word of a key: its unit, and the ways to write that.
+_UNITS = {unit.lower(): (unit, unit) for unit in ("dB", "dBm", "MHz", "GHz", "m", "km", "ms")}
+_UNITS |= {"deg": ("degrees", "°|deg|degrees?"), "km2": ("per km²", r"(/|per\s)\s*km\^?2")}
 _OTHER_NAMES = {"m": "N", "antennas": "N", "users": "K", "trials": "drops", "iterations": "drops"}
 _OTHER_NAMES |= dict.fromkeys(("log", "times", "ratio", "multiply"), "factor")
 _OTHER_NAMES |= dict.fromkeys(("sheet", "layer", "member", "variable"), "part")
@@ -70,11 +73,15 @@ def _plain(node: Node) -> str:
 
 
 def decimal(node: Node, key: str, allowed: str = "a number") -> Decimal:
-    """A number exactly as typed."""
+    """A number exactly as typed. It may be followed by the unit in which the key's name ends."""
     text = re.sub(r"(?<=\d)_(?=\d)", "", _plain(node))
+    unit, spellings = _UNITS.get(key.rpartition("_")[2], ("", "(?!)"))
+    text = re.sub(rf"(?i)(?<=[\d.])\s*({spellings})$", "", text)
     if re.fullmatch(_NUMBER, text) and len(text) < 100:
         return Decimal(text)
-    node.fail(f"{key} must be {allowed}, not {node.shown()}. {_cure(text)}".strip())
+    has_other_unit = unit and re.fullmatch(rf"{_NUMBER}\s*[^\W\d]+", text)
+    cure = f"Its unit is {unit}: convert the value." if has_other_unit else _cure(text)
+    node.fail(f"{key} must be {allowed}, not {node.shown()}. {cure}".strip())
 
 
 def _cure(text: str) -> str:
@@ -120,11 +127,17 @@ def choice(
         found = _match(word, options)
         if found is None:
             known = (hints or {}).get(fold(word))
-            cure = f"{known} " if known else suggestion(word, options)
+            cure = f"{known} " if known else suggestion(word, _misspelt(word, options))
             node.fail(f"{key} cannot be {node.shown()}. {cure}It may be {listing(options)}.{hint}")
         return found
 
     return read
+
+
+def _misspelt(word: str, options: Collection[str]) -> list[str]:
+    """Those that may be meant. With one other letter, an acronym names another method."""
+    letters = set(fold(word)) - {"_"}
+    return [o for o in options if len(o.replace("_", "")) > 6 or letters <= set(o.lower())]
 
 
 def _match(word: str, options: Collection[str]) -> str | None:

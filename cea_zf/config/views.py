@@ -82,7 +82,9 @@ def viewed(
         points += tuple(p for p in baseline if replace(p, precoder="", params=()) in settings_shown)
     columns = Columns.of(points, config.columns.params, config.columns.details)
     update = {"plot": spec.model_copy(update=values), "points": points, "columns": columns}
-    return checked_plot(config.model_copy(update=settings | update), changes[-1][1], precoders)
+    return checked_plot(
+        config.model_copy(update=settings | update), Node(None, config.source), plot, precoders
+    )
 
 
 def _without_other_axes(spec: PlotSpec, plot: Mapping[str, Node]) -> PlotSpec:

@@ -1,12 +1,14 @@
 """Which points cannot be simulated, and which are simulated otherwise than their keys suggest."""
 
+import math
 from collections.abc import Iterator
 
 from cea_zf.engines.fades import FEWEST_FOR_HARDENING
 from cea_zf.engines.models import MODELS
-from cea_zf.keys.declare import Problem
+from cea_zf.keys.declare import Between, Problem
 from cea_zf.keys.point import KEYS, Point
 from cea_zf.network.layouts import LAYOUTS
+from cea_zf.network.outside import enough_cells
 from cea_zf.network.tr38901 import CITIES
 from cea_zf.phy.control import CONTROLS
 from cea_zf.phy.pilot_plans import misfit
@@ -22,6 +24,12 @@ def problems(point: Point) -> Iterator[Problem]:
             "scenario",
             f"scenario: {point.scenario} cannot apply to the gains of {point.layout}. Remove it.",
         )
+    if point.scenario in CITIES and point.snr_1km_db is not None:
+        yield Problem(
+            "snr_1km_db",
+            f"snr_1km_db has no meaning in scenario: {point.scenario}, whose gains are absolute. "
+            "Set the noise with bs_power_dbm, and remove snr_1km_db.",
+        )
     if point.csi == "reuse" and not KEYS["alpha"].applies(point):
         yield Problem(
             "csi",
@@ -36,8 +44,9 @@ def problems(point: Point) -> Iterator[Problem]:
     if point.power_control in CONTROLS and point.power == "native":
         yield Problem(
             "power_control",
-            f"power_control: {point.power_control} needs a number for power, such as `power: 0.8`. "
-            "`cases` can keep it apart from power: native.",
+            f"power_control: {point.power_control} needs a number for power, such as "
+            f"`power: {0.4 if point.scenario in CITIES else 0.8}`. `cases` can keep it apart from "
+            "power: native.",
         )
     if MODELS[point.model].assumes_paper and (key := point.departure):
         yield Problem(
@@ -54,14 +63,48 @@ def remarks(point: Point) -> Iterator[Problem]:
         yield remark
     if layout and point.scenario not in CITIES and (remark := misfit(point, layout)):
         yield remark
-    if (
-        point.scenario in CITIES
-        and point.power_control == "gain"
-        and point.power in ("native", "1")
-    ):
+    if layout and point.shadowing_db and layout.stations(point) < (needed := enough_cells(point)):
+        side = 2 * math.ceil(math.sqrt(needed) / 2)  # which a lattice can have too
+        most = KEYS["cells"].values
+        cure = f"Use cells: {side**2}" if isinstance(most, Between) and side**2 in most else ""
+        yield Problem(
+            "cells",
+            f"with shadowing_db: {point.shadowing_db:g}, some users' strongest base stations lie "
+            f"outside the {point.cells} simulated cells, so rates come out over 2% too low. "
+            f"{cure or 'No number of cells will do: lower shadowing_db'}.",
+        )
+    if point.scattering == "small_angle" and point.scenario not in CITIES:
+        yield Problem(
+            "scattering",
+            "scattering: small_angle, the default, gives users near the array's axis no angular "
+            "spread. Where an array serves all around it, those users rule the edge rate, and most "
+            "of all under ZF. Use `scattering: exact`, unless you repeat a result of that formula.",
+        )
+    if point.scenario in CITIES:
+        yield from _scenario_remarks(point)
+
+
+def _scenario_remarks(point: Point) -> Iterator[Problem]:
+    assert point.carrier_ghz is not None
+    nu = 1 if point.power == "native" else float(point.power)
+    by_gain = point.power_control == "gain"
+    if point.link == "downlink" and nu >= 0.7 and (by_gain or point.indoor_share):
+        rule = (
+            "the paper's power rule for ZF (power: native or 1), and under any power from 0.7"
+            if by_gain
+            else f"power_control: {point.power_control} with a power from 0.7"
+        )
         yield Problem(
             "power",
-            f"scenario: {point.scenario} has an edge rate near 0 under the paper's power rule for "
-            "ZF (power: native or 1). That evens out the received powers, and so spends a cell's "
-            "power on its deepest indoor user. The default here is power: 0.3.",
+            f"in scenario: {point.scenario} the edge rate collapses under {rule}. That evens out "
+            "the users, and so spends the power on the deepest indoor user. A power of 0.3 or 0.4 "
+            "is best here.",
+        )
+    if point.o2i == "legacy" and point.carrier_ghz > 6 and point.indoor_share:
+        yield Problem("o2i", "TR 38.901 has o2i: legacy only below 6 GHz. Use low, high or mixed.")
+    if (point.bandwidth_mhz or 0) > (widest := min(100 * point.carrier_ghz, 2000)):
+        yield Problem(
+            "bandwidth_mhz",
+            "TR 38.901 holds for a bandwidth up to 10% of the carrier, and at most 2 GHz. Here "
+            f"that is a bandwidth_mhz of {widest:g}.",
         )

@@ -65,8 +65,27 @@ def over_fades(
         for one, reception in fades.items():
             if reception in running:
                 running[reception].add(one)
+                if running[reception].count == reception.point.fades // 2:
+                    reception.sir_at_half = _filled(reception.in_fade(0), running[reception]).sir
     for reception, sums in running.items():
-        reception.own_cell = sums.own_cell / sums.count
-        reception.interference = sums.other_cells / sums.count
-        reception.leakage[:] = 0
-        reception.amplitude = BOUNDS[reception.point.bound](sums, reception).astype(complex)
+        _filled(reception, sums)
+
+
+def _filled(reception: Reception, sums: _Sums) -> Reception:
+    reception.own_cell = sums.own_cell / sums.count
+    reception.interference = sums.other_cells / sums.count
+    reception.leakage[:] = 0
+    reception.amplitude = BOUNDS[reception.point.bound](sums, reception).astype(complex)
+    return reception
+
+
+def edge_rates(reception: Reception, users: Array) -> list[float] | None:
+    """The mean rate of the weakest tenth of these users, from all fades and from the first half.
+
+    Each user's rate has a sampling error, which widens the distribution over users and so lowers
+    the edge rate in proportion to 1/fades. The two values tell by how much.
+    """
+    if reception.sir_at_half is None:
+        return None
+    weakest = np.sort([reception.sir[users], reception.sir_at_half[users]])
+    return list(np.log2(1 + weakest[:, : -(-weakest.shape[1] // 10)]).mean(axis=1))

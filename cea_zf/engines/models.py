@@ -12,13 +12,14 @@ from cea_zf.base.streams import Streams, Use
 from cea_zf.engines.assumptions import TypicalUsers, large_system_sir
 from cea_zf.engines.cost import Cost, Size
 from cea_zf.engines.details import details_of
-from cea_zf.engines.fades import over_fades
+from cea_zf.engines.fades import edge_rates, over_fades
 from cea_zf.engines.fast import transmit as fast
 from cea_zf.engines.fast.vectors import vectors_cost
 from cea_zf.engines.reception import Reception, receptions_of
 from cea_zf.engines.reference import transmit as reference
 from cea_zf.keys.keywords import fit
 from cea_zf.keys.point import Point
+from cea_zf.network.colouring import search_cost
 from cea_zf.network.drop import Drop
 from cea_zf.network.drops import World
 from cea_zf.network.layouts import LAYOUTS
@@ -50,12 +51,15 @@ class Setup:
     world: World = field(default_factory=World)
     details: bool = False
 
+    def has_plugins(self, point: Point) -> bool:
+        layouts = (*self.world.given, *LAYOUTS, "sites")
+        return point.precoder in self.precoders and point.layout in layouts
+
     def can_compute(self, point: Point) -> bool:
         """Whether its plug-ins are at hand, and take its params."""
-        precoder, layout = self.precoders.get(point.precoder), self.world.given.get(point.layout)
-        if not precoder or not (layout or point.layout in (*LAYOUTS, "sites")):
-            return False
-        return fit([taker.keywords for taker in (precoder, layout) if taker], point.params)
+        takers = self.precoders.get(point.precoder), self.world.given.get(point.layout)
+        keywords = [taker.keywords for taker in takers if taker]
+        return self.has_plugins(point) and fit(keywords, point.params)
 
     def size(self, point: Point) -> Size:
         B = self.world.stations(point)
@@ -67,7 +71,7 @@ class Setup:
 class Sample:
     """One drop's C reported cells: numbers [C], areas in km² [C], and for each of P points the
     SIRs [P, C, K], whether the cap on the known set bit [P, C], and the users nulled [P, C].
-    Each of the `details` is [P, C, K]."""
+    Each of the `details` is [P, C, K], and `edge_rates` has each point's `fades.edge_rates`."""
 
     cell: Array
     area: Array
@@ -75,6 +79,7 @@ class Sample:
     capped: Array
     nulled: Array
     details: Mapping[str, Array] = field(default_factory=dict)
+    edge_rates: Sequence[list[float] | None] = ()
 
 
 def _network(points: Sequence[Point], setup: Setup, streams: Streams) -> Sample:
@@ -91,6 +96,7 @@ def _network(points: Sequence[Point], setup: Setup, streams: Streams) -> Sample:
         np.array([reception.capped for reception in receptions])[:, cell],
         np.array([reception.nulled for reception in receptions])[:, cell],
         details_of(drop, receptions, cell) if setup.details else {},
+        [edge_rates(reception, drop.reported.repeat(drop.K)) for reception in receptions],
     )
 
 
@@ -114,6 +120,9 @@ def _engine_cost(point: Point, setup: Setup) -> Cost:
     size = setup.size(point)
     cost = ENGINES[setup.engine].cost(point, setup.precoders[point.precoder], size)
     cost = Cost(cost.seconds * point.fades, cost.bytes)
+    if point.pilot_plan == "planned":
+        seconds, held = search_cost(size.B, point.F)
+        cost = Cost(cost.seconds + seconds, cost.bytes + held)
     if point.power_control not in CONTROLS:
         return cost
     matrix = 4.0 * size.B * (min(size.U, 600 * size.K) if setup.world.reach(point) else size.U)

@@ -26,6 +26,7 @@ class Reception:
     interference: [U], the rest, with T.
     capped: [B], the base stations that had more users to null than antennas to spare.
     nulled: [B], how many users each knew besides its own.
+    sir_at_half: [U], with several fades, the SIR that the first half of them gave.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class Reception:
         self.own_cell, self.leakage = np.zeros((2, drop.U))
         self.interference, self.noise = link.far_interference(powers), link.noise
         self.capped, self.nulled = np.zeros(drop.B, bool), np.zeros(drop.B, np.intp)
+        self.sir_at_half: Array | None = None
 
     def note_known(self, cells: Array, selected: Known) -> Array:
         """How many of their selected users these base stations use, [b]."""

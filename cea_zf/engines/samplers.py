@@ -1,32 +1,77 @@
-"""Which samples a seed gives, and which earlier releases sampled a wrong law."""
+"""Which samples a seed gives, and which points earlier releases simulated wrongly."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 from cea_zf.keys.point import Point
+from cea_zf.network.layouts import LAYOUTS
+from cea_zf.network.outside import MILD_SHADOWING_DB
+from cea_zf.network.windows import reach_of
 
 # Raise this with any change to the samples that a seed gives. Runs of earlier samplers are still
-# extended, since their drops have the same law, unless a correction below says otherwise.
-SAMPLER_VERSION = 2
+# extended, since their drops have the same distribution, unless a correction below says otherwise.
+SAMPLER_VERSION = 3
+
+
+class Origin(NamedTuple):
+    """What a run knows of a stored point besides its keys. `sites` is 0 without a site file."""
+
+    engine: str
+    precoder_is_plugin: bool
+    sites: int
 
 
 class Correction(NamedTuple):
-    """Before `sampler`, the points that it `concerns` had a wrong law, for this `reason`."""
+    """Before `sampler`, the points that it `concerns` had wrong results, for this `reason`."""
 
     sampler: int
-    concerns: Callable[[Point], bool]
+    concerns: Callable[[Point, Origin], bool]
     reason: str
+
+
+def _merged_cells_of_unequal_power(point: Point, origin: Origin) -> bool:
+    layout = LAYOUTS.get(point.layout)
+    stations = layout.stations(point) if layout else origin.sites
+    is_controlled = point.link == "uplink" or point.power_control == "network"
+    is_unequal = is_controlled and point.power not in ("native", "0")
+    return origin.engine == "fast" and is_unequal and reach_of(point, stations) is not None
 
 
 CORRECTIONS = [
     Correction(
         2,
-        lambda point: point.pilot_plan == "planned" and point.F > 1,
+        lambda point, origin: point.pilot_plan == "planned" and point.F > 1,
         "release 1.0.0 planned pilots greedily, which left the cells of a group too close",
+    ),
+    Correction(
+        3,
+        lambda point, origin: point.scenario in ("uma", "umi"),
+        "in uma and umi, release 1.1.0 pointed the sectors between the neighbouring sites, used "
+        "the wall loss for 6 GHz and above at every carrier, and gave the base station a handset's "
+        "noise figure",
+    ),
+    Correction(
+        3,
+        lambda point, origin: (
+            origin.precoder_is_plugin and point.power_control in ("cell", "network")
+        ),
+        "under power_control, release 1.1.0 took a plug-in to null every user that it knows",
+    ),
+    Correction(
+        3,
+        lambda point, origin: (point.shadowing_db or 0) > MILD_SHADOWING_DB,
+        f"with over {MILD_SHADOWING_DB} dB of shadowing, releases up to 1.1.0 overstated the "
+        "interference from outside the simulated area",
+    ),
+    Correction(
+        3,
+        _merged_cells_of_unequal_power,
+        "in a large network with power control, release 1.1.0 let far cells send at the network's "
+        "mean power instead of their own",
     ),
 ]
 
 
-def correction_since(sampler: int, point: Point) -> Correction | None:
+def correction_since(sampler: int, point: Point, origin: Origin) -> Correction | None:
     """What makes the drops that this sampler made of a point wrong, if anything."""
-    return next((c for c in CORRECTIONS if c.sampler > sampler and c.concerns(point)), None)
+    return next((c for c in CORRECTIONS if c.sampler > sampler and c.concerns(point, origin)), None)

@@ -70,9 +70,8 @@ def joined(runs: Sequence[Results], rows_of: Callable[[Results], pd.DataFrame]) 
     keys = list(dict.fromkeys(key for part in parts for key in keys_of(part)))
     names = [run.folder.path.resolve().name if run.folder else "summary" for run in runs]
     for i, (name, part) in enumerate(zip(names, parts, strict=True)):
-        absent = {
-            key: KEYS[key].default if key in KEYS else np.nan for key in keys if key not in part
-        }
+        points = points_in(part, unique=False)
+        absent = {key: [point[key] for point in points] for key in keys if key not in part}
         part = part.assign(run=name if names.count(name) == 1 else f"{name} ({i + 1})", **absent)
         parts[i] = part[[*keys, "run", *(c for c in part if c not in (*keys, "run"))]]
     rows = pd.concat([part.astype(object) for part in parts], ignore_index=True)

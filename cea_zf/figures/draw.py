@@ -1,6 +1,7 @@
 """From results to a figure, and from a figure to its files."""
 
 import io
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -26,6 +27,7 @@ _METADATA: dict[str, tuple[str, dict[str, None]]] = {
     ".svg": ("Creator", {"Date": None}),
     ".png": ("Software", {}),
 }
+log = logging.getLogger(__name__)
 
 
 def _sites(run: Results) -> Network | None:
@@ -64,12 +66,19 @@ def figure_of(runs: Sequence[Results], kind: str) -> style.Sheet:
     """The first run's `plot` counts."""
     with style.styled():
         if kind in _OF_RUNS:
-            return _OF_RUNS[kind](runs)
-        if runs[1:]:
+            figure = _OF_RUNS[kind](runs)
+        elif runs[1:]:
             raise InputError(f"kind: {kind} shows one run. Plot each by itself.")
-        figure = _OF_ONE_RUN[kind](runs[0])
-        style.add_title(figure, runs[0].config.plot.title)
-        return figure
+        else:
+            figure = _OF_ONE_RUN[kind](runs[0])
+            style.add_title(figure, runs[0].config.plot.title)
+    if missing := style.missing_characters(figure):
+        log.warning(
+            "the figure shows empty boxes for %s, which its font DejaVu Sans lacks. Write the "
+            "title or name in Latin, Greek or Cyrillic letters, or leave it to your caption.",
+            missing[:20],
+        )
+    return figure
 
 
 def check_format(path: Path) -> None:

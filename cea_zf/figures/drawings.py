@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from cea_zf.base.arrays import Array
 from cea_zf.config.schema import PlotSpec
 from cea_zf.figures import style
+from cea_zf.network.cells import clipped
 from cea_zf.network.power_law import PowerLawDrop
 
 _OWN, _NEIGHBOUR = (style.precoder_look(name)["color"] for name in ("ceu_zf", "cea_zf"))
@@ -91,15 +92,7 @@ def _edges(polygons: list[Array]) -> Array:
 
 def _closer_part(polygon: Array, near: Array, far: Array) -> Array:
     """The part of a convex polygon that is no farther from `near` than from `far`."""
-    side = (polygon - (near + far) / 2) @ (far - near)
-    corners = []
-    for i, corner in enumerate(polygon):
-        j = (i + 1) % len(polygon)
-        if side[i] <= 0:
-            corners.append(corner)
-        if side[i] * side[j] < 0:
-            corners.append(corner + (polygon[j] - corner) * side[i] / (side[i] - side[j]))
-    return np.array(corners).reshape(-1, 2)
+    return clipped(polygon, (polygon - (near + far) / 2) @ (far - near))
 
 
 def tessellation(drop: PowerLawDrop, spec: PlotSpec) -> style.Sheet:

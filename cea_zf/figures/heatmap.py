@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 from matplotlib.ticker import StrMethodFormatter
 
+from cea_zf.base.labels import number_text
 from cea_zf.base.text import listing
 from cea_zf.config.plot_checks import MOST_PANELS
 from cea_zf.errors import InputError
@@ -108,7 +109,7 @@ def _cells(axes: Axes, table: pd.DataFrame, colours: dict[str, Any]) -> Any:
         (axes.yaxis, table.index, height / 0.2),
     ):
         every = int(len(ticks) / room) + 1
-        names = [name if isinstance(name, str) else f"{name:g}" for name in ticks[::every]]
+        names = [name if isinstance(name, str) else number_text(name) for name in ticks[::every]]
         axis.set_ticks(range(0, len(ticks), every), [style.wrapped(name, 0) for name in names])
     axes.grid(False)
     if (width - 0.7) / columns > 0.27 and (height - 0.6) / rows > 0.13:

@@ -9,7 +9,7 @@ from cea_zf.config.schema import PlotSpec
 from cea_zf.keys.point import KEYS, Point, declared
 from cea_zf.metrics.quantities import RATE
 from cea_zf.phy.precoders import PRECODERS
-from cea_zf.store.summary_file import keys_of
+from cea_zf.store.summary_file import keys_of, points_in
 
 # For a key, the one that only refines it, and is named along with it.
 REFINES = {key.refines: name for name, key in KEYS.items() if key.refines}
@@ -26,7 +26,13 @@ def value_text(key: str, value: Any) -> str:
 
 def describe(values: Mapping[str, Any]) -> str:
     """ "CEA-ZF, K = 20". Keys that do not apply are left out."""
-    parts = (declared(key).phrase(None if pd.isna(v) else v) for key, v in values.items())
+    plain = {key: None if pd.isna(value) else value for key, value in values.items()}
+    parts = (
+        declared(key).phrase(value)
+        for key, value in plain.items()
+        if all(plain[k] in allowed for k, allowed in declared(key).only_if.items() if k in plain)
+        or value is not None
+    )
     return ", ".join(filter(None, parts))
 
 
@@ -55,17 +61,38 @@ def fixed_setting(rows: pd.DataFrame, named: Collection[str] = ()) -> str:
             if len(only) == 1
             and key not in varying(rows)
             and (key in ("N", "K", "theta_db", *named) or only[0] != usual[key])
+            and not _follows_others(key, rows)
         }
     )
 
 
 def varying(rows: pd.DataFrame) -> list[str]:
-    """The keys with more than one value. Unset is no value, unless it has a name: "no noise"."""
-    return [
-        key
-        for key in swept(rows)
-        if rows[key].nunique(dropna=None not in declared(key).special) > 1
-    ]
+    """The keys with more than one value where they apply. There, unset is a value too."""
+
+    def varies(key: str) -> bool:
+        if key in KEYS:
+            return rows[key][_applies(key, rows)].nunique(dropna=False) > 1
+        # A keyword is unset for the precoders that do not take it, and where its default is None.
+        by_precoder = rows.groupby("precoder")[key].nunique(dropna=key in ("theta_db", "run"))
+        return bool(rows[key].nunique() > 1 or by_precoder.max() > 1)
+
+    return [key for key in swept(rows) if varies(key) and not _follows_others(key, rows)]
+
+
+def _applies(key: str, rows: pd.DataFrame) -> "pd.Series[bool]":
+    applies = pd.Series(True, rows.index)
+    for other, allowed in KEYS[key].only_if.items():
+        if other in rows:
+            met = [v for v in rows[other].dropna().unique() if v in allowed]
+            applies &= rows[other].isin(met) | (rows[other].isna() & (None in allowed))
+    return applies
+
+
+def _follows_others(key: str, rows: pd.DataFrame) -> bool:
+    """Whether it is everywhere at a default that other keys decide."""
+    if not declared(key).derived:
+        return False
+    return all(point.has_default(key) for point in points_in(rows))
 
 
 def split(rows: pd.DataFrame, keys: Sequence[str]) -> list[tuple[dict[str, Any], pd.DataFrame]]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from cea_zf.base.labels import number_text
 from cea_zf.base.text import plain
 
 _ENDS = {"value": "", "ci_low": "_low", "ci_high": "_high", "theory": "_theory"}
@@ -14,7 +15,7 @@ _ENDS = {"value": "", "ci_low": "_low", "ci_high": "_high", "theory": "_theory"}
 def column_name(values: Mapping[str, Any], last: str = "") -> str:
     """As in cea_zf_K20_rate95. It has no character that TeX or a formula would read."""
     parts = [
-        f"{key}{value:g}"
+        f"{key}{number_text(value)}"
         if not isinstance(value, str)
         else value
         if key == "precoder"
@@ -33,10 +34,19 @@ def estimate_columns(rows: pd.DataFrame, name: str, index: list[str]) -> pd.Data
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
-    """pgfplots knows neither quotes nor empty cells."""
+    """pgfplots knows neither quotes nor empty cells. Text must not begin as a formula does."""
 
     def cell(value: object) -> object:
-        return re.sub(r'^[=+\-@]+|[,"#%\\{}\n]', "", value) if isinstance(value, str) else value
+        if not isinstance(value, str) or re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", value):
+            return value
+        return re.sub(r'^[=+\-@]+|[,"#%\\{}\n]', "", value)
+
+    # The first columns may be swept keys, whose values must stay distinct.
+    for name in table.columns[:2]:
+        column = table[name]
+        is_numeric = column.ndim == 1 and column.dtype == float
+        if is_numeric and column.map("{:.6g}".format, "ignore").nunique() < column.nunique():
+            table = table.assign(**{name: column.map(number_text, "ignore")})
 
     names = pd.Series(table.columns, dtype=object)
     repeats = names.groupby(names).cumcount()

@@ -1,7 +1,7 @@
 """The numbers that one run can show: its summary, and what is derived from that or its tables."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,11 +13,11 @@ from cea_zf.config.schema import Config, PlotSpec
 from cea_zf.errors import InputError
 from cea_zf.figures.labels import swept
 from cea_zf.keys.columns import Columns
-from cea_zf.keys.point import KEYS, Point
+from cea_zf.keys.point import Point
 from cea_zf.metrics.quantities import RATE, Quantity, metric_named
 from cea_zf.store.comparison import baselines, compare
 from cea_zf.store.folder import Folder
-from cea_zf.store.summary_file import columns_of, key_rows
+from cea_zf.store.summary_file import columns_of, key_rows, points_in
 
 _ESTIMATE = ["value", "ci_low", "ci_high"]
 log = logging.getLogger(__name__)
@@ -28,13 +28,16 @@ def rate_factor(point: Point, spec: PlotSpec) -> float:
     return 1.0 if spec.unit in (None, RATE) else point.bandwidth_mhz or np.nan
 
 
-def scaled(rows: pd.DataFrame, spec: PlotSpec) -> pd.DataFrame:
-    """Rows like a summary's, with their rates in the plot's unit."""
+def scaled(
+    rows: pd.DataFrame, spec: PlotSpec, columns: Sequence[str] = (*_ESTIMATE, "theory")
+) -> pd.DataFrame:
+    """Rows like a summary's, with the rates in these columns in the plot's unit."""
     if spec.unit in (None, RATE):
         return rows
     is_rate = [getattr(metric_named(name), "unit", "") == RATE for name in rows["metric"]]
-    factor = np.where(is_rate, rows.get("bandwidth_mhz", KEYS["bandwidth_mhz"].default), 1)
-    return rows.assign(**{column: rows[column] * factor for column in (*_ESTIMATE, "theory")})
+    bandwidth = [point.bandwidth_mhz or np.nan for point in points_in(rows, unique=False)]
+    factor = np.where(is_rate, bandwidth, 1)
+    return rows.assign(**{column: rows[column] * factor for column in columns})
 
 
 @dataclass(frozen=True)

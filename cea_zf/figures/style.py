@@ -15,7 +15,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont, get_font
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 
 from cea_zf.config.settings import WIDTHS
 
@@ -68,7 +70,7 @@ _RC: dict[Any, Any] = {
 @contextmanager
 def styled() -> Iterator[None]:
     with matplotlib.rc_context(_RC), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a title in a script that the font lacks
+        warnings.filterwarnings("ignore", "Glyph")  # `missing_characters` reports those once
         yield
 
 
@@ -86,6 +88,13 @@ class Sheet(Figure):
         buffer = io.BytesIO()
         self.savefig(buffer, format="png", dpi=140)
         return buffer.getvalue()
+
+
+def missing_characters(figure: Figure) -> str:
+    """Those of its texts that the font has no glyph for."""
+    known = get_font(findfont(_RC["font.family"])).get_charmap()
+    text = "".join(text.get_text() for text in figure.findobj(Text))
+    return "".join(c for c in dict.fromkeys(text) if ord(c) not in known and not c.isspace())
 
 
 def precoder_look(name: str, present: Sequence[str] = ()) -> dict[str, Any]:

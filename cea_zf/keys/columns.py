@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from cea_zf.base.labels import number_text
 from cea_zf.keys.point import FIRST_KEYS, KEYS, MODEL_KEYS, Point
 
 DETAILS = ("distance_km", "gain_db", "geometry_db", "signal", "own_cell", "other_cells", "noise")
@@ -50,7 +51,9 @@ class Columns:
     def cells(self, point: Point) -> tuple[object, ...]:
         """The point's value in each of `keys`."""
         values = ((name in self.text, point[name]) for name in self.keys)
-        return tuple(f"{v:.12g}" if text and isinstance(v, float) else v for text, v in values)
+        return tuple(
+            number_text(v, 12) if text and isinstance(v, float) else v for text, v in values
+        )
 
     def lacking(self, needed: "Columns") -> list[str]:
         return [

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple, TypeAlias
 
+from cea_zf.base.labels import number_text
+
 
 class Stage(IntEnum):
     """The steps of a simulation. Points share a step if they agree in all keys up to it."""
@@ -57,8 +59,11 @@ def words(*plain: str, hints: Mapping[str, str] | None = None, **labelled: str) 
 class Study(NamedTuple):
     """What a declaration may ask about a point's surroundings."""
 
+    knows_other_cells: bool
     multi_cell: bool
+    layout_takes_F: bool
     pays_for_pilots: bool
+    named_keys: Container[str]
 
 
 class Problem(NamedTuple):
@@ -160,7 +165,7 @@ class Key:
             return "none"
         if isinstance(self.values, Words):
             return self.values.labels.get(value, str(value))
-        return value if isinstance(value, str) else f"{value:g}"
+        return value if isinstance(value, str) else number_text(value)
 
     def phrase(self, value: Any) -> str:
         """A value that names its key, as in a legend. Empty where the key does not apply."""

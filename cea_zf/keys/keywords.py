@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 
+from cea_zf.base.labels import number_text
 from cea_zf.keys.declare import Params
 
 WORD = r"[A-Za-z][A-Za-z0-9_.+-]{0,39}"
@@ -66,7 +67,7 @@ class Keywords:
             if isinstance(value, str):
                 arguments[name] = value if name in self.texts else _CONSTANTS.get(value, value)
             elif name in self.texts:
-                arguments[name] = f"{value:.12g}"
+                arguments[name] = number_text(value, 12)
             else:
                 arguments[name] = (
                     int(value) if value % 1 == 0 and name not in self.floats else value

@@ -1,10 +1,12 @@
 """One point of a sweep, with the declaration of every model key."""
 
+import math
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field, fields
 from operator import attrgetter
 from typing import Any
 
+from cea_zf.keys import effects
 from cea_zf.keys.declare import GIVEN, Between, Key, Params, Stage, Words, key, words
 
 _ON_TORUS = {"layout": ("ppp", "hex", "hardcore")}
@@ -12,6 +14,7 @@ _PLACED = {"layout": (*_ON_TORUS["layout"], "sites")}  # and not given as gains 
 _POWER_LAW = _PLACED | {"scenario": ("paper",)}
 _IN_CITY = {"scenario": ("uma", "umi")}
 _BUDGET = {"bs_power_dbm": GIVEN}
+_NOISE_FIGURES = (Between(0, 20), "Receivers have 3 to 10 dB")
 _CITY = {"layout": "hex", "cells": 16, "csi": "pilots", "power": "0.3", "user_power_dbm": 23.0}
 _SCENARIOS = {
     "uma": _CITY | {"isd_m": 500.0, "bs_power_dbm": 49.0},
@@ -69,8 +72,9 @@ class Point:
         "F = {}",
         decides=Stage.ESTIMATES,
         matters=(
-            lambda point, study: point.csi != "fixed" or study.multi_cell or study.pays_for_pilots,
-            "tau2 fixes the CSI and no multi-cell precoder runs",
+            effects.reuse_factor,
+            "centre_share puts all users on the same pilots, or tau2 fixes the CSI and no "
+            "multi-cell precoder runs",
         ),
         free=True,
     )
@@ -102,7 +106,10 @@ class Point:
         decides=Stage.ESTIMATES,
         only_if={"csi": ("fixed",)},
         lenient=True,
-        matters=(lambda point, study: bool(point.tau2), "it needs a tau2 above 0"),
+        matters=(
+            effects.foreign_errors,
+            "it needs a tau2 above 0, and a precoder that knows other cells' users",
+        ),
     )
     power: str = key(
         "native",
@@ -116,6 +123,7 @@ class Point:
         "ν = {}",
         special={"native": "native power"},
         decides=Stage.POWERS,
+        matters=(effects.power, "with K = 1 the one user gets all the power"),
         paper=("native", "1"),
         free=True,
     )
@@ -141,7 +149,7 @@ class Point:
         only_if=_ON_TORUS | {"isd_m": (None,)},
         lenient=True,
         matters=(
-            lambda point, study: point.has_noise or bool(point.min_spacing_km),
+            effects.density,
             "it matters only on a torus, with snr_1km_db or min_spacing_km",
         ),
     )
@@ -187,6 +195,7 @@ class Point:
         only_if={"csi": ("pilots",)},
         lenient=True,
         refines="csi",
+        matters=(effects.pilot_plan, "it needs an F above 1, and users outside the centre_share"),
     )
     link: str = key(
         "downlink",
@@ -202,6 +211,7 @@ class Point:
         "{} control",
         decides=Stage.POWERS,
         only_if={"link": ("downlink",)},
+        matters=(effects.power_control, "at power: 0, or K = 1, the rules share the power alike"),
         paper=("gain",),
         free=True,
     )
@@ -212,11 +222,17 @@ class Point:
         "centre share {}",
         decides=Stage.ESTIMATES,
         only_if={"csi": ("pilots",)},
+        matters=(lambda point, study: point.centre_users > 0, "share·K rounds to no user"),
         free=True,
     )
     scenario: str = key(
         "paper",
-        words(paper="the paper's model", uma="UMa", umi="UMi"),
+        words(
+            paper="the paper's model",
+            uma="UMa",
+            umi="UMi",
+            hints=dict.fromkeys(("rma", "sma", "inh", "inf"), "That scenario is not modelled."),
+        ),
         "Scenario",
         presets=lambda scenario: _SCENARIOS.get(scenario, {}),
         paper=("paper",),
@@ -231,8 +247,11 @@ class Point:
         "Site spacing",
         "spacing {}",
         unit="m",
+        special={None: "spacing by density"},
         optional=True,
         only_if=_ON_TORUS,
+        matters=(effects.density, "without noise, the SIR does not depend on the scale"),
+        realistic=(Between(20, 100_000), "It is in metres"),
     )
     bs_power_dbm: float | None = key(
         None,
@@ -240,6 +259,9 @@ class Point:
         "Base station's power",
         "BS at {}",
         unit="dBm",
+        special={None: "no link budget"},
+        matters=(effects.station_power, "in the uplink only user_power_dbm counts"),
+        realistic=(Between(10, 65), "Small cells send about 24 dBm, and macro cells 46 dBm (40 W)"),
         decides=Stage.ESTIMATES,
         optional=True,
         paper=(None,),
@@ -250,11 +272,13 @@ class Point:
         "Users' power",
         "users at {}",
         unit="dBm",
+        special={None: "noise-free pilots"},
+        realistic=(Between(5, 35), "A handset sends up to 23 dBm, which is 0.2 W"),
         decides=Stage.ESTIMATES,
         optional=True,
         only_if=_BUDGET,
         matters=(
-            lambda point, study: point.csi != "fixed" or point.link == "uplink",
+            effects.user_power,
             "tau2 fixes the CSI, and users send nothing else in the downlink",
         ),
     )
@@ -263,6 +287,7 @@ class Point:
         Between(0.001, 10_000),
         "Bandwidth",
         unit="MHz",
+        realistic=(Between(0.15, 10_000), "It is in MHz, and one resource block has 0.18"),
         decides=Stage.ESTIMATES,
         only_if=_BUDGET,
     )
@@ -272,6 +297,8 @@ class Point:
         "Noise figure",
         "noise figure {}",
         unit="dB",
+        matters=(effects.user_noise, "in the uplink only bs_noise_figure_db counts"),
+        realistic=_NOISE_FIGURES,
         decides=Stage.ESTIMATES,
         only_if=_BUDGET,
     )
@@ -281,6 +308,7 @@ class Point:
         "Path loss at 1 km",
         "loss at 1 km {}",
         unit="dB",
+        realistic=(Between(70, 190), "Free space alone loses 92 dB over 1 km at 1 GHz"),
         decides=Stage.ESTIMATES,
         only_if=_BUDGET | _POWER_LAW,
     )
@@ -328,6 +356,7 @@ class Point:
         "Building penetration loss",
         "O2I loss: {}",
         only_if=_IN_CITY,
+        matters=(lambda point, study: point.indoor_share > 0, "nobody is indoors"),
         derived=lambda point: "legacy" if point.carrier_ghz < 6 else "mixed",
     )
     bs_noise_figure_db: float | None = key(
@@ -336,6 +365,8 @@ class Point:
         "Base station's noise figure",
         "BS noise figure {}",
         unit="dB",
+        matters=(effects.station_noise, "it needs the uplink, or pilots sent at user_power_dbm"),
+        realistic=_NOISE_FIGURES,
         decides=Stage.ESTIMATES,
         only_if=_BUDGET,
         derived=lambda point: 5.0 if point.scenario in _SCENARIOS else point.noise_figure_db,
@@ -360,6 +391,11 @@ class Point:
 
     def has_default(self, name: str) -> bool:
         return bool(self[name] == KEYS[name].default_at(self))
+
+    @property
+    def centre_users(self) -> int:
+        """c, the users of a cell on the pilots that all cells share."""
+        return math.floor((self.centre_share or 0) * self.K + 0.5 + 1e-9)
 
     @property
     def has_noise(self) -> bool:

@@ -43,6 +43,7 @@ class Measurement:
     """`capped` is the share of cells in which the cap on the known set bit.
 
     deviations: [drops], each drop's share of an estimate's error, if that was asked for.
+    edge_drops: over how many drops the weakest 5% of the users are spread, in effect.
     """
 
     estimates: dict[Key, Estimate]
@@ -50,6 +51,7 @@ class Measurement:
     samples: int
     capped: float
     deviations: dict[Key, Array]
+    edge_drops: float
 
 
 class Chunk:
@@ -122,6 +124,11 @@ class Ratio:
         spread = np.maximum(xx - 2 * value * xw + value**2 * ww, 0) * n / (n - 1)
         return value, np.sqrt(spread) / w, stdtrit(n - 1, 0.975)
 
+    def effective_drops(self) -> float:
+        """Kish's (Σx)²/Σx²: the number of drops that carry the scheduled users' sum."""
+        x, _, xx = self._moments[:3, 0]
+        return float(x * x / xx)
+
     def mean(self, population: int) -> Estimate:
         value, error, t = self.result(population)
         return Estimate(value, value - t * error, value + t * error)
@@ -186,7 +193,9 @@ def measure_chunks(
             estimates[population, name, None] = ratio.mean(i).scaled(factor)
             if keep_drops:
                 deviations[population, name, None] = ratio.deviations(i) * factor
-    return Measurement(estimates, rate.drops, samples, capped / samples, deviations)
+    edge = percentiles.get((POPULATIONS[0], "rate95", None))
+    edge_drops = edge.below.effective_drops() if edge else np.nan
+    return Measurement(estimates, rate.drops, samples, capped / samples, deviations, edge_drops)
 
 
 class _Histogram:
@@ -215,12 +224,12 @@ class _Percentile:
         self._population, self._share = population, (100 - likely) / 100
         self._target = self._share * self._cdf[-1] * (1 - 1e-12)
         self._place = int(np.searchsorted(self._cdf, self._target))
-        self._below = Ratio(keep)
+        self.below = Ratio(keep)
         self._inside: list[Array] = []
 
     def add(self, chunk: Chunk) -> None:
         bin_ = self._first + self._place
-        self._below.add(chunk.sums(chunk.bins <= bin_), chunk.totals)
+        self.below.add(chunk.sums(chunk.bins <= bin_), chunk.totals)
         here = np.flatnonzero((chunk.bins == bin_) & (chunk.sir > 0))
         self._inside.append(np.stack([chunk.sir[here], chunk.weights[self._population, here]]))
 
@@ -237,7 +246,7 @@ class _Percentile:
         order = np.argsort(sir)
         reached = self._cdf[self._place] - weight.sum() + np.cumsum(np.append(0, weight[order]))
         value = np.append(0, sir[order])[min(np.searchsorted(reached, self._target), len(sir))]
-        _, error, t = self._below.result(self._population)
+        _, error, t = self.below.result(self._population)
         low = high = np.nan
         if np.isfinite(error):
             low, high = self._rates_around(t * error, bool(value))
@@ -248,10 +257,10 @@ class _Percentile:
 
     def deviations(self) -> Array:
         """The CDF's deviations over its slope, taken across a window that steadies it."""
-        _, error, t = self._below.result(self._population)
+        _, error, t = self.below.result(self._population)
         tail = min(self._share, 1 - self._share)
         if not t * error < tail:  # too few samples lie beyond it to show a slope
-            return np.full(self._below.drops, np.nan)
+            return np.full(self.below.drops, np.nan)
         half = min(max(t * error, 0.2 * tail), 0.8 * tail)
         low, high = self._rates_around(half)
-        return np.asarray(self._below.deviations(self._population) * (low - high) / (2 * half))
+        return np.asarray(self.below.deviations(self._population) * (low - high) / (2 * half))

@@ -11,6 +11,21 @@ def cross(a: Array, b: Array) -> Array:
     return np.asarray(a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0])
 
 
+def clipped(polygon: Array, side: Array) -> Array:
+    """The part of a convex polygon [n, 2] where a linear function is at most 0.
+
+    side: [n], that function at the corners.
+    """
+    corners = []
+    for i, corner in enumerate(polygon):
+        j = (i + 1) % len(polygon)
+        if side[i] <= 0:
+            corners.append(corner)
+        if side[i] * side[j] < 0:
+            corners.append(corner + (polygon[j] - corner) * side[i] / (side[i] - side[j]))
+    return np.array(corners).reshape(-1, 2)
+
+
 class Cells:
     """Convex cells around `stations` [B, 2].
 

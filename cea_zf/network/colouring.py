@@ -32,6 +32,14 @@ def least_coupled(coupling: Array, F: int, rng: np.random.Generator) -> Array:
     return Contention(near, np.take_along_axis(cost, near, axis=1), F).best(rng, _SWEEPS)
 
 
+def search_cost(B: int, F: int) -> tuple[float, float]:
+    """About how many seconds the search in a random layout takes, and how many bytes."""
+    if not 1 < F < B:
+        return 0, 0
+    n = _rivals(B, F)
+    return 1.5e-10 * _SWEEPS * B * n * F, B * (48.0 * n + 140.0 * F + 12.0 * B * (8 * n > B))
+
+
 def _rivals(B: int, F: int) -> int:
     return min(B - 1, 12 * F, max(256, 2 * F))
 

@@ -41,6 +41,13 @@ def site_network(sites_km: Array) -> Network:
     )
     clipped = np.array(cut)
     reported = ~clipped & ~np.array([clipped[others].any() for others in beside])
+    if not reported.any() and (gap := _usual_gap(sites, beside)) > 2 * reach:
+        raise UnusableSitesError(
+            f"the sites stand in small clusters, as in villages: a site has another within "
+            f"{reach / 2:.2g} km, and then gaps of some {gap:.2g} km, which count as not covered. "
+            "So no cell has interferers all around it. Give the sites of one town, or an area that "
+            "is covered throughout"
+        )
     if not reported.any():
         raise UnusableSitesError(
             f"all {len(sites)} sites are at or beside the rim of their area, so no cell has "
@@ -54,6 +61,12 @@ def site_network(sites_km: Array) -> Network:
     cells = Cells(sites / unit, owner, edges / unit)
     table = adjacency(len(sites), np.repeat(np.arange(len(sites)), np.diff(first)), adjacent)
     return Network(cells, table, period, (border - sites[:, None]) / unit, reported, unit)
+
+
+def _usual_gap(sites: Array, beside: list[Array]) -> float:
+    """The median distance from a site to the farthest of those beside it."""
+    pairs = zip(sites, beside, strict=True)
+    return float(np.median([np.hypot(*(sites[n] - site).T).max(initial=0) for site, n in pairs]))
 
 
 def _check_spread(sites: Array) -> None:

@@ -1,6 +1,5 @@
 """What a base station knows of each channel: x = √(1-τ²)·x̂ + τ·z, with z independent of x̂."""
 
-import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -100,7 +99,7 @@ class Pilots(Csi):
     def __init__(self, point: Point, drop: Drop) -> None:
         super().__init__(point, drop)
         assert point.pilot_plan is not None
-        B, K, F, c = drop.B, drop.K, point.F, centre_users(point)
+        B, K, F, c = drop.B, drop.K, point.F, point.centre_users
         group = PILOT_PLANS[point.pilot_plan](point, drop)[:, None]
         self._members, self._centre = np.arange(F)[:, None] == group.T, c
         self._by_kind: Array | slice = slice(None)
@@ -160,12 +159,12 @@ CSI_MODELS: dict[str, type[Csi]] = {
 }
 
 
-def centre_users(point: Point) -> int:
-    """c, the users of a cell on the pilots that all cells share."""
-    return math.floor((point.centre_share or 0) * point.K + 0.5 + 1e-9)
-
-
 def pilot_symbols(point: Point) -> int:
     """τ_p, the symbols of a coherence block that pilots take."""
-    c = centre_users(point)
+    c = point.centre_users
     return c + point.F * (point.K - c)
+
+
+def data_share(point: Point, coherence_symbols: int) -> float:
+    """The share of a coherence block that the pilots leave for data."""
+    return max(0, 1 - pilot_symbols(point) / coherence_symbols)

@@ -10,6 +10,7 @@ import numpy as np
 
 from cea_zf.base.arrays import Array
 from cea_zf.errors import InputError
+from cea_zf.keys.point import Point
 from cea_zf.network.given import Gains, GivenLayout
 from cea_zf.phy.beams import Knowledge
 from cea_zf.phy.precoders import Precoder
@@ -98,9 +99,14 @@ class PrecoderPlugin(Precoder):
     def with_code(self, code: Function, **origin: Any) -> Self:
         return replace(self, beams=code, **origin)
 
-    def trial(self) -> Array:
-        """Its beams for a fixed input."""
-        m, N, K = 3 * min(self.known_set.per_user or 2, 2), 8, 3
+    def arguments(self, point: Point) -> dict[str, object]:
+        """All of a point that the function can tell."""
+        return {"N": point.N, "K": point.K} | self.keywords.arguments(point.params)
+
+    def trial(self, point: Point | None = None) -> Array:
+        """Its beams for a fixed input, of the point's size and with its params if one is given."""
+        N, K, params = (point.N, point.K, point.params) if point else (8, 3, ())
+        m = int(min(K * min(self.known_set.per_user or 2, 2), self.known_set.most(N, K)))
         known = Knowledge(
             estimates=np.exp(1j * np.arange(m * N).reshape(m, N) ** 2.0),
             gains=np.geomspace(30, 0.1, m),
@@ -108,7 +114,7 @@ class PrecoderPlugin(Precoder):
             K=K,
             load=2.0,
         )
-        return np.asarray(np.abs(self.matrix("native", known, self.beams(known))))
+        return np.asarray(np.abs(self.matrix("native", known, self.bound(params)(known))))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,9 +136,10 @@ class LayoutPlugin(GivenLayout):
     def with_code(self, code: Function, **origin: Any) -> Self:
         return replace(self, draw=code, **origin)
 
-    def trial(self) -> Array:
+    def trial(self, point: Point | None = None) -> Array:
         """Sums over the gains and azimuths of a fixed drop."""
-        gains = self.draw(np.random.default_rng(0), **dict.fromkeys(self.model_keys, 1))
+        arguments = self.arguments(point) if point else dict.fromkeys(self.model_keys, 1)
+        gains = self.draw(np.random.default_rng(0), **arguments)
         try:
             parts = [
                 np.asarray(p).real.astype(float).ravel()
@@ -141,11 +148,16 @@ class LayoutPlugin(GivenLayout):
             ]
         except (TypeError, ValueError):
             return np.empty(0)  # the first drop says what is wrong
-        values = np.nan_to_num(np.concatenate([np.empty(0), *parts]), posinf=0, neginf=0)
-        return np.array([np.cos(i * np.arange(len(values))) @ values for i in range(8)])
+        return checksums(np.concatenate([np.empty(0), *parts]))
 
 
 Plugin: TypeAlias = PrecoderPlugin | LayoutPlugin
+
+
+def checksums(array: Array) -> Array:
+    """A few weighted sums, which rounding moves little and any other change much."""
+    values = np.nan_to_num(array.ravel(), posinf=0, neginf=0)
+    return np.array([np.cos(i * np.arange(len(values))) @ values for i in range(8)])
 
 
 def place_of(error: BaseException, file: str) -> str:

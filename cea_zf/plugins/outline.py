@@ -3,23 +3,37 @@
 import ast
 import dis
 import functools
+import hashlib
 import inspect
+import itertools
 import linecache
 import os
+import random
 from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import PurePath
 from types import CodeType, FunctionType, ModuleType
 
 import numpy as np
 
+from cea_zf.base.arrays import Array
 from cea_zf.plugins.kinds import Plugin
 from cea_zf.plugins.neighbours import File, imports, is_installed
 
+_CONTAINERS = (list, dict, set, np.ndarray)
+_WRITING = ("append", "extend", "insert", "add", "update", "setdefault", "pop", "clear")
+# Code, what `_Walk` opens itself, and state that changes by being used.
+_WITHOUT_DATA = (
+    *(ModuleType, type, list, dict, functools.partial, Plugin),
+    *(np.random.Generator, np.random.RandomState, random.Random, itertools.count),
+)
 _is_installed = functools.cache(is_installed)
 
 
-def outline(plugin: Plugin) -> str:
-    return "\n".join(_Walk(plugin).of(plugin.code.function, frozenset()))
+def outline(plugin: Plugin, with_data: bool = False) -> str:
+    """Without data it must stay as it is, since stored runs hold its hash."""
+    walk = _WalkWithData(plugin) if with_data else _Walk(plugin)
+    return "\n".join(walk.of(plugin.code.function, frozenset()))
 
 
 class _Walk:
@@ -96,11 +110,15 @@ class _Walk:
             with suppress(ValueError):  # it is not set
                 used[name] = cell.cell_contents
         for node in self._definitions(codes[0]):
+            state |= self._caches(node, used)
             yield _essence([node.args, node.body])
             yield from self._imported(node, "")
         names = frozenset(name for code in codes for name in code.co_names)
         defaults = (function.__defaults__, tuple((function.__kwdefaults__ or {}).items()))
         yield from self.of((*(used[n] for n in sorted(used.keys() - state)), *defaults), names)
+
+    def _caches(self, definition: ast.AST, used: dict[str, object]) -> set[str]:
+        return set()
 
     def _definitions(self, code: CodeType) -> Iterator[ast.FunctionDef | ast.Lambda]:
         file = code.co_filename
@@ -124,6 +142,59 @@ class _Walk:
                     yield _essence(module := _parsed(source))
                     within = name if path.endswith("__init__.py") else name.rpartition(".")[0]
                     yield from self._imported(module, within)
+
+
+class _WalkWithData(_Walk):
+    """Also the contents of arrays, containers and other objects, unless the code writes to them."""
+
+    def __init__(self, plugin: Plugin) -> None:
+        super().__init__(plugin)
+        self._fresh = True
+
+    def of(self, value: object, names: frozenset[str]) -> Iterator[str]:
+        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            yield f"{value.dtype} {value.shape} {_digest(value)}"
+        elif isinstance(value, bytes | bytearray):
+            yield hashlib.sha256(value).hexdigest()
+        elif isinstance(value, set | frozenset):
+            yield from sorted("".join(self.of(member, names)) for member in value)
+        elif isinstance(value, PurePath) or (isinstance(value, str) and os.path.isabs(value)):  # noqa: PTH117
+            yield PurePath(value).name * os.path.isfile(value)  # noqa: PTH113 (its folder may move)
+        else:
+            yield from super().of(value, names)
+
+    def _parts(self, value: object, names: frozenset[str]) -> tuple[object, ...]:
+        parts = super()._parts(value, names)
+        if isinstance(value, type) and self._is_users(value.__module__):
+            private = (v for k, v in vars(value).items() if k in names and k[:2] != "__")
+            return (*parts, *(v for v in private if not any(v is part for part in parts)))
+        if isinstance(value, _WITHOUT_DATA) or (parts and hasattr(value, "__dict__")):
+            return parts
+        try:
+            reduced = value.__reduce_ex__(4)  # what pickle would keep of it
+        except Exception:
+            return parts
+        kept = () if isinstance(reduced, str) else reduced[1:]
+        return (*parts, *(tuple(part) if isinstance(part, Iterator) else part for part in kept))
+
+    def _caches(self, definition: ast.AST, used: dict[str, object]) -> set[str]:
+        written = set()
+        for node in ast.walk(definition):
+            match node:
+                case ast.Subscript(value=ast.Name(id=name), ctx=ast.Store()):
+                    written.add(name)
+                case ast.Attribute(value=ast.Name(id=name), attr=method) if method in _WRITING:
+                    written.add(name)
+        return {name for name in written if isinstance(used.get(name), _CONTAINERS)}
+
+
+def _digest(array: Array) -> str:
+    """Of ten significant digits, since rounding differs between CPUs."""
+    parts = [array]
+    if array.dtype.kind in "fc":
+        parts = [part for real in (array.real, array.imag) for part in np.frexp(real)]
+        parts = [part.astype(float).round(10) + 0.0 for part in parts]
+    return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:

@@ -1,14 +1,18 @@
 """What a run will do to its folder. It is decided once, and nothing is written meanwhile."""
 
+import itertools
 import logging
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from cea_zf.base.text import listing
 from cea_zf.config.schema import Config
 from cea_zf.engines.models import Setup
 from cea_zf.keys.point import Point
 from cea_zf.network.drops import World
+from cea_zf.network.tr38901 import CITIES
+from cea_zf.network.trial_drop import trial_warnings
 from cea_zf.phy.precoders import PRECODERS
 from cea_zf.plugins.catalogue import Catalogue
 from cea_zf.plugins.fingerprint import fingerprint
@@ -39,14 +43,17 @@ class Options:
 class Stock:
     """The stored files, sorted by what becomes of them.
 
-    discarded: on request. damaged: computed again. wrong: of a law that was corrected since, so
-    moved aside and computed again. stranded: damaged, but of points that this run cannot compute.
+    damaged: computed again. wrong: of a model that was corrected since, so moved aside and computed
+    again. stranded: damaged, but of points that this run cannot compute.
     reached: for each point that this run can compute, the end of the drops that it had.
+    deferred: the same for discarded points that need a plug-in which this run lacks.
+    obsolete: discarded points that their plug-in's new code does not fit.
     """
 
     kept: Mapping[Point, Sequence[TableFile]]
     reached: Mapping[Point, int]
-    discarded: Sequence[TableFile] = ()
+    deferred: Mapping[Point, int] = field(default_factory=dict)
+    obsolete: Sequence[Point] = ()
     damaged: Sequence[TableFile] = ()
     wrong: Sequence[TableFile] = ()
     stranded: Sequence[TableFile] = ()
@@ -77,12 +84,18 @@ def new_manifest(config: Config, catalogue: Catalogue) -> Manifest:
     """The manifest of the config alone. This reads its site file."""
     sites = places = None
     if config.sites and config.uses_sites:
-        one_density = any(p.layout == "sites" and p.csi == "reuse" for p in config.points)
-        km, places = read_sites(config.sites, Path(config.folder), one_density)
+        on_sites = [point for point in config.points if point.layout == "sites"]
+        one_density = any(point.csi == "reuse" for point in on_sites)
+        antennas = " ".join(dict.fromkeys(filter(None, map(_antennas, on_sites))))
+        km, places = read_sites(config.sites, Path(config.folder), one_density, antennas)
         sites = as_sites(km)
     names = dict.fromkeys(name for point in config.points for name in point.plugins)
     catalogue.warn_of_mix_ups(names)
-    plugins = {name: fingerprint(plugin) for name in names if (plugin := catalogue.plugin(name))}
+    plugins = {
+        name: fingerprint(plugin, [point for point in config.points if name in point.plugins])
+        for name in names
+        if (plugin := catalogue.plugin(name))
+    }
     return Manifest(
         config=config,
         points=config.points,
@@ -91,6 +104,17 @@ def new_manifest(config: Config, catalogue: Catalogue) -> Manifest:
         places=places,
         plugins=plugins,
     )
+
+
+def _antennas(point: Point) -> str:
+    """What the point assumes of the antennas at real sites."""
+    if point.scenario in CITIES:
+        return (
+            f"In scenario: {point.scenario} each site has three sectors at a height of "
+            f"{CITIES[point.scenario].height:g} m, with the tilt downtilt_deg, and is turned at "
+            "random in each drop."
+        )
+    return "Every site has one array, which faces east." if point.angular_spread_deg else ""
 
 
 def missing(
@@ -102,8 +126,10 @@ def missing(
 
 def plan_job(new: Manifest, folder: Folder, catalogue: Catalogue, options: Options) -> Job:
     """Refuses a config that conflicts with the folder, or that does not fit into memory."""
-    config, adds = new.config, folder.has_tables and not options.overwrite
-    manifest = extended(folder, new, options.redo) if adds else new
+    config = new.config
+    is_begun = folder.has_tables or folder.condemned or (folder.manifest and folder.manifest.owed)
+    adds = is_begun and not folder.discard.everything
+    manifest = extended(folder, new) if adds else new
     # Of earlier points' plug-ins, only those given again are known to be unchanged.
     names = {p.precoder for p in manifest.points} - (manifest.plugins.keys() - new.plugins)
     precoders = {
@@ -117,9 +143,7 @@ def plan_job(new: Manifest, folder: Folder, catalogue: Catalogue, options: Optio
         World(manifest.network(), layouts),
         manifest.columns.details,
     )
-    stock = (
-        _take_stock(folder, config, setup, options.redo) if adds else Stock({}, {}, [*folder.files])
-    )
+    stock = _take_stock(folder, config, setup) if adds else Stock({}, {})
     first = next(checkpoints(config.drops)) if config.precision else config.drops
     # Holes below a point's last stored drop are filled too: they are damaged or lost files.
     wanted = {point: max(first, stock.reached.get(point, 0)) for point in config.points}
@@ -129,9 +153,14 @@ def plan_job(new: Manifest, folder: Folder, catalogue: Catalogue, options: Optio
         sampler = folder.stored.sampler_version if idle else manifest.sampler_version
         kept = (file for files in stock.kept.values() for file in files)
         earlier = folder.stored.made_before(sampler, kept)
+        ends = {**stock.reached, **stock.deferred}
+        owed = {i: ends[point] for i, point in enumerate(manifest.points) if point in ends}
         manifest = manifest.model_copy(
-            update={"sampler_version": sampler, "earlier_samplers": earlier}
+            update={"sampler_version": sampler, "earlier_samplers": earlier, "owed": owed}
         )
+    for message in dict.fromkeys(trial_warnings(config.points, setup.world)):
+        log.warning("%s: %s", config.source, message)
+    _say_if_lengths_are_replaced(config, setup)
     need = max(cost.worker_bytes(same, setup) for same in groups(config.points, setup))
     workers = _workers(need, plan.seconds * config.drops / first, options, config.source)
     if workers != 1:
@@ -145,28 +174,52 @@ def plan_job(new: Manifest, folder: Folder, catalogue: Catalogue, options: Optio
     return Job(folder, manifest, stock, setup, plan, need, workers, options.scheduler)
 
 
-def _take_stock(folder: Folder, config: Config, setup: Setup, redo: Collection[str]) -> Stock:
-    asked, correction_of = set(config.points), folder.stored.correction_of
-    kept, reached = {}, {}
-    discarded, damaged, wrong, stranded = [], [], [], []
-    for point, files in folder.tables.items():
-        is_wrong = any(map(correction_of, files))
-        if not set(redo).isdisjoint(point.plugins):
-            discarded += files
-            # The new code may lack a keyword of the point, or have its value as the default.
-            if setup.can_compute(point):
-                reached[point] = files[-1].drops.stop
-        elif is_wrong and point in asked:
+def _take_stock(folder: Folder, config: Config, setup: Setup) -> Stock:
+    asked, stored, tables = set(config.points), folder.stored, folder.tables
+    ends = {stored.points[i]: drops for i, drops in stored.owed.items()}
+    for file in itertools.chain(folder.condemned, *tables.values()):
+        point = stored.points[file.point]
+        ends[point] = max(ends.get(point, 0), file.drops.stop)
+    kept, reached, deferred = {}, {}, {}
+    obsolete, damaged, wrong, stranded = [], [], [], []
+    for point, end in ends.items():
+        files = tables.get(point, [])
+        is_wrong = any(map(stored.correction_of, files))
+        if is_wrong and point in asked:
             wrong += files
-        elif is_wrong or not setup.can_compute(point):
-            kept[point] = list(files)
-            stranded += [file for file in files if file.intact_bytes() is None]
-        else:
-            broken = [file for file in files if file.intact_bytes() is None]
-            kept[point] = [file for file in files if file not in broken]
-            reached[point] = files[-1].drops.stop
+            continue
+        broken = [file for file in files if file.intact_bytes() is None]
+        if setup.can_compute(point) and not is_wrong:
+            reached[point] = end
             damaged += broken
-    return Stock(kept, reached, discarded, damaged, wrong, stranded)
+            files = [file for file in files if file not in broken]
+        elif not files and setup.has_plugins(point):
+            obsolete.append(
+                point
+            )  # the new code lacks its keyword, or has its value as the default
+        else:
+            stranded += broken
+            if gaps(files, end):
+                deferred[point] = end
+        if files:
+            kept[point] = files
+    return Stock(kept, reached, deferred, obsolete, damaged, wrong, stranded)
+
+
+def _say_if_lengths_are_replaced(config: Config, setup: Setup) -> None:
+    rescaled = dict.fromkeys(
+        point.precoder
+        for point in config.points
+        if point.link == "downlink" and point.power != "native"
+        if isinstance(precoder := setup.precoders[point.precoder], PrecoderPlugin)
+        if precoder.power == "frobenius"
+    )
+    if rescaled:
+        log.info(
+            "A number for power sets the power of each beam, so only the directions of %s count "
+            "there, and not the lengths. `power: native` keeps those.",
+            listing(rescaled),
+        )
 
 
 def _workers(need: float, seconds: float, options: Options, source: str) -> int | None:

@@ -23,12 +23,15 @@ from cea_zf.store.measure import measure
 log = logging.getLogger(__name__)
 
 
-def execute(job: Job, progress: bool) -> None:
-    """Simulate what the folder lacks. The caller holds its lock."""
+def execute(job: Job, progress: bool, begun: Callable[[], None]) -> None:
+    """Simulate what the folder lacks. The caller holds its lock.
+
+    `begun` is called once a run without --overwrite and --redo would go on with this one.
+    """
     config, folder, plan = job.config, job.folder, job.plan
     with _executor(job) as run:
         _announce(job)
-        _prepare(job)
+        _prepare(job, begun)
         with _progress_bar(plan.rows, progress and bool(plan.rows or config.precision)) as bar:
 
             def fill(plan: Plan) -> None:
@@ -45,7 +48,9 @@ def execute(job: Job, progress: bool) -> None:
             "%s did not reach the precision of %g within %s. Raise drops to go on.",
             *(counted(len(unsure), "point"), config.precision, counted(config.drops, "drop")),
         )
-    folder.write_manifest(job.manifest.model_copy(update={"finished": True}))
+    points, owed = job.manifest.points, job.manifest.owed
+    left = {i: drops for i, drops in owed.items() if points[i] in job.stock.deferred}
+    folder.write_manifest(job.manifest.model_copy(update={"finished": True, "owed": left}))
 
 
 def _executor(job: Job) -> AbstractContextManager[Runner]:
@@ -55,14 +60,23 @@ def _executor(job: Job) -> AbstractContextManager[Runner]:
     return in_process() if job.workers == 1 else local_workers(job.workers, job.manifest.plugins)
 
 
-def _prepare(job: Job) -> None:
-    """Files go before the manifest changes, so that no interruption gives them a false origin."""
+def _prepare(job: Job, begun: Callable[[], None]) -> None:
+    """In this order, a run that is cut anywhere goes on to the same result.
+
+    The manifest tells what must be computed again before that is deleted. But wrong tables move
+    first, since the new manifest no longer tells that an earlier sampler made them.
+    """
     folder, stock = job.folder, job.stock
-    if stock.discarded or stock.wrong:
+    if folder.discard:
+        folder.discard.record(folder.path)
+    begun()
+    if folder.discard or stock.wrong:
         folder.remove_reports()
-    folder.remove([*stock.discarded, *stock.damaged])
     folder.remove(stock.wrong, keep_aside=True)
     folder.write_manifest(job.manifest)
+    folder.remove(stock.damaged)
+    if folder.discard:
+        folder.finish_discarding()
 
 
 def _refine(job: Job, fill: Callable[[Plan], None]) -> list[Point]:
@@ -110,14 +124,27 @@ def _announce(job: Job) -> None:
             )
     if redone := stock.reached.keys() - stock.kept.keys():
         log.info("Computing all stored drops of %s again.", counted(len(redone), "point"))
+    if stock.deferred:
+        names = listing(
+            dict.fromkeys(name for p in stock.deferred for name in p.plugins if name in old.plugins)
+        )
+        log.warning(
+            "%s lacks drops of %s, which this config cannot compute. Run one with the plug-in %s.",
+            *(path, counted(len(stock.deferred), "stored point"), names),
+        )
+    if stock.obsolete:
+        log.warning(
+            "%s loses %s, whose params the plug-in's new code does not take or has as defaults.",
+            *(path, counted(len(stock.obsolete), "stored point")),
+        )
     reused = [stock.reached[p] for p in config.points if p in stock.reached and p not in redone]
     if reused:
         count = counted(len(reused), "point")
         log.info("%s has drops of %s. Computing only what is new.", path, count)
     if job.manifest.earlier_samplers and old.sampler_version != job.manifest.sampler_version:
         log.info(
-            "%s has drops of an earlier sampler, under which a seed gave other samples of the same "
-            "law. They stay as they are, and manifest.json records which they are.",
+            "%s has drops of an earlier sampler, under which a seed may give other samples of the "
+            "same distribution. They stay as they are, and manifest.json records which.",
             path,
         )
     if job.manifest.versions.get("numpy") != np.__version__:

@@ -16,6 +16,8 @@ _NAMES = {
     "lengtegraad długość boylam délka lengde pituusaste долгота 经度 経度 경도",
     "x": "x easting rechtswert",
     "y": "y northing hochwert",
+    "east": "east est este leste ost oost øst öst",
+    "north": "north nord norte noord",
     "pair": "coordinates coords coordonnées coordenadas coordinate koordinaten position location "
     "gps point geopoint wkt geom geometry shape",
 }
@@ -74,7 +76,9 @@ def find_columns(header: Sequence[str], spec: SiteSpec) -> Columns | None:
     if portal is not None:
         return Columns({"lat_lon": [portal]})
     pair = _chosen({"pair": fits["pair"]}, header, words) if fits["pair"] else None
-    return _alike(header, "lat", "lon") or pair or _alike(header, "x", "y")
+    compass = {"x": fits["east"], "y": fits["north"]}
+    last = _chosen(compass, header, words) if all(compass.values()) else None
+    return _alike(header, "lat", "lon") or pair or _alike(header, "x", "y") or last
 
 
 def _alike(header: Sequence[str], *roles: str) -> Columns | None:

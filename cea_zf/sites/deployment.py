@@ -30,7 +30,6 @@ from cea_zf.sites.systems import Plane
 Sites: TypeAlias = tuple[tuple[float, float], ...]
 MOST_SITES = 20_000
 _WIDEST_KM = 1000  # from the centre; the projection shortens distances there by 1.2%
-_NEARER_MASTS = 6
 _CHOOSE = "Choose an area with centre and radius_km under sites"
 log = logging.getLogger(__name__)
 
@@ -49,8 +48,13 @@ class Deployment(NamedTuple):
     places: Places
 
 
-def read_sites(spec: SiteSpec, folder: Path, one_density: bool = False) -> Deployment:
-    """`one_density` says whether the study takes all cells to have the same."""
+def read_sites(
+    spec: SiteSpec, folder: Path, one_density: bool = False, antennas: str = ""
+) -> Deployment:
+    """`one_density` says whether the study takes all cells to have the same.
+
+    `antennas` says how the study points and mounts them, if that matters to it.
+    """
     table = read_table(_site_file(spec, folder), spec)
     path, positions = table.name, read_positions(table, spec)
     rows = _within_radius(positions, path, spec)
@@ -72,6 +76,17 @@ def read_sites(spec: SiteSpec, folder: Path, one_density: bool = False) -> Deplo
     if doubt := doubts.pooled(sites, unchosen, site, spec.merge_m):
         log.warning("%s: %s", path, doubt)
     network = _checked_network(sites, len(np.unique(values[stays], axis=0)), path, spec)
+    log.info(
+        "%s: %s transmit. The %s well inside their area are reported, at %.3g per km². %s.",
+        *(path, counted(len(sites), "site"), f"{network.reported.sum():,}", network.unit_km**-2),
+        plane.where(),
+    )
+    if doubt := doubts.few_cells(network.reported):
+        log.warning("%s: %s", path, doubt)
+    if antennas:
+        titles = listing(doubts.antenna_columns(columns))
+        ignored = f"only positions are used, and not {titles}. " if titles else ""
+        log.info("%s: %s%s", path, ignored, antennas)
     own = plane.own(sites) if unit else plane.degrees(sites)
     if one_density and (doubt := doubts.uneven(sites, network.reported, own)):
         log.warning("%s: %s", path, doubt)
@@ -91,10 +106,6 @@ def _checked_network(sites: Array, positions: int, path: str, spec: SiteSpec) ->
         )
         merged = f" {key} joined {positions:,} positions into these. {cure} it."
         raise InputError(f"{path}: {error}.{merged * (len(sites) < positions / 2)}") from None
-    log.info(
-        "%s: %s transmit. The %s well inside their area are reported, at %.3g per km².",
-        *(path, counted(len(sites), "site"), f"{network.reported.sum():,}", network.unit_km**-2),
-    )
     return network
 
 
@@ -108,7 +119,11 @@ def _masts(
 ) -> tuple[Array, Array]:
     """Each mast's mean position in space, and the mast of each row."""
     distinct, row = np.unique(values, axis=0, return_inverse=True)
-    row, too_many = row.ravel(), f"{path}: is over the limit of {MOST_SITES:,} sites. {_CHOOSE}."
+    row = row.ravel()
+    too_many = (
+        f"{path}: is over the limit of {MOST_SITES:,} sites. Under sites, keep one operator with "
+        "`where`, join each mast's sectors with `id`, or choose an area with centre and radius_km."
+    )
     if len(distinct) > 10 * MOST_SITES:
         raise InputError(too_many)
     points = _in_space(distinct, unit)
@@ -142,7 +157,7 @@ def _masts(
 def _far_flung(points: Array, group: Array) -> Array:
     """The rows of the groups in which most rows have several other masts nearer than their own."""
     means = _means(points, group)
-    nearer = KDTree(means).query(points, [_NEARER_MASTS])[0][:, 0]
+    nearer = KDTree(means).query(points, [doubts.NEARER_MASTS])[0][:, 0]
     is_far = np.linalg.norm(points - means[group], axis=1) > nearer
     return np.asarray(np.bincount(group, is_far) > np.bincount(group) / 2)[group]
 
@@ -169,9 +184,17 @@ def _within_radius(positions: Positions, path: str, spec: SiteSpec) -> Array:
     points, crs = _in_space(positions.values, positions.unit), positions.crs
 
     def distances(centre: Array) -> Array:
-        if crs and not positions.unit and np.abs(centre).max() > 360:  # x and y in the file's grid
-            centre = systems.to_degrees(crs, centre[None])[0]
-        return np.asarray(np.linalg.norm(points - _in_space(centre[None], positions.unit), axis=1))
+        """Of degrees or of x and y in the file's grid, the reading that lies among the sites."""
+        readings = [centre] if positions.unit or np.abs(centre).max() <= 360 else []
+        if crs and not positions.unit and crs.is_projected:
+            readings.append(systems.to_degrees(crs, centre[None] * positions.to_grid)[0])
+        with np.errstate(invalid="ignore"):
+            apart = [
+                np.linalg.norm(points - _in_space(reading[None], positions.unit), axis=1)
+                for reading in readings or [centre]
+            ]
+        known = np.nan_to_num(apart, nan=np.inf)
+        return np.asarray(known[known.min(axis=1).argmin()])
 
     middle = np.median(positions.values, axis=0)
     centre = middle if spec.centre is None else np.array(spec.centre)

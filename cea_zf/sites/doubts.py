@@ -2,23 +2,32 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.text import fold, listing
-from cea_zf.network.region import spacing
+from cea_zf.base.text import counted, fold, listing
 from cea_zf.sites.columns import words_of
 from cea_zf.sites.identity import SITE_WORDS, labels_of
 
 _OPERATOR = re.compile(
     r"op|mno|mnc|net|plmn|network|carrier|provider|licen[sc]ee|exploitant|(netz)?betreiber|"
-    r"operat(or|eur|ore|ora)\w*|operadora?|prestadora|siec|telco"
+    r"operat(or|eur|ore|ora)\w*|operadora?|prestadora|siec|telco|gestore|operaattori|aanbieder|"
+    r"(netz)?anbieter|provozovatel|szolgaltato|isletmeci|concession\w+|titula\w+|entidade|"
+    r"compan(y|ia)|empresa|societ[ae]|brand|оператор\w*|运营商|(通信)?事業者|통신사"
 )
+_BRAND = re.compile(
+    r"(vodafone|orange|telefonica|movistar|o2|t_mobile|telekom|telia|telenor|tele2|sfr|bouygues|"
+    r"verizon|at_t|telstra|optus|airtel|jio|claro|vivo|tim|wind(tre)?|iliad|mtn|docomo|kpn)(_.*)?"
+)
+_ANTENNA = re.compile(r"a[zc]im\w*|bearing|\w*tilt|height|hauteur|hohe|altura|altezza|agl")
 _SECTOR = re.compile(r"sect\w+|azim\w+|bande?|freq\w*|radio|tech\w*")
 _NEIGHBOURS = 12
+NEARER_MASTS = 6  # a row that has so many other masts nearer than its own is no part of that
+_WIDEST_MAST_M = 500
+_FEWEST_CELLS = 5
 
 
 def pooled(
@@ -45,6 +54,7 @@ def _overlaid(
         values = columns[title]
         words = words_of(title)
         is_operator = len(words) <= 3 and any(map(_OPERATOR.fullmatch, words))
+        is_operator |= sum(bool(_BRAND.fullmatch(fold(v))) for v in list(set(values))[:200]) > 1
         if is_operator != by_name or not 2 <= len(set(values)) <= (200 if by_name else 12):
             continue
         label = labels_of(values)
@@ -78,10 +88,9 @@ def _scattered(sites: Array, columns: Mapping[str, Sequence[str]], site: Array) 
         if len(size) < 7 or not 1.3 * len(size) < len(set(member)) < 20 * len(size):
             continue
         centres = np.stack([np.bincount(mast, axis) / size for axis in sites[member].T], axis=1)
-        apart = np.linalg.norm(sites[member] - centres[mast], axis=1) / (
-            spacing(centres)[mast] + 1e-9
-        )
-        if np.median(apart[size[mast] > 1]) < 1:
+        apart = np.linalg.norm(sites[member] - centres[mast], axis=1)
+        others = KDTree(centres).query(sites[member], [NEARER_MASTS])[0][:, 0]
+        if np.mean((apart < others)[size[mast] > 1]) > 0.8:
             yield (
                 f"by the column {title}, its {len(sites):,} positions are the sectors or bands of "
                 f"{len(size):,} masts, but each counts as a site. Under sites, add "
@@ -94,14 +103,31 @@ def _huddled(
 ) -> Iterator[str]:
     """Far more close pairs than a Poisson pattern has. There, 11% are this close at any density."""
     is_close = distance[:, 1] < 0.1 * distance[:, _NEIGHBOURS]
-    if is_close.mean() > max(0.45, 0.11 + 2.5 / np.sqrt(len(distance))):
+    is_mast = is_close.any() and 1000 * np.median(distance[is_close, 1]) < _WIDEST_MAST_M
+    if is_mast and is_close.mean() > max(0.45, 0.11 + 2.5 / np.sqrt(len(distance))):
         metres = float(f"{max(2000 * np.quantile(distance[is_close, 1], 0.9), 2 * merge_m):.1g}")
         titles = [title for title in columns if _SECTOR.fullmatch(fold(title))]
         yield (
             f"{is_close.mean():.0%} of the sites have another one very close, as the sectors or "
             f"bands of one mast do{f' (see the column {titles[0]})' if titles else ''}. Under "
-            f"sites, add `merge_m: {min(metres, 5000):g}`."
+            f"sites, add `merge_m: {min(metres, _WIDEST_MAST_M):g}`."
         )
+
+
+def few_cells(reported: Array) -> str | None:
+    """Why the reported cells [B] are too few to stand for a network."""
+    if reported.sum() >= _FEWEST_CELLS:
+        return None
+    return (
+        f"only {counted(int(reported.sum()), 'cell')} of {len(reported):,} can be reported, so the "
+        "results and their intervals hold for that spot and not for the network. Give a wider "
+        "area, with some 60 sites or more."
+    )
+
+
+def antenna_columns(titles: Iterable[str]) -> list[str]:
+    """Those of azimuths, heights and tilts."""
+    return [title for title in titles if any(map(_ANTENNA.fullmatch, words_of(title)))]
 
 
 def uneven(sites: Array, reported: Array, own: Array) -> str | None:

@@ -24,7 +24,7 @@ def declared(table: Table, spec: SiteSpec, first_cell: str) -> "CRS | None":
     """The config's system, or else the file's. PostGIS declares it in each cell."""
     in_cell = re.match(r"(?i)(SRID=\d+);", first_cell)
     own = table.crs or (in_cell[1] if in_cell else None)
-    found = systems.system(own) if own else None
+    found = systems.system(own) if own and not systems.names_a_file(own) else None
     if spec.crs:
         given = systems.system(spec.crs)
         if found and given and not found.equals(given, ignore_axis_order=True):
@@ -32,10 +32,18 @@ def declared(table: Table, spec: SiteSpec, first_cell: str) -> "CRS | None":
         return given
     if own and not found and not spec.unit:
         raise InputError(
-            f"{table.name}: declares the unknown coordinate system {own[:60]!r}. Under sites, name "
-            "the right one, as in `crs: EPSG:27700`, or take x and y as distances with `unit: m`."
+            f"{table.name}: declares the unknown coordinate system {own[:60]!r}. It must be one of "
+            "the Earth that needs no other file. Under sites, name the right one, as in "
+            "`crs: EPSG:27700`, or take x and y as distances with `unit: m`."
         )
     return found
+
+
+def scale_to(crs: "CRS", unit: str | None) -> float:
+    """From a file's unit to that of its grid."""
+    scale = KM_PER_UNIT[unit] * 1000 / crs.axis_info[0].unit_conversion_factor if unit else 1
+    # Feet differ by millionths between countries, and the system knows which it has.
+    return scale if abs(scale - 1) > 1e-4 else 1
 
 
 def placed(
@@ -46,10 +54,7 @@ def placed(
     A config that gives only a `unit` takes x and y as distances, as it did before systems were
     read. That stands where it is right within 1%.
     """
-    grid_km = crs.axis_info[0].unit_conversion_factor / 1000
-    scale = KM_PER_UNIT[unit] / grid_km if unit and spec.crs else 1
-    # Feet differ by millionths between countries, and the system knows which it has.
-    own = values * (scale if abs(scale - 1) > 1e-4 else 1)
+    own = values * (scale_to(crs, unit) if spec.crs else 1)
     degrees = systems.to_degrees(crs, own)
     fits, fits_swapped = (
         systems.in_area_of(crs, d) for d in (degrees, systems.to_degrees(crs, own[:, ::-1]))

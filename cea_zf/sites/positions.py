@@ -31,12 +31,14 @@ class Positions:
     """values: [n, 2], of latitude and longitude in WGS 84 if `unit` is None, or else of x and y.
 
     places: where each stands in the file. crs: the system of the file's own numbers, if it has one.
+    to_grid: the factor from those numbers to the unit of a projected `crs`.
     """
 
     values: Array
     unit: str | None
     places: Sequence[str]
     crs: "CRS | None" = None
+    to_grid: float = 1
 
 
 def read_positions(table: Table, spec: SiteSpec) -> Positions:
@@ -65,8 +67,9 @@ def read_positions(table: Table, spec: SiteSpec) -> Positions:
         if not (in_grid or stated):
             raise InputError(
                 f"{path}: x and y have no unit. Under sites, add their system, as in "
-                "`crs: EPSG:27700`; or `unit: m` or `unit: km`; or, if they are degrees, "
-                f"`columns: {{lon: {names[0]}, lat: {names[1]}}}`."
+                "`crs: EPSG:27700`; or `unit: m` or `unit: km`; or, if they are degrees, say "
+                f"which is which: `columns: {{lat: {names[0]}, lon: {names[-1]}}}` or "
+                f"`columns: {{lon: {names[0]}, lat: {names[-1]}}}`."
             )
         found = _converted(cells, _lengths(axes, cells, stated or "m", table, spec), path)
         values, unit = np.array(list(found.values())), stated
@@ -88,7 +91,8 @@ def read_positions(table: Table, spec: SiteSpec) -> Positions:
     if not is_placed.all():
         count = counted(int((~is_placed).sum()), "row")
         log.warning("%s: left out %s outside the coordinate system.", path, count)
-    return Positions(values[is_placed], unit, list(compress(found, is_placed)), crs)
+    to_grid = grids.scale_to(crs, stated) if crs and in_grid and spec.crs else 1
+    return Positions(values[is_placed], unit, list(compress(found, is_placed)), crs, to_grid)
 
 
 def _selected(table: Table, path: str, spec: SiteSpec) -> Cells:
@@ -106,6 +110,11 @@ def _selected(table: Table, path: str, spec: SiteSpec) -> Cells:
                 f"{suggestion(name, table.header)}The columns are {listing(table.header)}.{doubt}"
             )
         everywhere = {row[column] for row in table.rows.values()}
+        if table.hides_merged_cells and "" in everywhere:
+            raise InputError(
+                f"{path}: the column {name} has empty cells that may be merged with those above, "
+                "which this format does not tell. Save the workbook as .xlsx."
+            )
         matching = set()
         for value in wanted:
             if not (found := _matches(value, everywhere)):

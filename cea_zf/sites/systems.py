@@ -1,9 +1,11 @@
 """Coordinate systems, through PROJ: from any of them to WGS 84, and from there to a plane."""
 
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,18 +18,43 @@ if TYPE_CHECKING:
 WGS84, _GEOCENTRIC = "EPSG:4326", "EPSG:4978"
 
 
+@contextmanager
+def _offline() -> Iterator[None]:
+    """With PROJ_NETWORK=ON, as conda sets it, PROJ would download datum grids."""
+    network = import_module("pyproj.network")
+    was_enabled = network.is_network_enabled()
+    network.set_network_enabled(False)
+    try:
+        yield
+    finally:
+        network.set_network_enabled(was_enabled)
+
+
+def names_a_file(text: str) -> bool:
+    """Whether PROJ would open a file or URL for this definition, such as a datum grid."""
+    harmless = re.sub(r"(?i)init=(epsg|esri):\d+|nadgrids=@null(?![^\s\"])", "", text)
+    pattern = r"(?i)\b(init|\w*grids|file|model)\s*=|_grids|file[\"\[(]|\.(tiff?|gsb|gtx)\b"
+    return bool(re.search(pattern, harmless))
+
+
 @lru_cache(maxsize=8)
+@_offline()
 def system(text: str) -> "CRS | None":
     """From a code, a name, WKT or a PROJ string. None if it is no known system of the Earth."""
     from pyproj import CRS
     from pyproj.exceptions import CRSError
 
     # Esri's codes are often written as if they were EPSG's.
-    code = re.fullmatch(r"(?i)(?:(?:.*\W)?(?:epsg|esri|srid)(?:\W+[\d.]*\W)?\W*)?(\d{4,6})", text)
+    code = re.fullmatch(
+        r"(?i)(?:(?:.*\W)?(?:epsg|esri|srid)(?:\W+[\d.]*\W)?\W*)?(\d{4,6})",
+        re.sub(r"(?i)(?<=\d{4})\s*\+\s*(epsg:)?\d+$", "", text),  # without a system of heights
+    )
     for way in (f"EPSG:{code[1]}", f"ESRI:{code[1]}") if code else (text,):
         with suppress(CRSError):
             found = CRS.from_user_input(way)
-            if found.is_projected or found.is_geographic:
+            found = found.sub_crs_list[0] if found.is_compound else found
+            is_earth = found.ellipsoid and 6.3e6 < found.ellipsoid.semi_major_metre < 6.4e6
+            if is_earth and (found.is_projected or found.is_geographic):
                 return found
     return None
 
@@ -39,9 +66,15 @@ def _transformer(source: "CRS | str", target: "CRS | str") -> "Transformer":
     return Transformer.from_crs(source, target, always_xy=True)
 
 
+@_offline()
+def _transformed(source: "CRS | str", target: "CRS | str", *axes: Any) -> Array:
+    """[axes, n]."""
+    return np.array(_transformer(source, target).transform(*axes))
+
+
 def to_degrees(crs: "CRS | str", east_north: Array) -> Array:
     """Latitude and longitude [n, 2] in WGS 84. They are infinite outside the system's domain."""
-    lon, lat = _transformer(crs, WGS84).transform(*east_north.T.tolist())
+    lon, lat = _transformed(crs, WGS84, *east_north.T.tolist())
     return np.column_stack([lat, lon])
 
 
@@ -57,13 +90,13 @@ def in_area_of(crs: "CRS", degrees: Array) -> bool:
 def in_space(degrees: Array) -> Array:
     """From the Earth's centre in km, [n, 3]."""
     lat, lon = degrees.T.tolist()
-    metres = _transformer(WGS84, _GEOCENTRIC).transform(lon, lat, [0] * len(lat))
+    metres = _transformed(WGS84, _GEOCENTRIC, lon, lat, [0] * len(lat))
     return np.asarray(np.transpose(metres) / 1000)
 
 
 def on_surface(points: Array) -> Array:
     """The inverse of `in_space`."""
-    lon, lat, _ = _transformer(_GEOCENTRIC, WGS84).transform(*(1e3 * points.T).tolist())
+    lon, lat, _ = _transformed(_GEOCENTRIC, WGS84, *(1e3 * points.T).tolist())
     return np.column_stack([lat, lon])
 
 
@@ -80,6 +113,14 @@ class Plane(Frozen):
     def own(self, positions_km: Array) -> Array:
         return np.asarray(positions_km / self.km + self.origin)
 
+    def where(self) -> str:
+        """Where on Earth the origin lies, in words."""
+        if self.crs is None:
+            return "Their x and y have no known place on Earth"
+        ((lat, lon),) = self.degrees(np.zeros((1, 2)))
+        north, east = "N" if lat >= 0 else "S", "E" if lon >= 0 else "W"
+        return f"Their centre lies at {abs(lat):.4f}° {north}, {abs(lon):.4f}° {east}"
+
     def degrees(self, positions_km: Array) -> Array:
         assert self.crs is not None
         return to_degrees(self.crs, self.own(positions_km))
@@ -90,4 +131,4 @@ def flattened(points: Array) -> tuple[Array, str]:
     lat, lon = on_surface(points.mean(axis=0, keepdims=True))[0]
     crs = f"+proj=ortho +lat_0={lat:.9f} +lon_0={lon:.9f} +datum=WGS84 +units=km"
     lats, lons = on_surface(points).T.tolist()
-    return np.column_stack(_transformer(WGS84, crs).transform(lons, lats)), crs
+    return _transformed(WGS84, crs, lons, lats).T, crs

@@ -1,7 +1,7 @@
 """What every format is read into: a header, rows of text, and the columns of the coordinates."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -26,6 +26,7 @@ class Table:
 
     name: the file, and the part of it. crs: the coordinate system that it declares.
     typed: whether its numbers were stored as numbers, and so have decimal points.
+    hides_merged_cells: whether an empty cell may be part of a merged one above it.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Table:
     crs: str | None = None
     typed: bool = False
     guessed_encoding: bool = False
+    hides_merged_cells: bool = False
 
     @property
     def holds_positions(self) -> bool:
@@ -77,6 +79,21 @@ def implied_header(top: Sequence[Record], spec: SiteSpec) -> Header | None:
     if not columns:
         return None
     return Header(_fit(header, columns, [row for _, row in top]), line - 1, header, columns)
+
+
+def table_of_cells(
+    name: str, rows: Iterable[Iterable[object]], spec: SiteSpec, first_row: int = 1
+) -> Table:
+    """From values that are split into cells already, as a sheet's are."""
+    texts = enumerate((list(map(cell_text, row)) for row in rows), first_row)
+    records = [(number, row) for number, row in texts if any(map(str.strip, row))]
+    top = records[:TOP_ROWS]
+    best = max(headers(top, spec), key=lambda header: header.fit, default=None)
+    if not (header := best or implied_header(top, spec)):
+        widest = max((list(filter(None, row)) for _, row in top), key=len, default=["nothing"])
+        raise no_header(name, widest, spec)
+    below = {f"row {number}": row for number, row in records if number > header.line}
+    return Table(name, header.cells, below, header.columns, typed=True)
 
 
 def no_header(name: str, widest: Sequence[str], spec: SiteSpec) -> NoPositionsError:

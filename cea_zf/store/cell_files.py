@@ -15,6 +15,7 @@ from cea_zf.base.arrays import Array
 from cea_zf.base.files import write_whole
 from cea_zf.base.groups import grouped
 from cea_zf.keys.point import KEYS, Point, declared, varying_keys
+from cea_zf.network.cells import clipped
 from cea_zf.sites.systems import Plane
 from cea_zf.store.cells import cell_rates
 from cea_zf.store.comparison import baselines, default_baseline
@@ -51,7 +52,9 @@ def write_cells(folder: Folder, baseline: str | None) -> list[Path]:
     files = {".csv": _csv(table)}
     if plane.crs:
         corners = manifest.outlines_km()
-        files[".geojson"] = _geojson(table, {i: _ring(plane, corners[i]) for i in cells.tolist()})
+        files[".geojson"] = _geojson(
+            table, {i: _geometry(plane, corners[i]) for i in cells.tolist()}
+        )
     else:
         cure = "Under sites, `crs` gives them one." if places else "`ceazf run` finds it again."
         log.info("No cells.geojson, since the sites have no known place on the Earth. %s", cure)
@@ -90,20 +93,31 @@ def _csv(table: pd.DataFrame) -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace")
 
 
-def _ring(plane: Plane, corners: Array) -> list[list[float]]:
-    """Closed and anticlockwise, and in one piece across the date line."""
+def _geometry(plane: Plane, corners: Array) -> dict[str, object]:
+    """A cell's polygon, cut in two where it crosses the antimeridian, as RFC 7946 asks."""
     lat, lon = plane.degrees(corners).T
-    ring = np.column_stack([np.unwrap(lon, period=360), lat]).round(7)
+    lon = np.unwrap(lon, period=360)
+    whole = np.column_stack([lon + 360 * (lon.min() < -180), lat])
+    west, east = (clipped(whole, sign * (whole[:, 0] - 180)) for sign in (1, -1))
+    polygons = [[_ring(part)] for part in (west, east - [360, 0]) if len(part) > 2]
+    if len(polygons) == 1:
+        return {"type": "Polygon", "coordinates": polygons[0]}
+    return {"type": "MultiPolygon", "coordinates": polygons}
+
+
+def _ring(corners: Array) -> list[list[float]]:
+    """Closed, and without repeated corners."""
+    ring = corners.round(7)
     ring = ring[(ring != np.roll(ring, 1, axis=0)).any(axis=1)]
-    return [*ring.tolist(), ring[0].tolist()]
+    return [*ring.tolist(), *ring[:1].tolist()]
 
 
-def _geojson(table: pd.DataFrame, rings: dict[int, list[list[float]]]) -> bytes:
+def _geojson(table: pd.DataFrame, geometries: dict[int, dict[str, object]]) -> bytes:
     features = (
         {
             "type": "Feature",
             "properties": row,
-            "geometry": {"type": "Polygon", "coordinates": [rings[row["cell"]]]},
+            "geometry": geometries[row["cell"]],
         }
         for row in table.astype(object).where(table.notna(), None).to_dict("records")
     )

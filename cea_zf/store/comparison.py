@@ -17,6 +17,7 @@ from cea_zf.metrics import paired
 from cea_zf.metrics.estimates import Measurement
 from cea_zf.store.folder import Folder
 from cea_zf.store.measure import drops_of, measure
+from cea_zf.store.reliability import warn_of_thin_tails
 from cea_zf.store.summary import entries, percentiles
 from cea_zf.store.summary_file import key_types, typed_frame
 
@@ -87,13 +88,18 @@ def compare(
             tables[point], point.K, config.theta_db, likely, drops=drops, keep_drops=True
         )
 
-    rows = {}
+    rows, found = {}, {}
     for same in grouped(shared, lambda point: (pairs[point], shared[point].tobytes())):
         drops = shared[same[0]]
         theirs = measured(pairs[same[0]], drops)
         for point in same:
-            results = _results(point, config, measured(point, drops), theirs)
+            ours = measured(point, drops)
+            results, found[point] = (
+                _results(point, config, ours, theirs),
+                replace(ours, deviations={}),
+            )
             rows[point] = [(*columns.cells(point), baseline, *result) for result in results]
+    warn_of_thin_tails(folder, found)
     return typed_frame(
         [row for point in shared for row in rows[point]], key_types(columns) | _RESULTS
     )

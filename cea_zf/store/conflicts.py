@@ -1,6 +1,6 @@
 """Whether a config may add to a stored run."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 from cea_zf.base.text import listing
@@ -14,19 +14,14 @@ from cea_zf.store.manifest import Manifest
 _ELSEWHERE = "another folder (--out DIR), or discard the stored run (--overwrite)"
 
 
-def extended(folder: Folder, new: Manifest, redone: Collection[str]) -> Manifest:
-    """The stored run with the points of `new` added, unless the two conflict.
-
-    redone: precoders whose stored drops will be discarded.
-    """
+def extended(folder: Folder, new: Manifest) -> Manifest:
+    """The stored run with the points of `new` added, unless the two conflict."""
     old = folder.stored
     start = f"{new.config.source}: does not match the run in {folder.path}"
     if conflict := next(_conflicts(old, new), None):
         raise InputError(f"{start}: {conflict}. Use {_ELSEWHERE}.")
     asked = {name for point in new.points for name in point.plugins}
-    for name in sorted(
-        {name for point in folder.tables for name in point.plugins} & asked - set(redone)
-    ):
+    for name in sorted({name for point in folder.tables for name in point.plugins} & asked):
         if change := _change_of(name, old, new):
             raise InputError(
                 f"{start}: {change}. To compute its points again and keep the others, add --redo "
@@ -34,11 +29,16 @@ def extended(folder: Folder, new: Manifest, redone: Collection[str]) -> Manifest
             )
     defaults = {point.plugins: point.defaults for point in new.points}
     refreshed = (replace(p, defaults=defaults.get(p.plugins, p.defaults)) for p in old.points)
+    in_use = {name for point in folder.tables for name in point.plugins} & old.plugins.keys()
+    plugins = {
+        name: mark.with_trials_of(old.plugins[name]) if name in in_use else mark
+        for name, mark in new.plugins.items()
+    }
     update = {
         "points": tuple(dict.fromkeys((*refreshed, *new.points))),
         "sites_km": old.sites_km or new.sites_km,
         "places": _places(old, new),
-        "plugins": {name: m for name, m in old.plugins.items() if name not in asked} | new.plugins,
+        "plugins": {name: m for name, m in old.plugins.items() if name not in asked} | plugins,
         "versions": old.versions,
         "columns": old.columns,
     }
@@ -78,7 +78,11 @@ def _change_of(name: str, old: Manifest, new: Manifest) -> str | None:
     before, now = old.plugins.get(name), new.plugins.get(name)
     if before and now:
         since = "" if before.syntax else " (to release 1.0.0, which ran it, comments counted too)"
-        return None if before.matches(now) else f"the plug-in {name} has changed{since}"
+        return (
+            None
+            if before.matches(now)
+            else f"the plug-in {name} has changed, in its code or its data{since}"
+        )
     if before or now:
         here, there = ("a plug-in", "built in") if now else ("built in", "a plug-in")
         return f"{name} is {here} here, and {there} there"

@@ -14,7 +14,7 @@ from cea_zf.keys.columns import DETAILS, Columns
 from cea_zf.keys.point import KEYS, Point, declared
 
 BYTES_PER_ROW, BYTES_PER_DETAILS, BYTES_PER_FILE = 6, 22, 3000
-_NULLED = "ceazf.nulled"
+NULLED, EDGE_RATES = "ceazf.nulled", "ceazf.edge_rates"
 
 # Text is given to the writer as a dictionary, and read back as plain text.
 _TYPES = {str: pa.dictionary(pa.int32(), pa.string()), int: pa.int64(), float: pa.float64()}
@@ -70,19 +70,22 @@ def _own_columns(samples: Sequence[Sample], i: int, K: int) -> dict[str, Array]:
 
 
 def _notes(point: Point, setup: Setup, samples: Sequence[Sample], i: int) -> dict[str, str]:
-    """Each drop's mean number of nulls, by population.
+    """Each drop's mean number of nulls by population, and its edge rates over many fades.
 
-    It is no column, so that a selective precoder can join a run that began without one.
+    They are no columns, so that such a point can join a run that began without one.
     """
-    if not setup.precoders[point.precoder].known_set.selective:
-        return {}
-    means = [[np.average(s.nulled[i], weights=w) for w in (None, s.area)] for s in samples]
-    return {_NULLED: json.dumps(means)}
+    notes = {}
+    if setup.precoders[point.precoder].known_set.selective:
+        means = [[np.average(s.nulled[i], weights=w) for w in (None, s.area)] for s in samples]
+        notes[NULLED] = json.dumps(means)
+    if point.fades > 1:
+        notes[EDGE_RATES] = json.dumps([sample.edge_rates[i] for sample in samples])
+    return notes
 
 
-def stored_nulls(file: pq.ParquetFile) -> Array | None:
-    """[2, drops], if the file has them."""
-    text = (file.metadata.metadata or {}).get(_NULLED.encode())
+def stored_note(file: pq.ParquetFile, name: str) -> Array | None:
+    """[2, drops], if the file has it."""
+    text = (file.metadata.metadata or {}).get(name.encode())
     return None if text is None else np.array(json.loads(text)).T
 
 

@@ -1,7 +1,7 @@
 """A run's folder, read once. Whoever changes it does so here, so what was read stays true."""
 
 import bisect
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from contextlib import suppress
 from functools import cached_property
 from itertools import pairwise
@@ -12,6 +12,7 @@ from cea_zf.errors import InputError
 from cea_zf.keys.point import Point
 from cea_zf.store import manifest as manifests
 from cea_zf.store import summary_file
+from cea_zf.store.discard import Discard, clear_record
 from cea_zf.store.figure_files import remove_figures
 from cea_zf.store.manifest import Manifest, read_manifest
 from cea_zf.store.tables import TableFile, new_table_file, table_file
@@ -23,11 +24,11 @@ PARTS = (manifests.NAME, TABLES, summary_file.NAME)
 class Folder:
     """`foreign` are the names of files among the tables that are not ours.
 
-    doomed: the tables are about to be discarded, so nothing need make sense of them.
+    discard: what is about to be discarded. Those tables are `condemned`, and count as gone.
     """
 
-    def __init__(self, path: Path, *, doomed: bool = False) -> None:
-        self.path = path
+    def __init__(self, path: Path, discard: Discard | None = None) -> None:
+        self.path, self.discard = path, (discard or Discard()).with_pending(path)
         self.foreign: list[str] = []
         self._files: dict[int, list[TableFile]] = {}
         for entry in sorted((path / TABLES).glob("[!._]*")):
@@ -37,9 +38,16 @@ class Folder:
                 self.foreign.append(entry.name)
         self.manifest: Manifest | None = None
         # Without our tables beside it, an unreadable manifest.json may be somebody else's file.
-        with suppress(*[InputError] * (doomed and self.has_tables)):
+        with suppress(*[InputError] * (self.discard.everything and self.has_tables)):
             self.manifest = read_manifest(path) if path.is_dir() else None
             self._check()
+        points = self.manifest.points if self.manifest else ()
+        gone = [
+            i
+            for i in self._files
+            if self.discard.everything or (points and self.discard.covers(points[i]))
+        ]
+        self.condemned = [file for i in gone for file in self._files.pop(i)]
 
     def _check(self) -> None:
         known = len(self.manifest.points) if self.manifest else None
@@ -56,11 +64,6 @@ class Folder:
     @property
     def has_tables(self) -> bool:
         return any(self._files.values())
-
-    @property
-    def files(self) -> Iterator[TableFile]:
-        """By point, and in order of drops."""
-        return (file for same in self._files.values() for file in same)
 
     @property
     def stored(self) -> Manifest:
@@ -109,6 +112,13 @@ class Folder:
             else:
                 file.path.unlink()
             self._files[file.point].remove(file)
+
+    def finish_discarding(self) -> None:
+        for file in self.condemned:
+            file.path.unlink()
+        sync_folder(self.path / TABLES)
+        clear_record(self.path)
+        self.condemned, self.discard = [], Discard()
 
     def remove_reports(self) -> None:
         """So that no summary or figure outlives the tables that it came from."""

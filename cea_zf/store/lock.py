@@ -1,8 +1,8 @@
 """One run at a time in a folder, also where the file system has no locks.
 
 The system's lock on `.lock` ends with its process, however that ends. Many cluster file systems
-have no such lock, and Windows has another kind. So the file also says who holds it, a line per
-claim, and there the first claim counts whose process may still be alive.
+have no such lock, or one that only its own node sees, and Windows has another kind. So the file
+also says who holds it, a line per claim, and the first claim counts whose process may be alive.
 """
 
 import errno
@@ -73,10 +73,11 @@ def locked(folder: Path) -> Iterator[None]:
 
 def _refuse_if_held(path: Path, claims: list[_Claim], mine: _Claim) -> None:
     for claim in claims:
-        if not (claim.locked and mine.locked) and claim.may_be_alive():
+        has_ended = claim.locked and mine.locked and claim.host == mine.host
+        if not has_ended and claim.may_be_alive():
             raise InputError(
-                f"{path}: says that the folder is in use by {claim}, and this file system has no "
-                "locks to tell whether that still runs. If it has ended, delete this file. If "
+                f"{path}: says that the folder is in use by {claim}, and no lock of this file "
+                "system can tell whether that still runs. If it has ended, delete this file. If "
                 "not, wait for it, or use another folder (--out DIR)."
             )
 

@@ -19,14 +19,13 @@ from cea_zf.config.schema import Config
 from cea_zf.engines import samplers
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import Columns
-from cea_zf.keys.point import Point
+from cea_zf.keys.point import MODEL_KEYS, Point
 from cea_zf.network.layouts import Network
 from cea_zf.plugins.fingerprint import Fingerprint
 from cea_zf.sites.deployment import Places, Sites, network_of
 from cea_zf.store.tables import TableFile
 
-# Format 2 is format 1 with further columns, whose points release 1.0.0 would mix up.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 NAME, SPARE = "manifest.json", ".manifest.json"
 Spans: TypeAlias = tuple[tuple[int, int], ...]
 log = logging.getLogger(__name__)
@@ -49,6 +48,7 @@ class Manifest(Frozen):
     points: every point ever asked for here. Table files refer to them by index, so it only grows.
     columns: those of the config that began the run.
     sampler_version: the sampler of all drops but those in `earlier_samplers`.
+    owed: by the index of a point, how many drops it had before some were deleted to be redone.
     versions: those with which the run began.
     sites_km: the positions that were used. places: their names, and where on Earth they are.
     """
@@ -57,6 +57,7 @@ class Manifest(Frozen):
     sampler_version: int = Field(default_factory=lambda: samplers.SAMPLER_VERSION)
     earlier_samplers: tuple[Sampled, ...] = ()
     finished: bool = False
+    owed: dict[int, int] = Field(default_factory=dict)
     versions: dict[str, str] = Field(default_factory=_versions)
     config: Config
     points: tuple[Point, ...]
@@ -67,7 +68,7 @@ class Manifest(Frozen):
 
     def write(self, folder: Path) -> None:
         """Twice, since the tables mean nothing without it."""
-        dated = self.model_copy(update={"format_version": 1 if self.columns == Columns() else 2})
+        dated = self.model_copy(update={"format_version": _format_of(self.columns)})
         data = dated.model_dump_json(indent=1).encode() + b"\n"
         for name in (SPARE, NAME):
             write_whole(folder / name, data)
@@ -93,7 +94,11 @@ class Manifest(Frozen):
 
     def correction_of(self, file: TableFile) -> samplers.Correction | None:
         """What makes the file's samples wrong, if anything."""
-        return samplers.correction_since(self.sampler_of(file), self.points[file.point])
+        point = self.points[file.point]
+        origin = samplers.Origin(
+            self.config.engine, point.precoder in self.plugins, len(self.sites_km or ())
+        )
+        return samplers.correction_since(self.sampler_of(file), point, origin)
 
     def made_before(self, sampler: int, files: Iterable[TableFile]) -> tuple[Sampled, ...]:
         """The `earlier_samplers` of these sorted files, once `sampler` makes all new ones."""
@@ -105,6 +110,13 @@ class Manifest(Frozen):
             for same in grouped(files, self.sampler_of)
             if self.sampler_of(same[0]) != sampler
         )
+
+
+def _format_of(columns: Columns) -> int:
+    """Each format adds columns, whose points an earlier release would mix up."""
+    if columns == Columns():
+        return 1
+    return 2 if set(columns.later) <= set(MODEL_KEYS[: MODEL_KEYS.index("bound") + 1]) else 3
 
 
 def _spans(files: Iterable[TableFile]) -> Spans:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cea_zf.base.arrays import Array
 from cea_zf.metrics.estimates import Chunk, Measurement, measure_chunks
-from cea_zf.store.encoding import stored_nulls
+from cea_zf.store.encoding import NULLED, stored_note
 from cea_zf.store.tables import TableFile
 
 _CHUNK_USERS = 100_000  # small files are joined up to so many
@@ -17,7 +17,7 @@ def _read(file: TableFile, mask: Array | None) -> list[Array]:
     """The arguments of `Chunk`, for the drops in `mask`."""
     opened = file.open()
     table = opened.read(["drop", "sir", "cell_area", "capped"], use_threads=False)
-    columns, nulled = [column.to_numpy() for column in table.columns], stored_nulls(opened)
+    columns, nulled = [column.to_numpy() for column in table.columns], stored_note(opened, NULLED)
     if mask is not None and not mask.all():
         columns = [column[mask[columns[0] - file.drops.start]] for column in columns]
         nulled = None if nulled is None else nulled[:, mask]

@@ -15,13 +15,13 @@ from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import Columns
 from cea_zf.keys.point import Point
-from cea_zf.metrics.estimates import ENOUGH_DROPS, FEWEST_DROPS, Key, Measurement
+from cea_zf.metrics.estimates import Key, Measurement
 from cea_zf.metrics.quantities import METRICS, POPULATIONS
-from cea_zf.phy.csi import pilot_symbols
+from cea_zf.phy.csi import data_share
 from cea_zf.store.folder import PARTS, Folder
 from cea_zf.store.measure import measure
-from cea_zf.store.summary_file import NAME, read_summary, summary_frame
-from cea_zf.store.tables import gaps
+from cea_zf.store.reliability import warn_of_doubts, warn_of_thin_tails
+from cea_zf.store.summary_file import NAME, keys_of, read_summary, summary_frame
 from cea_zf.theory.theorems import Analysis
 
 _MOST_THREADS = 2
@@ -49,11 +49,12 @@ def summarise(folder: Folder, config: Config | None = None) -> pd.DataFrame:
     # Threads will do, since Arrow and NumPy let go of the interpreter.
     threads = ThreadPoolExecutor(min(cores(), _MOST_THREADS))
     try:
-        found = zip(tables, threads.map(measured, tables), strict=True)
-        rows = [row for point, one in found for row in _rows(point, columns, config, one)]
+        found = dict(zip(tables, threads.map(measured, tables), strict=True))
     finally:
         threads.shutdown(cancel_futures=True)
     warn_of_doubts(folder)
+    warn_of_thin_tails(folder, found)
+    rows = [row for point, one in found.items() for row in _rows(point, columns, config, one)]
     return summary_frame(rows, columns)
 
 
@@ -63,7 +64,7 @@ def percentiles(config: Config) -> list[float]:
 
 def entries(point: Point, config: Config) -> Iterator[tuple[Key, Key, float]]:
     """Each row of a point: its labels, the estimate that it comes from, and that one's factor."""
-    net = max(0, 1 - pilot_symbols(point) / (config.coherence_symbols or 1))
+    net = data_share(point, config.coherence_symbols or 1)
     for population, metric in itertools.product(POPULATIONS, config.metrics.values()):
         for theta in config.theta_db if metric.per_theta else (None,):
             source = (population, metric.gross or metric.name, theta)
@@ -77,40 +78,6 @@ def check_summary_fits(points: int, config: Config) -> None:
             f"{config.source}: a summary of {counted(points, 'point')} at "
             f"{counted(len(config.theta_db), 'threshold')} needs about "
             f"{size_text(rows * _BYTES_PER_ROW)} of memory, and {limit}. List fewer theta_db."
-        )
-
-
-def warn_of_doubts(folder: Folder) -> None:
-    """Say why the stored drops deserve less trust than a finished run's."""
-    manifest, tables = folder.stored, folder.tables
-    config = manifest.config
-
-    def is_short(point: Point) -> bool:
-        files = tables.get(point, [])
-        return bool(
-            gaps(files, files[-1].drops.stop if config.precision and files else config.drops)
-        )
-
-    short = sum(map(is_short, config.points))
-    if short or not manifest.finished:
-        log.warning(
-            "%s is an unfinished run%s. The summary is of the drops stored so far. The same "
-            "`ceazf run` finishes it.",
-            *(folder.path, f", with drops missing at {counted(short, 'point')}" * bool(short)),
-        )
-    fewest = min(sum(len(file.drops) for file in files) for files in tables.values())
-    if fewest < ENOUGH_DROPS:
-        effect = "give no intervals" if fewest < FEWEST_DROPS else "give intervals that are rough"
-        log.warning(
-            "%s has only %s%s. So few may be far off, and %s. Use %d or more.",
-            *(folder.path, counted(fewest, "drop"), " at some points" * bool(short), effect),
-            ENOUGH_DROPS,
-        )
-    wrong = [next(filter(None, map(manifest.correction_of, f)), None) for f in tables.values()]
-    for correction in dict.fromkeys(filter(None, wrong)):
-        log.warning(
-            "%s has wrong results at %s: %s. `ceazf run` with their config computes them again.",
-            *(folder.path, counted(wrong.count(correction), "point"), correction.reason),
         )
 
 
@@ -161,6 +128,11 @@ def stored_summary(folder: Folder) -> pd.DataFrame | None:
         or any(part.exists() and part.stat().st_mtime > path.stat().st_mtime for part in parts)
     ):
         return None
+    summary = read_summary(folder.path, folder.manifest.points if folder.manifest else ())
     if folder.has_tables and folder.manifest:
+        # A copy of a folder may have lost its files' times.
+        stored = sum(len(file.drops) for files in folder.tables.values() for file in files)
+        if summary.drop_duplicates(keys_of(summary))["drops"].sum() != stored:
+            return None
         warn_of_doubts(folder)
-    return read_summary(folder.path, folder.manifest.points if folder.manifest else ())
+    return summary

@@ -4,18 +4,22 @@ import csv
 import io
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cea_zf.base.arrays import Array
 from cea_zf.base.files import write_whole
+from cea_zf.base.labels import number_text
 from cea_zf.base.text import read_text
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import Columns
 from cea_zf.keys.point import FIRST_KEYS, KEYS, Point
 from cea_zf.metrics.quantities import metric_named
+from cea_zf.phy.csi import data_share
 
 NAME = "summary.csv"
 _DTYPES = {str: "object", int: "Int64", float: "float64"}
@@ -79,10 +83,30 @@ def _has_same_form(old: bytes, new: bytes) -> bool:
 def _differ_by_rounding(old: pd.DataFrame, new: pd.DataFrame) -> bool:
     labels = [name for name in new if name not in _ROUNDING]
     half = ((new["ci_high"] - new["ci_low"]) / 2).fillna(0).to_numpy()
-    return old[labels].equals(new[labels]) and all(
-        np.isclose(old[name], new[name], rtol=1e-6, atol=share * half, equal_nan=True).all()
-        for name, share in _ROUNDING.items()
+    same_cost = np.allclose(_net_shares(old), _net_shares(new), 1e-7, 0, equal_nan=True)
+    return (
+        old[labels].equals(new[labels])
+        and same_cost
+        and all(
+            np.isclose(old[name], new[name], rtol=1e-6, atol=share * half, equal_nan=True).all()
+            for name, share in _ROUNDING.items()
+        )
     )
+
+
+def _net_shares(summary: pd.DataFrame) -> Array:
+    """The share of each sum rate that the pilots leave, which tells the `coherence_symbols`."""
+    net, gross = (summary["value"][summary["metric"] == m] for m in ("net_sum_rate", "sum_rate"))
+    return np.asarray(net.to_numpy() / gross.where(gross > 0).to_numpy()[: len(net)])
+
+
+def is_for(summary: pd.DataFrame, coherence_symbols: int | None) -> bool:
+    """Whether it has net rates for this value, or none for None."""
+    net = summary[summary["metric"] == "net_sum_rate"]
+    if net.empty or coherence_symbols is None:
+        return net.empty and coherence_symbols is None
+    wanted = [data_share(point, coherence_symbols) for point in points_in(net, unique=False)]
+    return not (np.abs(_net_shares(summary) - wanted) > 1e-7).any()
 
 
 def check_replaceable(folder: Path, name: str = NAME, telling: str = "ci_low") -> None:
@@ -99,7 +123,13 @@ def check_replaceable(folder: Path, name: str = NAME, telling: str = "ci_low") -
 def write_table(table: pd.DataFrame, folder: Path, name: str) -> Path:
     """Another table that is made from the run. Its last column tells it."""
     check_replaceable(folder, name, str(table.columns[-1]))
-    text = table.to_csv(index=False, lineterminator="\n", float_format="%.9g")
+    exact = (
+        c
+        for c in table.columns[: table.columns.tolist().index("metric")]
+        if table[c].dtype == float
+    )
+    labels = {c: table[c].map(partial(number_text, digits=9), na_action="ignore") for c in exact}
+    text = table.assign(**labels).to_csv(index=False, lineterminator="\n", float_format="%.9g")
     write_whole(folder / name, text.encode())
     return folder / name
 
@@ -160,13 +190,14 @@ def key_rows(summary: pd.DataFrame) -> list[tuple[Any, ...]]:
     return list(map(tuple, keys.where(keys.notna(), None).to_numpy().tolist()))
 
 
-def points_in(summary: pd.DataFrame) -> list[Point]:
-    points = []
-    for row in dict.fromkeys(key_rows(summary)):
+def points_in(summary: pd.DataFrame, unique: bool = True) -> list[Point]:
+    """Each point once, or else that of each row."""
+    rows, points = key_rows(summary), {}
+    for row in dict.fromkeys(rows):
         values = dict(zip(keys_of(summary), row, strict=True))
         params = tuple((n, v) for n, v in values.items() if n not in KEYS and v is not None)
-        points.append(Point(**{n: v for n, v in values.items() if n in KEYS}, params=params))
-    return points
+        points[row] = Point(**{n: v for n, v in values.items() if n in KEYS}, params=params)
+    return list(points.values()) if unique else [points[row] for row in rows]
 
 
 def columns_of(summary: pd.DataFrame) -> Columns:

@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 
-from cea_zf.engines.fast import gram, links, toeplitz, transmit
+from cea_zf.channels import toeplitz
+from cea_zf.channels.scattering import SCATTERING
+from cea_zf.channels.small_angle import SmallAngle
+from cea_zf.engines.fast import gram, links, transmit
+from cea_zf.engines.fast.bearings import Bearings
 from cea_zf.engines.fast.downlink import AtUsers
-from cea_zf.engines.fast.scattering import Bearings, Vectors, lags
 from cea_zf.phy import beams
 from cea_zf.phy.beams import Knowledge
 from cea_zf.phy.precoders import PRECODERS
@@ -21,26 +24,45 @@ def covariances(azimuth, N, spread=SPREAD):
     return R * (1 - 1e-6) + 1e-6 * np.eye(N)
 
 
+def by_quadrature(azimuth, N, spread=SPREAD):
+    """The definition of `scattering: exact`: the mean over a normal angle."""
+    offsets = np.linspace(-8, 8, 2001)
+    weights = np.exp(-(offsets**2) / 2) / np.exp(-(offsets**2) / 2).sum()
+    rays = np.exp(
+        1j * np.pi * np.sin(azimuth[:, None] + spread * offsets)[..., None] * np.arange(N)
+    )
+    return (rays.swapaxes(1, 2) * weights) @ rays.conj() * (1 - 1e-6) + 1e-6 * np.eye(N)
+
+
+DEFINITIONS = {"small_angle": covariances, "exact": by_quadrature}
+
+
 @pytest.mark.parametrize("N", [1, 3, 24, 50])
-@pytest.mark.parametrize("spread", [SPREAD, 1.5])
-def test_vectors_have_their_covariance(N, spread):
-    count, azimuth = 4000, np.tile(AZIMUTH, 4000)
-    vectors = Vectors(azimuth, spread, N)
-    x = vectors.draw(np.random.default_rng(0)).reshape(count, -1, N)
-    measured = np.einsum("dum,dun->umn", x, x.conj()) / count
-    assert np.abs(measured - covariances(AZIMUTH, N, spread)).max() < 4 / np.sqrt(count)
+@pytest.mark.parametrize("spread", [0.005, SPREAD, 1.5])
+@pytest.mark.parametrize("scattering", SCATTERING)
+def test_vectors_have_their_covariance(N, spread, scattering):
+    array, R = SCATTERING[scattering](spread, N), DEFINITIONS[scattering](AZIMUTH, N, spread)
+    np.testing.assert_allclose(toeplitz.matrices(array.lags(AZIMUTH)), R, atol=1e-8)
+    count = 4000
+    x = array.sampler(np.tile(AZIMUTH, count)).draw(np.random.default_rng(0)).reshape(count, -1, N)
+    measured = x.transpose(1, 2, 0) @ x.conj().swapaxes(0, 1) / count
+    assert np.abs(measured - R).max() < 4 / np.sqrt(count)
 
 
-def test_the_beam_pattern_gives_each_far_users_mean_gain():
+@pytest.mark.parametrize("scattering", SCATTERING)
+def test_the_beam_pattern_gives_each_far_users_mean_gain(scattering):
     rng = np.random.default_rng(0)
     azimuth, beam = rng.uniform(-7, 7, 200), np.exp(2j * np.arange(32))[:, None] / np.sqrt(32)
-    exact = (beam.conj().T @ covariances(azimuth, 32) @ beam).real.ravel()
-    bearings = Bearings(azimuth[None], SPREAD, 32)
+    exact = (beam.conj().T @ DEFINITIONS[scattering](azimuth, 32) @ beam).real.ravel()
+    bearings = Bearings(azimuth[None], SCATTERING[scattering](SPREAD, 32))
     assert np.abs(bearings.read(bearings.pattern(beam[None])) - exact).max() < 0.005 * exact.max()
 
 
 def test_error_covariances_need_no_matrix_per_user():
-    A, B = lags(AZIMUTH, SPREAD, 9), 0.3 * lags(AZIMUTH[::-1] + 0.4, SPREAD, 9)
+    A, B = (
+        SmallAngle(SPREAD, 9).lags(AZIMUTH),
+        0.3 * SmallAngle(SPREAD, 9).lags(AZIMUTH[::-1] + 0.4),
+    )
     B[:, 0] += 0.01
     first, second = toeplitz.matrices(A), toeplitz.matrices(B)
     sides = toeplitz.ParallelSums.right_sides(A, B).swapaxes(1, 2)
@@ -63,7 +85,7 @@ def test_nearly_parallel_users_give_finite_sirs(engine, N):
 def test_the_gram_matrix_gives_the_textbook_beams(beams, spread):
     rng, azimuth = np.random.default_rng(0), np.append(AZIMUTH, np.pi / 2)
     Z = 0.1 * covariances(AZIMUTH + 1, 9).mean(axis=0)
-    estimates = Vectors(azimuth, spread, 9).draw(rng).astype(complex)
+    estimates = SmallAngle(spread, 9).sampler(azimuth).draw(rng).astype(complex)
     known = Knowledge(
         estimates=estimates,
         gains=10.0 ** np.arange(6),

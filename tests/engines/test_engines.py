@@ -35,6 +35,7 @@ SETTINGS = {
     | {"N": 24, "K": 4, "F": 2, "power_control": "network", "power": 1, "cells": 20},
     "correlated": SPREAD | {"N": 10, "K": 3, "F": 2, "power_control": "cell", "power": 0.7},
     "correlated uplink": SPREAD | PILOTS | UPLINK | {"N": 8, "K": 2, "F": 2, "power": 0.5},
+    "exact angles": SPREAD | {"N": 10, "K": 3, "F": 2, "scattering": "exact", "power": 0.5},
     "correlated city": SPREAD | {"N": 8, "K": 2, "F": 3, "scenario": "umi", "cells": 4, "power": 0},
 }
 
@@ -73,7 +74,7 @@ def test_the_cap_bites_where_there_are_too_many_neighbours():
     assert np.array_equal(samples(1, **keys)[0].capped[0], crowded)
 
 
-@pytest.mark.parametrize(("alpha", "shadowing_db"), [(2.5, 0), (3, 0), (4, 0), (5, 0), (3.5, 6)])
+@pytest.mark.parametrize(("alpha", "shadowing_db"), [(2.5, 0), (3, 0), (4, 0), (5, 0), (4, 12)])
 def test_published_coverage_of_a_single_antenna_network(alpha, shadowing_db):
     """Andrews, Baccelli and Ganti, 2011."""
     keys = {"precoder": "ceu_zf", "N": 1, "K": 1, "tau2": 0, "cells": 400}
@@ -121,7 +122,14 @@ def test_merging_far_links_moves_no_metric_by_a_fifth_of_a_percent(keys, monkeyp
     assert change[4] < 0.006  # ten times fewer samples
 
 
-@pytest.mark.parametrize("alpha", [2.1, 6])
+def test_the_uplink_on_shared_pilots_runs_at_the_steepest_path_loss():
+    keys = {"precoder": "m_mmse", "N": 32, "K": 4, "F": 3, "cells": 25}
+    for alpha in (7, 8):
+        drawn = samples(100, alpha=alpha, **keys | PILOTS | UPLINK)
+        assert min(sample.sir.min() for sample in drawn) > 0
+
+
+@pytest.mark.parametrize("alpha", [2.1, 8])
 @pytest.mark.parametrize(
     ("keys", "drops"),
     [

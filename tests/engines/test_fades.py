@@ -19,7 +19,7 @@ def test_the_hardening_bound_of_mrt_has_its_closed_form(engine):
     norm = np.sqrt(np.pi) * np.prod((np.arange(N) + 0.5) / np.maximum(np.arange(N), 1))
     own = drop.serving_gain / K
     unwanted = own * ((1 - tau2) * (N - norm**2) + tau2 + K - 1) + drop.foreign_gain
-    exact = own * (1 - tau2) * norm**2 / (unwanted + drop.beyond[0])
+    exact = own * (1 - tau2) * norm**2 / (unwanted + drop.far_interference()[0])
     gaps = np.log(sample.sir.ravel() / exact)
     assert abs(z_score(gaps)) < LIMIT and gaps.std() < 0.08
 

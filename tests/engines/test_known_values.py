@@ -160,6 +160,20 @@ CASES = {
             "cea_rzf": [(0.88845, 0.015), (15.032, 0.076)],
         },
     ),
+    "exact_angles": (
+        {
+            "power": 0.5,
+            "K": 4,
+            "N": 24,
+            "angular_spread_deg": 10,
+            "scattering": "exact",
+            "cells": 25,
+        },
+        {
+            "cea_zf": [(0.42875, 0.015), (13.613, 0.078)],
+            "cea_rzf": [(0.83024, 0.014), (15.529, 0.071)],
+        },
+    ),
     "correlated_pilots": (
         {"power": 0.5, "K": 4, "N": 24, "F": 3, "angular_spread_deg": 15, "cells": 25} | RANDOM,
         {
@@ -170,15 +184,15 @@ CASES = {
     "uma": (
         {"K": 4, "N": 32, "scenario": "uma"} | RANDOM,
         {
-            "ceu_zf": [(0.19863, 0.0065), (15.273, 0.059)],
-            "cea_zf": [(0.19286, 0.0054), (17.702, 0.064)],
+            "ceu_zf": [(0.55245, 0.012), (17.39, 0.055)],
+            "cea_zf": [(0.5501, 0.012), (19.615, 0.066)],
         },
     ),
     "umi_uplink": (
         {"power": 0.7, "K": 3, "N": 16, "F": 4, "scenario": "umi", "link": "uplink"}
         | {"angular_spread_deg": 20}
         | RANDOM,
-        {"cea_rzf": [(0.014091, 0.001), (4.4714, 0.084)]},
+        {"cea_rzf": [(0.10954, 0.0056), (7.5841, 0.086)]},
     ),
 }
 DROPS = {"paper": 40, "shadowing": 40, "ergodic": 30, "hardening": 15, "correlated": 50}

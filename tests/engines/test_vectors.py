@@ -45,7 +45,7 @@ def test_the_details_add_up_and_agree_between_the_engines(keys):
     drop = drop_of(**keys)[1]
     gain = drop.view(np.arange(drop.B)).gain.astype(float) * drop.unit_gain
     geometry = gain.max(axis=0) / (
-        np.sort(gain, axis=0)[:-1].sum(axis=0) + drop.beyond[0] * drop.unit_gain
+        np.sort(gain, axis=0)[:-1].sum(axis=0) + drop.far_interference()[0] * drop.unit_gain
     )
     for sample in (drawn[0] for drawn in both):
         found = {name: column.ravel() for name, column in sample.details.items()}

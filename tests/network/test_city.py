@@ -6,9 +6,19 @@ import numpy as np
 import pytest
 
 import cea_zf
+from cea_zf.config.load import load_config
 from cea_zf.network import city, tr38901
 from cea_zf.network.tr38901 import CITIES
-from tests.helpers import LIMIT, ceazf, drop_of, reception_of, samples, write_config, z_score
+from tests.helpers import (
+    LIMIT,
+    ceazf,
+    drop_of,
+    points,
+    reception_of,
+    samples,
+    write_config,
+    z_score,
+)
 
 # The least and greatest of 20 companies' results at 6 GHz (3GPP R1-165974), at 5, 50 and 95%.
 CALIBRATION = {
@@ -21,18 +31,67 @@ CALIBRATION = {
         "geometry_db": [(-2.02, -1.5), (6.54, 7.74), (23.86, 25.56)],
     },
 }
+# The mean of their geometries, which shows a wrong sector direction where the range does not.
+PERCENTILES = [10, 30, 50, 70, 90]
+MEAN_GEOMETRY_DB = {
+    "uma": [0.14, 3.93, 8.57, 14.66, 23.37],
+    "umi": [-0.48, 2.99, 7.32, 13.02, 22.08],
+}
 
 
 @pytest.mark.parametrize("scenario", CALIBRATION)
 def test_gain_and_geometry_lie_in_the_range_of_3gpps_calibration(scenario):
     keys = {"precoder": "mrt", "N": 20, "tau2": 0, "carrier_ghz": 6, "details": True}
-    drawn = samples(25, scenario=scenario, **keys)
+    drawn = samples(60, scenario=scenario, **keys)
     weights = np.concatenate([sample.area for sample in drawn]).repeat(20)
     for column, ranges in CALIBRATION[scenario].items():
         values = np.concatenate([s.details[column].ravel() for s in drawn]).astype(float)
         ours = np.percentile(values, [5, 50, 95], weights=weights, method="inverted_cdf")
         low, high = np.transpose(ranges)
+        if column == "geometry_db":
+            quantiles = np.percentile(values, PERCENTILES, weights=weights, method="inverted_cdf")
+            assert np.sqrt(np.mean((quantiles - MEAN_GEOMETRY_DB[scenario]) ** 2)) < 0.25
         assert np.all((low - 0.5 < ours) & (ours < high + 0.5)), column
+
+
+def test_a_sector_faces_a_neighbouring_site():
+    drop = drop_of(scenario="uma", K=1)[1]
+    sites = drop.network.cells.stations
+    towards = np.angle((sites[drop.network.beside[:, 5]] - sites[5]) @ [1, 1j])
+    assert (
+        np.abs(np.exp(1j * towards)[:, None] - np.exp(1j * drop._boresight[5])).min(0).max() < 1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    ("o2i", "mean", "deviation"),
+    # By hand from Tables 7.4.3-1 to 7.4.3-3, at 3.5 GHz. The depth adds 0.5 dB per metre.
+    [("legacy", 20 + 6.25, 3.61), ("low", 12.70 + 4.17, 5.30), ("high", 26.85 + 4.17, 7.14)],
+)
+def test_the_loss_into_a_building(o2i, mean, deviation):
+    rng = np.random.default_rng(0)
+    homes = tr38901.draw_homes(40_000, 1, o2i, 3.5, rng)
+    loss = homes.wall_db + 0.5 * tr38901.draw_depths(homes, 2, rng)
+    assert (loss.mean(), loss.std()) == pytest.approx((mean, deviation), abs=0.15)
+    assert (loss[:, 0] != loss[:, -1]).all() == (o2i == "legacy")
+
+
+def test_defaults_follow_the_carrier_and_the_scenario_without_a_column():
+    config = load_config({"scenario": "uma", "carrier_ghz": [5.9, 6], "precoder": "mrt"})
+    assert [(p.o2i, p.bs_noise_figure_db) for p in config.points] == [("legacy", 5), ("mixed", 5)]
+    assert not {"o2i", "bs_noise_figure_db", "downtilt_deg"} & set(config.columns.keys)
+    assert points(bs_power_dbm=40, noise_figure_db=7)[0].bs_noise_figure_db == 7
+
+
+def test_each_receiver_has_its_own_noise_figure():
+    down, up = (reception_of(scenario="uma", K=1, link=link) for link in ("downlink", "uplink"))
+    assert down.noise / up.noise == pytest.approx(10 ** ((9 - 5) / 10))
+
+
+@pytest.mark.parametrize("tilt", [0, 12])
+def test_the_column_has_its_whole_gain_at_the_downtilt(tilt):
+    gain = tr38901.antenna_gain_db(np.radians([tilt]), np.zeros(1), np.radians(tilt))
+    assert gain == pytest.approx(18 - 12 * (tilt / 65) ** 2)
 
 
 def test_path_loss_on_both_sides_of_the_break_point():

@@ -4,8 +4,8 @@ from scipy import integrate, stats
 
 from cea_zf.base.streams import Streams, complex_normal_single
 from cea_zf.network.layouts import fixed
+from cea_zf.network.outside import gain_outside
 from cea_zf.network.power_law import PowerLawDrop
-from cea_zf.network.propagation import gain_outside
 from tests.helpers import LIMIT, drop_of, z_score
 
 LAYOUTS = [{}, {"cells": 4}, {"layout": "hex"}, {"layout": "hardcore", "min_spacing_km": 0.5}]
@@ -74,7 +74,7 @@ def test_the_network_beyond_the_torus_adds_its_mean_gain():
     _, drop = drop_of(cells=16, K=1, alpha=4, density_per_km2=4, shadowing_db=6)
     mean_shadowing = np.exp((0.6 * np.log(10)) ** 2 / 2)
     expected = mean_shadowing * (np.pi / 2 + 1) / 4 * 2**4
-    np.testing.assert_allclose(drop.beyond * drop.unit_gain, expected)
+    np.testing.assert_allclose(drop.far_interference() * drop.unit_gain, expected)
 
 
 @pytest.mark.parametrize("shadowing_db", [2, 10])
@@ -105,3 +105,17 @@ def test_single_precision_normals_are_standard_and_extend_each_other():
     for part in (long.real, long.imag):
         assert stats.kstest(part * np.sqrt(2), "norm").pvalue > 1e-4
     assert stats.kstest(np.abs(long) ** 2, "expon").pvalue > 1e-4
+
+
+def test_with_strong_shadowing_only_outside_links_weaker_than_the_serving_one_count():
+    drop = drop_of(shadowing_db=12, alpha=4, K=2, cells=16)[1]
+    # A grid over the plane outside the 4 × 4 torus, and one over the shadowing.
+    r, angle = np.geomspace(2, 3000, 3000), np.linspace(0, np.pi / 4, 400)
+    is_outside = r[:, None] * np.cos(angle) > 2
+    area = 2 * np.pi * r * np.gradient(r) * is_outside.mean(axis=1)
+    normal = np.linspace(-6, 9, 1500)
+    gain = r[:, None] ** -4.0 * 10 ** (1.2 * normal)
+    weight = np.outer(area, np.exp(-(normal**2) / 2) / np.exp(-(normal**2) / 2).sum())
+    expected = [(gain * weight)[gain < serving].sum() for serving in drop.serving_gain[:6]]
+    np.testing.assert_allclose(drop.far_interference()[:6], expected, rtol=0.07)
+    np.testing.assert_allclose(drop.far_interference_at_stations(), drop.far_interference().mean())

@@ -19,10 +19,10 @@ def test_windows_keep_each_receivers_mean_interference(keys):
     assert max(view.gain.shape[1] for view in merged.views()) < 0.6 * whole.U
 
     def heard(drop):
-        at_stations = drop.K * drop.beyond_stations
+        at_stations = drop.K * drop.far_interference_at_stations()
         for view in drop.views():
             at_stations[view.cells] += view.gain_without(view.own).sum(axis=1)
-        return drop.foreign_gain + drop.beyond.repeat(drop.K), at_stations
+        return drop.foreign_gain + drop.far_interference(), at_stations
 
     for ours, exact in zip(heard(merged), heard(whole), strict=True):
         gap = ours / exact - 1
@@ -41,10 +41,38 @@ def test_windows_move_no_metric_by_a_fifth_of_a_percent(keys, monkeypatch):
             [(sir >= 1).mean(), *(np.log2(1 + part).mean() for part in (sir, edge, tail))]
         )
 
-    def unmerged(*arguments, merge=power_law.merge_far_cells):
-        windows, *sums = merge(*arguments)
-        return [Window(window.cells) for window in windows], *np.zeros_like(sums)
+    class Unmerged(power_law.FarCells):
+        def _gains(self):
+            for block, around, gain in super()._gains():
+                yield block, around, 0 * gain
+
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
+            self.windows = [Window(window.cells) for window in self.windows]
 
     merged = metrics()
-    monkeypatch.setattr(power_law, "merge_far_cells", unmerged)
+    monkeypatch.setattr(power_law, "FarCells", Unmerged)
     assert np.abs(merged / metrics() - 1).max() < 0.002
+
+
+def test_merged_cells_send_at_their_own_power():
+    """The cells of one half send a thousand times as much as the others."""
+    point = points(**LARGE, alpha=3)[0]
+    merged, whole = (World().drop(point, Streams(0, 0), merges) for merges in (True, False))
+    east = whole.network.cells.stations[:, 0]
+    power = np.where(east < np.median(east), 1, 1e-3)
+
+    def heard(drop):
+        each = power.repeat(drop.K)
+        at_users, at_stations = (
+            drop.far_interference(power),
+            drop.far_interference_at_stations(each),
+        )
+        for view in drop.views():
+            gain = view.gain_without(view.own)
+            at_users[view.users] += power[view.cells] @ gain
+            at_stations[view.cells] += gain @ each[view.users] / drop.K
+        return at_users, at_stations
+
+    for ours, exact in zip(heard(merged), heard(whole), strict=True):
+        assert np.quantile(np.abs(ours / exact - 1), 0.95) < 0.02

@@ -102,7 +102,7 @@ def test_the_strongest_users_share_the_centres_pilots(share, centre):
         assert row[inner].tolist() == list(range(centre))
         assert set(np.diff(np.delete(row, inner))) <= {1}
     gain = view.gain.astype(float)
-    heard = gain @ (csi.pilot[:, None] == csi.pilot) + drop.beyond[0] / np.where(
+    heard = gain @ (csi.pilot[:, None] == csi.pilot) + drop.far_interference()[0] / np.where(
         csi.pilot < centre, 1, 3
     )
     everybody = np.tile(np.arange(drop.U), (drop.B, 1))

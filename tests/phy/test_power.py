@@ -28,7 +28,11 @@ def everything(reception):
 
 def expected_sir(reception):
     view, gain, tau2, known = everything(reception)
-    (N, K), T, total = (12, 3), reception.link.drop.beyond[0], reception.powers.sum(axis=1)
+    (N, K), T, total = (
+        (12, 3),
+        reception.link.drop.far_interference()[0],
+        reception.powers.sum(axis=1),
+    )
     w, depth = gain * (1 - tau2) * known, known * float(reception.point.precoder != "mrt")
     if "mmse" in reception.point.precoder or "rzf" in reception.point.precoder:
         for j, Z in enumerate((gain - w).sum(axis=1) + K * (T + NOISE)):
@@ -94,7 +98,9 @@ def test_uplink_powers_make_up_for_a_share_of_the_path_loss(nu):
     edge = np.percentile(gain, 5)
     assert link.power.max() == 1 and (link.power[gain <= edge] == 1).all()
     np.testing.assert_allclose((link.power * gain**nu)[gain > edge], edge**nu)
-    np.testing.assert_allclose(link.floor, link.drop.beyond * link.power.mean() + NOISE)
+    np.testing.assert_allclose(
+        link.floor, link.drop.far_interference_at_stations() * link.power.mean() + NOISE
+    )
 
 
 @pytest.mark.parametrize("link", ["downlink", "uplink"])
@@ -104,7 +110,7 @@ def test_cea_szf_nulls_while_the_worth_exceeds_the_cost(link, N):
     (view, gain, tau2, known), drop, K = everything(reception), reception.link.drop, 3
     own = np.arange(drop.U) // K == np.arange(drop.B)[:, None]
     if link == "downlink":
-        heard = (gain * np.where(own, tau2, 1)).sum(axis=0) + drop.beyond[0] + NOISE
+        heard = (gain * np.where(own, tau2, 1)).sum(axis=0) + drop.far_interference()[0] + NOISE
         share, weight = gain * (1 - tau2) / heard, 1
     else:
         gain *= reception.link.power

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import cea_zf
@@ -174,3 +175,57 @@ def test_a_file_that_imports_another_plug_ins_file():
     Path("mine.py").write_text("from first import make\ntwo = make(2)")
     run("--plugin", "first.py", precoder=["mix1", "mix2"])
     assert set(cea_zf.load_sir("run")["precoder"]) == {"mix1", "mix2"}
+
+
+TABLED = """import types, numpy as np, pandas as pd, cea_zf
+class Private:
+    _values = [0.1, 0.1]
+TABLE = {}
+@cea_zf.precoder(known="own")
+def mine(known):
+    X = known.estimates
+    return (X + ({} if X.shape[1] > 16 else 0.1) * X[::-1]).conj().T
+"""
+
+
+@pytest.mark.parametrize(
+    ("table", "use"),
+    [
+        ("np.array([0.1, VALUE])", "TABLE[1]"),
+        ("pd.DataFrame({'ridge': [0.1, VALUE]})", "TABLE['ridge'][1]"),
+        ("types.SimpleNamespace(ridge=VALUE)", "TABLE.ridge"),
+        ("{VALUE}", "max(TABLE)"),
+        ("b'VALUE'", "float(TABLE)"),
+        ("Private._values.append(VALUE)", "Private._values[2]"),
+    ],
+)
+def test_data_count_as_code_does(table, use):
+    marks = []
+    for value in ("0.1", "0.1", "0.7"):
+        Path("mine.py").write_text(TABLED.format(table.replace("VALUE", value), use))
+        marks += map(fingerprint, load_file(Path("mine.py")))
+    assert marks[0].matches(marks[1]) and not marks[0].matches(marks[2])
+    # Release 1.1.0 recorded no data, so there only the same text will do.
+    unrecorded = marks[0].model_copy(update={"data": None})
+    assert unrecorded.matches(marks[1]) and not unrecorded.matches(marks[2])
+
+
+def test_a_list_in_a_notebook_counts():
+    ridges = [0.1, 0.1]
+
+    @cea_zf.precoder(known="own")
+    def mine(known):
+        X = known.estimates
+        return (X + ridges[X.shape[1] > 16] * X[::-1]).conj().T
+
+    before, ridges[1] = fingerprint(mine), 0.7
+    assert not before.matches(fingerprint(mine))
+
+
+def test_a_file_that_is_read_at_one_size_counts():
+    Path("mine.py").write_text(TABLED.format("None", "np.load('ridge.npy')"))
+    np.save("ridge.npy", 0.1)
+    run(precoder="mine", N=32)
+    np.save("ridge.npy", 0.7)
+    run(precoder="mine", N=8)
+    assert "its code or its data" in run(precoder="mine", N=32, drops=7, status=2)

@@ -11,8 +11,11 @@ import pytest
 
 import cea_zf
 from cea_zf.base import machine
-from cea_zf.runs import plan, room
-from tests.helpers import TINY, ceazf, start, tables, write_config
+from cea_zf.engines.models import Setup, simulate
+from cea_zf.network import colouring
+from cea_zf.phy.precoders import PRECODERS
+from cea_zf.runs import cost, plan, room
+from tests.helpers import TINY, ceazf, points, start, tables, write_config
 
 LARGE = {"engine": "reference", "N": 8192, "K": 64, "cells": 100}  # 2.8 GB
 
@@ -109,3 +112,14 @@ def test_a_summary_that_cannot_fit_is_refused_before_any_drop():
     keys = {"N": {"from": 8, "to": 5007}, "theta_db": {"from": 0, "to": 99.99, "step": 0.01}}
     assert "List fewer theta_db" in ceazf("run", write_config(**keys), status=2).stderr
     assert not Path("results").exists()
+
+
+def test_the_memory_estimate_holds_the_search_for_a_pilot_plan(monkeypatch):
+    monkeypatch.setattr(colouring, "_SWEEPS", 12)
+    sweep = points(precoder="cea_zf", cells=1500, K=1, csi="pilots", F=200)
+    setup = Setup(0, "fast", PRECODERS)
+    tracemalloc.start()
+    simulate(sweep, setup, 0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < cost.worker_bytes(sweep, setup) - cost.PROCESS_BYTES < 3 * peak

@@ -34,7 +34,7 @@ def deployment(data, name="sites.dat", one_density=False, **options):
 
 
 def csv(header, rows):
-    return "".join(",".join(map(str, row)) + "\n" for row in (header, *rows) if row).encode()
+    return "".join(",".join(map(str, row)) + "\n" for row in (header, *rows) if len(row)).encode()
 
 
 PLAIN = csv(HEADER, ROWS)

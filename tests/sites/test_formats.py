@@ -189,9 +189,10 @@ def test_an_archive_beyond_the_limit_is_refused(pack, monkeypatch):
 
 
 def test_without_the_extra_the_message_has_the_command(monkeypatch):
+    package = gis("made.gpkg")["made.gpkg"]
     monkeypatch.setitem(sys.modules, "pyogrio.raw", None)
     with pytest.raises(InputError, match="pip install pyogrio"):
-        deployment(kml())
+        deployment(package)
 
 
 def test_kml_folders_of_one_name_are_chosen_together():

@@ -42,16 +42,17 @@ def test_without_locks_a_run_killed_on_this_node_holds_nothing(no_locks):
     assert not Path("run/.lock").read_bytes()
 
 
-def test_without_locks_a_claim_from_another_node_is_named_with_its_cure(no_locks):
-    leave_claim("node17", False)
+@pytest.mark.parametrize("had_lock", [False, True])
+def test_a_claim_from_another_node_is_honoured_since_a_lock_may_be_local(had_lock):
+    leave_claim("node17", had_lock)
     message = ceazf(*RUN, status=2).stderr
     assert all(words in message for words in (".lock", "process 1 on node17", "delete this file"))
     Path("run/.lock").unlink()
     ceazf(*RUN)
 
 
-def test_with_locks_a_run_killed_on_another_node_holds_nothing():
-    leave_claim("node17", True)
+def test_with_locks_a_run_killed_on_this_node_holds_nothing():
+    leave_claim(socket.gethostname(), True)
     with locked(Path("run")), pytest.raises(InputError, match="in use"), locked(Path("run")):
         pass
     ceazf(*RUN)

@@ -15,7 +15,7 @@ import cea_zf
 from cea_zf.base.streams import Streams
 from cea_zf.engines import models, samplers
 from cea_zf.store.summary_file import read_summary
-from tests.helpers import ROOT, ceazf, snapshot, tables
+from tests.helpers import ROOT, ceazf, snapshot, tables, write_config
 
 DATA = ROOT / "tests" / "data"
 PLUGIN = ["--plugin", DATA / "conjugate.py"]
@@ -43,7 +43,7 @@ def next_sampler(monkeypatch):
     return upgrade
 
 
-@pytest.mark.parametrize("name", ["format1", "format1_long", "format2"])
+@pytest.mark.parametrize("name", ["format1", "format1_long", "format2", "format2_corrected"])
 def test_a_stored_run_opens_whole(name):
     shutil.copytree(DATA / name, "run")
     Path("run/summary.csv").unlink()
@@ -60,8 +60,6 @@ def test_a_stored_run_opens_whole(name):
 def test_a_seed_still_gives_the_stored_samples():
     """If this fails after a change to the sampling, raise SAMPLER_VERSION and add a run."""
     extend("format2", 5)
-    stored = json.loads((DATA / "format2/manifest.json").read_text())
-    assert manifest()["sampler_version"] == stored["sampler_version"]
     assert manifest()["format_version"] == 2
     now, then = (cea_zf.load_sir(folder)["sir"] for folder in ("run", DATA / "format2"))
     np.testing.assert_allclose(now, then, rtol=5e-3)
@@ -87,6 +85,23 @@ def test_points_of_the_greedy_pilot_plan_are_not_pooled_with_new_ones():
     ceazf("run", DATA / "format1_long.yaml", "--out", "new", "--drops", 25, "--no-summary", *PLUGIN)
     ours, fresh = (cea_zf.load_sir(f, pilot_plan="planned")["sir"] for f in ("run", "new"))
     assert ours.equals(fresh)
+
+
+def test_points_of_a_corrected_model_are_not_pooled_with_new_ones():
+    shutil.copytree(DATA / "format2_corrected", "run")
+    right, *wrong = snapshot().items()
+    said = ceazf("aggregate", "run").stderr
+    assert said.count("wrong results at 1 point") == len(wrong) == 4
+    assert all(words in said for words in ("sectors", "plug-in", "shadowing", "far cells"))
+    extend("format2_corrected", 2, *PLUGIN)
+    assert right in snapshot().items() and "wrong" not in ceazf("aggregate", "run").stderr
+    assert all(Path("run/superseded", path.name).read_bytes() == data for path, (_, data) in wrong)
+    assert set(cea_zf.load_summary("run")["drops"]) == {2}
+
+
+def test_a_column_that_release_1_1_0_lacks_makes_format_3():
+    ceazf("run", write_config(angular_spread_deg=9, scattering="exact"), "--out", "run")
+    assert manifest()["format_version"] == 3
 
 
 def test_a_run_of_format_1_is_resumed_and_extended_under_later_samplers(next_sampler):
@@ -115,7 +130,7 @@ def test_a_run_of_format_1_is_resumed_and_extended_under_later_samplers(next_sam
 def test_only_the_points_of_a_wrong_law_are_redone(next_sampler, monkeypatch):
     shutil.copytree(DATA / "format1", "run")
     wrong, *right = snapshot().items()
-    mend = samplers.Correction(next_sampler(), lambda p: p.precoder == "cea_zf", "it was wrong")
+    mend = samplers.Correction(next_sampler(), lambda p, _: p.precoder == "cea_zf", "it was wrong")
     monkeypatch.setattr(samplers, "CORRECTIONS", [mend])
     assert "wrong results at 1 point: it was wrong" in ceazf("aggregate", "run").stderr
     assert "computing 1 point of run again" in extend("format1", 2)

@@ -7,6 +7,7 @@ import lzma
 import tarfile
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -33,7 +34,7 @@ class Unpacker:
     def __init__(self, name: str) -> None:
         self._name, self._bytes, self._files = name, MOST_MB * 10**6, _MOST_FILES
 
-    def _charge(self, size: int, files: int = 1) -> None:
+    def charge(self, size: int, files: int = 1) -> None:
         self._bytes, self._files = self._bytes - size, self._files - files
         if min(self._bytes, self._files) < 0:
             raise TooLargeError(
@@ -50,24 +51,37 @@ class Unpacker:
             ):
                 inner = unpacking(data).read(self._bytes + 1)
                 # A tar file is counted by its members.
-                self._charge(0 if _is_tar(inner) and len(inner) <= self._bytes else len(inner))
+                self.charge(0 if _is_tar(inner) and len(inner) <= self._bytes else len(inner))
                 return [Source(source.name, inner)]
             if source.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
                 with zipfile.ZipFile(data) as archive:
                     entries = [entry for entry in archive.infolist() if not entry.is_dir()]
-                    self._charge(sum(entry.file_size for entry in entries), len(entries))
+                    self.charge(sum(entry.file_size for entry in entries), len(entries))
                     if any(entry.filename in _WORKBOOK for entry in entries):
                         return None
-                    # The size is passed on, since a header may understate what its data inflate to.
-                    files = {e.filename: archive.open(e).read(e.file_size + 1) for e in entries}
-                    return list(_sources(source.name, files))
+                    return list(_sources(source.name, zip_members(archive)))
             if _is_tar(source.data):
                 with tarfile.open(fileobj=data, mode="r:") as tar:
                     plain = [member for member in tar if member.isfile()]
-                    self._charge(sum(member.size for member in plain), len(plain))
+                    self.charge(sum(member.size for member in plain), len(plain))
                     files = {m.name: file.read() for m in plain if (file := tar.extractfile(m))}
                     return list(_sources(source.name, files))
         return None
+
+
+def zip_members(archive: zipfile.ZipFile) -> dict[str, bytes]:
+    """Each file, up to the size that its header states. Its data may inflate to far more."""
+    files = {}
+    for entry in (entry for entry in archive.infolist() if not entry.is_dir()):
+        with archive.open(entry) as file:
+            if entry.compress_type not in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA):
+                files[entry.filename] = file.read(entry.file_size + 1)
+                continue
+            # Of these two, zipfile inflates all that it reads, so it must read little at a time.
+            assert isinstance(file, zipfile.ZipExtFile)
+            file.MIN_READ_SIZE = 64
+            files[entry.filename] = b"".join(iter(partial(file.read1, 64), b""))
+    return files
 
 
 def _is_tar(data: bytes) -> bool:

@@ -7,11 +7,14 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 
+from cea_zf.base.matlab import is_matlab
 from cea_zf.base.text import decoded, fold, listing, read_bytes, suggestion
 from cea_zf.errors import InputError
-from cea_zf.sites.formats import delimited, features, sheets
+from cea_zf.sites.formats import delimited, features, gis
 from cea_zf.sites.formats.archives import TooLargeError, Unpacker
+from cea_zf.sites.formats.matlab import matlab
 from cea_zf.sites.formats.source import COMPANIONS, MOST_MB, Part, Source
+from cea_zf.sites.formats.workbooks import workbook
 from cea_zf.sites.spec import SiteSpec
 from cea_zf.sites.table import NoPositionsError, Table
 
@@ -41,12 +44,14 @@ log = logging.getLogger(__name__)
 def read_table(path: Path, spec: SiteSpec) -> Table:
     name = str(path)
     if path.suffix.lower() in COMPANIONS:
-        raise InputError(f"{path}: is a part of a shapefile. Name its .shp file, or export CSV.")
+        raise InputError(
+            f"{path}: is a part of a shapefile or GeoPackage. Name its .shp or .gpkg file."
+        )
     source = Source(name, read_bytes(path, MOST_MB), _companions(path))
     parts = {
         part.name.removeprefix(name)[1:]: part for part in _parts(source, Unpacker(name), spec)
     }
-    if spec.part and "" in parts:
+    if spec.part and list(parts) == [""]:
         log.warning("%s: part has no effect, since the file has no parts.", name)
     elif spec.part:
         named = [title for title in parts if _is_named(title, spec.part)]
@@ -60,7 +65,7 @@ def read_table(path: Path, spec: SiteSpec) -> Table:
 
 
 def _companions(path: Path) -> dict[str, bytes]:
-    beside = path.parent.iterdir() if path.suffix.lower() == ".shp" else ()
+    beside = path.parent.iterdir() if path.suffix.lower() in (".shp", ".gpkg") else ()
     return {
         other.suffix.lower(): read_bytes(other, MOST_MB)
         for other in beside
@@ -102,7 +107,7 @@ def _parts(source: Source, unpacker: Unpacker, spec: SiteSpec, depth: int = 0) -
     try:
         members = unpacker.members(source) if depth < 4 else None
         if members is None:
-            yield from _plain_parts(source, spec)
+            yield from _plain_parts(source, unpacker, spec)
     except TooLargeError:
         raise
     except InputError as error:
@@ -116,16 +121,16 @@ def _fail(error: InputError, spec: SiteSpec) -> Table:
     raise error
 
 
-def _plain_parts(source: Source, spec: SiteSpec) -> Iterator[Part]:
+def _plain_parts(source: Source, unpacker: Unpacker, spec: SiteSpec) -> Iterator[Part]:
     data = source.data
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return sheets.workbook(source)
-    if data.startswith(b"MATLAB 5"):
-        return sheets.matlab(source)
+        return workbook(source)
+    if is_matlab(data):
+        return matlab(source, unpacker)
     if data.startswith(b"\0\0\x27\x0a"):
-        return features.gis(".shp", source, spec.encoding)
-    if data.startswith(b"SQLite format") and data[68:70] == b"GP":
-        return features.gis(".gpkg", replace(source, companions={}), None)
+        return gis.layers(".shp", source, spec.encoding)
+    if data.startswith(b"SQLite format 3\0") and data[68:70] == b"GP":
+        return gis.layers(".gpkg", source, None)
     for start, kind, cure in _NOT_READ:
         if re.match(start, data[:100], re.DOTALL):
             raise _not_read(source.name, kind, cure)
@@ -136,8 +141,11 @@ def _plain_parts(source: Source, spec: SiteSpec) -> Iterator[Part]:
     if root := re.match(r"(?s)\s*(?:<[?!].*?>\s*)*<(?:\w+:)?([A-Za-z]\w*)[\s>]", content[:5000]):
         if root[1].lower() != "kml":
             raise _not_read(source.name, *_XML.get(root[1].lower(), ("XML", _BY_GDAL)))
-        body = re.sub(r"^\s*<\?xml.*?\?>", "", content)  # which may name another encoding
-        return features.gis(".kml", Source(source.name, body.encode()), None)
+        return iter([Part(source.name, partial(features.kml, source.name, content))])
+    if re.match(
+        r"\s*((//.*\n\s*)*(export\s+)?(var|let|const)\s+\w+\s*=|[\w.]+\()\s*[{\[]", content
+    ):
+        raise _not_read(source.name, "JavaScript", "Keep only the JSON in it, from { to }")
     return iter([Part(source.name, partial(_text_table, source.name, content, guessed))])
 
 

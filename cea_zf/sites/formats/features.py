@@ -1,25 +1,25 @@
-"""Points with properties: GeoJSON and its Esri kin, and through GDAL the formats of a GIS."""
+"""Points with properties: GeoJSON, Esri's JSON, JSON records and KML."""
 
 import json
+import logging
 import re
-import struct
-import tempfile
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
+from xml.etree import ElementTree
+from xml.parsers import expat
 
-from cea_zf.base.text import listing
+from cea_zf.base.text import counted, listing
 from cea_zf.errors import InputError
 from cea_zf.sites.columns import Columns, find_columns
-from cea_zf.sites.formats.source import Part, Source, damage_explained
+from cea_zf.sites.formats.source import damage_explained
 from cea_zf.sites.spec import SiteSpec
-from cea_zf.sites.table import NoPositionsError, Table, cell_text
+from cea_zf.sites.table import NoPositionsError, Table, cell_text, table_of_cells
+
+log = logging.getLogger(__name__)
 
 
-class _Feature(NamedTuple):
+class Feature(NamedTuple):
     points: Sequence[Sequence[object]]
     properties: Mapping[str, object]
 
@@ -29,23 +29,45 @@ def geojson(name: str, content: str, spec: SiteSpec) -> Table:
         document = json.loads(content, parse_float=str, parse_int=str)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name}: is not valid JSON ({error}). Export it again.") from None
-    entries = document if isinstance(document, list) else _member(document, "features")
-    if not isinstance(entries, list) or not any(_member(entry, "geometry") for entry in entries):
+    members = document.values() if isinstance(document, dict) else [document]
+    lists = [value for value in members if isinstance(value, list) and value]
+    entries = _member(document, "features") or max(lists, key=len, default=None)
+    if not isinstance(entries, list) or not all(isinstance(e, dict | None) for e in entries):
         raise NoPositionsError(
             f"{name}: has no GeoJSON features. Export a FeatureCollection of points."
         )
+    _warn_if_cut_short(name, document, len(entries))
+    if not any(_member(entry, "geometry") for entry in entries):
+        records = [_member(e, "properties") or _member(e, "attributes") or e or {} for e in entries]
+        titles = list(dict.fromkeys(title for record in records for title in record))
+        cells = ([record.get(title) for title in titles] for record in records)
+        return table_of_cells(name, [titles, *cells], spec, first_row=0)
     features = []
     for entry in entries:
         given = _member(entry, "properties") or _member(entry, "attributes")
         properties = given if isinstance(given, dict) else {}
         if (own := _member(entry, "id")) is not None:
             properties.setdefault("id", own)
-        features.append(_Feature(_json_points(_member(entry, "geometry")), properties))
+        features.append(Feature(_json_points(_member(entry, "geometry")), properties))
     crs = _member(document, "crs") or _member(document, "spatialreference")
     inner = _member(crs, "properties") or crs
     ways = (_member(inner, way) for way in ("name", "code", "latestwkid", "wkid", "wkt", "href"))
     declared = next(filter(None, ways), crs)
-    return _table(name, features, str(declared) if declared else None, spec)
+    return features_table(name, features, str(declared) if declared else None, spec)
+
+
+def _warn_if_cut_short(name: str, document: object, count: int) -> None:
+    """Map servers send one page of their answer at a time, and say so in one of these ways."""
+    holders = (document, _member(document, "properties"))
+    totals = (_member(document, way) for way in ("numbermatched", "totalfeatures", "total_count"))
+    if any(_member(holder, "exceededtransferlimit") is True for holder in holders) or any(
+        str(total).isdecimal() and float(total) > count for total in totals
+    ):
+        log.warning(
+            "%s: says that the server cut it short after %s (exceededTransferLimit, or a larger "
+            "total), so sites are missing. Download all its pages, or a smaller area.",
+            *(name, counted(count, "row")),
+        )
 
 
 def _member(entry: Any, name: str) -> Any:
@@ -61,60 +83,38 @@ def _json_points(geometry: Any) -> list[list[object]]:
     return [p for p in points if isinstance(p, list) and p[1:]] if isinstance(points, list) else []
 
 
-def gis(suffix: str, source: Source, encoding: str | None) -> Iterator[Part]:
-    """A part for each layer. The folders of a KML file are one part, with the column `folder`."""
-    try:
-        import pyogrio.raw
-    except ImportError:
-        raise InputError(
-            f"{source.name}: KML, shapefiles and GeoPackages need the extra `gis`. Install its "
-            "reader with: pip install pyogrio"
-        ) from None
-    layers = {}
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        damage_explained(source.name, f"{suffix} file"),
-        warnings.catch_warnings(action="ignore"),  # of fields and geometries that are not needed
-    ):
-        path = Path(folder, f"sites{suffix}")
-        for end, data in {suffix: source.data, **source.companions}.items():
-            path.with_suffix(end).write_bytes(data)
-        if suffix == ".shp" and ".shx" not in source.companions:
-            raise InputError(f"{source.name}: needs its .shx, .dbf and .prj files beside it.")
-        options = {"encoding": encoding} if suffix == ".shp" else {}
-        for index, (title, _) in enumerate(pyogrio.list_layers(path)):
-            about, _, shapes, fields = pyogrio.raw.read(
-                path, layer=index, force_2d=True, datetime_as_string=True, **options
-            )
-            named = dict(zip(about["fields"], (field.tolist() for field in fields), strict=True))
-            # GDAL numbers the folders that share a name.
-            more = {"folder": re.sub(r" \(#\d+\)$", "", title)} if suffix == ".kml" else {}
-            features = [
-                _Feature(_wkb_points(shape), {n: values[i] for n, values in named.items()} | more)
-                for i, shape in enumerate([] if shapes is None else shapes)
-            ]
-            layers[index, title] = about["crs"], features
-    if suffix == ".kml":
-        together = [feature for _, features in layers.values() for feature in features]
-        layers = {(0, ""): (None, together)}
-    for (_, title), (crs, features) in layers.items():
-        name = f"{source.name}/{title}" if suffix == ".gpkg" else source.name
-        yield Part(name, partial(_table, name, features, crs))
+def kml(name: str, content: str, spec: SiteSpec) -> Table:
+    """The placemarks of all folders, with the column `folder`. Links are not followed."""
+    with damage_explained(name, ".kml file"):
+        # Without namespaces, since many exports use a prefix that they never declare.
+        tree, parser = ElementTree.TreeBuilder(), expat.ParserCreate("utf-8")
+        parser.StartElementHandler = lambda tag, more: tree.start(tag.rpartition(":")[2], more)
+        parser.EndElementHandler = lambda tag: tree.end(tag.rpartition(":")[2])
+        parser.CharacterDataHandler = tree.data
+        parser.Parse(content.lstrip().encode(), True)
+        features = list(_placemarks(tree.close(), ""))
+    return features_table(name, features, None, spec)
 
 
-def _wkb_points(shape: bytes | None) -> list[tuple[float, float]]:
-    """Those of a point, or those with which a multipoint or a collection begins."""
-    points: list[tuple[float, float]] = []
-    while shape:
-        order = "<" if shape[0] else ">"
-        (kind,) = struct.unpack_from(f"{order}I", shape, 1)
-        if kind == 1:
-            points.append(struct.unpack_from(f"{order}2d", shape, 5))
-        shape = {1: shape[21:], 4: shape[9:], 7: shape[9:]}.get(kind)
-    return points
+def _placemarks(parent: ElementTree.Element, folder: str) -> Iterator[Feature]:
+    for element in parent:
+        if element.tag in ("Document", "Folder"):
+            yield from _placemarks(element, element.findtext("name", folder).strip())
+        elif element.tag == "Placemark":
+            properties = {"id": element.get("id"), "Name": element.findtext("name")}
+            properties["description"] = element.findtext("description")
+            for data in element.iterfind(".//Data"):
+                properties[data.get("name", "")] = data.findtext("value")
+            for data in element.iterfind(".//SimpleData"):
+                properties[data.get("name", "")] = data.text
+            texts = (point.text or "" for point in element.iterfind(".//Point/coordinates"))
+            points = [numbers for text in texts if (numbers := text.split(","))[1:]]
+            yield Feature(points, properties | {"folder": folder})
 
 
-def _table(name: str, features: Sequence[_Feature], crs: str | None, spec: SiteSpec) -> Table:
+def features_table(
+    name: str, features: Sequence[Feature], crs: str | None, spec: SiteSpec
+) -> Table:
     """A row per point: the two coordinates, then the feature's properties."""
     if not spec.columns and not any(p[0] is not None for f in features for p in f.points):
         raise NoPositionsError(f"{name}: has no points. Export the sites as a layer of points.")

@@ -10,7 +10,8 @@ from cea_zf.sites.spec import SiteSpec
 from cea_zf.sites.table import Table
 
 MOST_MB = 200  # of a file, and of all that it unpacks to
-COMPANIONS = (".shx", ".dbf", ".prj", ".cpg")  # of a shapefile
+# The files beside a shapefile, and those in which a GeoPackage keeps the latest edits.
+COMPANIONS = (".shx", ".dbf", ".prj", ".cpg", ".gpkg-wal", ".gpkg-journal")
 
 
 @dataclass(frozen=True)

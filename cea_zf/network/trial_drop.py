@@ -1,0 +1,76 @@
+"""Warnings that only a drop can give: of a plug-in's gains, and of links beyond a model's range."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cea_zf.base.groups import grouped
+from cea_zf.base.streams import Streams, Use
+from cea_zf.keys.point import Point
+from cea_zf.network.drop import Drop
+from cea_zf.network.drops import World
+from cea_zf.network.layouts import layout_of
+from cea_zf.network.tr38901 import CITIES, LONGEST_LINK_KM
+
+_MOST_TRIALS = 20
+_LEAST_SNR_DB = -30
+
+
+def trial_warnings(points: Sequence[Point], world: World) -> Iterator[str]:
+    given = [point for point in points if point.layout in world.given]
+    for same in grouped(given, world.key)[:_MOST_TRIALS]:
+        drop = world.drop(same[0], Streams(0, 0))
+        if slip := _slip(drop) or _drowned(drop, same):
+            yield f"the layout plug-in {same[0].layout} {slip}"
+    in_scenarios = [point for point in points if point.scenario in CITIES]
+    for same in grouped(in_scenarios, lambda p: (p.scenario, p.layout, p.density))[:_MOST_TRIALS]:
+        if share := _share_too_far(same[0], world):
+            yield (
+                f"about {share:.0%} of the users are over {LONGEST_LINK_KM} km from their site, "
+                f"beyond the range of the path loss of scenario: {same[0].scenario}. They take "
+                "the power of the sectors that serve them, also in a town. Lower isd_m, or choose "
+                "the town with centre and radius_km under sites."
+            )
+
+
+def _slip(drop: Drop) -> str | None:
+    """The likely mistake behind gains that no network has."""
+    gain_db = 10 * np.log10(drop.gains(np.arange(drop.B)).astype(float) * drop.unit_gain)
+    serving_db = 10 * np.log10(drop.serving_gain * drop.unit_gain)
+    # For each user, the share of the other base stations that are stronger than its own.
+    stronger = (gain_db > serving_db + 1e-4).sum(axis=0) / (drop.B - 1)
+    if gain_db.min() > -1e-6 and gain_db.max() <= 1 + 1e-6:
+        return "has all gains from 0 to 1 dB. If they are linear, return 10·log10 of them."
+    if stronger.mean() > 0.8:
+        return (
+            "has users served by their weakest base station. If gain_db holds a path loss, return "
+            "its negative."
+        )
+    if (stronger > 0).mean() > 0.4 and stronger.mean() > 0.3:
+        return (
+            "has users whose own base station is no stronger than the others. User u is served by "
+            "base station u // K, so sort the columns of gain_db by cell."
+        )
+    return None
+
+
+def _drowned(drop: Drop, points: Sequence[Point]) -> str | None:
+    noise = max(drop.noise(point) for point in points)
+    if np.median(drop.serving_gain) >= noise * 10 ** (_LEAST_SNR_DB / 10):
+        return None
+    return (
+        f"gives a median SNR below {_LEAST_SNR_DB} dB. Its gains hold the path loss, so snr_1km_db "
+        "is the SNR at a gain of 0 dB. Check the gains, and give bs_power_dbm for a link budget."
+    )
+
+
+def _share_too_far(point: Point, world: World) -> float:
+    """Of the scheduled users. It is 0 unless over 1%."""
+    network = layout_of(point, world.sites).place(point, Streams(0, 0)(Use.STATIONS))
+    if network.cells.radius().max() * network.unit_km < LONGEST_LINK_KM / 5:
+        return 0
+    small = replace(point, K=min(point.K, 4), cells=point.cells and min(point.cells, 64))
+    drop = world.drop(small, Streams(0, 0))
+    share = np.mean(drop.serving_distance_km()[drop.reported.repeat(drop.K)] > LONGEST_LINK_KM)
+    return float(share) if share > 0.01 else 0

@@ -1,0 +1,118 @@
+"""Excel and OpenDocument workbooks."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import PurePosixPath
+from typing import Any
+from xml.etree import ElementTree
+
+from cea_zf.errors import InputError
+from cea_zf.sites.formats.archives import zip_members
+from cea_zf.sites.formats.source import Part, Source, damage_explained
+from cea_zf.sites.spec import SiteSpec
+from cea_zf.sites.table import Table, table_of_cells
+
+MOST_CELLS = 20_000_000  # in the rectangle around a sheet's values, which the reader fills whole
+_ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+
+
+def workbook(source: Source) -> Iterator[Part]:
+    """A part for each sheet. A sheet is read only when it is wanted."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
+
+    with damage_explained(source.name, "workbook"):
+        data, files = source.data, {}
+        if data.startswith(b"PK"):
+            # Packed anew, so that the reader inflates no more than the headers state.
+            files = zip_members(zipfile.ZipFile(io.BytesIO(data)))
+            data = _stored(files)
+        for title, size in _ods_sizes(files):  # the reader loads all these sheets at once
+            _check_size(f"{source.name}/{title}", *size)
+        book, sheets = CalamineWorkbook.from_filelike(io.BytesIO(data)), _xlsx_sheets(files)
+        titles = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+    # The reader cannot tell the merged cells of these two formats.
+    may_merge = "xl/workbook.bin" in files or b"rows-spanned" in files.get("content.xml", b"")
+
+    def read(title: str, spec: SiteSpec) -> Table:
+        name = f"{source.name}/{title}"
+        _check_size(name, *_xlsx_size(sheets.get(title, b"")))
+        with damage_explained(name, "workbook"):
+            sheet = book.get_sheet_by_name(title)
+            top, left = sheet.start or (0, 0)
+            rows = [[""] * left + row for row in sheet.to_python()]
+            _fill_merged(rows, sheet.merged_cell_ranges or [], top)
+        return replace(table_of_cells(name, rows, spec, top + 1), hides_merged_cells=may_merge)
+
+    return (Part(f"{source.name}/{title}", partial(read, title)) for title in titles)
+
+
+def _fill_merged(rows: list[list[Any]], ranges: list[Any], top: int) -> None:
+    """A cell that is merged over several rows is stored in the first, and seen in all."""
+    for (first, column), (last, _) in ranges:
+        if 0 <= first - top < len(rows) and column < len(rows[0]):
+            for row in rows[first - top : last - top + 1]:
+                row[column] = rows[first - top][column]
+
+
+def _stored(files: Mapping[str, bytes]) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, data in files.items():
+            archive.writestr(name, data)
+    return buffer.getvalue()
+
+
+def _check_size(name: str, rows: int, columns: int) -> None:
+    if rows * columns > MOST_CELLS:
+        raise InputError(
+            f"{name}: its values reach to row {rows:,} and column {columns:,}, which is over the "
+            f"limit of {MOST_CELLS:,} cells. Delete any stray cell far from the table (Ctrl+End "
+            "finds it), or save the table as CSV."
+        )
+
+
+def _xlsx_sheets(files: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Each sheet's XML by its title."""
+    if "xl/workbook.xml" not in files:
+        return {}
+    by_name = {PurePosixPath(name).name: data for name, data in files.items()}
+    links = ElementTree.fromstring(files["xl/_rels/workbook.xml.rels"])
+    targets = {link.get("Id"): PurePosixPath(link.get("Target", "")).name for link in links}
+    return {
+        sheet.attrib["name"]: by_name.get(targets.get(link, ""), b"")
+        for sheet in ElementTree.fromstring(files["xl/workbook.xml"]).iterfind(".//{*}sheet")
+        for attribute, link in sheet.items()
+        if attribute.endswith("}id")
+    }
+
+
+def _xlsx_size(xml: bytes) -> tuple[int, int]:
+    """The last row and column with a value. A cell that has only a format closes its own tag."""
+    rows, letters = 0, set()
+    for cell in re.finditer(rb"""\sr=["']([A-Z]{1,3})(\d{1,9})["'][^<>]{0,300}(?<!/)>""", xml):
+        rows = max(rows, int(cell[2]))
+        letters.add(cell[1])
+    numbers = (sum((c - 64) * 26**i for i, c in enumerate(word[::-1])) for word in letters)
+    return rows, max(numbers, default=0)
+
+
+def _ods_sizes(files: Mapping[str, bytes]) -> Iterator[tuple[str, tuple[int, int]]]:
+    """The same for each sheet of an OpenDocument file, in which rows and cells may repeat."""
+    if "content.xml" not in files:
+        return
+    row = rows = columns = 0
+    for _, element in ElementTree.iterparse(io.BytesIO(files["content.xml"])):
+        if element.tag == f"{_ODS}table-row":
+            row, column = row + int(element.get(f"{_ODS}number-rows-repeated", 1)), 0
+            for cell in element:
+                column += int(cell.get(f"{_ODS}number-columns-repeated", 1))
+                if any(name.endswith("}value-type") for name in cell.attrib):
+                    rows, columns = row, max(columns, column)
+            element.clear()
+        elif element.tag == f"{_ODS}table":
+            yield element.get(f"{_ODS}name", ""), (rows, columns)
+            row = rows = columns = 0
