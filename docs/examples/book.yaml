@@ -9,6 +9,7 @@ bs_power_dbm: 30
 user_power_dbm: 20
 noise_figure_db: 7
 angular_spread_deg: 10
+scattering: small_angle
 fades: 50
 cases:
   - {link: downlink, bound: [none, hardening]}
