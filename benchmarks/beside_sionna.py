@@ -11,10 +11,9 @@ import numpy as np
 
 from cea_zf.base.streams import Streams
 from cea_zf.engines.models import Setup, simulate
+from cea_zf.engines.world import World
 from cea_zf.keys.point import Point
-from cea_zf.network.drops import World
 from cea_zf.phy.csi import Reuse
-from cea_zf.phy.precoders import PRECODERS
 
 HERE = Path(__file__).resolve().parent
 ONE_THREAD = os.environ | dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
@@ -40,7 +39,7 @@ def sionna_rate(python, N, count):
         np.savez(Path(folder, "drops.npz"), floor=floors, **arrays)
         command = [python, HERE / "sionna_peer.py", Path(folder, "drops.npz"), str(N)]
         result = json.loads(subprocess.check_output(command, env=ONE_THREAD))
-    ours = [simulate([point], Setup(0, "fast", PRECODERS), i).sir.ravel() for i in range(count)]
+    ours = [simulate([point], Setup(0, "fast", BUILT_IN), i).sir.ravel() for i in range(count)]
     gaps = np.concatenate([10 * np.log10(a / b) for a, b in zip(ours, result["sir"], strict=True)])
     # The users of a cell share their power normalisation, so cells are the independent unit.
     by_cell = gaps.reshape(-1, point.K).mean(axis=1)

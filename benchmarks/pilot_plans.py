@@ -8,7 +8,6 @@ import numpy as np
 from cea_zf.config.load import load_config
 from cea_zf.engines.models import Setup, simulate
 from cea_zf.network import colouring
-from cea_zf.phy.precoders import PRECODERS
 
 DROPS = 150
 LAYOUTS = {"ppp": {}, "hardcore": {"min_spacing_km": 0.5}}
@@ -17,7 +16,7 @@ LAYOUTS = {"ppp": {}, "hardcore": {"min_spacing_km": 0.5}}
 def edge_rates(keys, sweeps):
     """Of CEU-ZF and CEA-ZF."""
     colouring._SWEEPS = sweeps
-    points, setup = load_config(keys).points, Setup(0, "fast", PRECODERS)
+    points, setup = load_config(keys).points, Setup(0, "fast", BUILT_IN)
     sir = np.concatenate([simulate(points, setup, drop).sir for drop in range(DROPS)], axis=1)
     return np.log2(1 + np.quantile(sir, 0.05, axis=(1, 2)))
 

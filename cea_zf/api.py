@@ -23,7 +23,7 @@ from cea_zf.config.views import selected
 from cea_zf.errors import InputError, InputTypeError, blaming_input
 from cea_zf.figures.results import Results
 from cea_zf.keys.point import FIRST_KEYS
-from cea_zf.phy.beams import Knowledge
+from cea_zf.phy.knowledge import KnownLinks
 from cea_zf.phy.precoders import PRECODERS, Precoder
 from cea_zf.plugins.catalogue import Given
 from cea_zf.runs.job import Options
@@ -213,7 +213,7 @@ def precode(
     K: by default m.
     tau2, load: τ² (one, or [m]) and the regulariser Z. The regularised precoders need `load`.
     """
-    readers = model_readers(PRECODERS)
+    readers = model_readers({})
     if not isinstance(precoder, Precoder):
         precoder = PRECODERS[readers["precoder"](from_python(precoder, "precode()"), "precoder")[0]]
     rule = readers["power"](from_python(power, "precode()"), "power")[0]
@@ -231,7 +231,7 @@ def precode(
     if errors.shape not in ((), (m,)) or not np.all((errors >= 0) & (errors < 1)):
         raise InputError(f"tau2 must be one number or {m}, each from 0 to below 1.")
     errors = np.broadcast_to(errors, m)[:used]
-    known = Knowledge(estimates=estimates, gains=gains, tau2=errors, K=K, load=load or 0.0)
+    known = KnownLinks.alone(gains, errors, K, load or 0.0).knowledge(0, estimates)
     if problem := precoder.problem(known):
         raise InputError(f"{precoder.name} {problem}.")
     return precoder.matrix(rule, known, precoder.beams(known))

@@ -14,10 +14,11 @@ from cea_zf.base.streams import Streams
 from cea_zf.cli.app import app
 from cea_zf.config.load import load_config
 from cea_zf.engines.models import Setup, simulate
-from cea_zf.engines.reception import receptions_of
+from cea_zf.engines.received import received_powers_of
+from cea_zf.engines.world import World
 from cea_zf.metrics.estimates import Chunk, measure_chunks
-from cea_zf.network.drops import World
-from cea_zf.phy.precoders import PRECODERS
+from cea_zf.phy.precoders import BUILT_IN, PRECODERS
+from cea_zf.plugins.catalogue import Catalogue
 
 ROOT = Path(__file__).resolve().parents[1]
 COMMAND = [sys.executable, "-m", "cea_zf"]
@@ -35,17 +36,17 @@ def drop_of(number=0, **keys):
     return point, World().drop(point, Streams(0, number))
 
 
-def reception_of(number=0, **keys):
+def received_of(number=0, **keys):
     """One point's reception, as it is before any engine has filled it."""
     point, drop = drop_of(number, **keys)
-    return receptions_of([point], PRECODERS, drop)[0]
+    return received_powers_of([point], PRECODERS, drop)[0]
 
 
 def samples(drops, engine="fast", seed=0, plugins=(), **keys):
     """A `Sample` per drop, of all the points of `keys`."""
-    precoders = PRECODERS | {plugin.name: plugin for plugin in plugins}
-    sweep = load_config(keys, precoders=precoders).points
-    setup = Setup(seed, engine, precoders, details=keys.get("details", False))
+    functions = Catalogue(plugins).functions if plugins else BUILT_IN
+    sweep = load_config(keys, functions=functions).points
+    setup = Setup(seed, engine, functions, details=keys.get("details", False))
     return [simulate(sweep, setup, drop) for drop in range(drops)]
 
 

@@ -42,14 +42,14 @@ class Streams:
 
     seed: int
     drop: int
-    fade: int = 0
+    realisation: int = 0
 
-    def of_fade(self, fade: int) -> "Streams":
-        return Streams(self.seed, self.drop, fade)
+    def of_realisation(self, realisation: int) -> "Streams":
+        return Streams(self.seed, self.drop, realisation)
 
     def __call__(self, use: Use, cell: int = 0) -> np.random.Generator:
-        key = (self.drop, int(use), cell, self.fade)
-        sequence = np.random.SeedSequence(self.seed, spawn_key=key if self.fade else key[:3])
+        key = (self.drop, int(use), cell, self.realisation)
+        sequence = np.random.SeedSequence(self.seed, spawn_key=key if self.realisation else key[:3])
         return np.random.Generator(np.random.SFC64(sequence))
 
 

@@ -1,15 +1,57 @@
-"""The values of `scattering`."""
+"""Correlated Rayleigh fading at a line array, from Gaussian local scattering."""
 
 import math
+from collections.abc import Iterator
 
+import numpy as np
+
+from cea_zf.base.arrays import Array
+from cea_zf.base.streams import complex_normal
+from cea_zf.channels import toeplitz
 from cea_zf.channels.exact_angles import ExactAngles
 from cea_zf.channels.line_array import LineArray
+from cea_zf.channels.model import ChannelModel
 from cea_zf.channels.small_angle import SmallAngle
+from cea_zf.keys.declare import Problem
 from cea_zf.keys.point import Point
+from cea_zf.network.drop import Drop
+from cea_zf.network.tr38901 import SCENARIOS
 
 SCATTERING: dict[str, type[LineArray]] = {"small_angle": SmallAngle, "exact": ExactAngles}
 
 
-def array_of(point: Point) -> LineArray:
-    assert point.scattering and point.angular_spread_deg
-    return SCATTERING[point.scattering](math.radians(point.angular_spread_deg), point.N)
+class LocalScattering(ChannelModel):
+    """x is CN(0, R), where R follows from the user's azimuth."""
+
+    keys, has_covariance = ("angular_spread_deg", "scattering"), True
+    line_array: LineArray
+
+    def __init__(self, point: Point, drop: Drop) -> None:
+        super().__init__(point, drop)
+        self._roots: dict[int, Array] = {}
+
+    @classmethod
+    def array_of(cls, point: Point) -> LineArray:
+        assert point.scattering and point.angular_spread_deg
+        return SCATTERING[point.scattering](math.radians(point.angular_spread_deg), point.N)
+
+    @classmethod
+    def remarks(cls, point: Point) -> Iterator[Problem]:
+        if point.scattering == "small_angle" and point.scenario not in SCENARIOS:
+            yield Problem(
+                "scattering",
+                "scattering: small_angle, the default, gives users near the array's axis no "
+                "angular spread. Where an array serves all around it, those users rule the edge "
+                "rate, and most of all under ZF. Use `scattering: exact`, unless you repeat a "
+                "result of that formula.",
+            )
+
+    def covariance(self, cell: int) -> Array:
+        azimuth = self.drop.azimuth(np.array([cell]))[0].astype(float)
+        return toeplitz.matrices(self.line_array.lags(azimuth)).copy()
+
+    def vectors(self, cell: int, rng: np.random.Generator) -> Array:
+        if cell not in self._roots:  # only the latest base station's are kept
+            self._roots = {cell: np.linalg.cholesky(self.covariance(cell))}
+        white = complex_normal(rng, self.drop.U, self.N, 1)
+        return np.asarray((self._roots[cell] @ white)[:, :, 0].conj())

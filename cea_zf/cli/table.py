@@ -71,7 +71,7 @@ def summary_table(report: Report, plotted_only: bool = False) -> str:
         label = value_text("precoder", name)
         blocks.append(f"{label} nulls {span} neighbours per cell. See nulled in summary.csv.")
     blocks += [textwrap.fill(f"{rate_kinds(points)}.", WIDTH)] * simulated
-    notes = dict.fromkeys(r.message for point in points for r in remarks(point))
+    notes = [remark.message for remark in remarks(points, rows.columns)]
     return "\n\n".join(blocks + [textwrap.fill(note, WIDTH) for note in sorted(notes)])
 
 

@@ -29,7 +29,7 @@ def opened(
     catalogue = Catalogue(plugins, folder.manifest.plugins if folder.manifest else {})
     held = cache(partial(stored_summary, folder))
     if run.config and not whole:
-        config = load_config(run.config, (), catalogue, catalogue.layouts)
+        config = load_config(run.config, (), catalogue.functions)
         _check_same_run(config, folder)
     elif folder.manifest or folder.has_tables or not (run.folder / NAME).exists():
         config = folder.stored.config.model_copy(update={"source": str(folder.path)})
@@ -47,7 +47,7 @@ def opened(
     if whole:  # and so for a table, which has no axis
         plot = config.plot.model_copy(update={"x": None})
         config = config.model_copy(update={"points": stored, "plot": plot})
-    view = viewed(config, stored, changes, catalogue)
+    view = viewed(config, stored, changes, catalogue.functions["precoder"])
     return Results(view, folder, cache(lambda: _summary_for(view, folder, held())), config.plot)
 
 
@@ -69,7 +69,7 @@ def of_summary(summary: pd.DataFrame, changes: Sequence[Change], name: str = "su
     )
     unknown = {p.precoder: Fingerprint(code="", response=()) for p in points}
     stand_ins = {name: mark for name, mark in unknown.items() if name not in PRECODERS}
-    view = viewed(config, points, changes, Catalogue(stored=stand_ins))
+    view = viewed(config, points, changes, Catalogue(stored=stand_ins).functions["precoder"])
     if view.coherence_symbols != config.coherence_symbols:
         _check_net_rates(summary, view)
     return Results(view, None, partial(_at_thresholds, summary, view), config.plot)

@@ -1,5 +1,6 @@
 """`plot`: which figures to draw, and into which files."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -8,11 +9,15 @@ from cea_zf.base.text import fold
 from cea_zf.commands.names import runs_named
 from cea_zf.commands.opening import opened
 from cea_zf.config.load import Change
+from cea_zf.engines.checks import remarks
 from cea_zf.errors import InputError
 from cea_zf.figures import draw
 from cea_zf.figures.results import Results
 from cea_zf.figures.style import Sheet
+from cea_zf.metrics.quantities import RATE
 from cea_zf.plugins.catalogue import Given
+
+log = logging.getLogger(__name__)
 
 
 def plot(
@@ -27,6 +32,9 @@ def plot(
         return
     for run in runs_named(names):
         results = opened(run, changes, plugins)
+        if not run.config:  # reading a config has warned already
+            for remark in remarks(results.config.points, results.config.columns.keys):
+                log.warning("%s: %s", run.folder, remark.message)
         yield from beside_run(results, _view_name(changes, results))
 
 
@@ -39,6 +47,13 @@ def together(runs: Sequence[Results], out: object | None) -> Sheet:
         runs[0],
         *(Results(r.config.model_copy(update=spec), r.folder, r.read_summary) for r in runs[1:]),
     ]
+    unit = runs[0].config.plot.unit
+    for run in (run for run in runs if unit not in (None, RATE)):
+        if not all(point.bandwidth_mhz for point in run.config.points):
+            raise InputError(
+                f"{run.config.source}: has no link budget, and so no rates in {unit}. Add --set "
+                f"unit={RATE}."
+            )
     figure = draw.figure_of(alike, draw.kind_of(alike))
     if path:
         draw.save(figure, [path])

@@ -25,7 +25,7 @@ from cea_zf.plugins.catalogue import Catalogue, Given
 from cea_zf.store import comparison, summary_file, targets
 from cea_zf.store.cell_files import write_cells
 from cea_zf.store.folder import TABLES, Folder
-from cea_zf.store.reliability import warn_of_doubts
+from cea_zf.store.reliability import warn_if_unreliable
 from cea_zf.store.summary import summarise, theory_summary
 
 log = logging.getLogger(__name__)
@@ -100,7 +100,7 @@ def compare(
     table = comparison.compare(
         folder, results.config, read(from_python(given, str(folder.path)), "baseline"), set(points)
     )
-    warn_of_doubts(folder)
+    warn_if_unreliable(folder)
     return Report(summary_file.write_table(table, folder.path, comparison.NAME), table, results)
 
 
@@ -110,7 +110,7 @@ def target(
     """Write targets.csv. `goal` is a metric and its value, by default in the plot's unit."""
     word, node = goal
     shown = _plain_quantity(Node(word, node.where))
-    units = "|".join([RATE, "Mbit/s"] if shown.of.unit == RATE else [shown.of.unit])
+    units = "|".join([RATE, "Mbit/s", "Mbps", "Mb/s"] if shown.of.unit == RATE else [shown.of.unit])
     typed = re.fullmatch(rf"(?i)(.*\d)\s*({units})", str(node.value).strip())
     level = number(Between(-1e9, 1e9))(Node(typed[1], node.where) if typed else node, shown.name)
     if typed and shown.of.unit == RATE:
@@ -146,7 +146,7 @@ def theory(
 ) -> Report:
     """Write the summary of the paper's formulas, never over one that was simulated."""
     catalogue = Catalogue(plugins)
-    config = load_config(source, changes, catalogue, catalogue.layouts)
+    config = load_config(source, changes, catalogue.functions)
     folder = RESULTS / config.name if out is None else user_path(out)
     if out is None and _holds_simulation(folder):
         folder = RESULTS / f"{config.name}-theory"

@@ -13,9 +13,10 @@ from cea_zf.config.load import Change, Source, load_config
 from cea_zf.config.tree import from_python
 from cea_zf.config.values import choice
 from cea_zf.errors import InputError, InputTypeError
+from cea_zf.keys.point import recorded
 from cea_zf.plugins.catalogue import Catalogue, Given
 from cea_zf.runs.job import Job, Options, new_manifest, plan_job
-from cea_zf.runs.room import check_disk
+from cea_zf.runs.resources import check_disk
 from cea_zf.runs.runner import execute
 from cea_zf.store.discard import Discard
 from cea_zf.store.folder import Folder
@@ -46,14 +47,11 @@ def _checked(request: Request) -> tuple[Manifest, Path, Catalogue, Options]:
     except TypeError:
         raise InputTypeError(f"workers must be a whole number, not {options.workers!r}.") from None
     catalogue = Catalogue(request.plugins)
-    config = load_config(request.source, request.changes, catalogue, catalogue.layouts)
-    keys = {
-        point.layout: point.plugins[1]
-        for point in config.points
-        if point.layout in catalogue.layouts
-    }
-    keys |= {point.precoder: point.precoder for point in config.points}
-    redo = [keys[choice(keys)(from_python(name, config.source), "--redo")] for name in options.redo]
+    config = load_config(request.source, request.changes, catalogue.functions)
+    records = dict.fromkeys(record for point in config.points for record in point.plugins)
+    by_name = {recorded(r)[1]: r for r in records if catalogue.plugin(r)}
+    by_name |= {point.precoder: point.precoder for point in config.points}
+    redo = [by_name[choice(by_name)(from_python(n, config.source), "--redo")] for n in options.redo]
     path = RESULTS / config.name if request.out is None else user_path(request.out, "out")
     check_replaceable(path)
     if request.summarised:

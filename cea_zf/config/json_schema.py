@@ -5,14 +5,14 @@ from typing import Any
 from cea_zf.config.readers import list_reader, read_param
 from cea_zf.config.settings import OTHER_READERS
 from cea_zf.config.values import Reader, several, text
-from cea_zf.keys.point import KEYS
+from cea_zf.keys.point import KEYS, PLUGGABLE
 
 
 def json_schema() -> dict[str, Any]:
     """It knows the plain spelling of each key and value, though `ceazf` reads others too."""
     readers = {name: list_reader(key) for name, key in KEYS.items()}
-    for name in ("precoder", "layout"):  # which may be plug-ins
-        names = list(getattr(KEYS[name].values, "labels", ()))
+    for name in PLUGGABLE:
+        names = list(KEYS[name].words)
         readers[name] = several(Reader(text.read, {"anyOf": [{"enum": names}, {"type": "string"}]}))
     model = {
         name: {"description": key.axis_label, "default": key.default, **readers[name].schema}

@@ -5,7 +5,6 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from types import MappingProxyType
 from typing import Any, TypeAlias
 
 from cea_zf.base.text import fold, read_text
@@ -15,15 +14,15 @@ from cea_zf.config.plot_checks import checked_plot
 from cea_zf.config.readers import model_readers, read_param
 from cea_zf.config.schema import Config
 from cea_zf.config.settings import ALL_KEYS, OTHER_READERS, SECTIONS, TEXT_SETTINGS
-from cea_zf.config.surprises import warn_of_surprises
 from cea_zf.config.sweep import Given, points_of
 from cea_zf.config.tree import Node
 from cea_zf.config.values import Reader, is_key, known_key, mapping, read_each
+from cea_zf.config.warnings import warn_of_config
 from cea_zf.errors import InputError, InputTypeError
 from cea_zf.keys.columns import RESULT_NAMES, Columns
+from cea_zf.keys.keywords import Functions
 from cea_zf.keys.point import MODEL_KEYS
-from cea_zf.network.given import GivenLayout
-from cea_zf.phy.precoders import PRECODERS, Precoder
+from cea_zf.phy.precoders import BUILT_IN
 from cea_zf.sites.spec import SiteSpec
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
@@ -52,24 +51,23 @@ def _bare_names(root: Node) -> list[str]:
 def load_config(
     source: Source,
     changes: Sequence[Change] = (),
-    precoders: Mapping[str, Precoder] = PRECODERS,
-    layouts: Mapping[str, GivenLayout] = MappingProxyType({}),
+    functions: Functions = BUILT_IN,
 ) -> Config:
     """Read and check all of a config. `changes` are pairs of a key and its new value."""
     root, path = _tree(source)
-    keywords = _keywords(root, changes, precoders, layouts)
+    keywords = _keywords(root, changes, functions)
     nodes = flattened(mapping(root, "the config", [*ALL_KEYS, *keywords]))
     changed = {name for key, value in changes for name in _apply(nodes, key, value, keywords)}
     settings: dict[str, Any] = {"name": path.stem} | read_each(nodes, OTHER_READERS)
     if settings.get("sites") is None:
         nodes.pop("sites", None)
     # A case overrides the top level, and a change overrides both.
-    readers = model_readers(precoders, layouts)
+    readers = model_readers(functions)
     listed = _cases(nodes, readers, keywords)
     needed = {k: n for k, n in nodes.items() if k in changed or any(k not in c for c in listed)}
     top = _given(needed, readers)
     cases = [top | case | {key: top[key] for key in changed & top.keys()} for case in listed]
-    points = points_of(cases, root, precoders, layouts)
+    points = points_of(cases, root, functions)
     named = {key for case in cases for key in case}
     config = Config(
         **settings,
@@ -78,11 +76,14 @@ def load_config(
         source=root.where,
         folder=str(_folder_of_sites(path, settings.get("sites"), "sites" in changed)),
     )
-    warn_of_surprises(config, cases, root, precoders, layouts)
+    warn_of_config(config, cases, root, functions)
     plot = nodes.get("plot", root)
     is_given = "plot" in nodes and plot.value is not None
     return checked_plot(
-        config, plot, mapping(plot, "plot", SECTIONS["plot"]) if is_given else {}, precoders
+        config,
+        plot,
+        mapping(plot, "plot", SECTIONS["plot"]) if is_given else {},
+        functions["precoder"],
     )
 
 
@@ -96,13 +97,17 @@ def _folder_of_sites(config: Path, sites: SiteSpec | None, is_changed: bool) -> 
 def _keywords(
     root: Node,
     changes: Sequence[Change],
-    *kinds: Mapping[str, Precoder] | Mapping[str, GivenLayout],
+    functions: Functions,
 ) -> list[str]:
     """The keywords of the plug-ins that are named anywhere. They need no `params` around them."""
     named = {fold(word) for node in (root, *(v for _, v in changes)) for word in node.words()}
     taken = {name.lower() for name in (*ALL_KEYS, *RESULT_NAMES)}
     offered = (
-        k for kind in kinds for n in kind if fold(n) in named for k in kind[n].keywords.names
+        k
+        for kind in functions.values()
+        for n in kind
+        if fold(n) in named
+        for k in kind[n].keywords.names
     )
     return [keyword for keyword in dict.fromkeys(offered) if keyword.lower() not in taken]
 

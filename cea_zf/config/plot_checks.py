@@ -8,7 +8,7 @@ from cea_zf.base.text import listing
 from cea_zf.config.schema import CDF_AXES, OF_THE_PAPER, PROFILE_AXES, Config, PlotSpec
 from cea_zf.config.tree import Node
 from cea_zf.config.values import choice
-from cea_zf.keys.point import MODEL_KEYS, varying_keys
+from cea_zf.keys.point import MODEL_KEYS
 from cea_zf.metrics.quantities import METRICS, QUANTITIES, RATE, metric_named, quantity
 from cea_zf.network.layouts import LAYOUTS
 from cea_zf.phy.precoders import Precoder
@@ -86,7 +86,7 @@ def _check_keys(config: Config, at: Callable[..., Node]) -> None:
             at(axis).fail(
                 f"plot has {axis}: {key}, which no point has. Give that key, or choose another."
             )
-        if key in keys and key not in varying_keys(points):
+        if key in keys and len({point[key] for point in points}) == 1:
             log.warning("%s: plot has %s: %s, which is not swept.", at(axis).where, axis, key)
     used = [name for name in (plot.x, *plot.y, plot.panels) if name and not quantity(name)]
     if len(set(used)) < len(used):

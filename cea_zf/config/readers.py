@@ -1,7 +1,7 @@
 """The reader of each model key, made from its declaration."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from cea_zf.base.text import fold
@@ -9,22 +9,17 @@ from cea_zf.config.tree import Node
 from cea_zf.config.values import Reader, choice, decimal, number, optional, reader, several
 from cea_zf.keys.declare import Between, Key, Words
 from cea_zf.keys.keywords import WORD
-from cea_zf.keys.point import KEYS
-
-_HINTS = getattr(KEYS["precoder"].values, "hints", {})
+from cea_zf.keys.point import KEYS, PLUGGABLE
 
 
-def model_readers(
-    precoders: Collection[str], layouts: Collection[str] = ()
-) -> dict[str, Reader[tuple[Any, ...]]]:
-    """A reader of the list of values for each model key. The names include the plug-ins."""
-    named = choice(precoders, " For a precoder of your own, give --plugin FILE.", _HINTS)
-    known = dict.fromkeys([*getattr(KEYS["layout"].values, "labels", ()), *layouts])
-    placed = choice(known, " For a layout of your own, give --plugin FILE.")
-    return {name: list_reader(key) for name, key in KEYS.items()} | {
-        "precoder": several(named),
-        "layout": several(placed),
-    }
+def model_readers(names: Mapping[str, Collection[str]]) -> dict[str, Reader[tuple[Any, ...]]]:
+    """A reader of the list of values for each model key. `names` has the plug-ins of each."""
+    readers = {name: list_reader(key) for name, key in KEYS.items()}
+    for name in PLUGGABLE:
+        key, own = KEYS[name], f" For a {name} of your own, give --plugin FILE."
+        options = dict.fromkeys([*key.words, *names.get(name, ())])
+        readers[name] = several(choice(options, own, getattr(key.values, "hints", {})))
+    return readers
 
 
 def list_reader(key: Key) -> Reader[tuple[Any, ...]]:

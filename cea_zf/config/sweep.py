@@ -11,10 +11,8 @@ from cea_zf.config.params import check_taken
 from cea_zf.config.settings import ALL_KEYS
 from cea_zf.config.tree import Node
 from cea_zf.engines.checks import problems
-from cea_zf.keys.keywords import Keywords, chosen
+from cea_zf.keys.keywords import Functions, Keywords, chosen, named_by
 from cea_zf.keys.point import FIRST_KEYS, KEYS, MODEL_KEYS, Point
-from cea_zf.network.given import GivenLayout
-from cea_zf.phy.precoders import Precoder
 
 MOST_POINTS = 10_000
 log = logging.getLogger(__name__)
@@ -30,14 +28,12 @@ class Given(NamedTuple):
 def points_of(
     cases: Sequence[Mapping[str, Given]],
     root: Node,
-    precoders: Mapping[str, Precoder],
-    layouts: Mapping[str, GivenLayout],
+    functions: Functions,
 ) -> tuple[Point, ...]:
     """Each case's product of values. A case holds all keys, those of the top level too."""
 
-    def takers(values: Mapping[str, Any]) -> dict[str, Keywords]:
-        found = (layouts.get(values.get("layout", "")), precoders[values["precoder"]])
-        return {taker.name: taker.keywords for taker in found if taker}
+    def named(values: Mapping[str, Any]) -> dict[str, Keywords]:
+        return named_by(dict.fromkeys(functions) | dict(values), functions)
 
     points: dict[Point, None] = {}
     skipped: dict[str, None] = {}
@@ -58,10 +54,10 @@ def points_of(
         rows = [
             dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())
         ]
-        made = [_completed(row, nodes, takers(row)) for row in rows]
+        made = [_completed(row, nodes, named(row)) for row in rows]
         for name, node in keywords.items():
             offered.setdefault(name, (node, set()))[1].update(
-                k for r in rows for k in takers(r).values()
+                k for r in rows for k in named(r).values()
             )
         _check_applying(case, made)
         for point in made:
@@ -70,8 +66,8 @@ def points_of(
                 points[point] = None
             else:
                 skipped[f"K = {point.K} at N = {point.N}"] = None
-    for name, (node, functions) in offered.items():
-        check_taken(name, node, functions)
+    for name, (node, takers) in offered.items():
+        check_taken(name, node, takers)
     if not points:
         nodes.get("K", nodes.get("N", root)).fail(
             f"K must be at most N, but the sweep has only {listing(skipped, 3)}. "
@@ -95,14 +91,11 @@ def _completed(
         presets = {k: v for k, v in presets.items() if KEYS[name].only_if.get(k) != (None,)}
     present = {name for name in nodes if values.get(name, True) is not None}
     implied = {n: k.implied[0] for n, k in KEYS.items() if k.implied and k.implied[1] in present}
-    for taker, keywords in takers.items():
+    for key, keywords in takers.items():
         for name in set(keywords.required) - values.keys():
-            line = nodes["layout" if taker == model.get("layout") else "precoder"]
-            line.fail(f"{taker} needs {name}. Add `params: {{{name}: ...}}`.")
+            nodes[key].fail(f"{values[key]} needs {name}. Add `params: {{{name}: ...}}`.")
     params = chosen(list(takers.values()), {n: v for n, v in values.items() if n not in KEYS})
-    defaults = tuple(
-        dict(pair for keywords in takers.values() for pair in keywords.defaults).items()
-    )
+    defaults = tuple(dict(pair for k in takers.values() for pair in k.defaults).items())
     return Point(**{**presets, **implied, **model}, params=params, defaults=defaults)
 
 

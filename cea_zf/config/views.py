@@ -13,7 +13,7 @@ from cea_zf.config.settings import ALL_KEYS, OTHER_READERS, SECTIONS
 from cea_zf.config.tree import Node
 from cea_zf.config.values import is_key, known_key, mapping
 from cea_zf.keys.columns import Columns
-from cea_zf.keys.point import Point, declared
+from cea_zf.keys.point import PLUGGABLE, Point, declared
 from cea_zf.phy.precoders import Precoder
 
 FREE_KEYS = ("theta_db", "likely", "coherence_symbols")
@@ -26,9 +26,7 @@ def selected(
 
     With `baselines`, the points of precoders that do not take a keyword stay.
     """
-    readers = model_readers(
-        dict.fromkeys(p.precoder for p in points), dict.fromkeys(p.layout for p in points)
-    )
+    readers = model_readers({key: [p[key] for p in points if p[key]] for key in PLUGGABLE})
     keywords = [name for point in points for name, _ in point.defaults + point.params]
     chosen = list(points)
     for word, node in wanted:

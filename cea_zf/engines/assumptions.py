@@ -3,7 +3,7 @@
 import numpy as np
 
 from cea_zf.base.arrays import Array
-from cea_zf.engines.reception import Reception
+from cea_zf.engines.received import ReceivedPowers
 from cea_zf.keys.point import Point
 from cea_zf.network.drop import Drop
 from cea_zf.theory.lemmas import lemma2_sir
@@ -46,26 +46,26 @@ class TypicalUsers:
         )
 
 
-def large_system_sir(drop: Drop, reception: Reception) -> Array:
+def large_system_sir(drop: Drop, received: ReceivedPowers) -> Array:
     """Lemma 1 or 2 for each user of a drop [U], given the interference that it really received."""
-    point, known_set, K = reception.point, reception.precoder.known_set, drop.K
-    csi = reception.link.csi
+    point, known_set, K = received.point, received.precoder.known_set, drop.K
+    csi = received.direction.csi
     gain, tau2 = np.empty((2, drop.B, K))
     nulled, leak = np.empty((drop.B, 1)), np.zeros(drop.U)
     for view in drop.views():
-        wanted = known_set.select(view, reception.link)
-        known = wanted.first(known_set.used(wanted, point.N, K))
+        wanted = known_set.select(view, received.direction)
+        known = wanted.first(known_set.used(wanted, point.N))
         gains, errors = view.gain_to(known.users), csi.tau2(view, known.users)
         gain[view.cells], tau2[view.cells] = gains[:, :K], errors[:, :K]
         nulled[view.cells, 0] = known.count - K
         others = np.arange(drop.U)[view.users][known.users[:, K:]]
-        np.add.at(leak, others, (gains * errors * known.real)[:, K:])
+        np.add.at(leak, others, (gains * errors * known.is_user)[:, K:])
     return lemma2_sir(
         N=point.N,
         K=K,
         neighbours=nulled,
         gain=gain,
         R_k=(1 / gain).sum(axis=1, keepdims=True) - 1 / gain,
-        interference=(reception.interference + leak).reshape(drop.B, K),
+        interference=(received.interference + leak).reshape(drop.B, K),
         tau2=tau2,
     ).ravel()

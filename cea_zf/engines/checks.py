@@ -1,16 +1,17 @@
 """Which points cannot be simulated, and which are simulated otherwise than their keys suggest."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterable, Iterator
 
-from cea_zf.engines.fades import FEWEST_FOR_HARDENING
+from cea_zf.channels.choice import channel_model
 from cea_zf.engines.models import MODELS
+from cea_zf.engines.realisations import FEWEST_FOR_HARDENING
 from cea_zf.keys.declare import Between, Problem
 from cea_zf.keys.point import KEYS, Point
 from cea_zf.network.layouts import LAYOUTS
 from cea_zf.network.outside import enough_cells
-from cea_zf.network.tr38901 import CITIES
-from cea_zf.phy.control import CONTROLS
+from cea_zf.network.tr38901 import SCENARIOS
+from cea_zf.phy.control import power_rule
 from cea_zf.phy.pilot_plans import misfit
 
 
@@ -19,12 +20,12 @@ def problems(point: Point) -> Iterator[Problem]:
     layout = LAYOUTS.get(point.layout)
     if layout and (problem := layout.problem(point)):
         yield problem
-    if not layout and point.layout != "sites" and point.scenario in CITIES:
+    if not layout and point.layout != "sites" and point.scenario in SCENARIOS:
         yield Problem(
             "scenario",
             f"scenario: {point.scenario} cannot apply to the gains of {point.layout}. Remove it.",
         )
-    if point.scenario in CITIES and point.snr_1km_db is not None:
+    if point.scenario in SCENARIOS and point.snr_1km_db is not None:
         yield Problem(
             "snr_1km_db",
             f"snr_1km_db has no meaning in scenario: {point.scenario}, whose gains are absolute. "
@@ -41,12 +42,12 @@ def problems(point: Point) -> Iterator[Problem]:
             "bound",
             f"bound: {point.bound} needs {FEWEST_FOR_HARDENING} fades or more. Add `fades: 100`.",
         )
-    if point.power_control in CONTROLS and point.power == "native":
+    if power_rule(point) and point.power == "native":
         yield Problem(
             "power_control",
             f"power_control: {point.power_control} needs a number for power, such as "
-            f"`power: {0.4 if point.scenario in CITIES else 0.8}`. `cases` can keep it apart from "
-            "power: native.",
+            f"`power: {0.4 if point.scenario in SCENARIOS else 0.8}`. `cases` can keep it apart "
+            "from power: native.",
         )
     if MODELS[point.model].assumes_paper and (key := point.departure):
         yield Problem(
@@ -56,12 +57,17 @@ def problems(point: Point) -> Iterator[Problem]:
         )
 
 
-def remarks(point: Point) -> Iterator[Problem]:
-    """What a reader of the point's results must know."""
+def remarks(points: Iterable[Point], named: Container[str]) -> list[Problem]:
+    """What a reader of the points' results must know. Whoever has `named` scattering chose it."""
+    found = dict.fromkeys(remark for point in points for remark in _remarks(point))
+    return [remark for remark in found if remark.key != "scattering" or remark.key not in named]
+
+
+def _remarks(point: Point) -> Iterator[Problem]:
     layout = LAYOUTS.get(point.layout)
     if layout and (remark := layout.remark(point)):
         yield remark
-    if layout and point.scenario not in CITIES and (remark := misfit(point, layout)):
+    if layout and point.scenario not in SCENARIOS and (remark := misfit(point, layout)):
         yield remark
     if layout and point.shadowing_db and layout.stations(point) < (needed := enough_cells(point)):
         side = 2 * math.ceil(math.sqrt(needed) / 2)  # which a lattice can have too
@@ -73,14 +79,8 @@ def remarks(point: Point) -> Iterator[Problem]:
             f"outside the {point.cells} simulated cells, so rates come out over 2% too low. "
             f"{cure or 'No number of cells will do: lower shadowing_db'}.",
         )
-    if point.scattering == "small_angle" and point.scenario not in CITIES:
-        yield Problem(
-            "scattering",
-            "scattering: small_angle, the default, gives users near the array's axis no angular "
-            "spread. Where an array serves all around it, those users rule the edge rate, and most "
-            "of all under ZF. Use `scattering: exact`, unless you repeat a result of that formula.",
-        )
-    if point.scenario in CITIES:
+    yield from channel_model(point).remarks(point)
+    if point.scenario in SCENARIOS:
         yield from _scenario_remarks(point)
 
 
@@ -88,17 +88,18 @@ def _scenario_remarks(point: Point) -> Iterator[Problem]:
     assert point.carrier_ghz is not None
     nu = 1 if point.power == "native" else float(point.power)
     by_gain = point.power_control == "gain"
-    if point.link == "downlink" and nu >= 0.7 and (by_gain or point.indoor_share):
+    least = 0.8 if point.power_control == "cell" else 0.7
+    if point.link == "downlink" and nu >= least and (by_gain or point.indoor_share):
         rule = (
             "the paper's power rule for ZF (power: native or 1), and under any power from 0.7"
             if by_gain
-            else f"power_control: {point.power_control} with a power from 0.7"
+            else f"power_control: {point.power_control} with a power from {least}"
         )
         yield Problem(
             "power",
-            f"in scenario: {point.scenario} the edge rate collapses under {rule}. That evens out "
-            "the users, and so spends the power on the deepest indoor user. A power of 0.3 or 0.4 "
-            "is best here.",
+            f"in scenario: {point.scenario} the edge rate falls steeply under {rule}. That evens "
+            "out the users, and so spends the power on the weakest, such as the deepest indoor "
+            "user. A power of 0.3 or 0.4 is best here.",
         )
     if point.o2i == "legacy" and point.carrier_ghz > 6 and point.indoor_share:
         yield Problem("o2i", "TR 38.901 has o2i: legacy only below 6 GHz. Use low, high or mixed.")

@@ -1,4 +1,4 @@
-"""What a piece of work needs, roughly. Nothing that uses this affects the samples."""
+"""Rough estimates of time and memory. Nothing that uses this affects the samples."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,7 +15,7 @@ class Cost(NamedTuple):
 
 @dataclass(frozen=True)
 class Size:
-    """B base stations with N antennas, K users, and at most about m directions in a known set."""
+    """B base stations with N antennas, K users, and at most about m estimates in a known set."""
 
     B: int
     K: int
@@ -29,3 +29,14 @@ class Size:
     @property
     def block(self) -> int:
         return min(self.B, block_size(self.U, self.K))
+
+
+def vectors_of_all_links(size: Size, realisations: int, has_covariance: bool) -> Cost:
+    """Of one set of beams in one channel realisation, where every link has an N-antenna vector."""
+    N, m = size.N, size.m
+    seconds = size.B * (5e-4 + 2e-8 * size.U * N)
+    held = 48.0 * size.U * (N + size.K) + 64.0 * m * (N + m)
+    if has_covariance:
+        seconds += size.B * size.U * N * N * (1e-7 / realisations + 5e-9)
+        held += N * N * (90.0 * size.U + 100.0 * max(m, 256))
+    return Cost(seconds, held)

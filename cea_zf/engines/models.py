@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,25 +12,25 @@ from cea_zf.base.streams import Streams, Use
 from cea_zf.engines.assumptions import TypicalUsers, large_system_sir
 from cea_zf.engines.cost import Cost, Size
 from cea_zf.engines.details import details_of
-from cea_zf.engines.fades import edge_rates, over_fades
 from cea_zf.engines.fast import transmit as fast
 from cea_zf.engines.fast.vectors import vectors_cost
-from cea_zf.engines.reception import Reception, receptions_of
+from cea_zf.engines.realisations import average_realisations, edge_rates
+from cea_zf.engines.received import ReceivedPowers, received_powers_of
 from cea_zf.engines.reference import transmit as reference
-from cea_zf.keys.keywords import fit
+from cea_zf.engines.world import World
+from cea_zf.keys.keywords import Functions
 from cea_zf.keys.point import Point
 from cea_zf.network.colouring import search_cost
 from cea_zf.network.drop import Drop
-from cea_zf.network.drops import World
-from cea_zf.network.layouts import LAYOUTS
+from cea_zf.network.layouts import Network
 from cea_zf.network.windows import KEPT_BYTES
-from cea_zf.phy.control import CONTROLS, ROUNDS
+from cea_zf.phy.control import ROUNDS, power_rule
 from cea_zf.phy.depth import trials
 from cea_zf.phy.precoders import Precoder
 
 
 class Engine(NamedTuple):
-    transmit: Callable[[Drop, Sequence[Reception]], None]
+    transmit: Callable[[Drop, Sequence[ReceivedPowers]], None]
     cost: Callable[[Point, Precoder, Size], Cost]
     merges_far_cells: bool
 
@@ -47,19 +47,17 @@ class Setup:
 
     seed: int
     engine: str
-    precoders: Mapping[str, Precoder]
-    world: World = field(default_factory=World)
+    functions: Functions
+    sites: Network | None = None
     details: bool = False
 
-    def has_plugins(self, point: Point) -> bool:
-        layouts = (*self.world.given, *LAYOUTS, "sites")
-        return point.precoder in self.precoders and point.layout in layouts
+    @property
+    def precoders(self) -> Mapping[str, Precoder]:
+        return self.functions["precoder"]
 
-    def can_compute(self, point: Point) -> bool:
-        """Whether its plug-ins are at hand, and take its params."""
-        takers = self.precoders.get(point.precoder), self.world.given.get(point.layout)
-        keywords = [taker.keywords for taker in takers if taker]
-        return self.has_plugins(point) and fit(keywords, point.params)
+    @cached_property
+    def world(self) -> World:
+        return World(self.sites, self.functions.get("layout", {}))
 
     def size(self, point: Point) -> Size:
         B = self.world.stations(point)
@@ -85,18 +83,18 @@ class Sample:
 def _network(points: Sequence[Point], setup: Setup, streams: Streams) -> Sample:
     engine = ENGINES[setup.engine]
     drop = setup.world.drop(points[0], streams, engine.merges_far_cells)
-    receptions = receptions_of(points, setup.precoders, drop)
-    over_fades(partial(engine.transmit, drop), receptions)
+    all_received = received_powers_of(points, setup.precoders, drop)
+    average_realisations(partial(engine.transmit, drop), all_received)
     cell = np.flatnonzero(drop.reported)
-    sir = np.array([MODELS[r.point.model].sir(drop, r) for r in receptions], np.float32)
+    sir = np.array([MODELS[r.point.model].sir(drop, r) for r in all_received], np.float32)
     return Sample(
         cell,
         drop.area_km2[cell],
         sir.reshape(len(points), drop.B, drop.K)[:, cell],
-        np.array([reception.capped for reception in receptions])[:, cell],
-        np.array([reception.nulled for reception in receptions])[:, cell],
-        details_of(drop, receptions, cell) if setup.details else {},
-        [edge_rates(reception, drop.reported.repeat(drop.K)) for reception in receptions],
+        np.array([received.capped for received in all_received])[:, cell],
+        np.array([received.nulled for received in all_received])[:, cell],
+        details_of(drop, all_received, cell) if setup.details else {},
+        [edge_rates(received, drop.reported.repeat(drop.K)) for received in all_received],
     )
 
 
@@ -123,7 +121,7 @@ def _engine_cost(point: Point, setup: Setup) -> Cost:
     if point.pilot_plan == "planned":
         seconds, held = search_cost(size.B, point.F)
         cost = Cost(cost.seconds + seconds, cost.bytes + held)
-    if point.power_control not in CONTROLS:
+    if not power_rule(point):
         return cost
     matrix = 4.0 * size.B * (min(size.U, 600 * size.K) if setup.world.reach(point) else size.U)
     seconds = ROUNDS * (5e-5 + matrix * (1e-10 if matrix <= KEPT_BYTES else 3e-9))
@@ -142,7 +140,7 @@ class Model:
     """
 
     sample: Callable[[Sequence[Point], Setup, Streams], Sample] = _network
-    sir: Callable[[Drop, Reception], Array] = lambda drop, reception: reception.sir
+    sir: Callable[[Drop, ReceivedPowers], Array] = lambda drop, received: received.sir
     cost: Callable[[Point, Setup], Cost] = _engine_cost
     assumes_paper: bool = False
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from cea_zf.engines.world import merging_reach
 from cea_zf.keys.point import Point
 from cea_zf.network.layouts import LAYOUTS
 from cea_zf.network.outside import MILD_SHADOWING_DB
-from cea_zf.network.windows import reach_of
 
 # Raise this with any change to the samples that a seed gives. Runs of earlier samplers are still
 # extended, since their drops have the same distribution, unless a correction below says otherwise.
@@ -34,7 +34,7 @@ def _merged_cells_of_unequal_power(point: Point, origin: Origin) -> bool:
     stations = layout.stations(point) if layout else origin.sites
     is_controlled = point.link == "uplink" or point.power_control == "network"
     is_unequal = is_controlled and point.power not in ("native", "0")
-    return origin.engine == "fast" and is_unequal and reach_of(point, stations) is not None
+    return origin.engine == "fast" and is_unequal and merging_reach(point, stations) is not None
 
 
 CORRECTIONS = [
@@ -70,6 +70,11 @@ CORRECTIONS = [
         "mean power instead of their own",
     ),
 ]
+
+
+def gives_todays_samples(sampler: int) -> bool:
+    """At the points that no correction concerns. Sampler 3 changed only those that one does."""
+    return sampler == SAMPLER_VERSION or (sampler, SAMPLER_VERSION) == (2, 3)
 
 
 def correction_since(sampler: int, point: Point, origin: Origin) -> Correction | None:

@@ -63,17 +63,21 @@ class Chart:
 
 
 def joined(runs: Sequence[Results], rows_of: Callable[[Results], pd.DataFrame]) -> pd.DataFrame:
-    """The rows of all runs. Several get the key `run`, and every key that one of them has."""
+    """The rows of all runs. Several get the key `run`. Each gets the others' keys, and the axes."""
     parts = [rows_of(run) for run in runs]
-    if len(parts) == 1:
+    spec = runs[0].config.plot
+    axes = [key for key in (spec.x, *spec.y, spec.panels) if key in KEYS]
+    keys = list(dict.fromkeys([*(key for part in parts for key in keys_of(part)), *axes]))
+    if len(parts) == 1 and keys == keys_of(parts[0]):
         return parts[0]
-    keys = list(dict.fromkeys(key for part in parts for key in keys_of(part)))
     names = [run.folder.path.resolve().name if run.folder else "summary" for run in runs]
     for i, (name, part) in enumerate(zip(names, parts, strict=True)):
         points = points_in(part, unique=False)
         absent = {key: [point[key] for point in points] for key in keys if key not in part}
-        part = part.assign(run=name if names.count(name) == 1 else f"{name} ({i + 1})", **absent)
-        parts[i] = part[[*keys, "run", *(c for c in part if c not in (*keys, "run"))]]
+        if len(parts) > 1:
+            absent["run"] = [name if names.count(name) == 1 else f"{name} ({i + 1})"] * len(part)
+        first = [*keys, *["run"] * (len(parts) > 1)]
+        parts[i] = part.assign(**absent)[[*first, *(c for c in part if c not in first)]]
     rows = pd.concat([part.astype(object) for part in parts], ignore_index=True)
     return rows.infer_objects()
 

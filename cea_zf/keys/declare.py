@@ -59,8 +59,10 @@ def words(*plain: str, hints: Mapping[str, str] | None = None, **labelled: str) 
 class Study(NamedTuple):
     """What a declaration may ask about a point's surroundings."""
 
+    native_exponent: str | None
     knows_other_cells: bool
     multi_cell: bool
+    has_covariance: bool
     layout_takes_F: bool
     pays_for_pilots: bool
     named_keys: Container[str]
@@ -103,6 +105,7 @@ class Key:
     realistic: the values of real equipment, and what to tell someone who gives another.
     paper: the values under which the paper's analysis holds, if not all.
     refines: a key whose values this one qualifies, and with which it is named.
+    pluggable: whether a value may be the name of a user's function.
     free: whether a stored run may be extended with values that it does not have yet.
     """
 
@@ -123,6 +126,7 @@ class Key:
     realistic: tuple[Between, str] | None = None
     paper: Collection[object] | None = None
     refines: str | None = None
+    pluggable: bool = False
     free: bool = False
 
     @property
@@ -130,6 +134,11 @@ class Key:
         if isinstance(self.values, Words):
             return str
         return int if self.values.whole else float
+
+    @property
+    def words(self) -> Mapping[str, str]:
+        """Its built-in names with their labels."""
+        return self.values.labels if isinstance(self.values, Words) else {}
 
     @property
     def nullable(self) -> bool:
@@ -163,9 +172,7 @@ class Key:
         """A value alone, as in a table's cell."""
         if value is None:
             return "none"
-        if isinstance(self.values, Words):
-            return self.values.labels.get(value, str(value))
-        return value if isinstance(value, str) else number_text(value)
+        return self.words.get(value, value) if isinstance(value, str) else number_text(value)
 
     def phrase(self, value: Any) -> str:
         """A value that names its key, as in a legend. Empty where the key does not apply."""

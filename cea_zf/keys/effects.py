@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 
 def reuse_factor(point: "Point", study: Study) -> bool:
-    if study.layout_takes_F or (study.multi_cell and point.angular_spread_deg):
+    if study.layout_takes_F or (study.multi_cell and study.has_covariance):
         return True
     if point.csi == "fixed":
         return study.multi_cell or study.pays_for_pilots
@@ -25,7 +25,10 @@ def foreign_errors(point: "Point", study: Study) -> bool:
 
 
 def power(point: "Point", study: Study) -> bool:
-    return point.K > 1 or point.link == "uplink" or point.power_control == "network"
+    if point.link == "uplink":
+        return point.power not in ("native", "0")
+    is_native = point.power_control == "gain" and point.power in ("native", study.native_exponent)
+    return point.power_control == "network" or (point.K > 1 and not is_native)
 
 
 def power_control(point: "Point", study: Study) -> bool:

@@ -2,13 +2,15 @@
 
 import inspect
 import re
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any, Protocol, TypeAlias
 
 from cea_zf.base.labels import number_text
 from cea_zf.keys.declare import Params
+from cea_zf.keys.point import Point
 
 WORD = r"[A-Za-z][A-Za-z0-9_.+-]{0,39}"
 _CONSTANTS = {"true": True, "false": False, "none": None}
@@ -75,6 +77,23 @@ class Keywords:
         return arguments
 
 
+class Function(Protocol):
+    """A precoder, layout or other function that a config can name."""
+
+    @property
+    def keywords(self) -> Keywords: ...
+
+
+# By a pluggable model key and then by name. Built-in values that take no keywords may be missing.
+Functions: TypeAlias = Mapping[str, Mapping[str, Any]]
+
+
+def named_by(values: Mapping[str, Any] | Point, functions: Functions) -> dict[str, Keywords]:
+    """The keywords of the functions that a point's values name, by their model key."""
+    found: dict[str, Function | None] = {k: of.get(values[k]) for k, of in functions.items()}
+    return {key: function.keywords for key, function in found.items() if function}
+
+
 def _held(default: object) -> float | str | None:
     if isinstance(default, bool):
         return str(default).lower()
@@ -84,15 +103,15 @@ def _held(default: object) -> float | str | None:
     return default if isinstance(default, str) and re.fullmatch(WORD, default) else None
 
 
-def chosen(takers: Sequence[Keywords], values: Mapping[str, float | str]) -> Params:
+def chosen(functions: Collection[Keywords], values: Mapping[str, float | str]) -> Params:
     """The values that one of the functions takes, and that differ from its defaults."""
     pairs = values.items()
     return tuple(
-        sorted(p for p in pairs if any(t.takes(p[0]) and p not in t.defaults for t in takers))
+        sorted(p for p in pairs if any(k.takes(p[0]) and p not in k.defaults for k in functions))
     )
 
 
-def fit(takers: Sequence[Keywords], params: Params) -> bool:
+def fit(functions: Collection[Keywords], params: Params) -> bool:
     """Whether a config could give these functions these params."""
-    required = {name for taker in takers for name in taker.required}
-    return chosen(takers, dict(params)) == params and required <= dict(params).keys()
+    required = {name for keywords in functions for name in keywords.required}
+    return chosen(functions, dict(params)) == params and required <= dict(params).keys()

@@ -12,13 +12,13 @@ from cea_zf.keys.declare import GIVEN, Between, Key, Params, Stage, Words, key, 
 _ON_TORUS = {"layout": ("ppp", "hex", "hardcore")}
 _PLACED = {"layout": (*_ON_TORUS["layout"], "sites")}  # and not given as gains by a plug-in
 _POWER_LAW = _PLACED | {"scenario": ("paper",)}
-_IN_CITY = {"scenario": ("uma", "umi")}
+_IN_SCENARIO = {"scenario": ("uma", "umi")}
 _BUDGET = {"bs_power_dbm": GIVEN}
 _NOISE_FIGURES = (Between(0, 20), "Receivers have 3 to 10 dB")
-_CITY = {"layout": "hex", "cells": 16, "csi": "pilots", "power": "0.3", "user_power_dbm": 23.0}
+_COMMON = {"layout": "hex", "cells": 16, "csi": "pilots", "power": "0.3", "user_power_dbm": 23.0}
 _SCENARIOS = {
-    "uma": _CITY | {"isd_m": 500.0, "bs_power_dbm": 49.0},
-    "umi": _CITY | {"isd_m": 200.0, "bs_power_dbm": 44.0},
+    "uma": _COMMON | {"isd_m": 500.0, "bs_power_dbm": 49.0},
+    "umi": _COMMON | {"isd_m": 200.0, "bs_power_dbm": 44.0},
 }
 
 
@@ -51,6 +51,7 @@ class Point:
         "Precoder",
         decides=Stage.POWERS,  # what it shares beyond that, the precoder says itself
         paper=("ceu_zf", "cea_zf"),
+        pluggable=True,
         free=True,
     )
     N: int = key(
@@ -123,7 +124,7 @@ class Point:
         "ν = {}",
         special={"native": "native power"},
         decides=Stage.POWERS,
-        matters=(effects.power, "with K = 1 the one user gets all the power"),
+        matters=(effects.power, "its values are the native rule, or K is 1"),
         paper=("native", "1"),
         free=True,
     )
@@ -140,6 +141,7 @@ class Point:
         implied=("sites", "sites"),
         presets=lambda layout: {} if layout in _PLACED["layout"] else {"csi": "pilots"},
         paper=("ppp",),
+        pluggable=True,
     )
     density_per_km2: float | None = key(
         1.0,
@@ -237,9 +239,11 @@ class Point:
         presets=lambda scenario: _SCENARIOS.get(scenario, {}),
         paper=("paper",),
     )
-    carrier_ghz: float | None = key(3.5, Between(0.5, 100), "Carrier", unit="GHz", only_if=_IN_CITY)
+    carrier_ghz: float | None = key(
+        3.5, Between(0.5, 100), "Carrier", unit="GHz", only_if=_IN_SCENARIO
+    )
     indoor_share: float | None = key(
-        0.8, Between(0, 1), "Share of users indoors", "indoor share {}", only_if=_IN_CITY
+        0.8, Between(0, 1), "Share of users indoors", "indoor share {}", only_if=_IN_SCENARIO
     )
     isd_m: float | None = key(
         None,
@@ -355,8 +359,9 @@ class Point:
         words("legacy", "low", "high", "mixed"),
         "Building penetration loss",
         "O2I loss: {}",
-        only_if=_IN_CITY,
+        only_if=_IN_SCENARIO,
         matters=(lambda point, study: point.indoor_share > 0, "nobody is indoors"),
+        optional=True,
         derived=lambda point: "legacy" if point.carrier_ghz < 6 else "mixed",
     )
     bs_noise_figure_db: float | None = key(
@@ -369,10 +374,11 @@ class Point:
         realistic=_NOISE_FIGURES,
         decides=Stage.ESTIMATES,
         only_if=_BUDGET,
+        optional=True,
         derived=lambda point: 5.0 if point.scenario in _SCENARIOS else point.noise_figure_db,
     )
     downtilt_deg: float | None = key(
-        12.0, Between(-30, 60), "Downtilt", "downtilt {}", unit="deg", only_if=_IN_CITY
+        12.0, Between(-30, 60), "Downtilt", "downtilt {}", unit="deg", only_if=_IN_SCENARIO
     )
 
     def __post_init__(self) -> None:
@@ -413,9 +419,9 @@ class Point:
         return 2e6 / (3**0.5 * self.isd_m**2) if self.isd_m else self.density_per_km2 or 1.0
 
     @property
-    def plugins(self) -> tuple[str, str]:
+    def plugins(self) -> tuple[str, ...]:
         """The names under which a run would record its plug-ins."""
-        return self.precoder, f"layout {self.layout}"
+        return tuple(record_name(key, self[key]) for key in PLUGGABLE)
 
     @property
     def departure(self) -> str | None:
@@ -428,6 +434,7 @@ class Point:
 
 KEYS: dict[str, Key] = {f.name: f.metadata["key"] for f in fields(Point) if f.metadata}
 MODEL_KEYS = tuple(KEYS)
+PLUGGABLE = tuple(name for name, declared in KEYS.items() if declared.pluggable)
 # Every run has these columns. Those of later keys are only in the runs that use them.
 FIRST_KEYS = MODEL_KEYS[: MODEL_KEYS.index("pilot_plan") + 1]
 # A threshold is no model key, since it costs no simulation. But it is read and shown like one.
@@ -436,6 +443,17 @@ THETA = Key(0.0, Between(-200, 200), "SIR threshold, θ", "θ = {}", unit="dB")
 _RUN = Key(None, words(), "Run")  # in a figure of several
 _CONDITIONAL = {name: declared for name, declared in KEYS.items() if declared.only_if}
 _DECIDING = {s: attrgetter(*(name for name, k in KEYS.items() if k.decides <= s)) for s in Stage}
+
+
+def record_name(key: str, name: str) -> str:
+    """A plug-in's name in a manifest. Precoders were the first kind, and have no prefix."""
+    return name if key == "precoder" else f"{key} {name}"
+
+
+def recorded(record: str) -> tuple[str, str]:
+    """The inverse: the key that names the plug-in, and its name."""
+    key, _, name = record.rpartition(" ")
+    return key or "precoder", name
 
 
 def declared(name: str) -> Key:

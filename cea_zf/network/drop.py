@@ -19,7 +19,7 @@ EVERYBODY = slice(None)
 
 
 class Window(NamedTuple):
-    """A block of base stations [b], and the cells `around` it whose users it sees, in order."""
+    """A block of base stations [b], and the sorted cells `around` it whose users it simulates."""
 
     cells: Array
     around: Array | slice = EVERYBODY
@@ -27,31 +27,35 @@ class Window(NamedTuple):
 
 @dataclass(frozen=True)
 class View:
-    """What a block of b base stations sees. Within it, a user goes by its column.
+    """The gains from a block of b base stations to u users, who are known here by their column.
 
-    cells: [b], their numbers. own: [b, K], the columns of their users.
-    gain: [b, u], β. Shared: do not write to it. users: [u], each column's number in the drop.
+    cells: [b], the base stations. served: [b], how many users each serves.
+    own: [b, K], the columns of their slots. users: [u], each column's user in the drop.
+    gain: [b, u], β. It is shared, so do not write to it.
     """
 
     cells: Array
+    served: Array
     own: Array
     gain: Array
     users: Array | slice = field(default_factory=lambda: EVERYBODY)
 
     @property
-    def served(self) -> Array:
-        """`own` by their numbers in the drop."""
+    def own_users(self) -> Array:
+        """`own` as users of the drop."""
         return users_of(self.cells, self.own.shape[1])
 
-    def rows(self, part: slice) -> "View":
-        return View(self.cells[part], self.own[part], self.gain[part], self.users)
+    def rows(self, part: slice | Array) -> "View":
+        return View(
+            self.cells[part], self.served[part], self.own[part], self.gain[part], self.users
+        )
 
     def gain_to(self, users: Array) -> Array:
         """β for each base station's list of users [b, n], in double precision."""
         return np.asarray(self.gain.take(self.flat(users)), float)
 
     def flat(self, users: Array) -> Array:
-        """Those lists as places in a flattened [b, u]."""
+        """Those lists as indices into a flattened [b, u]."""
         return np.asarray(users + self.gain.shape[1] * np.arange(len(users))[:, None])
 
     def gain_without(self, users: Array, fill: float = 0) -> Array:
@@ -67,6 +71,9 @@ def users_of(cells: Array, K: int) -> Array:
 
 class Drop(ABC):
     """One random network of B base stations and U = B·K users. User u belongs to station u // K.
+
+    A cell may serve fewer than K users. They take its first slots, and the empty slots after them
+    have the gain 0 to every base station.
 
     unit_gain: the unit of all gains, which keeps them within single precision.
     reported: [B], the cells whose users count. area_km2: [B], from which each draws its users.
@@ -85,6 +92,16 @@ class Drop(ABC):
     @property
     def U(self) -> int:
         return self.B * self.K
+
+    @cached_property
+    def served(self) -> Array:
+        """How many users each base station serves, [B]."""
+        return np.full(self.B, self.K)
+
+    @cached_property
+    def is_served(self) -> Array:
+        """[U], False in the empty slots."""
+        return np.asarray(np.arange(self.K) < self.served[:, None]).ravel()
 
     @abstractmethod
     def azimuth(self, cells: Array) -> Array:
@@ -138,10 +155,10 @@ class Drop(ABC):
 
     def view(self, cells: Array, around: Array | slice = EVERYBODY) -> View:
         if isinstance(around, slice):
-            return View(cells, users_of(cells, self.K), self.gains(cells))
+            return View(cells, self.served[cells], users_of(cells, self.K), self.gains(cells))
         own = users_of(np.searchsorted(around, cells), self.K)
         users = users_of(around, self.K).ravel()
-        return View(cells, own, self.gains(cells, users), users)
+        return View(cells, self.served[cells], own, self.gains(cells, users), users)
 
     @cached_property
     def windows(self) -> list[Window]:

@@ -28,7 +28,7 @@ class Network:
     cells: Cells
     beside: Array
     period: Array
-    horizon: Array
+    boundary: Array
     reported: Array
     unit_km: float
 

@@ -27,14 +27,14 @@ class OutsideGain:
     hears outside users whose serving gains are distributed as those of the drop's users.
     """
 
-    def __init__(self, point: Point, horizon: Array, serving_gain: Array) -> None:
+    def __init__(self, point: Point, boundary: Array, serving_gain: Array) -> None:
         alpha, shadowing_db = point.path_exponent, point.shadowing_db or 0
         sigma, (B, K) = shadowing_sigma(shadowing_db), serving_gain.shape
-        self._all_links = np.broadcast_to(np.exp(sigma**2 / 2) * gain_outside(horizon, alpha), B)
+        self._all_links = np.broadcast_to(np.exp(sigma**2 / 2) * gain_outside(boundary, alpha), B)
         self.at_users: Array = self._all_links.repeat(K)
         self._shares = None
         if shadowing_db > MILD_SHADOWING_DB:
-            self._shares = _weaker_shares(horizon.tobytes(), horizon.shape, alpha, sigma)
+            self._shares = _weaker_shares(boundary.tobytes(), boundary.shape, alpha, sigma)
             self._bin = np.searchsorted(_LOG_GAINS[:-1], np.log(serving_gain) - 0.125)
             shares = np.broadcast_to(self._shares, (B, len(_LOG_GAINS)))
             self.at_users *= np.take_along_axis(shares, self._bin, axis=1).ravel()

@@ -46,7 +46,7 @@ class PowerLawDrop(Drop):
         self.reported, self.area_km2 = network.reported, self.users.area * network.unit_km**2
         self.station_phase = to_phase(network.cells.stations, network.period)
         self.user_phase = to_phase(self.users.position, network.period)
-        self._outside = OutsideGain(point, network.horizon, self.serving_gain.reshape(-1, self.K))
+        self._outside = OutsideGain(point, network.boundary, self.serving_gain.reshape(-1, self.K))
         self._far_cells = None
         if reach:
             positions = self.users.position.reshape(self.B, self.K, 2)

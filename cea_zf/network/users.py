@@ -14,22 +14,25 @@ class Users:
     """The U = B·K users of a drop. User u belongs to base station u // K.
 
     position: [U, 2], or NaN where only gains are known.
-    second: [U], the second strongest base station.
-    yardstick: [U], about the gain of the third strongest, and so of the user's interference.
+    second: [U], the strongest base station that does not serve the user, or -1 if none has a path.
+    interference_scale: [U], about the gain of the third strongest, which no precoder nulls.
     area: [B], the area from which each base station's users come.
     gain: [B, U] with shadowing. Without it, gains follow from the positions and are not kept.
     """
 
     position: Array
     second: Array
-    yardstick: Array
+    interference_scale: Array
     area: Array
     gain: Array | None = None
 
 
 def with_gains(gain: Array, K: int, position: Array, area: Array) -> Users:
-    """The users of a matrix of gains [B, B·K]. The second is the strongest that does not serve."""
-    second, yardstick = np.empty(len(position), np.intp), np.empty(len(position), np.float32)
+    """The users of a matrix of gains [B, B·K]."""
+    second, interference_scale = (
+        np.empty(len(position), np.intp),
+        np.empty(len(position), np.float32),
+    )
     for start in range(0, len(position), 512):
         chosen = slice(start, start + 512)
         part = gain[:, chosen].T.copy()
@@ -37,8 +40,10 @@ def with_gains(gain: Array, K: int, position: Array, area: Array) -> Users:
         part[place, (start + place) // K] = -1
         second[chosen] = rival = part.argmax(axis=1)
         best, part[place, rival] = part[place, rival], 0
-        yardstick[chosen] = np.maximum(part[place, part.argmax(axis=1)], best * 1e-8)
-    return Users(position, second, yardstick, area, gain)
+        second[chosen][best <= 0] = -1
+        third = np.maximum(part[place, part.argmax(axis=1)], best * 1e-8)
+        interference_scale[chosen] = np.where(best > 0, third, 1)
+    return Users(position, second, interference_scale, area, gain)
 
 
 def nearest_users(network: Network, K: int, alpha: float, rng: np.random.Generator) -> Users:
@@ -56,12 +61,12 @@ def nearest_users(network: Network, K: int, alpha: float, rng: np.random.Generat
     best, user = logs.argmax(axis=0), np.arange(len(serving))
     second_log = logs[best, user]
     logs[best, user] = -np.inf
-    yardstick = np.exp(np.maximum(logs.max(axis=0), second_log - 20))
-    return Users(position, rivals[best, user], yardstick, cells.area)
+    interference_scale = np.exp(np.maximum(logs.max(axis=0), second_log - 20))
+    return Users(position, rivals[best, user], interference_scale, cells.area)
 
 
 def turns(labels: Array) -> Array:
-    """How many equal labels come before each."""
+    """For each label, how many equal ones come before it."""
     order = np.argsort(labels, kind="stable")
     turn = np.empty(len(labels), np.intp)
     turn[order] = np.arange(len(labels)) - np.searchsorted(labels[order], labels[order])

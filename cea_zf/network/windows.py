@@ -10,24 +10,19 @@ from functools import cached_property
 import numpy as np
 
 from cea_zf.base.arrays import Array
-from cea_zf.keys.point import Point
 from cea_zf.network.drop import Window, block_size
 from cea_zf.network.layouts import Network
 from cea_zf.network.propagation import squared_distance, to_phase
 
-_REACH = 6.5  # in local spacings
+_REACH = 6.5
 _BLOCK = 56
 KEPT_BYTES = 400e6  # of gains that power control needs in every round; more are computed anew
 
 
-def reach_of(point: Point, stations: int) -> float | None:
-    """None where windows would save nothing, or where a far link is more than its mean gain.
-
-    That is so with shadowing, on shared pilots, and through correlated antennas.
-    """
-    reach = _REACH * max(1, np.sqrt(point.F / 16))  # a multi-cell precoder knows F cells' users
-    is_plain = point.shadowing_db == 0 and point.csi != "pilots" and not point.angular_spread_deg
-    return float(reach) if is_plain and stations > 20 * reach**2 else None
+def reach_of(F: int, stations: int) -> float | None:
+    """In local spacings, or None where windows would save nothing."""
+    reach = _REACH * max(1, np.sqrt(F / 16))  # a multi-cell precoder knows F cells' users
+    return float(reach) if stations > 20 * reach**2 else None
 
 
 class FarCells:

@@ -17,7 +17,8 @@ class Knowledge:
     gains: [m], the large-scale gains β.
     tau2: [m], the error variances τ².
     K: the number of own users, and so of beams.
-    load: Z = Σ_known β·τ² + Σ_others β + K·(T + σ²), in the unit of `gains`.
+    load: the regulariser Z = Σ_known β·τ² + Σ_others β + K·(T + σ²), in the unit of
+        `gains`.
     load_matrix: [N, N], with correlated antennas: Z as the covariance of all that is not known.
         `load` is then the mean of its diagonal. None with independent fading.
     """
@@ -49,7 +50,7 @@ def regularised(known: Knowledge) -> Array:
     G = np.sqrt(weight)[:, None] * known.estimates
     (m, N), K = G.shape, known.K
     if known.load_matrix is None and m <= min(N, _rank(known.estimates)):
-        # The same matrix is Gᴴ(GGᴴ + Z·I)⁻¹, whose Cholesky factor is blind to the rows' scales.
+        # The same matrix is Gᴴ(GGᴴ + Z·I)⁻¹, whose Cholesky factor tolerates any row scales.
         gram = G @ G.conj().T
         gram[np.diag_indices(m)] += known.load
         return np.asarray(G.conj().T @ cho_solve(cho_factor(gram), np.eye(m, K)))

@@ -6,6 +6,7 @@ import numpy as np
 
 from cea_zf.base.arrays import Array
 from cea_zf.base.streams import complex_normal
+from cea_zf.channels.choice import channel_model
 from cea_zf.keys.point import Point
 from cea_zf.network.budget import users_power
 from cea_zf.network.drop import Drop, View
@@ -27,7 +28,7 @@ class Csi(ABC):
         self.pilot: Array = np.arange(drop.U)
         self.pilots = drop.U
         self.multi_cell_users = min(point.F * drop.K, drop.U)
-        # Without a power of their own, pilots are free of noise.
+        # Pilots are free of noise unless the users' power is given.
         is_noisy = point.user_power_dbm is not None
         noise = drop.noise(point, at_station=True)
         self._thermal = is_noisy * drop.K * noise / (users_power(point) * pilot_symbols(point))
@@ -41,6 +42,12 @@ class Csi(ABC):
         tau2 = self.tau2(view, users).T
         noise = complex_normal(rng, users.shape[1], fading.shape[1])
         return np.asarray(np.sqrt(1 - tau2) * fading[users[0]] + np.sqrt(tau2) * noise)
+
+    def received_pilots(self, view: View, fading: Array, rng: np.random.Generator) -> Array:
+        """Σ √β·x over the users of each pilot plus noise, at one base station, [pilots, N]."""
+        signal = self.per_pilot(np.sqrt(view.gain, dtype=float) * fading.T).T
+        noise = np.sqrt(self.noise(view).T) * complex_normal(rng, self.pilots, fading.shape[1])
+        return np.asarray(signal + noise)
 
     def per_pilot(self, values: Array) -> Array:
         """Values [b, U] summed over the users of each pilot, [b, pilots]."""
@@ -86,12 +93,12 @@ def fixed_errors(point: Point) -> tuple[float, float]:
     return point.tau2, min(1.0, point.tau2 * point.tau2_ratio)
 
 
-class Pilots(Csi):
+class SharedPilots(Csi):
     """Real pilots. One estimate serves all users of a pilot.
 
     The c strongest users of every cell send the first c pilots. For its other users, each cell
     holds one of F groups of K - c. Within each kind, pilots go by the user's number.
-    Its views must see everybody.
+    Its views must hold all users, so far cells cannot be merged.
     """
 
     shares_estimates = True
@@ -110,10 +117,10 @@ class Pilots(Csi):
         place = np.arange(K)
         self.pilot[self._by_kind] = (place + (place >= c) * group * (K - c)).ravel()
         self.pilots = pilot_symbols(point)
-        # Correlation gives each user of a pilot an estimate of its own, so not all can be known.
-        most = max(F * K, 256) if point.angular_spread_deg else drop.U
+        # MMSE gives each user of a pilot an estimate of its own, so not all users can be known.
+        most = max(F * K, 256) if channel_model(point).has_covariance else drop.U
         self.multi_cell_users = min(most, drop.U)
-        # The plane beyond the torus sends each pilot from all its cells, or from one in F.
+        # Outside the simulated area, a centre pilot is sent in every cell, and any other in 1/F.
         self._reuse = np.where(np.arange(self.pilots) < c, 1, F)
         self._far = drop.far_interference_at_stations()
         self._last: tuple[View, Array, Array] | None = None
@@ -128,7 +135,10 @@ class Pilots(Csi):
         return np.asarray(np.add(*self._received(view)))
 
     def _received(self, view: View) -> tuple[Array, Array]:
-        """Own users are apart: one beside its base station would drown the rest in rounding."""
+        """The power on each pilot from other cells with the noise, and that from the own user.
+
+        They are kept apart, since a user beside its base station would round the rest away.
+        """
         if self._last is None or self._last[0] is not view:
             foreign = self.per_pilot(view.gain_without(view.own).astype(float)) + self.noise(view)
             own = np.zeros_like(foreign)
@@ -137,10 +147,8 @@ class Pilots(Csi):
         return self._last[1:]
 
     def estimate(self, view: View, users: Array, fading: Array, rng: np.random.Generator) -> Array:
-        gain, noise = view.gain.astype(float), self.noise(view).T
-        heard = self.per_pilot(np.sqrt(gain) * fading.T).T
-        heard = heard + np.sqrt(noise) * complex_normal(rng, self.pilots, fading.shape[1])
-        return np.asarray((heard / np.sqrt(self.per_pilot(gain).T + noise))[self.pilot[users[0]]])
+        unit_variance = self.received_pilots(view, fading, rng) / np.sqrt(self.total(view).T)
+        return np.asarray(unit_variance[self.pilot[users[0]]])
 
     def per_pilot(self, values: Array) -> Array:
         values = values[:, self._by_kind].reshape(len(values), self.drop.B, self.drop.K)
@@ -155,7 +163,7 @@ class Pilots(Csi):
 CSI_MODELS: dict[str, type[Csi]] = {
     "reuse": Reuse,
     "fixed": Fixed,
-    "pilots": Pilots,
+    "pilots": SharedPilots,
 }
 
 

@@ -1,6 +1,6 @@
-"""How deep a precoder's nulls are, from 0 to 1, as far as large-scale values tell.
+"""The depth of a precoder's nulls, from 0 (none) to 1 (complete), from large-scale values.
 
-weight: [b, m], β(1-τ²) of the known users, and 0 in the padding. load: [b], Z.
+weight: [b, m], β(1-τ²) of the known users, and 0 in the padding. Z: [b], the regulariser.
 """
 
 from collections.abc import Callable
@@ -15,22 +15,22 @@ from cea_zf.phy.beams import Knowledge
 _LEAKAGE_SAMPLES = 36  # per user, over the beams and the trials together
 
 
-def no_nulls(weight: Array, load: Array, N: int) -> Array:
+def no_nulls(weight: Array, Z: Array, N: int) -> Array:
     return np.zeros_like(weight)
 
 
-def full_nulls(weight: Array, load: Array, N: int) -> Array:
+def full_nulls(weight: Array, Z: Array, N: int) -> Array:
     return np.ones_like(weight)
 
 
-def soft_nulls(weight: Array, load: Array, N: int) -> Array:
+def soft_nulls(weight: Array, Z: Array, N: int) -> Array:
     """w·e/(1 + w·e), with e = N/(Z + Σ w/(1 + w·e))."""
     # Z·e + Σ w·e/(1 + w·e) is concave, so Newton's method climbs to N and never overshoots.
-    e = np.maximum(N - np.count_nonzero(weight, axis=1), 0) / load
+    e = np.maximum(N - np.count_nonzero(weight, axis=1), 0) / Z
     for _ in range(200):
         rest = 1 / (1 + weight * e[:, None])
         damped = weight * rest
-        step = (N - e * (load + damped.sum(axis=1))) / (load + (damped * rest).sum(axis=1))
+        step = (N - e * (Z + damped.sum(axis=1))) / (Z + (damped * rest).sum(axis=1))
         e += step
         if np.all(step <= 1e-7 * e):
             break

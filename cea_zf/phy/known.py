@@ -9,116 +9,126 @@ from cea_zf.base.arrays import Array
 from cea_zf.base.ranks import largest
 from cea_zf.network.drop import View
 from cea_zf.phy.csi import Csi
-from cea_zf.phy.link import Link
+from cea_zf.phy.direction import Direction
 
 
 @dataclass(frozen=True)
-class Known:
-    """A list of users [b, m] per base station, its own K first, of which `count` [b] are real.
+class Selection:
+    """A list of users [b, m] for each base station: its own K slots, then users of other cells.
 
-    The rest of a row is padding that repeats the first user.
-    worth: [b, m - K], of nulling each of the others, in a set that weighs that against its cost.
+    count: [b], the length of each list. served: [b], how many of its own slots hold a user.
+    Empty slots and the columns beyond `count` are padding, which repeats the first user.
+    benefit: [b, m - K], of nulling each of the others, in a set that weighs that against its cost.
     """
 
     users: Array
     count: Array
-    worth: Array | None = None
+    served: Array
+    K: int
+    benefit: Array | None = None
 
     @property
-    def real(self) -> Array:
+    def is_user(self) -> Array:
         """[b, m], False in the padding."""
-        return np.asarray(np.arange(self.users.shape[1]) < self.count[:, None])
+        column = np.arange(self.users.shape[1])
+        ends = np.where(column < self.K, self.served[:, None], self.count[:, None])
+        return np.asarray(column < ends)
 
-    def first(self, count: Array) -> "Known":
-        """The first `count` [b] of each row."""
+    def first(self, count: Array) -> "Selection":
+        """The first `count` [b] of each list."""
         users = self.users[:, : count.max()]
-        real = np.arange(users.shape[1]) < count[:, None]
-        return Known(np.where(real, users, users[:, :1]), count)
+        users = np.where(np.arange(users.shape[1]) < count[:, None], users, users[:, :1])
+        return Selection(users, count, self.served, self.K)
+
+    def rows(self, part: slice | Array) -> "Selection":
+        benefit = None if self.benefit is None else self.benefit[part]
+        return Selection(self.users[part], self.count[part], self.served[part], self.K, benefit)
 
 
-def own(view: View, link: Link) -> Known:
-    """The K served users."""
-    return _full(view.own)
+def own(view: View, direction: Direction) -> Selection:
+    """The served users."""
+    K = view.own.shape[1]
+    users = np.where(np.arange(K) < view.served[:, None], view.own, view.own[:, :1])
+    return Selection(users, np.full(len(users), K), view.served, K)
 
 
-def neighbours(view: View, link: Link) -> Known:
+def neighbours(view: View, direction: Direction) -> Selection:
     """Own users, then those for whom this is the second strongest station, strongest first."""
-    rows = np.full(link.drop.B, -1)
+    rows = np.full(direction.drop.B + 1, -1)  # the last is for users with no second station
     rows[view.cells] = np.arange(len(view.cells))
-    row = rows[link.drop.users.second[view.users]]
+    row = rows[direction.drop.users.second[view.users]]
     users = np.flatnonzero(row >= 0)
-    # A positive float's bits rise with its value, so one sort of integers orders by both.
+    # A positive float's bits rise with its value, so one integer sort orders by row and by gain.
     strength = view.gain[row[users], users].view(np.int32)
     users = users[np.argsort((row[users] << 32) - strength, kind="stable")]
-    return _padded(view.own, row[users], users)
+    return _with_others(own(view, direction), row[users], users)
 
 
-def distinct_neighbours(view: View, link: Link) -> Known:
+def distinct_neighbours(view: View, direction: Direction) -> Selection:
     """`neighbours`, without those whose estimate is already in the set."""
-    return distinct(neighbours(view, link), link.csi)
+    return distinct(neighbours(view, direction), direction.csi)
 
 
-def worthiest_neighbours(view: View, link: Link) -> Known:
-    """`distinct_neighbours`, in order of what nulling them is worth."""
-    known, K = distinct_neighbours(view, link), link.drop.K
-    others = known.users[:, K:]
-    worth = np.where(known.real[:, K:], link.worth(view, others), -1)
-    order = np.argsort(-worth, axis=1, kind="stable")
-    others, worth = (np.take_along_axis(values, order, axis=1) for values in (others, worth))
-    return Known(np.concatenate([view.own, others], axis=1), known.count, worth)
+def neighbours_by_benefit(view: View, direction: Direction) -> Selection:
+    """`distinct_neighbours`, in order of the benefit of nulling them."""
+    found, K = distinct_neighbours(view, direction), direction.drop.K
+    others = found.users[:, K:]
+    benefit = np.where(found.is_user[:, K:], direction.benefit(view, others), -1)
+    order = np.argsort(-benefit, axis=1, kind="stable")
+    others, benefit = (np.take_along_axis(values, order, axis=1) for values in (others, benefit))
+    users = np.concatenate([found.users[:, :K], others], axis=1)
+    return Selection(users, found.count, found.served, K, benefit)
 
 
-def null_costs(N: int, K: int, count: int) -> Array:
-    """What each of the first nulls takes from the cell's Σ ln SIR. One antenna is always left."""
-    left = N - K - np.arange(count)
-    return np.where(left > 1, K * np.log1p(1 / np.maximum(left, 1)), np.inf)
+def null_costs(N: int, served: Array, count: int) -> Array:
+    """What each of the first nulls takes from a cell's Σ ln SIR, [b, count]."""
+    spare = N - served[:, None] - np.arange(count)
+    return np.where(spare > 1, served[:, None] * np.log1p(1 / np.maximum(spare, 1)), np.inf)
 
 
-def strongest(view: View, link: Link) -> Known:
-    """Own users, then the strongest others: F·K in all, or everybody with real pilots."""
-    others = view.gain_without(view.own, -1)
-    wanted = min(link.csi.multi_cell_users, others.shape[1]) - link.drop.K
-    return _full(np.concatenate([view.own, largest(others, wanted)], axis=1))
+def strongest(view: View, direction: Direction) -> Selection:
+    """Own users, then the strongest others with a path: F·K in all, or all on shared pilots."""
+    gain, K = view.gain_without(view.own, -1), direction.drop.K
+    wanted = np.minimum(direction.csi.multi_cell_users - view.served, gain.shape[1] - K)
+    others = largest(gain, int(wanted.max()))
+    count = K + np.minimum(wanted, np.count_nonzero(gain.take(view.flat(others)) > 0, axis=1))
+    users = np.concatenate([own(view, direction).users, others], axis=1)
+    return Selection(users, count, view.served, K).first(count)
 
 
-def distinct(known: Known, csi: Csi) -> Known:
-    """The first known user on each pilot."""
+def distinct(selection: Selection, csi: Csi) -> Selection:
+    """The first selected user on each pilot."""
     if not csi.shares_estimates:
-        return known
-    b, m = known.users.shape
-    labels = csi.pilot[known.users] + np.arange(b)[:, None] * csi.pilots
+        return selection
+    (b, m), K = selection.users.shape, selection.K
+    labels = csi.pilot[selection.users] + np.arange(b)[:, None] * csi.pilots
     first = np.full(b * csi.pilots, b * m)
     np.minimum.at(first, labels.ravel(), np.arange(b * m))
-    row, place = np.divmod(np.sort(first[first < b * m]), m)
-    row, place = row[place >= csi.drop.K], place[place >= csi.drop.K]
-    return _padded(known.users[:, : csi.drop.K], row, known.users[row, place])
+    row, column = np.divmod(np.sort(first[first < b * m]), m)
+    row, column = row[column >= K], column[column >= K]
+    return _with_others(selection, row, selection.users[row, column])
 
 
-def _full(users: Array) -> Known:
-    return Known(users, np.full(len(users), users.shape[1]))
-
-
-def _padded(own_users: Array, row: Array, others: Array) -> Known:
-    """Own users [b, K] followed by `others`, which are sorted by their `row`."""
-    b, K = own_users.shape
-    count = np.bincount(row, minlength=b)
-    users = np.repeat(own_users[:, :1], K + count.max(), axis=1)
-    users[:, :K] = own_users
+def _with_others(selection: Selection, row: Array, others: Array) -> Selection:
+    """The own slots of a selection, followed by `others`, which are sorted by their `row`."""
+    K, count = selection.K, np.bincount(row, minlength=len(selection.users))
+    users = np.repeat(selection.users[:, :1], K + count.max(), axis=1)
+    users[:, :K] = selection.users[:, :K]
     users[row, K + np.arange(len(row)) - (np.cumsum(count) - count)[row]] = others
-    return Known(users, K + count)
+    return Selection(users, K + count, selection.served, K)
 
 
 @dataclass(frozen=True)
 class KnownSet:
     """A rule for the known set.
 
-    most: the largest size for N and K. ZF needs an antenna per known user, and one to spare.
-    per_user: about how many directions the set has at most, per served user. None stands for F.
-    selective: whether it stops at the first null that is not worth its cost.
+    most_others: how many users of other cells it takes at most, for N antennas and so many served.
+    per_user: about how many estimates the set has at most, per served user. None stands for F.
+    selective: whether it stops at the first null whose benefit is below its cost.
     """
 
-    select: Callable[[View, Link], Known]
-    most: Callable[[int, int], float] = lambda N, K: np.inf
+    select: Callable[[View, Direction], Selection]
+    most_others: Callable[[int, Array | int], Array | float] = lambda N, served: np.inf
     per_user: int | None = 3
     selective: bool = False
 
@@ -126,26 +136,33 @@ class KnownSet:
     def multi_cell(self) -> bool:
         return self.per_user is None
 
-    def wanted(self, known: Known, N: int, K: int) -> Array:
-        """How many of the selected users [b] the set would take with no cap."""
-        if known.worth is None:
-            return known.count
-        # Worth falls and cost rises, so those that pass are the first ones.
-        return np.asarray(K + (known.worth > null_costs(N, K, known.worth.shape[1])).sum(axis=1))
+    def most(self, N: int, K: int) -> float:
+        """Its largest size in a cell of K users."""
+        return float(K + self.most_others(N, K))
 
-    def used(self, known: Known, N: int, K: int) -> Array:
-        """How many are in the set."""
-        return np.asarray(np.minimum(self.wanted(known, N, K), self.most(N, K)), np.intp)
+    def wanted(self, selection: Selection, N: int) -> Array:
+        """How long each list [b] would be with antennas for all its nulls."""
+        if selection.benefit is None:
+            return selection.count
+        # The benefit falls and the cost rises along a list, so those that pass are its first ones.
+        costs = null_costs(N, selection.served, selection.benefit.shape[1])
+        return np.asarray(selection.K + (selection.benefit > costs).sum(axis=1))
+
+    def used(self, selection: Selection, N: int) -> Array:
+        """How long it is."""
+        most = selection.K + self.most_others(N, selection.served)
+        return np.asarray(np.minimum(self.wanted(selection, N), most), np.intp)
 
 
-def _nullable(N: int, K: int) -> int:
-    return max(K, N - 1)
+def _nullable(N: int, served: Array | int) -> Array:
+    """ZF needs an antenna for each known user, and one to spare."""
+    return np.asarray(np.maximum(N - 1 - served, 0))
 
 
 KNOWN_SETS = {
-    "own": KnownSet(own, most=lambda N, K: K, per_user=1),
+    "own": KnownSet(own, most_others=lambda N, served: 0, per_user=1),
     "neighbours": KnownSet(neighbours),
-    "nullable": KnownSet(distinct_neighbours, most=_nullable),
-    "selective": KnownSet(worthiest_neighbours, most=_nullable, selective=True),
+    "nullable": KnownSet(distinct_neighbours, most_others=_nullable),
+    "selective": KnownSet(neighbours_by_benefit, most_others=_nullable, selective=True),
     "strongest": KnownSet(strongest, per_user=None),
 }

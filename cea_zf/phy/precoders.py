@@ -8,7 +8,7 @@ import numpy as np
 
 from cea_zf.base.arrays import Array
 from cea_zf.keys.declare import Params
-from cea_zf.keys.keywords import Keywords
+from cea_zf.keys.keywords import Functions, Keywords
 from cea_zf.phy.beams import Knowledge, matched, regularised, zero_forcing
 from cea_zf.phy.depth import full_nulls, no_nulls, soft_nulls
 from cea_zf.phy.known import KNOWN_SETS, KnownSet
@@ -26,6 +26,7 @@ class Precoder:
 
     problem: why the beams cannot be formed from some knowledge, if they cannot.
     depth: how deep power control takes its nulls to be. Without a formula, they are measured.
+    is_regularised: whether its beams use the regulariser Z.
     keywords: what `beams` takes after its `Knowledge`.
     """
 
@@ -35,12 +36,17 @@ class Precoder:
     power: str
     problem: Callable[[Knowledge], str | None] = lambda known: None
     depth: Callable[[Array, Array, int], Array] | None = None
-    uses_load: bool = True
+    is_regularised: bool = True
     keywords: Keywords = field(default_factory=Keywords)
 
     @property
     def known_set(self) -> KnownSet:
         return KNOWN_SETS[self.known]
+
+    @property
+    def native_exponent(self) -> str | None:
+        """The `power` that gives the same as its native rule, if any."""
+        return "0" if self.power == "equal" else "1" if self.depth is full_nulls else None
 
     def bound(self, params: Params) -> Callable[[Knowledge], Array]:
         return partial(self.beams, **self.keywords.arguments(params))
@@ -89,14 +95,14 @@ _zero_forcing = partial(
     power="frobenius",
     problem=_dependent,
     depth=full_nulls,
-    uses_load=False,
+    is_regularised=False,
 )
 _regularised = partial(Precoder, beams=regularised, problem=_unloaded, depth=soft_nulls)
 
 PRECODERS = {
     precoder.name: precoder
     for precoder in (
-        Precoder("mrt", "own", matched, "equal", depth=no_nulls, uses_load=False),
+        Precoder("mrt", "own", matched, "equal", depth=no_nulls, is_regularised=False),
         _zero_forcing("ceu_zf", "own"),
         _zero_forcing("cea_zf", "nullable"),
         _regularised("cea_rzf", "neighbours", power="frobenius"),
@@ -105,3 +111,4 @@ PRECODERS = {
         _zero_forcing("cea_szf", "selective"),
     )
 }
+BUILT_IN: Functions = {"precoder": PRECODERS}

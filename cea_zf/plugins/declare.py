@@ -21,14 +21,12 @@ from cea_zf.plugins.kinds import (
     PrecoderPlugin,
 )
 
-# A precoder that is built in later is not listed: a plug-in of its name must keep working.
-_TAKEN = ("mrt", "ceu_zf", "cea_zf", "cea_rzf", "m_mmse", "mc_mmse")
 # YAML, pandas or a spreadsheet would read these as something other than text.
 _NOT_TEXT = ("null", "nan", "inf", "infinity", "true", "false")
 _declared: ContextVar[list["Plugin"] | None] = ContextVar("declared", default=None)
 
 
-Declared = TypeVar("Declared", PrecoderPlugin, LayoutPlugin)
+Declared = TypeVar("Declared", bound=Plugin)
 
 
 def precoder(
@@ -52,7 +50,7 @@ def precoder(
         raise InputError(f"known may be {listing(KNOWN_SETS)}, and power {listing(NATIVE_POWER)}")
 
     def declare(function: Function) -> Precoder:
-        title = _title("precoder", function, name, _TAKEN)
+        title = _title(PrecoderPlugin, function, name)
         beams, keywords = CheckedBeams(title, function), Keywords.of(function)
         return _recorded(
             PrecoderPlugin(name=title, known=known, beams=beams, power=power, keywords=keywords)
@@ -73,7 +71,7 @@ def layout(function: Function | None = None, /, *, name: str | None = None) -> o
     """
 
     def declare(function: Function) -> GivenLayout:
-        title = _title("layout", function, name, ("ppp", "hex", "hardcore", "sites"))
+        title = _title(LayoutPlugin, function, name)
         model_keys = tuple(key for key in ("K", "F") if key in Keywords.of(function).names)
         draw, keywords = CheckedGains(title, function), Keywords.of(function, but=model_keys)
         return _recorded(LayoutPlugin(title, draw, model_keys, keywords))
@@ -81,17 +79,17 @@ def layout(function: Function | None = None, /, *, name: str | None = None) -> o
     return declare if function is None else declare(function)
 
 
-def _title(kind: str, function: object, name: str | None, taken: tuple[str, ...]) -> str:
+def _title(kind: type[Plugin], function: object, name: str | None) -> str:
     title = name or getattr(function, "__name__", None)
     if not (callable(function) and isinstance(title, str)):
         raise InputTypeError(
-            f"@cea_zf.{kind} takes a function. If that has no name, add name= as text"
+            f"@cea_zf.{kind.key} takes a function. If that has no name, add name= as text"
         )
     title = title.lower()
-    if not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", title) or title in taken + _NOT_TEXT:
+    if not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", title) or title in kind.reserved + _NOT_TEXT:
         why = ", which tables would not keep as text" if title in _NOT_TEXT else ""
         raise InputError(
-            f"a {kind} cannot be named {title!r}{why}. Choose a name of its own, of letters, "
+            f"a {kind.key} cannot be named {title!r}{why}. Choose a name of its own, of letters, "
             "digits and _, that begins with a letter"
         )
     return title

@@ -1,20 +1,23 @@
 """The kinds of plug-in, and the checks of what their functions return."""
 
 import traceback
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from typing import Any, Self, TypeAlias, cast
+from typing import Any, ClassVar, Self, TypeAlias, cast
 
 import numpy as np
 
 from cea_zf.base.arrays import Array
 from cea_zf.errors import InputError
-from cea_zf.keys.point import Point
+from cea_zf.keys.keywords import Keywords
+from cea_zf.keys.point import record_name
 from cea_zf.network.given import Gains, GivenLayout
-from cea_zf.phy.beams import Knowledge
+from cea_zf.phy.beams import Knowledge, matched
+from cea_zf.phy.knowledge import KnownLinks
 from cea_zf.phy.precoders import Precoder
-from cea_zf.plugins.neighbours import Neighbours
+from cea_zf.plugins.local_modules import LocalModules
 
 Function: TypeAlias = Callable[..., Any]
 
@@ -25,7 +28,7 @@ class Checked:
 
     name: str
     function: Function
-    neighbours: Neighbours | None = None
+    local_modules: LocalModules | None = None
 
     @property
     def file(self) -> str:
@@ -41,7 +44,7 @@ class Checked:
             raise InputError(f"the plug-in {self.name} raised {error!r}{where}{at}.") from None
 
     def _importing(self) -> AbstractContextManager[None]:
-        return self.neighbours.importable() if self.neighbours else nullcontext()
+        return self.local_modules.importable() if self.local_modules else nullcontext()
 
 
 class CheckedBeams(Checked):
@@ -77,69 +80,81 @@ class CheckedGains(Checked):
         return gains
 
 
-@dataclass(frozen=True, kw_only=True)
-class PrecoderPlugin(Precoder):
-    """A user's precoder. `source` and `file` are those of its module, where they are known."""
+class Plugin(ABC):
+    """A user's function. `source` and `file` are those of its module, where they are known.
 
-    source: str = ""
-    file: str = ""
+    key: the model key whose value names it. field: the attribute that holds its checked code.
+    reserved: the built-in names that it cannot have. One that is built in later is never among
+        them, since a plug-in of that name must keep working.
+    """
+
+    key: ClassVar[str]
+    field: ClassVar[str]
+    reserved: ClassVar[tuple[str, ...]]
+    name: str
+    keywords: Keywords
+    source: str
+    file: str
+
+    @classmethod
+    @abstractmethod
+    def stand_in(cls, name: str, known: str, keywords: Keywords) -> Self:
+        """One without code, with which a stored run's config can be read."""
+
+    @abstractmethod
+    def trial(self) -> Array:
+        """Its result for a fixed input."""
 
     @property
-    def key(self) -> str:
-        return self.name
+    def record_name(self) -> str:
+        return record_name(self.key, self.name)
+
+    @property
+    def declaration(self) -> str:
+        return self.key
 
     @property
     def code(self) -> Checked:
-        return cast(Checked, self.beams)
+        return cast(Checked, getattr(self, self.field))
+
+    def with_code(self, code: Function, **origin: Any) -> Self:
+        return cast(Self, replace(cast(Any, self), **{self.field: code} | origin))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PrecoderPlugin(Precoder, Plugin):
+    key, field = "precoder", "beams"
+    reserved = ("mrt", "ceu_zf", "cea_zf", "cea_rzf", "m_mmse", "mc_mmse")
+    source: str = ""
+    file: str = ""
+
+    @classmethod
+    def stand_in(cls, name: str, known: str, keywords: Keywords) -> Self:
+        return cls(name, known, matched, "equal", keywords=keywords)
 
     @property
     def declaration(self) -> str:
         return f"{self.known} {self.power}"
 
-    def with_code(self, code: Function, **origin: Any) -> Self:
-        return replace(self, beams=code, **origin)
-
-    def arguments(self, point: Point) -> dict[str, object]:
-        """All of a point that the function can tell."""
-        return {"N": point.N, "K": point.K} | self.keywords.arguments(point.params)
-
-    def trial(self, point: Point | None = None) -> Array:
-        """Its beams for a fixed input, of the point's size and with its params if one is given."""
-        N, K, params = (point.N, point.K, point.params) if point else (8, 3, ())
-        m = int(min(K * min(self.known_set.per_user or 2, 2), self.known_set.most(N, K)))
-        known = Knowledge(
-            estimates=np.exp(1j * np.arange(m * N).reshape(m, N) ** 2.0),
-            gains=np.geomspace(30, 0.1, m),
-            tau2=np.linspace(0.02, 0.4, m),
-            K=K,
-            load=2.0,
-        )
-        return np.asarray(np.abs(self.matrix("native", known, self.bound(params)(known))))
+    def trial(self) -> Array:
+        m, N, K = 3 * min(self.known_set.per_user or 2, 2), 8, 3
+        links = KnownLinks.alone(np.geomspace(30, 0.1, m), np.linspace(0.02, 0.4, m), K, 2.0)
+        known = links.knowledge(0, np.exp(1j * np.arange(m * N).reshape(m, N) ** 2.0))
+        return np.asarray(np.abs(self.matrix("native", known, self.beams(known))))
 
 
 @dataclass(frozen=True, kw_only=True)
-class LayoutPlugin(GivenLayout):
-    """The same for a user's layout."""
-
+class LayoutPlugin(GivenLayout, Plugin):
+    key, field, reserved = "layout", "draw", ("ppp", "hex", "hardcore", "sites")
     source: str = ""
     file: str = ""
-    declaration = "layout"
 
-    @property
-    def key(self) -> str:
-        return f"layout {self.name}"
+    @classmethod
+    def stand_in(cls, name: str, known: str, keywords: Keywords) -> Self:
+        return cls(name, Gains, keywords=keywords)
 
-    @property
-    def code(self) -> Checked:
-        return cast(Checked, self.draw)
-
-    def with_code(self, code: Function, **origin: Any) -> Self:
-        return replace(self, draw=code, **origin)
-
-    def trial(self, point: Point | None = None) -> Array:
-        """Sums over the gains and azimuths of a fixed drop."""
-        arguments = self.arguments(point) if point else dict.fromkeys(self.model_keys, 1)
-        gains = self.draw(np.random.default_rng(0), **arguments)
+    def trial(self) -> Array:
+        gains = self.draw(np.random.default_rng(0), **dict.fromkeys(self.model_keys, 1))
         try:
             parts = [
                 np.asarray(p).real.astype(float).ravel()
@@ -151,7 +166,7 @@ class LayoutPlugin(GivenLayout):
         return checksums(np.concatenate([np.empty(0), *parts]))
 
 
-Plugin: TypeAlias = PrecoderPlugin | LayoutPlugin
+KINDS: dict[str, type[Plugin]] = {kind.key: kind for kind in (PrecoderPlugin, LayoutPlugin)}
 
 
 def checksums(array: Array) -> Array:

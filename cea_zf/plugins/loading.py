@@ -12,33 +12,33 @@ from cea_zf.base.text import read_text
 from cea_zf.errors import InputError
 from cea_zf.plugins.declare import recording
 from cea_zf.plugins.kinds import Plugin, place_of
-from cea_zf.plugins.neighbours import Neighbours, imported_from
+from cea_zf.plugins.local_modules import LocalModules, imported_from
 
 
 def load_file(path: Path) -> list[Plugin]:
     return load_source(read_text(path, most_mb=10).content, str(path))
 
 
-def load_source(source: str, file: str, neighbours: Neighbours | None = None) -> list[Plugin]:
+def load_source(source: str, file: str, local_modules: LocalModules | None = None) -> list[Plugin]:
     """Without `neighbours`, they are read from the file's folder."""
     module = types.ModuleType(f"_ceazf_plugin_{hashlib.sha256(source.encode()).hexdigest()[:12]}")
     module.__file__ = file
     try:
         code = ast.parse(source, file)
-        if neighbours is None:
+        if local_modules is None:
             folder = Path(file).resolve().parent
-            neighbours = Neighbours(folder, imported_from(folder, code))
-            neighbours.adopt_imported()
-        neighbours.modules[module.__name__] = module
-        with neighbours.importable(), recording() as declared:
+            local_modules = LocalModules(folder, imported_from(folder, code))
+            local_modules.adopt_imported()
+        local_modules.modules[module.__name__] = module
+        with local_modules.importable(), recording() as declared:
             exec(compile(code, file, "exec"), vars(module))
     except (Exception, SystemExit) as error:
         problem = f"{type(error).__name__}: {error}{place_of(error, file)}"
         raise InputError(f"{file}: the plug-in fails to load. {problem}.") from None
     # What the file holds at its end counts first: a second `def` replaces the first, as ever.
     kept = list(_held(vars(module).values()))
-    names = {plugin.key for plugin in kept}
-    loose = [plugin for plugin in declared if plugin.key not in names]
+    names = {plugin.record_name for plugin in kept}
+    loose = [plugin for plugin in declared if plugin.record_name not in names]
     # Those of the modules that it imports count only if it has none of its own.
     found = kept + [plugin for plugin in loose if plugin.code.file == file] or loose
     if not found:
@@ -47,13 +47,13 @@ def load_source(source: str, file: str, neighbours: Neighbours | None = None) ->
             "or @cea_zf.layout above your function."
         )
     plugins = []
-    for plugin, *others in grouped(found, lambda plugin: plugin.key):
+    for plugin, *others in grouped(found, lambda plugin: plugin.record_name):
         if any(other is not plugin for other in others):
             raise InputError(
                 f"{file}: declares several precoders named {plugin.name}. Give each a name of its "
                 "own, as in @cea_zf.precoder(known=..., name=...)."
             )
-        checked = replace(plugin.code, neighbours=neighbours)
+        checked = replace(plugin.code, local_modules=local_modules)
         plugins.append(plugin.with_code(checked, source=source, file=file))
     return plugins
 

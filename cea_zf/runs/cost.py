@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from cea_zf.base.groups import grouped
-from cea_zf.engines.fades import fades_at_once
 from cea_zf.engines.models import MODELS, Setup
-from cea_zf.engines.reception import beams_key
+from cea_zf.engines.realisations import realisations_at_once
+from cea_zf.engines.received import beams_key
 from cea_zf.keys.point import Point
 
 PROCESS_BYTES = 250e6
@@ -27,7 +27,7 @@ def seconds_per_drop(points: Sequence[Point], setup: Setup) -> float:
 def worker_bytes(points: Sequence[Point], setup: Setup) -> float:
     """The peak memory of a process that simulates points that share their drops."""
     size = setup.size(points[0])
-    fades = min(max(point.fades for point in points), fades_at_once(size.U, len(points)))
+    fades = min(max(point.fades for point in points), realisations_at_once(size.U, len(points)))
     each = 72 * fades + 40 * (fades > 1) + 60 * setup.details
     working = max(MODELS[point.model].cost(point, setup).bytes for point in points)
     return PROCESS_BYTES + setup.world.cost(points[0])[1] + each * len(points) * size.U + working

@@ -7,18 +7,19 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from cea_zf.base.text import listing
+from cea_zf.channels.choice import channel_model
 from cea_zf.config.schema import Config
 from cea_zf.engines.models import Setup
+from cea_zf.engines.trial_drop import trial_warnings
+from cea_zf.keys.keywords import Functions, fit, named_by
 from cea_zf.keys.point import Point
-from cea_zf.network.drops import World
-from cea_zf.network.tr38901 import CITIES
-from cea_zf.network.trial_drop import trial_warnings
-from cea_zf.phy.precoders import PRECODERS
+from cea_zf.network.tr38901 import SCENARIOS
+from cea_zf.phy.precoders import BUILT_IN
 from cea_zf.plugins.catalogue import Catalogue
 from cea_zf.plugins.fingerprint import fingerprint
-from cea_zf.plugins.kinds import LayoutPlugin, PrecoderPlugin
-from cea_zf.plugins.parcel import CannotTravelError, packed
-from cea_zf.runs import cost, room
+from cea_zf.plugins.kinds import KINDS, Plugin, PrecoderPlugin
+from cea_zf.plugins.serialisation import NotSerialisableError, serialised_plugin
+from cea_zf.runs import cost, resources
 from cea_zf.runs.plan import Plan, checkpoints, groups
 from cea_zf.sites.deployment import as_sites, read_sites
 from cea_zf.store.conflicts import extended
@@ -40,7 +41,7 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Stock:
+class Inventory:
     """The stored files, sorted by what becomes of them.
 
     damaged: computed again. wrong: of a model that was corrected since, so moved aside and computed
@@ -68,7 +69,7 @@ class Job:
 
     folder: Folder
     manifest: Manifest
-    stock: Stock
+    inventory: Inventory
     setup: Setup
     plan: Plan
     worker_bytes: float
@@ -91,11 +92,7 @@ def new_manifest(config: Config, catalogue: Catalogue) -> Manifest:
         sites = as_sites(km)
     names = dict.fromkeys(name for point in config.points for name in point.plugins)
     catalogue.warn_of_mix_ups(names)
-    plugins = {
-        name: fingerprint(plugin, [point for point in config.points if name in point.plugins])
-        for name in names
-        if (plugin := catalogue.plugin(name))
-    }
+    plugins = {name: fingerprint(plugin) for name in names if (plugin := catalogue.plugin(name))}
     return Manifest(
         config=config,
         points=config.points,
@@ -108,13 +105,17 @@ def new_manifest(config: Config, catalogue: Catalogue) -> Manifest:
 
 def _antennas(point: Point) -> str:
     """What the point assumes of the antennas at real sites."""
-    if point.scenario in CITIES:
+    if point.scenario in SCENARIOS:
         return (
             f"In scenario: {point.scenario} each site has three sectors at a height of "
-            f"{CITIES[point.scenario].height:g} m, with the tilt downtilt_deg, and is turned at "
+            f"{SCENARIOS[point.scenario].height:g} m, with the tilt downtilt_deg, and is turned at "
             "random in each drop."
         )
-    return "Every site has one array, which faces east." if point.angular_spread_deg else ""
+    return (
+        "Every site has one array, which faces east."
+        if channel_model(point).array_of(point)
+        else ""
+    )
 
 
 def missing(
@@ -130,30 +131,25 @@ def plan_job(new: Manifest, folder: Folder, catalogue: Catalogue, options: Optio
     is_begun = folder.has_tables or folder.condemned or (folder.manifest and folder.manifest.owed)
     adds = is_begun and not folder.discard.everything
     manifest = extended(folder, new) if adds else new
-    # Of earlier points' plug-ins, only those given again are known to be unchanged.
-    names = {p.precoder for p in manifest.points} - (manifest.plugins.keys() - new.plugins)
-    precoders = {
-        name: catalogue[name] if name in new.plugins else PRECODERS[name] for name in names
-    }
-    layouts = {n: given for n, given in catalogue.layouts.items() if f"layout {n}" in new.plugins}
+    plugins = [plugin for record in new.plugins if (plugin := catalogue.plugin(record))]
     setup = Setup(
         config.seed,
         config.engine,
-        precoders,
-        World(manifest.network(), layouts),
+        _functions(plugins),
+        manifest.network(),
         manifest.columns.details,
     )
-    stock = _take_stock(folder, config, setup) if adds else Stock({}, {})
+    inventory = _inventory(folder, new, setup) if adds else Inventory({}, {})
     first = next(checkpoints(config.drops)) if config.precision else config.drops
     # Holes below a point's last stored drop are filled too: they are damaged or lost files.
-    wanted = {point: max(first, stock.reached.get(point, 0)) for point in config.points}
-    plan = Plan(missing(stock.kept, {**stock.reached, **wanted}), setup)
+    wanted = {point: max(first, inventory.reached.get(point, 0)) for point in config.points}
+    plan = Plan(missing(inventory.kept, {**inventory.reached, **wanted}), setup)
     if adds:
         idle = not (plan.rows or config.precision)
         sampler = folder.stored.sampler_version if idle else manifest.sampler_version
-        kept = (file for files in stock.kept.values() for file in files)
+        kept = (file for files in inventory.kept.values() for file in files)
         earlier = folder.stored.made_before(sampler, kept)
-        ends = {**stock.reached, **stock.deferred}
+        ends = {**inventory.reached, **inventory.deferred}
         owed = {i: ends[point] for i, point in enumerate(manifest.points) if point in ends}
         manifest = manifest.model_copy(
             update={"sampler_version": sampler, "earlier_samplers": earlier, "owed": owed}
@@ -165,17 +161,18 @@ def plan_job(new: Manifest, folder: Folder, catalogue: Catalogue, options: Optio
     workers = _workers(need, plan.seconds * config.drops / first, options, config.source)
     if workers != 1:
         try:
-            setup = _for_workers(setup, new, catalogue)
-        except CannotTravelError as error:
+            sent = [serialised_plugin(p, new.plugins[p.record_name].response) for p in plugins]
+            setup = replace(setup, functions=_functions(sent))
+        except NotSerialisableError as error:
             if workers is None:
                 raise
             log.warning("%s Until then, the run uses one core.", error)
             workers = 1
-    return Job(folder, manifest, stock, setup, plan, need, workers, options.scheduler)
+    return Job(folder, manifest, inventory, setup, plan, need, workers, options.scheduler)
 
 
-def _take_stock(folder: Folder, config: Config, setup: Setup) -> Stock:
-    asked, stored, tables = set(config.points), folder.stored, folder.tables
+def _inventory(folder: Folder, new: Manifest, setup: Setup) -> Inventory:
+    asked, stored, tables = set(new.points), folder.stored, folder.tables
     ends = {stored.points[i]: drops for i, drops in stored.owed.items()}
     for file in itertools.chain(folder.condemned, *tables.values()):
         point = stored.points[file.point]
@@ -189,11 +186,17 @@ def _take_stock(folder: Folder, config: Config, setup: Setup) -> Stock:
             wrong += files
             continue
         broken = [file for file in files if file.intact_bytes() is None]
-        if setup.can_compute(point) and not is_wrong:
+        # Of earlier points' plug-ins, only those that are given again are known to be unchanged.
+        has_plugins = (stored.plugins.keys() - new.plugins).isdisjoint(point.plugins)
+        if (
+            has_plugins
+            and fit(named_by(point, setup.functions).values(), point.params)
+            and not is_wrong
+        ):
             reached[point] = end
             damaged += broken
             files = [file for file in files if file not in broken]
-        elif not files and setup.has_plugins(point):
+        elif not files and has_plugins:
             obsolete.append(
                 point
             )  # the new code lacks its keyword, or has its value as the default
@@ -203,7 +206,7 @@ def _take_stock(folder: Folder, config: Config, setup: Setup) -> Stock:
                 deferred[point] = end
         if files:
             kept[point] = files
-    return Stock(kept, reached, deferred, obsolete, damaged, wrong, stranded)
+    return Inventory(kept, reached, deferred, obsolete, damaged, wrong, stranded)
 
 
 def _say_if_lengths_are_replaced(config: Config, setup: Setup) -> None:
@@ -227,17 +230,14 @@ def _workers(need: float, seconds: float, options: Options, source: str) -> int 
         if options.workers is not None:
             log.warning("--workers has no effect beside --scheduler.")
         return None
-    count = room.fitting_workers(need, options.workers, source)
+    count = resources.fitting_workers(need, options.workers, source)
     # Starting workers takes about a second.
     return 1 if options.workers is None and seconds < 2 else count
 
 
-def _for_workers(setup: Setup, new: Manifest, catalogue: Catalogue) -> Setup:
-    precoders, layouts = dict(setup.precoders), {}
-    for key, mark in new.plugins.items():
-        match catalogue.plugin(key):
-            case PrecoderPlugin() as precoder:
-                precoders[precoder.name] = packed(precoder, mark.response)
-            case LayoutPlugin() as layout:
-                layouts[layout.name] = packed(layout, mark.response)
-    return replace(setup, precoders=precoders, world=replace(setup.world, given=layouts))
+def _functions(plugins: Sequence[Plugin]) -> Functions:
+    """The built-in ones, and these, which win where they have the same name."""
+    return {
+        key: {**BUILT_IN.get(key, {}), **{p.name: p for p in plugins if p.key == key}}
+        for key in KINDS
+    }

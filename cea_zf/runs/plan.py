@@ -88,8 +88,11 @@ class Plan:
     def batches(self, setup: Setup, columns: Columns) -> Iterator[Batch]:
         """`setup` has the plug-ins in the form in which they reach the workers."""
         for piece, starts in self._cut():
-            used = {point.precoder: setup.precoders[point.precoder] for point in piece.points}
-            lean = replace(setup, precoders=used)
+            used = {
+                key: {p[key]: named[p[key]] for p in piece.points if p[key] in named}
+                for key, named in setup.functions.items()
+            }
+            lean = replace(setup, functions=used)
             for start in starts:
                 drops = range(start, min(start + starts.step, piece.drops.stop))
                 yield Batch(lean, columns, piece.points, drops)

@@ -16,7 +16,8 @@ from cea_zf.runs.cluster import cluster_workers
 from cea_zf.runs.executors import Runner, in_process, local_workers
 from cea_zf.runs.job import Job, missing
 from cea_zf.runs.plan import Plan, checkpoints, rows
-from cea_zf.runs.room import check_disk
+from cea_zf.runs.replay import check_replay
+from cea_zf.runs.resources import check_disk
 from cea_zf.store.folder import SUPERSEDED, TABLES
 from cea_zf.store.measure import measure
 
@@ -30,6 +31,8 @@ def execute(job: Job, progress: bool, begun: Callable[[], None]) -> None:
     """
     config, folder, plan = job.config, job.folder, job.plan
     with _executor(job) as run:
+        if plan.rows or config.precision:
+            check_replay(job, run)
         _announce(job)
         _prepare(job, begun)
         with _progress_bar(plan.rows, progress and bool(plan.rows or config.precision)) as bar:
@@ -49,7 +52,7 @@ def execute(job: Job, progress: bool, begun: Callable[[], None]) -> None:
             *(counted(len(unsure), "point"), config.precision, counted(config.drops, "drop")),
         )
     points, owed = job.manifest.points, job.manifest.owed
-    left = {i: drops for i, drops in owed.items() if points[i] in job.stock.deferred}
+    left = {i: drops for i, drops in owed.items() if points[i] in job.inventory.deferred}
     folder.write_manifest(job.manifest.model_copy(update={"finished": True, "owed": left}))
 
 
@@ -66,15 +69,15 @@ def _prepare(job: Job, begun: Callable[[], None]) -> None:
     The manifest tells what must be computed again before that is deleted. But wrong tables move
     first, since the new manifest no longer tells that an earlier sampler made them.
     """
-    folder, stock = job.folder, job.stock
+    folder, inventory = job.folder, job.inventory
     if folder.discard:
         folder.discard.record(folder.path)
     begun()
-    if folder.discard or stock.wrong:
+    if folder.discard or inventory.wrong:
         folder.remove_reports()
-    folder.remove(stock.wrong, keep_aside=True)
+    folder.remove(inventory.wrong, keep_aside=True)
     folder.write_manifest(job.manifest)
-    folder.remove(stock.damaged)
+    folder.remove(inventory.damaged)
     if folder.discard:
         folder.finish_discarding()
 
@@ -103,10 +106,10 @@ def _refine(job: Job, fill: Callable[[Plan], None]) -> list[Point]:
 
 def _announce(job: Job) -> None:
     """Say what becomes of the stored drops."""
-    config, stock, path, old = job.config, job.stock, job.folder.path, job.folder.manifest
-    for file in stock.damaged:
+    config, inventory, path, old = job.config, job.inventory, job.folder.path, job.folder.manifest
+    for file in inventory.damaged:
         log.warning("%s is damaged, and will be computed again.", file.path)
-    for file in stock.stranded:
+    for file in inventory.stranded:
         log.warning("%s is damaged. Run a config with its point to mend it.", file.path)
     if job.folder.foreign:
         log.warning(
@@ -115,29 +118,33 @@ def _announce(job: Job) -> None:
         )
     if old is None:
         return
-    for same in grouped(stock.wrong, old.correction_of):
+    for same in grouped(inventory.wrong, old.correction_of):
         if correction := old.correction_of(same[0]):
             count = counted(len({file.point for file in same}), "point")
             log.warning(
                 "computing %s of %s again, since %s. The old tables move to %s.",
                 *(count, path, correction.reason, path / SUPERSEDED),
             )
-    if redone := stock.reached.keys() - stock.kept.keys():
+    if redone := inventory.reached.keys() - inventory.kept.keys():
         log.info("Computing all stored drops of %s again.", counted(len(redone), "point"))
-    if stock.deferred:
+    if inventory.deferred:
         names = listing(
-            dict.fromkeys(name for p in stock.deferred for name in p.plugins if name in old.plugins)
+            dict.fromkeys(
+                name for p in inventory.deferred for name in p.plugins if name in old.plugins
+            )
         )
         log.warning(
             "%s lacks drops of %s, which this config cannot compute. Run one with the plug-in %s.",
-            *(path, counted(len(stock.deferred), "stored point"), names),
+            *(path, counted(len(inventory.deferred), "stored point"), names),
         )
-    if stock.obsolete:
+    if inventory.obsolete:
         log.warning(
             "%s loses %s, whose params the plug-in's new code does not take or has as defaults.",
-            *(path, counted(len(stock.obsolete), "stored point")),
+            *(path, counted(len(inventory.obsolete), "stored point")),
         )
-    reused = [stock.reached[p] for p in config.points if p in stock.reached and p not in redone]
+    reused = [
+        inventory.reached[p] for p in config.points if p in inventory.reached and p not in redone
+    ]
     if reused:
         count = counted(len(reused), "point")
         log.info("%s has drops of %s. Computing only what is new.", path, count)

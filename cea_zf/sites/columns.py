@@ -27,7 +27,7 @@ _UNITS = {unit: unit for unit in KM_PER_UNIT} | {"metres": "m", "meters": "m", "
 
 
 @dataclass(frozen=True)
-class Columns:
+class CoordinateColumns:
     """Column numbers by role: lat and lon, x and y, or one of lat_lon, lon_lat and pair.
 
     The order in a `pair` is not known from the header. A role can have several columns, as for
@@ -46,7 +46,7 @@ def column_number(header: Sequence[str], name: str) -> int | None:
     return exact[0] if exact else next(alike, None)
 
 
-def find_columns(header: Sequence[str], spec: SiteSpec) -> Columns | None:
+def find_columns(header: Sequence[str], spec: SiteSpec) -> CoordinateColumns | None:
     """The columns that the config names, or else those with familiar names."""
     words, named = [words_of(cell) for cell in header], spec.columns
     if named:
@@ -56,7 +56,7 @@ def find_columns(header: Sequence[str], spec: SiteSpec) -> Columns | None:
         }
         if any(len(roles[role]) < len(names) for role, names in named.items()):
             return None
-        return Columns(roles, _unit(words, roles))
+        return CoordinateColumns(roles, _unit(words, roles))
     fits = {
         role: [i for i, cell in enumerate(words) if known.intersection(cell) and len(cell) <= 6]
         for role, known in _WORDS.items()
@@ -70,18 +70,18 @@ def find_columns(header: Sequence[str], spec: SiteSpec) -> Columns | None:
             return _chosen(apart, header, words)
         if both and first == "lat":
             lead = next(word for word in words[both[0]] if word in _WORDS["lat"] | _WORDS["lon"])
-            return Columns({"lat_lon" if lead in _WORDS["lat"] else "lon_lat": both[:1]})
+            return CoordinateColumns({"lat_lon" if lead in _WORDS["lat"] else "lon_lat": both[:1]})
     # Opendatasoft portals, which many regulators use, define this column as "lat, lon".
     portal = column_number(header, "geo_point_2d")
     if portal is not None:
-        return Columns({"lat_lon": [portal]})
+        return CoordinateColumns({"lat_lon": [portal]})
     pair = _chosen({"pair": fits["pair"]}, header, words) if fits["pair"] else None
     compass = {"x": fits["east"], "y": fits["north"]}
     last = _chosen(compass, header, words) if all(compass.values()) else None
     return _alike(header, "lat", "lon") or pair or _alike(header, "x", "y") or last
 
 
-def _alike(header: Sequence[str], *roles: str) -> Columns | None:
+def _alike(header: Sequence[str], *roles: str) -> CoordinateColumns | None:
     """Two headers that differ only in the role's name or its short form, as Sitelat and Sitelng."""
     stems: dict[str, dict[str, int]] = {}
     for i, cell in enumerate(header):
@@ -94,7 +94,9 @@ def _alike(header: Sequence[str], *roles: str) -> Columns | None:
     if not pairs:
         return None
     rivals = [header[i].strip() for pair in pairs for i in pair] if pairs[1:] else []
-    return Columns({role: [i] for role, i in zip(roles, pairs[0], strict=True)}, rivals=rivals)
+    return CoordinateColumns(
+        {role: [i] for role, i in zip(roles, pairs[0], strict=True)}, rivals=rivals
+    )
 
 
 def words_of(cell: str) -> list[str]:
@@ -104,14 +106,14 @@ def words_of(cell: str) -> list[str]:
 
 def _chosen(
     fits: Mapping[str, Sequence[int]], header: Sequence[str], words: Sequence[Sequence[str]]
-) -> Columns:
+) -> CoordinateColumns:
     """One column per role. A bare "lat" beats "lat_error"; any other tie is reported."""
     roles, rivals = {}, []
     for role, numbers in fits.items():
         best = [i for i in numbers if len(words[i]) == 1] or numbers
         roles[role] = best[:1]
         rivals += [header[i].strip() for i in best] if len(best) > 1 else []
-    return Columns(roles, _unit(words, roles), rivals)
+    return CoordinateColumns(roles, _unit(words, roles), rivals)
 
 
 def _unit(words: Sequence[Sequence[str]], roles: Mapping[str, Sequence[int]]) -> str | None:

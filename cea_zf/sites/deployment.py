@@ -19,7 +19,7 @@ from cea_zf.base.text import counted, fold, listing
 from cea_zf.errors import InputError
 from cea_zf.network.layouts import Network
 from cea_zf.network.region import UnusableSitesError, site_network, spacing
-from cea_zf.sites import doubts, identity, systems
+from cea_zf.sites import data_checks, identity, systems
 from cea_zf.sites.chains import chained, components
 from cea_zf.sites.coordinates import KM_PER_UNIT
 from cea_zf.sites.formats.choice import read_table
@@ -73,23 +73,23 @@ def read_sites(
     columns = {title: list(compress(cells, stays)) for title, cells in columns.items()}
     # Who chooses several values of a column has pooled them on purpose.
     unchosen = {t: cells for t, cells in columns.items() if fold(t) not in map(fold, spec.where)}
-    if doubt := doubts.pooled(sites, unchosen, site, spec.merge_m):
-        log.warning("%s: %s", path, doubt)
+    if warning := data_checks.pooled(sites, unchosen, site, spec.merge_m):
+        log.warning("%s: %s", path, warning)
     network = _checked_network(sites, len(np.unique(values[stays], axis=0)), path, spec)
     log.info(
         "%s: %s transmit. The %s well inside their area are reported, at %.3g per km². %s.",
         *(path, counted(len(sites), "site"), f"{network.reported.sum():,}", network.unit_km**-2),
         plane.where(),
     )
-    if doubt := doubts.few_cells(network.reported):
-        log.warning("%s: %s", path, doubt)
+    if warning := data_checks.few_cells(network.reported):
+        log.warning("%s: %s", path, warning)
     if antennas:
-        titles = listing(doubts.antenna_columns(columns))
+        titles = listing(data_checks.antenna_columns(columns))
         ignored = f"only positions are used, and not {titles}. " if titles else ""
         log.info("%s: %s%s", path, ignored, antennas)
     own = plane.own(sites) if unit else plane.degrees(sites)
-    if one_density and (doubt := doubts.uneven(sites, network.reported, own)):
-        log.warning("%s: %s", path, doubt)
+    if one_density and (warning := data_checks.uneven(sites, network.reported, own)):
+        log.warning("%s: %s", path, warning)
     names = list(compress(ids, stays)) if ids else identity.name_column(columns, site)
     lines = identity.site_names([positions.places[i] for i in rows[stays]], site)
     given = identity.site_names(names, site) if names else lines
@@ -157,7 +157,7 @@ def _masts(
 def _far_flung(points: Array, group: Array) -> Array:
     """The rows of the groups in which most rows have several other masts nearer than their own."""
     means = _means(points, group)
-    nearer = KDTree(means).query(points, [doubts.NEARER_MASTS])[0][:, 0]
+    nearer = KDTree(means).query(points, [data_checks.NEARER_MASTS])[0][:, 0]
     is_far = np.linalg.norm(points - means[group], axis=1) > nearer
     return np.asarray(np.bincount(group, is_far) > np.bincount(group) / 2)[group]
 

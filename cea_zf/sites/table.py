@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from cea_zf.base.text import listing
 from cea_zf.errors import InputError
-from cea_zf.sites.columns import Columns, find_columns
+from cea_zf.sites.columns import CoordinateColumns, find_columns
 from cea_zf.sites.spec import SiteSpec
 
 Record: TypeAlias = tuple[int, list[str]]  # a row that is not empty, after its number
@@ -32,7 +32,7 @@ class Table:
     name: str
     header: Sequence[str]
     rows: Mapping[str, Sequence[str]]
-    columns: Columns
+    columns: CoordinateColumns
     crs: str | None = None
     typed: bool = False
     guessed_encoding: bool = False
@@ -52,7 +52,7 @@ class Header(NamedTuple):
     fit: float
     line: int
     cells: list[str]
-    columns: Columns
+    columns: CoordinateColumns
 
 
 def headers(top: Sequence[Record], spec: SiteSpec) -> Iterator[Header]:
@@ -75,7 +75,7 @@ def implied_header(top: Sequence[Record], spec: SiteSpec) -> Header | None:
         header = _OPENCELLID.split()
     columns = find_columns(header, spec)
     if len(first) == 2 and all(is_number) and not spec.columns:
-        columns = Columns({"x": [0], "y": [1]})
+        columns = CoordinateColumns({"x": [0], "y": [1]})
     if not columns:
         return None
     return Header(_fit(header, columns, [row for _, row in top]), line - 1, header, columns)
@@ -105,7 +105,9 @@ def no_header(name: str, widest: Sequence[str], spec: SiteSpec) -> NoPositionsEr
     )
 
 
-def _fit(header: Sequence[str], columns: Columns, below: Sequence[Sequence[str]]) -> float:
+def _fit(
+    header: Sequence[str], columns: CoordinateColumns, below: Sequence[Sequence[str]]
+) -> float:
     """How well the next rows agree with a header: in width, and with digits where they belong."""
     numbers = [places[0] for places in columns.roles.values()]
     score = 0.0

@@ -6,7 +6,7 @@ from dataclasses import replace
 from cea_zf.base.text import listing
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import Columns
-from cea_zf.keys.point import KEYS
+from cea_zf.keys.point import KEYS, recorded
 from cea_zf.sites.deployment import Places, same_sites
 from cea_zf.store.folder import Folder
 from cea_zf.store.manifest import Manifest
@@ -25,20 +25,15 @@ def extended(folder: Folder, new: Manifest) -> Manifest:
         if change := _change_of(name, old, new):
             raise InputError(
                 f"{start}: {change}. To compute its points again and keep the others, add --redo "
-                f"{name.split()[-1]}. Or use {_ELSEWHERE}."
+                f"{recorded(name)[1]}. Or use {_ELSEWHERE}."
             )
     defaults = {point.plugins: point.defaults for point in new.points}
     refreshed = (replace(p, defaults=defaults.get(p.plugins, p.defaults)) for p in old.points)
-    in_use = {name for point in folder.tables for name in point.plugins} & old.plugins.keys()
-    plugins = {
-        name: mark.with_trials_of(old.plugins[name]) if name in in_use else mark
-        for name, mark in new.plugins.items()
-    }
     update = {
         "points": tuple(dict.fromkeys((*refreshed, *new.points))),
         "sites_km": old.sites_km or new.sites_km,
         "places": _places(old, new),
-        "plugins": {name: m for name, m in old.plugins.items() if name not in asked} | plugins,
+        "plugins": {name: m for name, m in old.plugins.items() if name not in asked} | new.plugins,
         "versions": old.versions,
         "columns": old.columns,
     }

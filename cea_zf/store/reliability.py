@@ -19,7 +19,7 @@ _FILES_READ = 20  # of a point, for the bias of its fades
 log = logging.getLogger(__name__)
 
 
-def warn_of_doubts(folder: Folder) -> None:
+def warn_if_unreliable(folder: Folder) -> None:
     """Say why the stored drops deserve less trust than a finished run's."""
     manifest, tables = folder.stored, folder.tables
     config = manifest.config

@@ -20,7 +20,7 @@ from cea_zf.metrics.quantities import METRICS, POPULATIONS
 from cea_zf.phy.csi import data_share
 from cea_zf.store.folder import PARTS, Folder
 from cea_zf.store.measure import measure
-from cea_zf.store.reliability import warn_of_doubts, warn_of_thin_tails
+from cea_zf.store.reliability import warn_if_unreliable, warn_of_thin_tails
 from cea_zf.store.summary_file import NAME, keys_of, read_summary, summary_frame
 from cea_zf.theory.theorems import Analysis
 
@@ -52,7 +52,7 @@ def summarise(folder: Folder, config: Config | None = None) -> pd.DataFrame:
         found = dict(zip(tables, threads.map(measured, tables), strict=True))
     finally:
         threads.shutdown(cancel_futures=True)
-    warn_of_doubts(folder)
+    warn_if_unreliable(folder)
     warn_of_thin_tails(folder, found)
     rows = [row for point, one in found.items() for row in _rows(point, columns, config, one)]
     return summary_frame(rows, columns)
@@ -134,5 +134,5 @@ def stored_summary(folder: Folder) -> pd.DataFrame | None:
         stored = sum(len(file.drops) for files in folder.tables.values() for file in files)
         if summary.drop_duplicates(keys_of(summary))["drops"].sum() != stored:
             return None
-        warn_of_doubts(folder)
+        warn_if_unreliable(folder)
     return summary

@@ -5,9 +5,10 @@ import pandas as pd
 
 from cea_zf.base.text import listing, suggestion
 from cea_zf.errors import InputError
+from cea_zf.keys.point import declared
 from cea_zf.metrics.crossing import crossings
 from cea_zf.metrics.quantities import Quantity
-from cea_zf.store.summary_file import keys_of
+from cea_zf.store.summary_file import keys_of, points_in
 
 NAME = "targets.csv"
 
@@ -32,6 +33,12 @@ def meeting(summary: pd.DataFrame, of: Quantity, target: float, key: str | None)
         hint = f"{suggestion(key or '', swept)}It sweeps {listing(swept) or 'none'}."
         raise InputError(f"the run does not sweep {key or 'a key'} over numbers. {hint}")
     key = spelled[key.lower()] if key else max(swept, key=lambda k: (k != "theta_db", swept[k]))
+    points = points_in(rows, unique=False)
+    for name in (name for name in labels if name != key and declared(name).derived):
+        # A default that follows the swept key does not begin another curve.
+        follows = np.array([point.has_default(name) for point in points])
+        if rows[name][follows].nunique() > 1:
+            rows = rows.assign(**{name: rows[name].mask(follows)})
     rows = rows.assign(_x=numbers[key].astype(float)).dropna(subset=["_x", "value"])
     others, found = [name for name in labels if name != key], []
     for _, curve in rows.groupby(others, dropna=False, sort=False):

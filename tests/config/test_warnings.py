@@ -37,6 +37,7 @@ BUDGET = {"bs_power_dbm": 46}
         (BUDGET | {"link": "uplink"}, "here 43 dBm. For a handset, add `user_power_dbm: 23`"),
         (BUDGET | {"user_power_dbm": 0.2}, "user_power_dbm is below 5"),
         (BUDGET | {"bandwidth_mhz": 0.02}, "It is in MHz"),
+        ({"precoder": "mrt", "power": ["native", 0]}, "power has no effect"),
         ({"bs_power_dbm": 80}, "bs_power_dbm is above 65"),
     ],
 )

@@ -7,7 +7,7 @@ from cea_zf.channels import toeplitz
 from cea_zf.channels.scattering import SCATTERING
 from cea_zf.channels.small_angle import SmallAngle
 from cea_zf.engines.fast import gram, links, transmit
-from cea_zf.engines.fast.bearings import Bearings
+from cea_zf.engines.fast.azimuth_grid import AzimuthGrid
 from cea_zf.engines.fast.downlink import AtUsers
 from cea_zf.phy import beams
 from cea_zf.phy.beams import Knowledge
@@ -54,8 +54,11 @@ def test_the_beam_pattern_gives_each_far_users_mean_gain(scattering):
     rng = np.random.default_rng(0)
     azimuth, beam = rng.uniform(-7, 7, 200), np.exp(2j * np.arange(32))[:, None] / np.sqrt(32)
     exact = (beam.conj().T @ DEFINITIONS[scattering](azimuth, 32) @ beam).real.ravel()
-    bearings = Bearings(azimuth[None], SCATTERING[scattering](SPREAD, 32))
-    assert np.abs(bearings.read(bearings.pattern(beam[None])) - exact).max() < 0.005 * exact.max()
+    bearings = AzimuthGrid(azimuth[None], SCATTERING[scattering](SPREAD, 32))
+    assert (
+        np.abs(bearings.interpolate(bearings.pattern(beam[None])) - exact).max()
+        < 0.005 * exact.max()
+    )
 
 
 def test_error_covariances_need_no_matrix_per_user():
@@ -96,7 +99,7 @@ def test_the_gram_matrix_gives_the_textbook_beams(beams, spread):
     )
     textbook = beams(known)
     np.testing.assert_allclose(
-        gram.QUICKER[beams](known), textbook, atol=1e-7 * abs(textbook).max()
+        gram._QUICKER[beams](known), textbook, atol=1e-7 * abs(textbook).max()
     )
 
 
@@ -107,18 +110,18 @@ def test_merged_links_have_the_mean_and_variance_of_exact_ones(precoder, monkeyp
     monkeypatch.setattr(transmit, "stations_at_once", lambda link, N: 1)
     ratios = []
 
-    def add_correlated(side, cell, add=AtUsers.add_correlated):
-        side.mean[:] = side.variance[:] = 0
-        add(side, cell)
-        reception, far, cells = side.reception, cell.stations.far[0] > 0, cell.stations.view.cells
-        powers = reception.beam_powers(cells, cell.norms, cell.aligned)
-        W, azimuth = cell.beams[0] * np.sqrt(powers), reception.link.drop.azimuth(cells)
+    def add_pattern(sums, exact, merged, add=AtUsers.add_pattern):
+        sums.mean[:] = sums.variance[:] = 0
+        add(sums, exact, merged)
+        received, far = sums.received, merged.gain[0] > 0
+        powers = received.powers_of(exact.cells, exact.norms, exact.own_gain)
+        W, azimuth = merged.beams[0] * np.sqrt(powers), received.direction.drop.azimuth(exact.cells)
         A = W.conj().T @ covariances(azimuth[0, far], 32, np.radians(8)) @ W
-        gain = cell.stations.far[0, far]
-        mean, variance = side.mean[far] / gain, side.variance[far] / gain**2
-        exact = np.einsum("ukk->u", A).real, np.square(np.abs(A)).sum(axis=(1, 2))
-        ratios.append([mean.sum() / exact[0].sum(), np.mean(variance / exact[1])])
+        gain = merged.gain[0, far]
+        mean, variance = sums.mean[far] / gain, sums.variance[far] / gain**2
+        true = np.einsum("ukk->u", A).real, np.square(np.abs(A)).sum(axis=(1, 2))
+        ratios.append([mean.sum() / true[0].sum(), np.mean(variance / true[1])])
 
-    monkeypatch.setattr(AtUsers, "add_correlated", add_correlated)
+    monkeypatch.setattr(AtUsers, "add_pattern", add_pattern)
     samples(4, **keys)
     np.testing.assert_array_less(np.abs(np.mean(ratios, axis=0) - 1), [0.002, 0.15])

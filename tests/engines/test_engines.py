@@ -8,7 +8,7 @@ from cea_zf.engines.fast import links
 from cea_zf.engines.models import ENGINES
 from cea_zf.network import power_law
 from cea_zf.phy.precoders import PRECODERS
-from tests.helpers import LIMIT, drop_of, error, estimates, points, reception_of, samples, z_score
+from tests.helpers import LIMIT, drop_of, error, estimates, points, received_of, samples, z_score
 
 ALL = list(PRECODERS)
 
@@ -61,9 +61,9 @@ def test_engines_agree_in_distribution_on_the_same_drops(setting):
 @pytest.mark.parametrize("precoder", ["ceu_zf", "cea_zf", "cea_szf"])
 @pytest.mark.parametrize("link", ["downlink", "uplink"])
 def test_zf_with_perfect_csi_leaks_nothing(engine, precoder, link):
-    reception = reception_of(precoder=precoder, link=link, N=32, K=4, tau2=0, cells=16)
-    ENGINES[engine].transmit(reception.link.drop, [reception])
-    assert ((reception.own_cell + reception.leakage) / reception.signal).max() < 1e-20
+    received = received_of(precoder=precoder, link=link, N=32, K=4, tau2=0, cells=16)
+    ENGINES[engine].transmit(received.direction.drop, [received])
+    assert ((received.own_cell + received.leakage) / received.signal).max() < 1e-20
 
 
 def test_the_cap_bites_where_there_are_too_many_neighbours():
@@ -170,7 +170,9 @@ def test_another_processors_rounding_does_not_change_the_order_of_exact_links(mo
 
     def rounded_otherwise(*arguments):
         users = nearest_users(*arguments)
-        return replace(users, yardstick=np.nextafter(users.yardstick, np.float32(np.inf)))
+        return replace(
+            users, interference_scale=np.nextafter(users.interference_scale, np.float32(np.inf))
+        )
 
     monkeypatch.setattr(power_law, "nearest_users", rounded_otherwise)
     for mine, theirs in zip(here, samples(2, **keys), strict=True):

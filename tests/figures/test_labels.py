@@ -90,3 +90,18 @@ def test_no_summary_is_shown_for_other_coherence_symbols_than_made_it():
         assert cea_zf.plot(name).numbers.iloc[0, 1] == pytest.approx(right[0])
     with pytest.raises(cea_zf.InputError, match="no net rates for coherence_symbols: 100"):
         cea_zf.plot(cea_zf.load_summary("study"), coherence_symbols=100, y="net_sum_rate")
+
+
+def test_a_default_that_follows_the_sweep_is_an_axis_and_splits_no_curve():
+    budget = {"bs_power_dbm": 30, "noise_figure_db": [3, 10, 20], "precoder": "mrt"}
+    ceazf("run", write_config(name="plain", **budget))
+    assert list(cea_zf.plot("plain", x="bs_noise_figure_db").numbers.iloc[:, 0]) == [3, 10, 20]
+    summary = cea_zf.run(write_config(cases=[{}, {"bs_noise_figure_db": 1}], **budget))
+    level = summary.query("metric == 'sum_rate'")["value"].mean()
+    assert cea_zf.target("study", sum_rate=level, key="noise_figure_db")["value"].notna().all()
+
+
+def test_a_run_without_a_link_budget_is_not_left_out_of_a_figure_in_mbit_per_second():
+    for name, keys in {"a": {"bs_power_dbm": 46, "plot": {"unit": "Mbit/s"}}, "b": {}}.items():
+        ceazf("run", write_config(name=name, **keys), "--no-summary")
+    assert "has no link budget" in ceazf("plot", "a", "b", "--out", "both.png", status=2).stderr

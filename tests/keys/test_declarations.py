@@ -11,7 +11,7 @@ from cea_zf.engines.models import MODELS
 from cea_zf.keys.point import KEYS, Point
 from cea_zf.network.layouts import LAYOUTS
 from cea_zf.phy.csi import CSI_MODELS
-from cea_zf.phy.link import LINKS
+from cea_zf.phy.direction import DIRECTIONS
 from cea_zf.phy.pilot_plans import PILOT_PLANS
 from cea_zf.phy.precoders import PRECODERS
 from tests.helpers import ROOT, write_config
@@ -24,7 +24,7 @@ from tests.helpers import ROOT, write_config
         ("csi", CSI_MODELS),
         ("pilot_plan", PILOT_PLANS),
         ("model", MODELS),
-        ("link", LINKS),
+        ("link", DIRECTIONS),
         ("layout", [*LAYOUTS, "sites"]),
     ],
 )

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from cea_zf.base.streams import Streams
+from cea_zf.engines.world import World
 from cea_zf.network import power_law
 from cea_zf.network.drop import Window
-from cea_zf.network.drops import World
 from tests.helpers import points, samples
 
 LARGE = {"cells": 1200, "K": 4, "N": 16}

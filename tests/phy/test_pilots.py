@@ -12,7 +12,7 @@ from cea_zf.network.layouts import fixed
 from cea_zf.network.power_law import PowerLawDrop
 from cea_zf.network.region import site_network
 from cea_zf.phy.pilot_plans import planned_groups
-from tests.helpers import LIMIT, TINY, drop_of, error, estimates, points, reception_of, samples
+from tests.helpers import LIMIT, TINY, drop_of, error, estimates, points, received_of, samples
 
 PITCH = np.sqrt(2 / np.sqrt(3))
 
@@ -93,7 +93,7 @@ def test_a_search_of_more_groups_than_near_cells_separates_them():
     ("share", "centre"), [(0, 0), (0.09, 0), (0.1, 1), (0.3, 2), (0.5, 3), (1, 5)]
 )
 def test_the_strongest_users_share_the_centres_pilots(share, centre):
-    csi = reception_of(csi="pilots", K=5, F=3, cells=16, centre_share=share).link.csi
+    csi = received_of(csi="pilots", K=5, F=3, cells=16, centre_share=share).link.csi
     drop, pilot = csi.drop, csi.pilot.reshape(-1, 5)
     view = drop.view(np.arange(drop.B))
     assert csi.pilots == centre + 3 * (5 - centre) == len(np.unique(pilot))

@@ -6,7 +6,7 @@ from cea_zf.engines.fast.ridge import ridge_beams
 from cea_zf.engines.fast.wishart import Draws
 from cea_zf.phy import beams, known
 from cea_zf.phy.csi import CSI_MODELS
-from cea_zf.phy.link import Downlink
+from cea_zf.phy.direction import Downlink
 from cea_zf.phy.precoders import PRECODERS
 from tests.helpers import drop_of
 

@@ -227,5 +227,19 @@ def test_a_file_that_is_read_at_one_size_counts():
     np.save("ridge.npy", 0.1)
     run(precoder="mine", N=32)
     np.save("ridge.npy", 0.7)
-    run(precoder="mine", N=8)
-    assert "its code or its data" in run(precoder="mine", N=32, drops=7, status=2)
+    assert "no longer gives the stored SIRs" in run(precoder="mine", N=32, drops=7, status=2)
+
+
+@pytest.mark.parametrize(
+    ("table", "use"),
+    [
+        ("__import__('os').environ", "float(TABLE.get('NOT_SET', 0.1))"),
+        ("__import__('datetime').datetime.now()", "0.1 * bool(TABLE)"),
+        ("np.random.default_rng().random(1)", "np.abs([0.1], out=TABLE)[0]"),
+    ],
+)
+def test_what_differs_from_call_to_call_is_no_data(table, use, monkeypatch):
+    Path("mine.py").write_text(TABLED.format(table, use))
+    run(precoder="mine", N=32)
+    monkeypatch.setenv("JOB_NUMBER", "2")
+    assert "Computing only what is new" in run(precoder="mine", N=32, drops=7)

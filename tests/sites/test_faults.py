@@ -113,9 +113,18 @@ def xlsx(change):
     return buffer.getvalue()
 
 
-def test_a_merged_cell_counts_in_all_its_rows():
+def test_a_merged_cell_counts_in_all_its_rows_and_columns(caplog):
     data = xlsx(lambda book: book.active.merge_cells("D2:D40"))
     assert len(deployment(data, where={"operator": "A"}).km) == 64
+
+    def with_owners(book):
+        book.active.insert_cols(4)
+        book.active["D1"], book.active["D2"] = "owner", "A"
+        book.active.merge_cells("D2:E2")
+        book.active.row_dimensions[5].hidden = True
+
+    assert len(deployment(xlsx(with_owners), where={"operator": "A"}).km) == 64
+    assert "1 row that a filter hides" in caplog.text
 
 
 def edited_ods(*changes):

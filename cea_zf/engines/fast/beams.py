@@ -11,43 +11,43 @@ from cea_zf.phy.beams import Knowledge
 
 
 @dataclass(frozen=True)
+class Setting:
+    """N antennas, and a known set of `users` [b] who have `estimates` [b] different estimates."""
+
+    N: int
+    K: int
+    users: Array
+    estimates: Array
+    function: Callable[[Knowledge], Array]
+
+
+@dataclass(frozen=True)
 class Beams:
     """All that the SIR needs of the unit-norm beams V [N, K] of b base stations.
 
-    factor: [b, K, K], any T with TᴴT = VᴴV. For x independent of V, xᴴV is distributed as zᴴT.
-    aligned: [b, K], x̂ᴴv of each beam's own user.
-    crossed: [b, r, K], the rest of x̂ᴴV for the first r directions. It is 0 for other known ones.
-    norms: [b, K], the squared norms before scaling.
+    root: [b, K, K], any matrix A with AᴴA = VᴴV.
+    own_response: [b, K], x̂ᴴv of each beam at its own user's estimate.
+    crosstalk: [b, r, K], x̂ᴴV for the first r estimates, with 0 in place of `own_response`. For all
+        further estimates x̂ᴴV is 0, so ZF has r = 0.
+    norms: [b, K], the squared norms of the beams before scaling.
     """
 
-    factor: Array
-    aligned: Array
-    crossed: Array
+    root: Array
+    own_response: Array
+    crosstalk: Array
     norms: Array
 
     @classmethod
-    def of(cls, factor: Array, response: Array, norms: Array) -> "Beams":
-        """From all of x̂ᴴV, which it takes over."""
-        own = diagonal_of(response[:, : norms.shape[1]])
-        aligned, own[:] = own.copy(), 0
-        return cls(factor, aligned, response, norms)
+    def of(cls, root: Array, response: Array, norms: Array) -> "Beams":
+        """From all of x̂ᴴV, which it overwrites."""
+        diagonal = diagonal_of(response[:, : norms.shape[1]])
+        own_response, diagonal[:] = diagonal.copy(), 0
+        return cls(root, own_response, response, norms)
 
     @property
     def response(self) -> Array:
         """All of x̂ᴴV, [b, max(r, K), K]."""
-        (b, r, K), kind = self.crossed.shape, self.crossed.dtype
-        whole = self.crossed.copy() if r else np.zeros((b, K, K), kind)
-        diagonal_of(whole[:, :K])[:] = self.aligned
+        (b, r, K), kind = self.crosstalk.shape, self.crosstalk.dtype
+        whole = self.crosstalk.copy() if r else np.zeros((b, K, K), kind)
+        diagonal_of(whole[:, :K])[:] = self.own_response
         return whole
-
-
-@dataclass(frozen=True)
-class Setting:
-    """N antennas, `users` [b] known in `count` [b] directions, T + σ² [b], and the beams."""
-
-    N: int
-    K: int
-    count: Array
-    floor: Array
-    users: Array
-    function: Callable[[Knowledge], Array]

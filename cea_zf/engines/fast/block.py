@@ -1,103 +1,73 @@
-"""What uplink and downlink share: the amplitudes xᴴV of exact links, and a term for the rest."""
+"""The amplitudes xᴴV on the exact links of a block of base stations, without drawing x.
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
+A channel is x = √(1-τ²)·x̂ + τ·z, with z independent of the beams V, and τ = 1 if the base station
+does not know the user. The kernel gives x̂ᴴV. And zᴴV is CN(0, VᴴV), so K normal numbers times a
+square root of VᴴV have its distribution.
+"""
+
 from functools import cached_property
-from typing import Any, Self
 
 import numpy as np
 
 from cea_zf.base.arrays import Array
 from cea_zf.engines.fast.beams import Beams
-from cea_zf.engines.fast.correlated import Transmission
 from cea_zf.engines.fast.links import Links
 from cea_zf.engines.fast.wishart import Draws, diagonal_of
-from cea_zf.engines.reception import Reception
 
 
 class Block:
-    """One set of beams of b base stations, of which each uses `count` [b] directions.
+    """One set of beams of b base stations, formed from the first `estimates` [b] of their sets.
 
-    scale: [b, n], β·τ² of the known links, and β of the others.
-    Amplitudes are real arrays [b, n, 2K] of alternating Re and Im.
+    is_known: [b, n], the exact links whose estimate is among those.
+    error_gain: [b, n], β·τ², the gain of the part of each link that is independent of the beams.
+    Amplitudes are real arrays [b, n, 2K], in which Re and Im alternate.
     """
 
-    def __init__(self, links: Links, draws: Draws, beams: Beams, count: Array) -> None:
-        self.links, self.draws, self.beams, self.count = links, draws, beams, count
+    def __init__(self, links: Links, draws: Draws, beams: Beams, estimates: Array) -> None:
+        self.links, self.draws, self.beams, self.estimates = links, draws, beams, estimates
         self.K = beams.norms.shape[1]
-        self.is_known, self.scale, self._ratio = links.errors(count)
+        self.is_known, self.error_gain, self._estimate_to_error = links.errors(estimates)
 
     @cached_property
-    def factor(self) -> Array:
-        """`beams.factor` as real [b, 2K, 2K]: BLAS has faster kernels for small real matrices."""
-        b, K, _ = self.beams.factor.shape
+    def root(self) -> Array:
+        """`beams.root` as real [b, 2K, 2K]: BLAS has faster kernels for small real matrices."""
+        b, K, _ = self.beams.root.shape
         rows = np.empty((b, K, 2, K), np.complex64)
-        rows[:, :, 0] = self.beams.factor
-        np.multiply(self.beams.factor, 1j, out=rows[:, :, 1])
+        rows[:, :, 0] = self.beams.root
+        np.multiply(self.beams.root, 1j, out=rows[:, :, 1])
         return rows.view(np.float32).reshape(b, 2 * K, 2 * K)
 
-    def unrelated(self) -> Array:
-        """zᴴV on each exact link, for z independent of the beams."""
+    def independent_amplitudes(self) -> Array:
+        """zᴴV on each exact link."""
         normals = self.draws.links(self.links.users.shape[1], self.K)
-        return np.asarray(normals.view(np.float32) @ self.factor)
+        return np.asarray(normals.view(np.float32) @ self.root)
 
-    def amplitudes(self) -> Array:
-        """xᴴV/√`scale`, but for the own users' `aligned` parts. The links' errors are independent.
+    def signal_and_squares(self) -> tuple[Array, Array]:
+        """Each own user's amplitude √β·xᴴv on its own beam [b, K], and the rest of xᴴV/τ squared.
 
-        On a known link xᴴV = τ·zᴴV + √(1-τ²)·x̂ᴴV. On any other, τ is 1.
+        The errors z of different links are drawn independently.
         """
-        links, amplitude, r = self.links, self.unrelated(), self.beams.crossed.shape[1]
-        if r:
-            ratio = (self._ratio * links.in_order)[:, :r, None]
-            amplitude[:, :r] += self.beams.crossed.view(np.float32) * ratio
-        if links.csi.shares_estimates:
-            row, place = np.nonzero((links.slot < max(r, self.K)) & ~links.in_order)
-            response = self.beams.response.view(np.float32)[row, links.slot[row, place]]
-            amplitude[row, place] += response * self._ratio[row, place, None]
-        return amplitude
-
-    def split(self, amplitude: Array) -> tuple[Array, Array]:
-        """The own amplitudes [b, K] at unit power, and the squares of all other `amplitudes`."""
-        own, aligned = diagonal_of(amplitude.view(np.complex64)[:, : self.K]), self.beams.aligned
-        signal = (own + aligned * self._ratio[:, : self.K]) * np.sqrt(self.scale[:, : self.K])
+        links, beams, K, ratio = self.links, self.beams, self.K, self._estimate_to_error
+        amplitude, rows = self.independent_amplitudes(), beams.crosstalk.shape[1]
+        if rows:
+            amplitude[:, :rows] += (
+                beams.crosstalk.view(np.float32) * (ratio * links.is_first)[:, :rows, None]
+            )
+        if links.csi.shares_estimates:  # further users of a known pilot have its estimate too
+            cell, link = np.nonzero((links.estimate < max(rows, K)) & ~links.is_first)
+            response = beams.response.view(np.float32)[cell, links.estimate[cell, link]]
+            amplitude[cell, link] += response * ratio[cell, link, None]
+        own = diagonal_of(amplitude.view(np.complex64)[:, :K])
+        signal = (own + beams.own_response * ratio[:, :K]) * np.sqrt(self.error_gain[:, :K])
         own[:] = 0
-        return in_phase(signal, aligned), np.square(amplitude, out=amplitude)
+        return in_phase(signal, beams.own_response), np.square(amplitude, out=amplitude)
 
 
-def in_phase(signal: Array, aligned: Array) -> Array:
-    """Turned back by the phase of `aligned`, which is positive where it is real."""
-    if np.isrealobj(aligned):
+def in_phase(signal: Array, own_response: Array) -> Array:
+    """The signal with the phase of x̂ᴴv taken out. Where that is real, it is positive."""
+    if np.isrealobj(own_response):
         return signal
-    return np.asarray(signal * (aligned.conj() / np.abs(aligned)))
-
-
-class Side(ABC):
-    """The receiving side of one reception.
-
-    mean, variance: [U], of the merged links, in units of the `yardstick`.
-    """
-
-    yardstick: Array
-    precision: type[np.floating[Any]] = np.float32
-
-    def __init__(self, reception: Reception) -> None:
-        self.reception = reception
-        self.mean, self.variance = np.zeros((2, reception.link.drop.U), self.precision)
-
-    @classmethod
-    @abstractmethod
-    def add(cls, block: Block, sides: Sequence[Self]) -> None:
-        """Add a block to the receptions that share its beams."""
-
-    @abstractmethod
-    def add_correlated(self, sent: Transmission) -> None:
-        """Add base stations with correlated antennas."""
-
-    def add_far_field(self, normal: Array) -> None:
-        """The merged links, as a log-normal variable with their mean and variance."""
-        spread = np.log1p(self.variance / np.maximum(self.mean**2, 1e-30))
-        merged = self.mean * np.exp(np.sqrt(spread) * normal - spread / 2)
-        self.reception.interference += merged * self.yardstick
+    return np.asarray(signal * (own_response.conj() / np.abs(own_response)))
 
 
 def abs2(values: Array) -> Array:

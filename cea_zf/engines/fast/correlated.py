@@ -1,9 +1,10 @@
-"""Base stations with correlated antennas: real vectors, but only of known and near users.
+"""The path for line arrays with a known covariance R: vectors only for the known and near users.
 
-The mean of every other link is β·vᴴRv, which is read from the beams' pattern at its azimuth.
+The mean of every other link is β·vᴴRv, which is read from the beam's pattern at the user's azimuth.
 """
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,84 +12,81 @@ import numpy as np
 from cea_zf.base.arrays import Array
 from cea_zf.base.streams import Streams, Use
 from cea_zf.channels import toeplitz
-from cea_zf.channels.scattering import array_of
+from cea_zf.channels.line_array import LineArray
 from cea_zf.engines.cost import Cost, Size
-from cea_zf.engines.fast import gram, links
-from cea_zf.engines.fast.bearings import Bearings, grid_size
-from cea_zf.engines.fast.estimates import Pilots
-from cea_zf.engines.fast.wishart import diagonal_of
-from cea_zf.keys.point import Point
+from cea_zf.engines.fast import links
+from cea_zf.engines.fast.azimuth_grid import AzimuthGrid, grid_size
+from cea_zf.engines.fast.exact import ExactLinks
+from cea_zf.engines.fast.gram import beam_function
+from cea_zf.engines.fast.mmse_estimator import MmseEstimator
+from cea_zf.engines.received import ReceivedPowers
 from cea_zf.network.drop import View
-from cea_zf.phy.beams import Knowledge
-from cea_zf.phy.known import Known
-from cea_zf.phy.link import Link
-from cea_zf.phy.precoders import Precoder, unit_beams
+from cea_zf.phy.direction import Direction
+from cea_zf.phy.knowledge import KnownLinks
+from cea_zf.phy.known import Selection
+from cea_zf.phy.precoders import unit_beams
 
-# A user on one of the cell's own pilots is exact if its coherent part may be this much of the
-# interference that it is part of.
-_COHERENT = 2e-4
+# A link on one of the cell's own pilots is exact if its coherent interference, N·(1-τ²) times its
+# gain, may be this share of the interference that it is part of.
+_COHERENT_SHARE = 2e-4
 _ANTENNAS_AT_ONCE = 2500
 
 
-def stations_at_once(link: Link, N: int) -> int:
+def stations_at_once(direction: Direction, N: int) -> int:
     """Enough to spread NumPy's overhead. On shared pilots, each has matrices of its own."""
-    return 1 if link.csi.shares_estimates else min(max(_ANTENNAS_AT_ONCE // N, 1), 32)
+    return 1 if direction.csi.shares_estimates else min(max(_ANTENNAS_AT_ONCE // N, 1), 32)
 
 
-class Transmission(NamedTuple):
-    """One fade of b base stations at unit power.
+class MergedLinks(NamedTuple):
+    """The merged links of b base stations in one channel realisation.
 
-    amplitude: [b, K], of the own users. coupling: [b, n, K], all other powers on the exact links.
-    beams, norms, aligned: from `unit_beams`. pattern: [b, G, K], their mean gains by azimuth.
+    gain: [b, U], relative to the interference scale, and 0 on the exact links.
+    beams: [b, N, K], at unit norm. pattern: [b, G, K], vᴴRv at each azimuth of the `grid`.
+    by_azimuth: gives the sums of `gain` and of its square at each of those azimuths, [b, G].
     """
 
-    stations: "Stations"
-    amplitude: Array
-    coupling: Array
+    gain: Array
     beams: Array
-    norms: Array
-    aligned: Array
     pattern: Array
+    grid: AzimuthGrid
+    by_azimuth: Callable[[], tuple[Array, Array]]
 
 
-class Stations:
-    """All that does not depend on the fading, for b base stations and their known sets.
-
-    users: [b, n], of the exact links, the known ones first.
-    far: [b, U], the gain of the other links over the `yardstick`, and 0 on the exact ones.
-    """
+class CorrelatedStations:
+    """All that does not depend on the fading, for b base stations and their known sets."""
 
     def __init__(
-        self, view: View, link: Link, known: Known, point: Point, yardstick: Array
+        self, view: View, received: ReceivedPowers, selection: Selection, interference_scale: Array
     ) -> None:
-        self.view, self._link, self._known, self._N = view, link, known, point.N
-        self._array, self._weight = array_of(point), link.weighed(view).gain
-        self.far = self._weight * (1 / yardstick)
-        self.users, real = links.taken_out(self.far, view, known, point.K)
-        if link.csi.shares_estimates:
-            self.users = np.append(self.users[real], self._contaminating())[None]
-            real = np.ones(self.users.shape, bool)
-        azimuth, exact = link.drop.azimuth(view.cells), view.flat(self.users)
-        self._gains = self._weight.take(exact).astype(float) * real
+        direction, array = received.direction, received.channel.line_array
+        assert array is not None
+        self._view, self._direction, self._selection = view, direction, selection
+        self._array, self._weight = array, direction.weighted(view).gain
+        self._merged = merged = self._weight * (1 / interference_scale)
+        self._users, is_link = links.take_exact(merged, view, selection)
+        if direction.csi.shares_estimates:
+            self._users = np.append(self._users[is_link], self._take_contaminating())[None]
+            is_link = np.ones(self._users.shape, bool)
+        azimuth, exact = direction.drop.azimuth(view.cells), view.flat(self._users)
+        self._gain = self._weight.take(exact).astype(float) * is_link
         self._azimuth = azimuth.take(exact).astype(float)
-        self.bearings = Bearings(azimuth, self._array)
-        self._vectors = self._array.sampler(self._azimuth.T)
-        self._pilots, self._tau2 = None, link.csi.tau2(view, known.users)
-        if link.csi.shares_estimates:
-            users, m = self.users[0], known.count[0]
-            self._pilots = Pilots(view, link.csi, users, m, self._lags[0], self.bearings)
-            self._tau2 = self._pilots.tau2[None]
-        self._floor = point.K * link.floor[view.cells]
-        self._load = link.load(view, known.users, self._tau2 * known.real) + self._floor
-        self._tau2 = np.where(known.real, self._tau2, 1)
+        self._grid = grid = AzimuthGrid(azimuth, array)
+        self._by_azimuth = cache(lambda: (grid.binned(merged), grid.binned(merged**2)))
+        self._sampler, self._mmse = array.sampler(self._azimuth.T), None
+        if direction.csi.shares_estimates:
+            users, m = self._users[0], selection.count[0]
+            self._mmse = MmseEstimator(view, direction.csi, users, m, self._lags[0], grid)
+        tau2 = self._mmse.tau2[None] if self._mmse else None
+        self._known = KnownLinks.of(direction, view, selection, tau2)
+        self._tau2 = np.where(selection.is_user, self._known.tau2, 1)
 
-    def _contaminating(self) -> Array:
-        """Takes the users out of `far` whose pilots disturb one base station's own users most."""
-        csi, K, far = self._link.csi, self._link.drop.K, self.far[0]
-        sharing = np.flatnonzero(np.isin(csi.pilot, csi.pilot[self.view.own]))
-        coherent = far[sharing] * (1 - csi.tau2(self.view, sharing[None])[0]) * self._N
-        strong = sharing[coherent > _COHERENT * min(K, far.sum())]
-        far[strong] = 0
+    def _take_contaminating(self) -> Array:
+        """Makes those merged users exact who contaminate one base station's own pilots most."""
+        csi, K, merged = self._direction.csi, self._selection.K, self._merged[0]
+        sharing = np.flatnonzero(np.isin(csi.pilot, csi.pilot[self._view.own]))
+        coherent = merged[sharing] * (1 - csi.tau2(self._view, sharing[None])[0]) * self._array.N
+        strong = sharing[coherent > _COHERENT_SHARE * min(K, merged.sum())]
+        merged[strong] = 0
         return np.asarray(strong)
 
     @cached_property
@@ -96,31 +94,27 @@ class Stations:
         return self._array.lags(self._azimuth)
 
     @cached_property
-    def far_by_bearing(self) -> tuple[Array, Array]:
-        """The sums of `far` and of its square at each azimuth of the grid, [b, G]."""
-        return self.bearings.gathered(self.far), self.bearings.gathered(self.far**2)
-
-    @cached_property
-    def _load_matrices(self) -> Array:
-        m, exact, far = self._tau2.shape[1], self._gains.copy(), self._weight * (self.far > 0)
-        exact[:, :m] *= 0 if self._pilots else self._tau2
-        total = self.bearings.summed_lags(self.bearings.gathered(far))
-        total += (exact[:, None] @ self._lags)[:, 0]
-        total[:, 0] += self._floor
-        Z = toeplitz.matrices(total)
-        if self._pilots:
-            powers = self._gains[0, :m] / self.view.gain_to(self._known.users)[0]
-            Z = Z + self._pilots.errors.total(powers)
-        return np.asarray(Z * self._link.unit)
+    def _regularisers(self) -> Array:
+        """Z [b, N, N]: the known users' error covariances, all others' β·R, and K·(T + σ²)·I."""
+        m, gain, selection = self._tau2.shape[1], self._gain.copy(), self._selection
+        gain[:, :m] *= 0 if self._mmse else self._tau2
+        lags = self._grid.summed_lags(self._grid.binned(self._weight * (self._merged > 0)))
+        lags += (gain[:, None] @ self._lags)[:, 0]
+        lags[:, 0] += selection.K * self._direction.far_plus_noise[self._view.cells]
+        Z = toeplitz.matrices(lags)
+        if self._mmse:
+            user_power = self._gain[0, :m] / self._view.gain_to(selection.users)[0]
+            Z = Z + self._mmse.errors.total(user_power)
+        return np.asarray(Z)
 
     def _channels(self, streams: Streams) -> tuple[Array, Array]:
         """The rows xᴴ of the exact links [b, n, N], and x̂ᴴ of the known ones [b, m, N]."""
-        first, m = int(self.view.cells[0]), self._tau2.shape[1]
-        x, rng = self._vectors.draw(streams(Use.CHANNELS, first)), streams(Use.ESTIMATES, first)
-        if self._pilots:
-            estimates = self._pilots.estimates(x[:, 0], rng)
+        first, m = int(self._view.cells[0]), self._tau2.shape[1]
+        x, rng = self._sampler.draw(streams(Use.CHANNELS, first)), streams(Use.ESTIMATES, first)
+        if self._mmse:
+            estimates = self._mmse.estimates(x[:, 0], rng)
             return np.conj(x.swapaxes(0, 1), dtype=complex), estimates.conj()[None]
-        estimates = self._vectors.draw(rng, m)
+        estimates = self._sampler.draw(rng, m)
         # Single precision would fill in the null of a user who is known almost exactly.
         x = x if self._tau2.min() > 1e-8 else x.astype(complex)
         tau2 = self._tau2.T[:, :, None].astype(x.real.dtype)
@@ -128,38 +122,30 @@ class Stations:
         x[:m] += np.sqrt(1 - tau2) * estimates
         return x.swapaxes(0, 1).conj(), np.conj(estimates.swapaxes(0, 1), dtype=complex, order="C")
 
-    def transmit(self, precoder: Precoder, point: Point, streams: Streams) -> Transmission:
-        (x, estimates), K, unit = self._channels(streams), point.K, self._link.unit
-        function = gram.QUICKER.get(precoder.beams) or precoder.bound(point.params)
-        gains, raw = self._gains * unit, np.empty((len(x), point.N, K), complex)
-        for i, m in enumerate(self._known.count.tolist()):
-            known = Knowledge(
-                estimates=estimates[i, :m],
-                gains=gains[i, :m],
-                tau2=self._tau2[i, :m],
-                K=K,
-                load=float(self._load[i] * unit),
-                load_matrix=self._load_matrices[i] if precoder.uses_load else None,
-            )
-            raw[i] = function(known)
-        V, norms, aligned = unit_beams(estimates, gains, raw)
+    def transmit(self, received: ReceivedPowers) -> tuple[ExactLinks, MergedLinks]:
+        """With the precoder and in the channel realisation of `received`."""
+        (x, estimates), precoder = self._channels(received.streams), received.precoder
+        function = beam_function(precoder, received.point)
+        raw = np.empty((len(x), self._array.N, self._selection.K), complex)
+        for i, m in enumerate(self._selection.count.tolist()):
+            Z = self._regularisers[i] if precoder.is_regularised else None
+            raw[i] = function(self._known.knowledge(i, estimates[i, :m], Z))
+        V, norms, own_gain = unit_beams(estimates, self._gain * self._direction.unit, raw)
         single = V.astype(np.complex64)
         amplitude = x @ (single if x.dtype == single.dtype else V)
-        own = diagonal_of(amplitude[:, :K])
-        signal, own[:] = own * np.sqrt(self._gains[:, :K]), 0
-        coupling = np.square(np.abs(amplitude)) * self._gains[:, :, None]
-        pattern = self.bearings.pattern(single)
-        return Transmission(self, signal, coupling, single, norms, aligned, pattern)
+        exact = ExactLinks.of(self._view.cells, self._users, self._gain, amplitude, norms, own_gain)
+        pattern = self._grid.pattern(single)
+        return exact, MergedLinks(self._merged, single, pattern, self._grid, self._by_azimuth)
 
 
-def correlated_cost(point: Point, size: Size, shares_pilots: bool) -> Cost:
+def correlated_cost(array: LineArray, size: Size, realisations: int, shares_pilots: bool) -> Cost:
     N, is_multi_cell = size.N, size.m > 3 * size.K
     m = min(size.U, max(size.m, 256) if shares_pilots and is_multi_cell else size.m)
     n = size.U if shares_pilots else min(size.U, m + links.exact_links(size.K))
-    pilots, grid = size.m * shares_pilots, grid_size(np.radians(point.angular_spread_deg or 1), N)
-    each_fade = 1e-4 + 4e-10 * N * (m + N * is_multi_cell) * min(m, N) + 2e-8 * N * min(n, 4 * m)
+    pilots, grid = size.m * shares_pilots, grid_size(array.spread, N)
+    each = 1e-4 + 4e-10 * N * (m + N * is_multi_cell) * min(m, N) + 2e-8 * N * min(n, 4 * m)
     once = 1e-4 + 3e-8 * size.U + pilots * (2e-5 + 2e-8 * N * N + 1e-10 * N**3)
     antennas = N if shares_pilots else max(N, _ANTENNAS_AT_ONCE)
     matrices = antennas * (400.0 * n + N * (100 + 70 * pilots))
     held = matrices + 150.0 * grid * N + 60.0 * size.block * size.U
-    return Cost(size.B * (each_fade + once / min(point.fades, 100)), held)
+    return Cost(size.B * (each + once / min(realisations, 100)), held)

@@ -1,4 +1,4 @@
-"""The beams of `phy.beams` for correlated estimates, through their Gram matrix.
+"""The beams of `phy.beams` from N-antenna estimates, through their Gram matrix.
 
 That is several times faster than the textbook's QR, which takes over where users are so nearly
 parallel that the Gram matrix loses too many digits.
@@ -11,8 +11,10 @@ from scipy.linalg import blas, lapack
 
 from cea_zf.base.arrays import Array
 from cea_zf.engines.fast.wishart import checked
+from cea_zf.keys.point import Point
 from cea_zf.phy import beams
 from cea_zf.phy.beams import Knowledge
+from cea_zf.phy.precoders import Precoder
 
 _LEAST_PIVOT = 1e-7  # relative to its diagonal entry
 
@@ -24,7 +26,8 @@ def zero_forcing(known: Knowledge) -> Array:
 
 def regularised(known: Knowledge) -> Array:
     """With Z = LLᴴ and X = G·L⁻ᴴ, the beams are L⁻ᴴ·Xᴴ(XXᴴ + I)⁻¹."""
-    assert known.load_matrix is not None
+    if known.load_matrix is None:
+        return beams.regularised(known)
     Z = known.load_matrix + 1e-9 * known.load * np.eye(len(known.load_matrix))
     L = checked(*lapack.zpotrf(Z, lower=True))
     G = np.sqrt(known.gains * (1 - known.tau2))[:, None] * known.estimates
@@ -45,7 +48,11 @@ def _inverse_columns(X: Array, ridge: float, K: int) -> Array | None:
     return np.asarray((X.T @ inverse).conj())
 
 
-QUICKER: dict[Callable[..., Array], Callable[[Knowledge], Array]] = {
+_QUICKER: dict[Callable[..., Array], Callable[[Knowledge], Array]] = {
     beams.zero_forcing: zero_forcing,
     beams.regularised: regularised,
 }
+
+
+def beam_function(precoder: Precoder, point: Point) -> Callable[[Knowledge], Array]:
+    return _QUICKER.get(precoder.beams) or precoder.bound(point.params)

@@ -1,4 +1,8 @@
-"""The fast engine's beams: the law of each function in `beams`, from small matrices alone."""
+"""The K × K kernels: for each function of `phy.beams`, what the SIR needs of its beams.
+
+With independent fading the estimates' Gram matrix X̂X̂ᴴ is Wishart, and the beams enter the SIR only
+through it. So its Bartlett factor (see `wishart.py`) stands in for X̂, and no vector has N entries.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,26 +23,24 @@ from cea_zf.phy.precoders import Precoder
 
 def matched(links: Links, draws: Draws, at: Setting) -> Beams:
     """The beams are X̂ᴴ."""
-    estimates = draws.factor(np.full_like(at.count, at.N), at.K)
-    factor, norms = _unit_columns(estimates.conj().swapaxes(1, 2).copy())
-    return Beams.of(factor, estimates @ factor, norms * links.gain[:, : at.K])
+    estimates = draws.factor(np.full_like(at.estimates, at.N), at.K)
+    root, norms = _unit_columns(estimates.conj().swapaxes(1, 2).copy())
+    return Beams.of(root, estimates @ root, norms * links.gain[:, : at.K])
 
 
 def zero_forcing(links: Links, draws: Draws, at: Setting) -> Beams:
-    """Each nulled direction costs a degree of freedom. In the space that is left, V = X̂⁻¹."""
-    estimates = draws.factor(at.N - (at.count - at.K), at.K)
-    factor, norms = _unit_columns(inverted(estimates))
-    return Beams(factor, 1 / np.sqrt(norms), factor[:, :0], norms / links.gain[:, : at.K])
+    """Each null costs one degree of freedom. In the space that is left, V = X̂⁻¹."""
+    estimates = draws.factor(at.N - (at.estimates - at.K), at.K)
+    root, norms = _unit_columns(inverted(estimates))
+    return Beams(root, 1 / np.sqrt(norms), root[:, :0], norms / links.gain[:, : at.K])
 
 
 def regularised(links: Links, draws: Draws, at: Setting) -> Beams:
     """V = X̂ᴴ(X̂X̂ᴴ + Δ)⁻¹ with the ridge Δ = Z/(β(1-τ²)), in which no gain is squared."""
-    weight, load = links.weight_and_load
-    K = at.K
-    load = (load + K * at.floor)[:, None]
-    weight = np.maximum(weight, load * 1e-20)
-    # The floor keeps the matrix definite when m > N. It changes leaks 240 dB below the signal.
-    ridge = np.maximum(load / weight, 1e-12 * at.N)
+    weight, Z, K = links.estimated_gain, links.known.regulariser[:, None], at.K
+    weight = np.maximum(weight, Z * 1e-20)
+    # A least ridge keeps the matrix definite when m > N. It adds leakage 240 dB below the signal.
+    ridge = np.maximum(Z / weight, 1e-12 * at.N)
     found = ridge_beams(draws, ridge, at.N, K)
     own_weight = links.gain[:, :K] * (1 - links.tau2[:, :K])
     return replace(found, norms=found.norms * own_weight / weight[:, :K] ** 2)

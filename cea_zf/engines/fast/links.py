@@ -1,4 +1,4 @@
-"""The fast engine's view of a block of base stations: which links are exact, and which merged."""
+"""For the K × K kernels: which links of a block of base stations are exact, and which merged."""
 
 from functools import cached_property
 
@@ -7,8 +7,9 @@ import numpy as np
 from cea_zf.base.arrays import Array
 from cea_zf.base.ranks import about_largest
 from cea_zf.network.drop import View
-from cea_zf.phy.known import Known, distinct
-from cea_zf.phy.link import Link
+from cea_zf.phy.direction import Direction
+from cea_zf.phy.knowledge import KnownLinks
+from cea_zf.phy.known import Selection, distinct
 
 
 def exact_links(K: int) -> int:
@@ -16,55 +17,60 @@ def exact_links(K: int) -> int:
     return max(3 * K // 2, 32)
 
 
-def taken_out(far: Array, view: View, first: Known, K: int) -> tuple[Array, Array]:
-    """The users of the exact links [b, n], and which are no padding. They get 0 in `far` [b, u].
+def take_exact(merged: Array, view: View, first: Selection) -> tuple[Array, Array]:
+    """The users of the exact links [b, n], and which of them are not padding.
 
-    Those of the largest `far` fill each row up from its count of `first` users.
+    Each list has the `first` users, and is filled up with those of the largest relative gain in
+    `merged` [b, u]. All of them are then set to 0 there, which leaves the merged links.
     """
-    far.put(view.flat(first.users), 0)
+    merged.put(view.flat(first.users), 0)
     count, m = first.count[:, None], first.users.shape[1]
-    n = min(max(int(count.mean()) + exact_links(K), m), far.shape[1])
-    near, place = about_largest(far, max(n - count.min(), 1)), np.arange(n)
-    users = near[np.arange(len(near))[:, None], np.maximum(place - count, 0)]
-    np.copyto(users[:, :m], first.users, where=first.real)
-    real = (place < count) | (far.take(view.flat(users)) > 0)
-    far.put(view.flat(users), 0)
-    return users, real
+    n = min(max(int(count.mean()) + exact_links(first.K), m), merged.shape[1])
+    strongest, column = about_largest(merged, max(n - count.min(), 1)), np.arange(n)
+    users = strongest[np.arange(len(strongest))[:, None], np.maximum(column - count, 0)]
+    np.copyto(users[:, :m], first.users, where=column[:m] < count)
+    is_link = (column < count) | (merged.take(view.flat(users)) > 0)
+    merged.put(view.flat(users), 0)
+    return users, is_link
 
 
 class Links:
-    """Everything about b base stations and one known set that does not depend on N.
+    """All about b base stations and one known set that depends on neither N nor the fading.
 
-    A *direction* is one estimate x̂: a known user, or a known pilot where users share estimates.
-    Each base station has n exact links: to one user per direction, then to the users with the
-    largest gain relative to the `yardstick`. In the uplink, gains include the users' powers.
+    The users of a shared pilot have one estimate x̂, so a set may have fewer estimates than users.
+    Each base station has n exact links: to the first user of each of its m estimates, and then to
+    the users with the largest gain relative to their interference scale. In the uplink, every
+    gain includes the user's power.
 
-    directions: the known users that stand for the m directions.
+    estimated: those first users.
     users, gain, tau2: [b, n], of the exact links.
-    slot: [b, n], the direction that estimates each link, or U if there is none.
-    far: [b, u], the relative gain of the merged links, and 0 on the exact ones.
+    estimate: [b, n], the number of each exact link's estimate, or U if it has none in the set.
+    merged: [b, u], the relative gain of the merged links, and 0 on the exact ones.
     """
 
-    def __init__(self, view: View, link: Link, known: Known, yardstick: Array) -> None:
-        self.view, self.link, self.csi, self.known = view, link, link.csi, known
-        drop, csi = link.drop, link.csi
-        self._weighed = weighed = link.weighed(view)
-        self.directions = directions = distinct(known, csi)
-        self.far = weighed.gain * (1 / yardstick[view.users])
-        self.users, real = taken_out(self.far, view, directions, drop.K)
-        self.gain = weighed.gain_to(self.users) * real
-        self.tau2 = csi.tau2(view, self.users)
-        if csi.shares_estimates:
-            self.slot = np.take_along_axis(self.pilot_slot, csi.pilot[self.users], axis=1)
+    def __init__(
+        self, view: View, direction: Direction, selection: Selection, interference_scale: Array
+    ) -> None:
+        self.view, self.direction, self.selection = view, direction, selection
+        self.csi, weighted = direction.csi, direction.weighted(view)
+        self.estimated = distinct(selection, self.csi)
+        self.merged = weighted.gain * (1 / interference_scale[view.users])
+        self.users, is_link = take_exact(self.merged, view, self.estimated)
+        self.gain = weighted.gain_to(self.users) * is_link
+        self.tau2 = self.csi.tau2(view, self.users)
+        if self.csi.shares_estimates:
+            self.estimate = self.estimate_of(self.users)
         else:
-            place = np.arange(real.shape[1])
-            self.slot = np.where(place < directions.count[:, None], place, drop.U)
+            column = np.arange(is_link.shape[1])
+            self.estimate = np.where(
+                column < self.estimated.count[:, None], column, self.csi.drop.U
+            )
         self._errors: dict[bytes, tuple[Array, Array, Array]] = {}
 
-    def errors(self, count: Array) -> tuple[Array, Array, Array]:
-        """With `count` [b] directions in use: which links are known, β·τ² and √(1-τ²)/τ, [b, n]."""
-        if (key := count.tobytes()) not in self._errors:  # most N have the same
-            is_known = self.slot < count[:, None]
+    def errors(self, estimates: Array) -> tuple[Array, Array, Array]:
+        """If the first `estimates` [b] are used: the known links, β·τ² and √(1-τ²)/τ, [b, n]."""
+        if (key := estimates.tobytes()) not in self._errors:  # most N of a sweep use the same
+            is_known = self.estimate < estimates[:, None]
             tau2 = np.where(is_known, np.maximum(self.tau2, 1e-30), 1)
             self._errors = {
                 key: (is_known, self.gain * tau2, np.sqrt(1 / tau2 - 1).astype(np.float32))
@@ -72,70 +78,74 @@ class Links:
         return self._errors[key]
 
     @cached_property
-    def in_order(self) -> Array:
-        """The links [b, n] that stand in their direction's place. Only shared pilots add others."""
-        return np.asarray(self.slot == np.arange(self.slot.shape[1]))
+    def is_first(self) -> Array:
+        """[b, n], the links of the `estimated` users. Link i of those has estimate i."""
+        return np.asarray(self.estimate == np.arange(self.estimate.shape[1]))
 
     @cached_property
-    def far_squared(self) -> Array:
-        return np.asarray(np.square(self.far))
+    def known(self) -> KnownLinks:
+        return KnownLinks.of(self.direction, self.view, self.selection)
 
     @cached_property
-    def far_moments(self) -> tuple[Array, Array]:
-        """The sums of `far` and of its square over the users, [b, 1]."""
-        # Uplink gains are not relative to anything, so their squares can pass single precision.
-        far = self.far if self.far.max() < 1e15 else self.far.astype(float)
-        return far.sum(axis=1, keepdims=True), np.vecdot(far, far)[:, None]
+    def estimated_gain(self) -> Array:
+        """Σ β(1-τ²) over the known users of each estimate, [b, m]."""
+        if not self.csi.shares_estimates:
+            return self.known.estimated_gain
+        b, m = self.estimated.users.shape
+        bins = self.estimate_of(self.selection.users) + m * np.arange(b)[:, None]
+        return np.bincount(bins.ravel(), self.known.estimated_gain.ravel(), b * m).reshape(b, m)
 
     @cached_property
-    def far_mean(self) -> Array:
-        """`far` summed over the base stations, [u]."""
-        return np.asarray(np.ones(len(self.far), np.float32) @ self.far)
+    def merged_squared(self) -> Array:
+        return np.asarray(np.square(self.merged))
 
     @cached_property
-    def pilot_slot(self) -> Array:
-        """The direction of each pilot, or U if it is not known, [b, pilots]."""
-        slots = np.full((len(self.users), self.csi.pilots), self.csi.drop.U)
-        row, slot = np.nonzero(self.directions.real)
-        slots[row, self.csi.pilot[self.directions.users[row, slot]]] = slot
-        return slots
+    def merged_per_user(self) -> Array:
+        """`merged` summed over the base stations, [u]."""
+        return np.asarray(np.ones(len(self.merged), np.float32) @ self.merged)
 
     @cached_property
-    def far_coherent(self) -> Array:
-        """The part of `far` that lies along each user's estimate, far·(1-τ²), [b, u]."""
+    def merged_per_station(self) -> tuple[Array, Array]:
+        """The sums of `merged` and of its square over the users, [b, 1]."""
+        # Uplink gains are absolute, so their squares can overflow in single precision.
+        merged = self.merged if self.merged.max() < 1e15 else self.merged.astype(float)
+        return merged.sum(axis=1, keepdims=True), np.vecdot(merged, merged)[:, None]
+
+    # The rest is for shared pilots.
+
+    @cached_property
+    def estimate_of_pilot(self) -> Array:
+        """The number of each pilot's estimate, or U if it is not in the set, [b, pilots]."""
+        numbers = np.full((len(self.users), self.csi.pilots), self.csi.drop.U)
+        row, number = np.nonzero(self.estimated.is_user)
+        numbers[row, self.csi.pilot[self.estimated.users[row, number]]] = number
+        return numbers
+
+    def estimate_of(self, users: Array) -> Array:
+        return np.take_along_axis(self.estimate_of_pilot, self.csi.pilot[users], axis=1)
+
+    @cached_property
+    def merged_coherent(self) -> Array:
+        """`merged` times 1 - τ²: the part that lies along the estimate of the user's pilot."""
         share = (1 / self.csi.total(self.view)).astype(np.float32).take(self.csi.pilot, axis=1)
         share *= self.view.gain
-        share *= self.far
+        share *= self.merged
         return np.asarray(share)
 
     @cached_property
-    def estimated_share(self) -> Array:
-        """1 - τ² of the exact links [b, n], without the rounding of a τ² that is nearly 1."""
-        total = np.take_along_axis(self.csi.total(self.view), self.csi.pilot[self.users], axis=1)
-        return np.asarray(self.view.gain_to(self.users) / total)
+    def merged_per_pilot(self) -> tuple[Array, Array]:
+        """The sums over each pilot's users of merged·(1-τ²) and of merged²·(1-τ²), [b, pilots]."""
+        coherent, per_pilot = self.merged_coherent, self.csi.per_pilot
+        return per_pilot(coherent), per_pilot(coherent * self.merged.astype(float))
 
     @cached_property
-    def rest_share(self) -> Array:
-        """The share of each direction's pilot power that is merged links and noise, [b, m]."""
-        csi, merged = self.csi, self.view.gain_without(self.users).astype(float)
-        share = (csi.per_pilot(merged) + csi.noise(self.view)) / csi.total(self.view)
-        return np.take_along_axis(share, csi.pilot[self.directions.users], axis=1)
-
-    @cached_property
-    def far_per_pilot(self) -> tuple[Array, Array]:
-        """The sums over each pilot's users of far·(1-τ²) and of far²·(1-τ²), [b, pilots]."""
-        coherent = self.far_coherent
-        return self.csi.per_pilot(coherent), self.csi.per_pilot(coherent * self.far.astype(float))
-
-    @cached_property
-    def weight_and_load(self) -> tuple[Array, Array]:
-        """Σ β(1-τ²) over the known users of each direction [b, m], and `Link.load` [b]."""
-        users = self.known.users
-        tau2 = self.csi.tau2(self.view, users)
-        weight = self._weighed.gain_to(users) * (1 - tau2) * self.known.real
-        if self.csi.shares_estimates:
-            b, m = self.directions.users.shape
-            slot = np.take_along_axis(self.pilot_slot, self.csi.pilot[users], axis=1)
-            place = slot + m * np.arange(b)[:, None]
-            weight = np.bincount(place.ravel(), weight.ravel(), b * m).reshape(b, m)
-        return weight, self.link.load(self.view, users, tau2 * self.known.real)
+    def pilot_shares(self) -> tuple[Array, Array]:
+        """Each exact link's share of its pilot's received power [b, n], which is 1 - τ²; and the
+        share of the merged links and the noise in each estimate [b, m]. Neither is taken as a
+        difference from 1, which would round a tiny share away."""
+        csi, view, total = self.csi, self.view, self.csi.total(self.view)
+        rest = csi.per_pilot(view.gain_without(self.users).astype(float)) + csi.noise(view)
+        return (
+            view.gain_to(self.users) / np.take_along_axis(total, csi.pilot[self.users], axis=1),
+            np.take_along_axis(rest / total, csi.pilot[self.estimated.users], axis=1),
+        )

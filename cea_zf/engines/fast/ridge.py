@@ -1,7 +1,7 @@
 """Regularised beams from a Bartlett factor: most of the time of any MMSE sweep is spent here.
 
 Each cell's matrices go straight to LAPACK, one after the other, so that they stay in the cache.
-LAPACK sees the factor transposed: a lower triangle X with a column per direction. Directions are
+LAPACK sees the factor transposed: a lower triangle X with a column per estimate. Estimates are
 taken in reverse order, own users last, which makes half of the solve trivial. E stands for the
 last K unit vectors.
 """
@@ -18,29 +18,31 @@ def ridge_beams(draws: Draws, ridge: Array, N: int, K: int) -> Beams:
     """V = X(XᴴX + Δ)⁻¹E. `ridge` [b, m] is Δ, own users first."""
     b, m = ridge.shape
     diagonal = draws.diagonal(np.full(b, N), m)
-    # Few strong directions leave a condition number near 1,000, which single precision can bear.
+    # Few strong estimates leave a condition number near 1,000, which single precision can bear.
     strong = (ridge < 0.003 * (N + m)).sum(axis=1)
-    single = (2 * strong <= N) & (ridge[:, :K].max(axis=1) < 30 * N) & (m < 3 * N)
-    twin = ~single & (3 * m >= 5 * N) & (ridge.min(axis=1) > 1e-9 * N)
+    in_single = (2 * strong <= N) & (ridge[:, :K].max(axis=1) < 30 * N) & (m < 3 * N)
+    by_antennas = ~in_single & (3 * m >= 5 * N) & (ridge.min(axis=1) > 1e-9 * N)
     factor, response = np.empty((b, K, K), np.complex64), np.empty((b, m, K), np.complex64)
     norms = np.empty((b, K))
     for chosen, solve in (
-        (single, _in_single_precision),
-        (twin, _by_antennas),
-        (~twin & ~single, _by_directions),
+        (in_single, _in_single_precision),
+        (by_antennas, _by_antennas),
+        (~by_antennas & ~in_single, _by_estimates),
     ):
         cells = np.flatnonzero(chosen)
         if not cells.size:
             continue
-        gram, heard = solve(draws, cells, diagonal[cells], ridge[cells, ::-1], N, K)
+        gram, response_rows = solve(draws, cells, diagonal[cells], ridge[cells, ::-1], N, K)
         gram = gram[:, ::-1, ::-1].astype(complex)
         norms[cells] = diagonal_of(gram).real
         scale = norms[cells] ** -0.5
         gram *= scale[:, :, None] * scale[:, None, :]
-        diagonal_of(gram)[:] += 100 * K * np.finfo(heard.dtype).eps  # beams may be near parallel
+        diagonal_of(gram)[:] += (
+            100 * K * np.finfo(response_rows.dtype).eps
+        )  # beams may be near parallel
         factor[cells] = np.linalg.cholesky(gram, upper=True)
-        heard *= scale[:, None, ::-1].astype(heard.dtype)
-        response[cells] = heard[:, ::-1, ::-1]
+        response_rows *= scale[:, None, ::-1].astype(response_rows.dtype)
+        response[cells] = response_rows[:, ::-1, ::-1]
     return Beams.of(factor, response, norms)
 
 
@@ -75,25 +77,25 @@ def _in_single_precision(
         checked(*lapack.cpotrf(matrix, 1, 0, 1))  # L·Lᴴ
         blas.ctrsm(1, corner, solved[:, -K:], 1, 1, 2, 0, 1)  # Eᴴ·L⁻ᴴ
         blas.ctrsm(1, matrix, solved, 1, 1, 0, 0, 1)  # Eᴴ·L⁻ᴴ·L⁻¹ = Yᴴ
-    heard = conjugate.conj()
-    heard.view(np.float32)[:] *= -ridge[:, :, None].astype(np.float32)
-    diagonal_of(heard[:, -K:])[:] += 1
-    return conjugate.swapaxes(1, 2) @ heard, heard
+    response_rows = conjugate.conj()
+    response_rows.view(np.float32)[:] *= -ridge[:, :, None].astype(np.float32)
+    diagonal_of(response_rows[:, -K:])[:] += 1
+    return conjugate.swapaxes(1, 2) @ response_rows, response_rows
 
 
-def _by_directions(
+def _by_estimates(
     draws: Draws, cells: Array, diagonal: Array, ridge: Array, N: int, K: int
 ) -> tuple[Array, Array]:
     """The same in double precision, and through V itself, which holds at any Δ."""
     b, m = ridge.shape
-    gram, heard = np.empty((b, K, K), complex), np.zeros((b, K, m), complex)
+    gram, response_rows = np.empty((b, K, K), complex), np.zeros((b, K, m), complex)
     for i, cell in enumerate(cells):
         X = draws.triangle(m)[cell].astype(complex).T
         X[: max(m - N, 0)], diagonal_of(X)[:] = 0, diagonal[i]
         matrix = checked(*lapack.zlauum(X, lower=True))
         diagonal_of(matrix)[:] += ridge[i]
         checked(*lapack.zpotrf(matrix, lower=True, clean=False, overwrite_a=True))
-        Y = heard[i].T
+        Y = response_rows[i].T
         Y[-K:] = checked(*lapack.ztrtri(matrix[-K:, -K:], lower=True))
         blas.ztrsm(1, matrix, Y, lower=True, trans_a=2, overwrite_b=True)
         V = blas.ztrmm(1, X, Y, lower=True)
@@ -101,15 +103,15 @@ def _by_directions(
         # XᴴV = E - ΔY. That form keeps the tiny leaks exact, but would cancel on the diagonal.
         Y *= -ridge[i, :, None]
         diagonal_of(Y[-K:])[:] = np.vecdot(X[-K:, -K:].T, V[-K:].T)
-    return gram, heard.swapaxes(1, 2)
+    return gram, response_rows.swapaxes(1, 2)
 
 
 def _by_antennas(
     draws: Draws, cells: Array, diagonal: Array, ridge: Array, N: int, K: int
 ) -> tuple[Array, Array]:
-    """The same by the N × N twin, V = (XΔ⁻¹Xᴴ + I)⁻¹XΔ⁻¹E."""
+    """The same by the push-through identity, with an N × N matrix: V = (XΔ⁻¹Xᴴ + I)⁻¹XΔ⁻¹E."""
     b, m = ridge.shape
-    gram, heard = np.empty((b, K, K), complex), np.empty((b, m, K), complex)
+    gram, response_rows = np.empty((b, K, K), complex), np.empty((b, m, K), complex)
     root = np.sqrt(ridge)
     for i, cell in enumerate(cells):
         X = draws.triangle(m)[cell, :, -N:].astype(complex)
@@ -120,6 +122,6 @@ def _by_antennas(
         V = checked(
             *lapack.zposv(matrix, X[-K:].T / root[i, -K:], lower=True, overwrite_a=True)[1:]
         )
-        gram[i], heard[i] = blas.zgemm(1, V, V, trans_a=2), blas.zgemm(1, X.T, V, trans_a=2)
-    heard *= root[:, :, None]
-    return gram, heard
+        gram[i], response_rows[i] = blas.zgemm(1, V, V, trans_a=2), blas.zgemm(1, X.T, V, trans_a=2)
+    response_rows *= root[:, :, None]
+    return gram, response_rows

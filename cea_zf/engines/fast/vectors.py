@@ -1,36 +1,28 @@
-"""The kernel for any function of the estimates: N-antenna vectors, but only of the known users.
+"""The kernel for a plug-in: N-antenna vectors, but only for the estimates of the known users.
 
 All other links follow from VᴴV, as they do for the built-in precoders.
 """
 
 import numpy as np
 
-from cea_zf.base.arrays import Array
 from cea_zf.base.streams import complex_normal_single
 from cea_zf.engines.cost import Cost, Size
 from cea_zf.engines.fast.beams import Beams, Setting
 from cea_zf.engines.fast.links import Links
 from cea_zf.engines.fast.wishart import Draws, diagonal_of
-from cea_zf.phy.beams import Knowledge
+from cea_zf.phy.knowledge import KnownLinks
 
 
 def from_vectors(links: Links, draws: Draws, at: Setting) -> Beams:
-    link, view, K = links.link, links.view, at.K
-    known, unit = links.known.first(at.users), link.unit
-    tau2 = link.csi.tau2(view, known.users)
-    gains = link.weighed(view).gain_to(known.users) * unit
-    load = (link.load(view, known.users, tau2 * known.real) + K * at.floor) * unit
-    b, rng = len(view.cells), draws.estimates()
-    gram, response = np.empty((b, K, K), complex), np.zeros((b, at.count.max(), K), complex)
-    for i, (m, directions) in enumerate(zip(known.count, at.count, strict=True)):
-        X = estimates = complex_normal_single(rng, directions, at.N).astype(complex)
-        if link.csi.shares_estimates:
-            estimates = X[links.pilot_slot[i, link.csi.pilot[known.users[i, :m]]]]
-        knowledge = Knowledge(
-            estimates=estimates, gains=gains[i, :m], tau2=tau2[i, :m], K=K, load=float(load[i])
-        )
-        V: Array = at.function(knowledge)
-        np.matmul(X, V, out=response[i, :directions])
+    selection, K = links.selection.first(at.users), at.K
+    known = KnownLinks.of(links.direction, links.view, selection)
+    b, rng = len(at.users), draws.estimates()
+    gram, response = np.empty((b, K, K), complex), np.zeros((b, at.estimates.max(), K), complex)
+    numbers = links.estimate_of(selection.users) if links.csi.shares_estimates else None
+    for i, (m, count) in enumerate(zip(at.users, at.estimates, strict=True)):
+        X = complex_normal_single(rng, count, at.N).astype(complex)
+        V = at.function(known.knowledge(i, X if numbers is None else X[numbers[i, :m]]))
+        np.matmul(X, V, out=response[i, :count])
         np.matmul(V.conj().T, V, out=gram[i])
     norms = diagonal_of(gram).real.copy()
     scale = norms[:, None] ** -0.5

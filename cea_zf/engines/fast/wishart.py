@@ -44,27 +44,27 @@ class Draws:
                 checked(*lapack.clauum(matrix.T, lower=True, overwrite_c=True))
         return self._squares[m]
 
-    def diagonal(self, freedom: Array, m: int) -> Array:
-        """The diagonals [b, m] for `freedom` [b] antennas; 0 where no freedom is left."""
-        shape = np.maximum(freedom[:, None] - np.arange(m, dtype=float), 0)
+    def diagonal(self, degrees: Array, m: int) -> Array:
+        """The diagonals [b, m] for so many `degrees` of freedom [b]; 0 where none are left."""
+        shape = np.maximum(degrees[:, None] - np.arange(m, dtype=float), 0)
         rng, start = self._gammas
         rng.bit_generator.state = start
         gammas = rng.standard_gamma(shape)
         return np.asarray(np.sqrt(gammas[:, ::-1]))
 
-    def factor(self, freedom: Array, m: int) -> Array:
-        """X [b, m, m], for which X·Xᴴ is complex Wishart with `freedom` [b] degrees of freedom.
+    def factor(self, degrees: Array, m: int) -> Array:
+        """X [b, m, m], for which X·Xᴴ is complex Wishart with so many `degrees` of freedom [b].
 
         The next call overwrites it.
         """
         if m not in self._factors:
             self._factors[m] = self.triangle(m).copy()
-        diagonal_of(self._factors[m])[:] = self.diagonal(freedom, m)
+        diagonal_of(self._factors[m])[:] = self.diagonal(degrees, m)
         return self._factors[m]
 
     @cached_property
     def _gammas(self) -> tuple[np.random.Generator, Any]:
-        """Winding a stream back is faster than making it again for each N."""
+        """Resetting a generator's state is faster than making it again for each N."""
         rng = self._streams(Use.BARTLETT_DIAGONAL, self._first)
         return rng, rng.bit_generator.state
 

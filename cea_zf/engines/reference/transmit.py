@@ -8,100 +8,92 @@ import numpy as np
 from cea_zf.base.arrays import Array
 from cea_zf.base.groups import grouped
 from cea_zf.base.streams import Use
-from cea_zf.channels.scattering import array_of
-from cea_zf.engines.cost import Cost, Size
-from cea_zf.engines.reception import Reception, beams_key
-from cea_zf.engines.reference.channels import Correlated, Independent
+from cea_zf.channels.choice import channel_model
+from cea_zf.engines.cost import Cost, Size, vectors_of_all_links
+from cea_zf.engines.received import ReceivedPowers
 from cea_zf.keys.point import Point
-from cea_zf.network.drop import Drop, View
-from cea_zf.phy.link import Downlink, Link, Uplink
+from cea_zf.network.drop import Drop
+from cea_zf.phy.direction import Direction, Downlink, Uplink
+from cea_zf.phy.estimation import Estimator
 from cea_zf.phy.precoders import Precoder, unit_beams
 
 
-def transmit(drop: Drop, receptions: Sequence[Reception]) -> None:
-    """Add every base station's part to the receptions."""
+def transmit(drop: Drop, all_received: Sequence[ReceivedPowers]) -> None:
+    """Add every base station's part to the received powers."""
     for cell in range(drop.B):
         view = drop.view(np.array([cell]))
-        arrays = grouped(
-            receptions, lambda r: (r.point.N, r.point.angular_spread_deg, r.point.scattering)
-        )
-        for same_array in arrays:
-            point = same_array[0].point
-            channels = (
-                Correlated(drop, view, array_of(point))
-                if point.angular_spread_deg
-                else Independent(drop, view, point.N)
-            )
-            for same_fade in grouped(same_array, lambda r: r.fade):
-                fading = channels.fading(same_fade[0].streams(Use.CHANNELS, cell))
-                for same_beams in grouped(same_fade, lambda r: beams_key(r.point, r.precoder)):
-                    _transmit_cell(channels, fading, same_beams)
+        for same_channel in grouped(all_received, lambda r: r.channel):
+            channel = same_channel[0].channel
+            estimator = Estimator(channel, view)
+            for same_fading in grouped(same_channel, lambda r: r.realisation):
+                x = channel.vectors(cell, same_fading[0].streams(Use.CHANNELS, cell))
+                for same_beams in grouped(same_fading, lambda r: r.beams_key):
+                    _transmit_cell(estimator, x, same_beams)
 
 
-def _transmit_cell(channels: Independent, fading: Array, receptions: Sequence[Reception]) -> None:
-    """One base station's beams, under each of the receptions' power rules."""
-    first, view = receptions[0], channels.view
-    link, own, beams = first.link, view.own[0], np.arange(first.point.K)
-    selected = first.precoder.known_set.select(view, link)
-    for reception in receptions:
-        users = selected.first(reception.note_known(view.cells, selected)).users
-    known = channels.known(link, users, fading, first.streams(Use.ESTIMATES, int(view.cells[0])))
+def _transmit_cell(estimator: Estimator, x: Array, same_beams: Sequence[ReceivedPowers]) -> None:
+    """One base station's beams, under each of the power rules."""
+    first, view = same_beams[0], estimator.view
+    direction, own = first.direction, view.own[0, : view.served[0]]
+    selection = first.precoder.known_set.select(view, direction)
+    for received in same_beams:
+        known_set = selection.first(received.record_known(view.cells, selection))
+    rng = first.streams(Use.ESTIMATES, int(view.cells[0]))
+    known = estimator.knowledge(direction, known_set, x, rng)
     raw = first.precoder.bound(first.point.params)(known)
-    V, norms, aligned = unit_beams(known.estimates, known.gains, raw)
-    # What passes between each user and each beam at unit power, [U, K].
-    amplitude = np.sqrt(link.weighed(view).gain.T, dtype=float) * (fading @ V)
-    coupling = np.abs(amplitude) ** 2
+    V, norms, own_gain = unit_beams(known.estimates, known.gains, raw)
+    amplitude = np.sqrt(direction.weighted(view).gain.T, dtype=float) * (x @ V)
+    coupling, beams = np.abs(amplitude) ** 2, np.arange(len(own))
     coupling[own, beams] = 0
-    is_known = np.isin(link.csi.pilot, link.csi.pilot[users])
-    part = _Cell(view, amplitude[own, beams], coupling, is_known, norms, aligned)
-    for reception in receptions:
-        _SUMS[type(link)](part, reception)
+    is_known = np.isin(direction.csi.pilot, direction.csi.pilot[known_set.users])
+    part = _Cell(view.cells, own, amplitude[own, beams], coupling, is_known, norms, own_gain)
+    for received in same_beams:
+        _SUMS[type(direction)](part, received)
 
 
 class _Cell(NamedTuple):
-    """amplitude: [K]. coupling: [U, K], without the signals. is_known: [U]. The rest is [K]."""
+    """One base station and its k served users, `own`, with every beam at unit power.
 
-    view: View
+    amplitude: [k], of each own user. coupling: [U, k], the power between each user and each other
+    user's beam. is_known: [U]. norms, own_gain: [k], from `unit_beams`.
+    """
+
+    cells: Array
+    own: Array
     amplitude: Array
     coupling: Array
     is_known: Array
     norms: Array
-    aligned: Array
+    own_gain: Array
 
 
-def _over_beams(cell: _Cell, reception: Reception) -> None:
-    """In the downlink, each user hears all beams."""
-    powers = reception.beam_powers(cell.view.cells, cell.norms[None], cell.aligned[None])[0]
-    reception.amplitude[cell.view.own[0]] = cell.amplitude * np.sqrt(powers)
-    unwanted, own = cell.coupling @ powers, cell.view.own[0]
-    reception.own_cell[own], unwanted[own] = unwanted[own], 0
-    reception.leakage += unwanted * cell.is_known
-    reception.interference += unwanted * ~cell.is_known
+def _over_beams(cell: _Cell, received: ReceivedPowers) -> None:
+    """In the downlink, each user receives all beams."""
+    powers = received.powers_of(cell.cells, cell.norms[None], cell.own_gain[None])[0]
+    received.amplitude[cell.own] = cell.amplitude * np.sqrt(powers)
+    unwanted = cell.coupling @ powers
+    received.own_cell[cell.own], unwanted[cell.own] = unwanted[cell.own], 0
+    received.leakage += unwanted * cell.is_known
+    received.interference += unwanted * ~cell.is_known
 
 
-def _over_users(cell: _Cell, reception: Reception) -> None:
-    """In the uplink, each beam hears all users. They send at q/K."""
-    own, K = cell.view.own[0], len(cell.amplitude)
-    reception.amplitude[own] = cell.amplitude / np.sqrt(K)
-    reception.own_cell[own] = cell.coupling[own].sum(axis=0) / K
+def _over_users(cell: _Cell, received: ReceivedPowers) -> None:
+    """In the uplink, each combiner receives all users. They send at q/K."""
+    own, K = cell.own, received.point.K
+    received.amplitude[own] = cell.amplitude / np.sqrt(K)
+    received.own_cell[own] = cell.coupling[own].sum(axis=0) / K
     foreign = np.delete(cell.coupling, own, axis=0) / K
     is_known = np.delete(cell.is_known, own)
-    reception.leakage[own] += is_known @ foreign
-    reception.interference[own] += ~is_known @ foreign
+    received.leakage[own] += is_known @ foreign
+    received.interference[own] += ~is_known @ foreign
 
 
-_SUMS: dict[type[Link], Callable[[_Cell, Reception], None]] = {
+_SUMS: dict[type[Direction], Callable[[_Cell, ReceivedPowers], None]] = {
     Downlink: _over_beams,
     Uplink: _over_users,
 }
 
 
 def cost(point: Point, precoder: Precoder, size: Size) -> Cost:
-    """Of one set of beams in one fade."""
-    N, m = size.N, size.m
-    seconds = size.B * (5e-4 + 2e-8 * size.U * N)
-    held = 48.0 * size.U * (N + size.K) + 64.0 * m * (N + m)
-    if point.angular_spread_deg:
-        seconds += size.B * size.U * N * N * (1e-7 / point.fades + 5e-9)
-        held += N * N * (90.0 * size.U + 100.0 * max(m, 256))
-    return Cost(seconds, held)
+    """Of one set of beams in one channel realisation."""
+    return vectors_of_all_links(size, point.fades, channel_model(point).has_covariance)

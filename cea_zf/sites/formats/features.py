@@ -11,7 +11,7 @@ from xml.parsers import expat
 
 from cea_zf.base.text import counted, listing
 from cea_zf.errors import InputError
-from cea_zf.sites.columns import Columns, find_columns
+from cea_zf.sites.columns import CoordinateColumns, find_columns
 from cea_zf.sites.formats.source import damage_explained
 from cea_zf.sites.spec import SiteSpec
 from cea_zf.sites.table import NoPositionsError, Table, cell_text, table_of_cells
@@ -127,7 +127,7 @@ def features_table(
             place = f"feature {number}" + f", point {i + 1}" * bool(i)
             rows[place] = [*map(cell_text, point[:2]), *values]
     header = ["the first coordinate", "the second coordinate", *names]
-    table = Table(name, header, rows, Columns({"x": [0], "y": [1]}), crs, typed=True)
+    table = Table(name, header, rows, CoordinateColumns({"x": [0], "y": [1]}), crs, typed=True)
     if spec.columns:
         if not (columns := find_columns(header, spec)):
             raise InputError(
@@ -138,4 +138,4 @@ def features_table(
     cells = (cell for row in rows.values() for cell in row[:2])
     if crs or (spec.unit and not all(re.fullmatch(r"|-?\d{1,3}(\.\d*)?", c) for c in cells)):
         return table
-    return replace(table, columns=Columns({"lon": [0], "lat": [1]}))
+    return replace(table, columns=CoordinateColumns({"lon": [0], "lat": [1]}))

@@ -1,6 +1,7 @@
 """Excel and OpenDocument workbooks."""
 
 import io
+import logging
 import re
 import zipfile
 from collections.abc import Iterator, Mapping
@@ -10,6 +11,7 @@ from pathlib import PurePosixPath
 from typing import Any
 from xml.etree import ElementTree
 
+from cea_zf.base.text import counted
 from cea_zf.errors import InputError
 from cea_zf.sites.formats.archives import zip_members
 from cea_zf.sites.formats.source import Part, Source, damage_explained
@@ -17,6 +19,7 @@ from cea_zf.sites.spec import SiteSpec
 from cea_zf.sites.table import Table, table_of_cells
 
 MOST_CELLS = 20_000_000  # in the rectangle around a sheet's values, which the reader fills whole
+log = logging.getLogger(__name__)
 _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
@@ -40,6 +43,11 @@ def workbook(source: Source) -> Iterator[Part]:
     def read(title: str, spec: SiteSpec) -> Table:
         name = f"{source.name}/{title}"
         _check_size(name, *_xlsx_size(sheets.get(title, b"")))
+        if hidden := len(re.findall(rb'<row [^>]*hidden="(?:1|true)"', sheets.get(title, b""))):
+            log.warning(
+                "%s: has %s that a filter hides, and they are read too. Choose rows with `where`.",
+                *(name, counted(hidden, "row")),
+            )
         with damage_explained(name, "workbook"):
             sheet = book.get_sheet_by_name(title)
             top, left = sheet.start or (0, 0)
@@ -51,11 +59,13 @@ def workbook(source: Source) -> Iterator[Part]:
 
 
 def _fill_merged(rows: list[list[Any]], ranges: list[Any], top: int) -> None:
-    """A cell that is merged over several rows is stored in the first, and seen in all."""
-    for (first, column), (last, _) in ranges:
-        if 0 <= first - top < len(rows) and column < len(rows[0]):
+    """A merged cell is stored in its first row and column, and seen in all of them."""
+    for (first, left), (last, right) in ranges:
+        if 0 <= first - top < len(rows) and left < len(rows[0]):
             for row in rows[first - top : last - top + 1]:
-                row[column] = rows[first - top][column]
+                is_data = any(isinstance(cell, float | int) for cell in row)  # and not a header
+                width = len(row[left : right + 1]) if is_data else 1
+                row[left : left + width] = [rows[first - top][left]] * width
 
 
 def _stored(files: Mapping[str, bytes]) -> bytes:

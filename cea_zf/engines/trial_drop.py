@@ -7,11 +7,11 @@ import numpy as np
 
 from cea_zf.base.groups import grouped
 from cea_zf.base.streams import Streams, Use
+from cea_zf.engines.world import World
 from cea_zf.keys.point import Point
 from cea_zf.network.drop import Drop
-from cea_zf.network.drops import World
 from cea_zf.network.layouts import layout_of
-from cea_zf.network.tr38901 import CITIES, LONGEST_LINK_KM
+from cea_zf.network.tr38901 import LONGEST_LINK_KM, SCENARIOS
 
 _MOST_TRIALS = 20
 _LEAST_SNR_DB = -30
@@ -23,7 +23,7 @@ def trial_warnings(points: Sequence[Point], world: World) -> Iterator[str]:
         drop = world.drop(same[0], Streams(0, 0))
         if slip := _slip(drop) or _drowned(drop, same):
             yield f"the layout plug-in {same[0].layout} {slip}"
-    in_scenarios = [point for point in points if point.scenario in CITIES]
+    in_scenarios = [point for point in points if point.scenario in SCENARIOS]
     for same in grouped(in_scenarios, lambda p: (p.scenario, p.layout, p.density))[:_MOST_TRIALS]:
         if share := _share_too_far(same[0], world):
             yield (

@@ -36,7 +36,7 @@ class _FromText(SourceFileLoader):
         return compile(self._source, self.path, "exec", dont_inherit=True)
 
 
-class Neighbours:
+class LocalModules:
     """`files` are the modules in `folder` that some code imports, also from inside a function."""
 
     def __init__(self, folder: Path, files: dict[str, File]) -> None:
@@ -45,7 +45,7 @@ class Neighbours:
         self._names = set(files)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Neighbours, (self.folder, self.files)
+        return LocalModules, (self.folder, self.files)
 
     def adopt_imported(self) -> None:
         """A module that the user's script has imported from the same file stays that module."""

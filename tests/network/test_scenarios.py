@@ -7,14 +7,15 @@ import pytest
 
 import cea_zf
 from cea_zf.config.load import load_config
-from cea_zf.network import city, tr38901
-from cea_zf.network.tr38901 import CITIES
+from cea_zf.network import scenario as scenarios
+from cea_zf.network import tr38901
+from cea_zf.network.tr38901 import SCENARIOS
 from tests.helpers import (
     LIMIT,
     ceazf,
     drop_of,
     points,
-    reception_of,
+    received_of,
     samples,
     write_config,
     z_score,
@@ -70,8 +71,8 @@ def test_a_sector_faces_a_neighbouring_site():
 )
 def test_the_loss_into_a_building(o2i, mean, deviation):
     rng = np.random.default_rng(0)
-    homes = tr38901.draw_homes(40_000, 1, o2i, 3.5, rng)
-    loss = homes.wall_db + 0.5 * tr38901.draw_depths(homes, 2, rng)
+    placement = tr38901.draw_placement(40_000, 1, o2i, 3.5, rng)
+    loss = placement.wall_db + 0.5 * tr38901.draw_depths(placement, 2, rng)
     assert (loss.mean(), loss.std()) == pytest.approx((mean, deviation), abs=0.15)
     assert (loss[:, 0] != loss[:, -1]).all() == (o2i == "legacy")
 
@@ -84,7 +85,7 @@ def test_defaults_follow_the_carrier_and_the_scenario_without_a_column():
 
 
 def test_each_receiver_has_its_own_noise_figure():
-    down, up = (reception_of(scenario="uma", K=1, link=link) for link in ("downlink", "uplink"))
+    down, up = (received_of(scenario="uma", K=1, link=link) for link in ("downlink", "uplink"))
     assert down.noise / up.noise == pytest.approx(10 ** ((9 - 5) / 10))
 
 
@@ -97,7 +98,7 @@ def test_the_column_has_its_whole_gain_at_the_downtilt(tilt):
 def test_path_loss_on_both_sides_of_the_break_point():
     distance, height = np.array([[100.0, 1000.0]]), np.array([[1.5]])
     near, far = (log10(d * d + 23.5**2) / 2 for d in (100, 1000))
-    seen, hidden = tr38901.path_loss_db(CITIES["uma"], distance, height, 1.0, 3.5)
+    seen, hidden = tr38901.path_loss_db(SCENARIOS["uma"], distance, height, 1.0, 3.5)
     beyond = 28 + 40 * far - 9 * log10(560**2 + 23.5**2)
     assert seen[0] - 20 * log10(3.5) == pytest.approx([28 + 22 * near, beyond])
     assert hidden[0] - 20 * log10(3.5) == pytest.approx(13.54 + 39.08 * np.array([near, far]))
@@ -107,7 +108,9 @@ def test_a_high_floor_is_more_often_in_sight_of_a_macro_cell():
     distance, height = np.array([10.0, 100.0]), np.array([[1.5], [23.0]])
     ground = 0.18 + 0.82 * exp(-100 / 63)
     expected = [[1, ground], [1, ground * (1 + 1.25 * exp(-100 / 150))]]
-    np.testing.assert_allclose(tr38901.sight_probability(CITIES["uma"], distance, height), expected)
+    np.testing.assert_allclose(
+        tr38901.los_probability(SCENARIOS["uma"], distance, height), expected
+    )
 
 
 @pytest.mark.parametrize(
@@ -130,7 +133,7 @@ def test_thinning_the_stream_of_users_changes_no_law(monkeypatch):
         return np.array([[np.log(d.serving_gain).mean(), d.area_km2.mean()] for d in drops])
 
     thinned = statistics(0)
-    monkeypatch.setattr(city, "_SERVING_SITES", 1000)
+    monkeypatch.setattr(scenarios, "_SERVING_SITES", 1000)
     assert np.abs(z_score(thinned - statistics(0))).max() < LIMIT
 
 
@@ -161,10 +164,10 @@ def test_a_users_power_makes_its_pilot_noisy():
     keys = {"csi": "pilots", "F": 2, "K": 3, "cells": 9, "bs_power_dbm": 46}
 
     def noise_over_gain(**more):
-        link = reception_of(**keys, **more).link
-        view = link.drop.view(np.arange(1))
-        tau2 = link.csi.tau2(view, view.own)
-        return tau2 / (1 - tau2) * view.gain_to(view.own) * link.unit
+        direction = received_of(**keys, **more).direction
+        view = direction.drop.view(np.arange(1))
+        tau2 = direction.csi.tau2(view, view.own)
+        return tau2 / (1 - tau2) * view.gain_to(view.own) * direction.unit
 
     # The noise of -92 dBm is averaged over the pilot's F·K = 6 symbols, sent at 0 dBm.
     added = noise_over_gain(user_power_dbm=0) - noise_over_gain()

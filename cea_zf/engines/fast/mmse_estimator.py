@@ -6,17 +6,17 @@ from scipy.linalg import lapack
 from cea_zf.base.arrays import Array
 from cea_zf.base.streams import complex_normal_single
 from cea_zf.channels import toeplitz
-from cea_zf.engines.fast.bearings import Bearings
+from cea_zf.engines.fast.azimuth_grid import AzimuthGrid
 from cea_zf.engines.fast.wishart import checked
 from cea_zf.network.drop import View
 from cea_zf.phy.csi import Csi
 
 
-class Pilots:
-    """Of the first m among one base station's exact `users`. Each pilot has one covariance Ψ."""
+class MmseEstimator:
+    """For the first m of one base station's exact `users`. A pilot has the covariance Ψ."""
 
     def __init__(
-        self, view: View, csi: Csi, users: Array, m: int, own_lags: Array, bearings: Bearings
+        self, view: View, csi: Csi, users: Array, m: int, own_lags: Array, grid: AzimuthGrid
     ) -> None:
         gain, (n, N) = view.gain[0].astype(float), own_lags.shape
         pilots, first, self._slot = np.unique(
@@ -24,15 +24,15 @@ class Pilots:
         )
         slots = np.full(csi.pilots, len(pilots))
         slots[pilots] = np.arange(len(pilots))
-        far = gain.copy()
-        far[users] = 0
-        gathered = bearings.gathered(far, slots[csi.pilot], len(pilots) + 1)[:-1]
-        rest = bearings.summed_lags(gathered)
+        merged = gain.copy()
+        merged[users] = 0
+        binned = grid.binned(merged, slots[csi.pilot], len(pilots) + 1)[:-1]
+        rest = grid.summed_lags(binned)
         rest[:, 0] += csi.noise(view)[0, pilots]
         self._rest_root = np.linalg.cholesky(toeplitz.matrices(rest))
         members = slots[csi.pilot[users]] == np.arange(len(pilots))[:, None]
         self._mixing = members * np.sqrt(gain[users])
-        # Each pilot's first user is summed apart, since it can drown the others in rounding.
+        # Each pilot's first user is summed apart, since it could round the others away.
         A = gain[users, None] * own_lags
         others = rest + (members & (np.arange(n) != first[:, None])) @ A
         self._factors = np.linalg.cholesky(toeplitz.matrices(others + A[first]))
@@ -55,6 +55,8 @@ class Pilots:
     def estimates(self, x: Array, rng: np.random.Generator) -> Array:
         """x̂ [m, N], from the fading of the exact links [n, N]."""
         normals = complex_normal_single(rng, *self._rest_root.shape[:2], 1).astype(complex)
-        heard = self._mixing @ x + (self._rest_root @ normals)[:, :, 0]
-        solved = np.concatenate([self._solved(slot, y[None]) for slot, y in enumerate(heard)])
+        pilot_signals = self._mixing @ x + (self._rest_root @ normals)[:, :, 0]
+        solved = np.concatenate(
+            [self._solved(slot, y[None]) for slot, y in enumerate(pilot_signals)]
+        )
         return toeplitz.times(self._filters, solved[self._slot])

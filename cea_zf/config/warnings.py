@@ -5,33 +5,35 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from cea_zf.base.text import counted
+from cea_zf.channels.choice import channel_model
 from cea_zf.config.schema import Config
 from cea_zf.config.sweep import Given, place_of
 from cea_zf.config.tree import Node
 from cea_zf.engines.checks import remarks
 from cea_zf.engines.models import MODELS
 from cea_zf.keys.declare import Problem, Study
+from cea_zf.keys.keywords import Functions
 from cea_zf.keys.point import KEYS, Point
-from cea_zf.network.given import GivenLayout
 from cea_zf.phy.csi import pilot_symbols
-from cea_zf.phy.precoders import Precoder
 
 log = logging.getLogger(__name__)
 
 
-def warn_of_surprises(
+def warn_of_config(
     config: Config,
     cases: Sequence[Mapping[str, Given]],
     root: Node,
-    precoders: Mapping[str, Precoder],
-    layouts: Mapping[str, GivenLayout],
+    functions: Functions,
 ) -> None:
     nodes = {key: entry.node for case in cases for key, entry in case.items()}
     points, pays = config.points, config.coherence_symbols is not None
+    precoders, layouts = functions["precoder"], functions.get("layout", {})
     studies = [
         Study(
+            precoders[point.precoder].native_exponent,
             precoders[point.precoder].known != "own",
             precoders[point.precoder].known_set.multi_cell,
+            channel_model(point).has_covariance,
             point.layout in layouts and "F" in layouts[point.layout].model_keys,
             pays,
             nodes,
@@ -58,10 +60,9 @@ def warn_of_surprises(
     for name, reason in idle.items():
         if name in nodes and nodes[name].value is not None:
             log.warning("%s: %s has no effect: %s.", nodes[name].where, name, reason)
-    found = [problem for point in points for problem in (*remarks(point), *_unrealistic(point))]
-    for name, message in dict.fromkeys(found):
-        if not (name == "scattering" and name in nodes):  # whoever names it has chosen it
-            log.warning("%s: %s", place_of(name, nodes, root).where, message)
+    unrealistic = dict.fromkeys(problem for point in points for problem in _unrealistic(point))
+    for name, message in (*remarks(points, nodes), *unrealistic):
+        log.warning("%s: %s", place_of(name, nodes, root).where, message)
     symbols = config.coherence_symbols
     starved = sum(symbols <= pilot_symbols(p) for p in points) if symbols else 0
     if starved:
@@ -77,8 +78,8 @@ def _is_idle(name: str, applying: Sequence[tuple[Point, Study]]) -> bool:
     assert key.matters is not None
     if any(key.matters[0](*pair) for pair in applying):
         return False
-    # One value may just state the default, or switch on the link budget.
-    is_needed = name == "bs_power_dbm"
+    # One value may just state the default or the native rule, or switch on the link budget.
+    is_needed = name in ("bs_power_dbm", "power")
     is_swept = len({point[name] for point, _ in applying}) > 1
     return is_swept or key.lenient or not (is_needed or applying[0][0].has_default(name))
 

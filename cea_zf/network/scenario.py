@@ -22,14 +22,14 @@ _MOST_LINKS = 150_000  # at a time
 _MOST_USERS = 20_000  # tried per sector
 
 
-class CityDrop(Drop):
+class ScenarioDrop(Drop):
     """Base station 3·i + s is sector s of site i."""
 
     def __init__(self, point: Point, layout: Layout, streams: Streams) -> None:
         super().__init__(point, streams)
         assert point.carrier_ghz and point.o2i
         assert point.indoor_share is not None and point.downtilt_deg is not None
-        self._point, self._city = point, tr38901.CITIES[point.scenario]
+        self._point, self._city = point, tr38901.SCENARIOS[point.scenario]
         self._f, self._indoor_share = point.carrier_ghz, point.indoor_share
         self._o2i, self._downtilt = point.o2i, float(np.radians(point.downtilt_deg))
         self.network = network = layout.place(point, streams(Use.STATIONS))
@@ -67,8 +67,10 @@ class CityDrop(Drop):
             weight, uniforms = np.cumsum(cells.area * is_open), self._rng.random((size, 4))
             home = np.searchsorted(weight, (1 - uniforms[:, 3]) * weight[-1])
             spots, sites = cells.place(home, uniforms), near[home]
-            homes = tr38901.draw_homes(size, self._indoor_share, self._o2i, self._f, self._rng)
-            gain_db, allowed = self._gains_db(spots, sites, homes)
+            placement = tr38901.draw_placement(
+                size, self._indoor_share, self._o2i, self._f, self._rng
+            )
+            gain_db, allowed = self._gains_db(spots, sites, placement)
             best = gain_db.reshape(size, -1).argmax(axis=1)
             choice = SECTORS * sites[np.arange(size), best // SECTORS] + best % SECTORS
             # A sector's share counts only while the stream covers all that it could serve.
@@ -80,7 +82,9 @@ class CityDrop(Drop):
             users = np.flatnonzero(allowed)
             users = users[turns(choice[users]) < K - count[choice[users]]]
             for part in np.array_split(users, len(users) * len(cells) // _MOST_LINKS + 1):
-                whole = self._to_all_sites(spots[part], sites[part], homes.of(part), gain_db[part])
+                whole = self._to_all_sites(
+                    spots[part], sites[part], placement.of(part), gain_db[part]
+                )
                 stays = whole.argmax(axis=1) == choice[part]
                 sector = choice[part][stays]
                 place = sector * K + count[sector] + turns(sector)
@@ -89,25 +93,27 @@ class CityDrop(Drop):
                 count += np.bincount(sector, minlength=B)
         return np.maximum(gain, 1e-18, out=gain), position, wins / density
 
-    def _gains_db(self, spots: Array, sites: Array, homes: tr38901.Homes) -> tuple[Array, Array]:
+    def _gains_db(
+        self, spots: Array, sites: Array, placement: tr38901.UserPlacement
+    ) -> tuple[Array, Array]:
         """From each user's sites [n, s], by sector [n, s, 3], and who is far enough from all."""
         phase, period = to_phase(spots, self.network.period), self.network.period
         east, north = offsets(self._site_phase[:, sites], phase[:, :, None], period)
         distance = np.sqrt(east * east + north * north) * float(1000 * self.network.unit_km) + 1e-3
-        depth = tr38901.draw_depths(homes, distance.shape[1], self._rng)
-        loss = tr38901.draw_loss_db(self._city, distance, homes, depth, self._f, self._rng)
-        below = np.arctan((self._city.height - homes.height) / distance)[:, :, None]
+        depth = tr38901.draw_depths(placement, distance.shape[1], self._rng)
+        loss = tr38901.draw_loss_db(self._city, distance, placement, depth, self._f, self._rng)
+        below = np.arctan((self._city.height - placement.height) / distance)[:, :, None]
         azimuth = np.arctan2(north, east)[:, :, None] - self._boresight[sites]
         allowed = (distance - depth).min(axis=1) >= self._city.closest
         return tr38901.antenna_gain_db(below, azimuth, self._downtilt) - loss[:, :, None], allowed
 
     def _to_all_sites(
-        self, spots: Array, sites: Array, homes: tr38901.Homes, near_db: Array
+        self, spots: Array, sites: Array, placement: tr38901.UserPlacement, near_db: Array
     ) -> Array:
         """The gains in dB [n, B], of which those from `sites` are drawn already."""
         every = np.arange(len(self._boresight))
         if sites.shape[1] < len(every):
-            whole = self._gains_db(spots, every[None], homes)[0]
+            whole = self._gains_db(spots, every[None], placement)[0]
             whole[np.arange(len(spots))[:, None], sites] = near_db
             near_db = whole
         return near_db.reshape(len(spots), self.B)

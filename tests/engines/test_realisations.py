@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cea_zf
-from cea_zf.engines import fades
+from cea_zf.engines import realisations
 from cea_zf.engines.models import ENGINES
 from tests.helpers import LIMIT, ceazf, drop_of, samples, write_config, z_score
 
@@ -34,7 +34,7 @@ def test_the_ergodic_rate_is_the_mean_rate_and_varies_less():
 def test_how_many_fades_are_held_at_once_changes_no_sample(monkeypatch):
     keys = {"N": 6, "K": 2, "cells": 9, "fades": [3, 7], "angular_spread_deg": [None, 20]}
     together = samples(1, **keys)[0].sir
-    monkeypatch.setattr(fades, "_MOST_AT_ONCE", 1)
+    monkeypatch.setattr(realisations, "_MOST_AT_ONCE", 1)
     assert np.array_equal(samples(1, **keys)[0].sir, together)
 
 

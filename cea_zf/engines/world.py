@@ -4,19 +4,31 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 
 from cea_zf.base.streams import Streams
+from cea_zf.channels.choice import channel_model
 from cea_zf.keys.declare import Stage
 from cea_zf.keys.point import Point
-from cea_zf.network.city import SECTORS, CityDrop
 from cea_zf.network.drop import Drop
 from cea_zf.network.given import GivenDrop, GivenLayout
 from cea_zf.network.layouts import Network, layout_of
 from cea_zf.network.power_law import PowerLawDrop
-from cea_zf.network.tr38901 import CITIES
+from cea_zf.network.scenario import SECTORS, ScenarioDrop
+from cea_zf.network.tr38901 import SCENARIOS
 from cea_zf.network.windows import reach_of
+from cea_zf.phy.csi import CSI_MODELS
 
 
 def sectors(point: Point) -> int:
-    return SECTORS if point.scenario in CITIES else 1
+    return SECTORS if point.scenario in SCENARIOS else 1
+
+
+def merging_reach(point: Point, stations: int) -> float | None:
+    """None where a far link is more than its mean path gain, so that far cells cannot be merged."""
+    is_plain = point.shadowing_db == 0 and channel_model(point).is_iid
+    return (
+        reach_of(point.F, stations)
+        if is_plain and not CSI_MODELS[point.csi].shares_estimates
+        else None
+    )
 
 
 @dataclass(frozen=True)
@@ -35,14 +47,14 @@ class World:
 
     def reach(self, point: Point) -> float | None:
         """How far from a base station the links must be kept apart, if not everywhere."""
-        return None if point.layout in self.given else reach_of(point, self.stations(point))
+        return None if point.layout in self.given else merging_reach(point, self.stations(point))
 
     def drop(self, point: Point, streams: Streams, merge_far_cells: bool = False) -> Drop:
         if point.layout in self.given:
             return GivenDrop(point, self.given[point.layout], streams)
         layout = layout_of(point, self.sites)
-        if point.scenario in CITIES:
-            return CityDrop(point, layout, streams)
+        if point.scenario in SCENARIOS:
+            return ScenarioDrop(point, layout, streams)
         return PowerLawDrop(point, layout, streams, self.reach(point) if merge_far_cells else None)
 
     def stations(self, point: Point) -> int:

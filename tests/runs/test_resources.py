@@ -13,8 +13,8 @@ import cea_zf
 from cea_zf.base import machine
 from cea_zf.engines.models import Setup, simulate
 from cea_zf.network import colouring
-from cea_zf.phy.precoders import PRECODERS
-from cea_zf.runs import cost, plan, room
+from cea_zf.phy.precoders import BUILT_IN
+from cea_zf.runs import cost, plan, resources
 from tests.helpers import TINY, ceazf, points, start, tables, write_config
 
 LARGE = {"engine": "reference", "N": 8192, "K": 64, "cells": 100}  # 2.8 GB
@@ -49,7 +49,7 @@ def test_a_jobs_limits_set_the_workers_and_the_refusal(job_limits, monkeypatch):
     assert "Give at most 3" in ceazf("run", write_config(), "--workers", 8, status=2).stderr
     assert machine.cores() == 1
     monkeypatch.setattr(machine, "cores", lambda: 64)
-    assert room.fitting_workers(300e6, None, "") == 2
+    assert resources.fitting_workers(300e6, None, "") == 2
 
 
 def test_a_limit_that_slurm_only_states(monkeypatch):
@@ -73,7 +73,7 @@ def test_ulimit_v():
 
 def test_the_dry_run_counts_small_files_and_their_space(monkeypatch):
     monkeypatch.setattr(plan, "_MOST_ROWS_PER_FILE", 40)
-    monkeypatch.setattr(room, "_MANY_FILES", 10)
+    monkeypatch.setattr(resources, "_MANY_FILES", 10)
     config = write_config(N=[8, 9, 10], drops=9)
     files, kilobytes = re.search(
         r"in (\d+) files, about (\d+) kB", ceazf("run", config, "--dry-run").stdout
@@ -117,7 +117,7 @@ def test_a_summary_that_cannot_fit_is_refused_before_any_drop():
 def test_the_memory_estimate_holds_the_search_for_a_pilot_plan(monkeypatch):
     monkeypatch.setattr(colouring, "_SWEEPS", 12)
     sweep = points(precoder="cea_zf", cells=1500, K=1, csi="pilots", F=200)
-    setup = Setup(0, "fast", PRECODERS)
+    setup = Setup(0, "fast", BUILT_IN)
     tracemalloc.start()
     simulate(sweep, setup, 0)
     peak = tracemalloc.get_traced_memory()[1]

@@ -16,11 +16,11 @@ _OPERATOR = re.compile(
     r"op|mno|mnc|net|plmn|network|carrier|provider|licen[sc]ee|exploitant|(netz)?betreiber|"
     r"operat(or|eur|ore|ora)\w*|operadora?|prestadora|siec|telco|gestore|operaattori|aanbieder|"
     r"(netz)?anbieter|provozovatel|szolgaltato|isletmeci|concession\w+|titula\w+|entidade|"
-    r"compan(y|ia)|empresa|societ[ae]|brand|оператор\w*|运营商|(通信)?事業者|통신사"
+    r"оператор\w*|运营商|(通信)?事業者|통신사"
 )
 _BRAND = re.compile(
     r"(vodafone|orange|telefonica|movistar|o2|t_mobile|telekom|telia|telenor|tele2|sfr|bouygues|"
-    r"verizon|at_t|telstra|optus|airtel|jio|claro|vivo|tim|wind(tre)?|iliad|mtn|docomo|kpn)(_.*)?"
+    r"verizon|at_t|telstra|optus|airtel|jio|claro|vivo|tim|wind(tre)?|iliad|mtn|docomo|kpn)(_\w{2})?"
 )
 _ANTENNA = re.compile(r"a[zc]im\w*|bearing|\w*tilt|height|hauteur|hohe|altura|altezza|agl")
 _SECTOR = re.compile(r"sect\w+|azim\w+|bande?|freq\w*|radio|tech\w*")

@@ -27,7 +27,7 @@ from cea_zf.plugins.declare import Declared
 from cea_zf.plugins.fingerprint import alike, response
 from cea_zf.plugins.kinds import Checked, Function, Plugin
 from cea_zf.plugins.loading import load_source
-from cea_zf.plugins.neighbours import Neighbours, imported_from, is_installed
+from cea_zf.plugins.local_modules import LocalModules, imported_from, is_installed
 
 _CACHED = type(functools.cache(abs))
 _LOCKS: dict[type, Callable[[], object]] = {
@@ -35,12 +35,12 @@ _LOCKS: dict[type, Callable[[], object]] = {
 }
 
 
-class CannotTravelError(InputError):
+class NotSerialisableError(InputError):
     """The plug-in runs only in the process that declared it."""
 
 
 @dataclass(frozen=True)
-class Parcel:
+class SerialisedCode:
     """Code that unpacks itself when first called, so that a failure is no worker's death.
 
     shell: the plug-in without its code. kind: the class that checks that code.
@@ -49,38 +49,38 @@ class Parcel:
     shell: Plugin = field(compare=False)
     kind: type[Checked] = field(compare=False)
     ways: Sequence[bytes] = field(compare=False)
-    neighbours: Neighbours = field(compare=False)
+    local_modules: LocalModules = field(compare=False)
     response: Sequence[float] = field(compare=False)
     identity: uuid.UUID = field(default_factory=uuid.uuid4)
 
     def __call__(self, first: object, /, **params: object) -> Any:
-        return _unpacked(self)(first, **params)
+        return _deserialised(self)(first, **params)
 
 
-def packed(plugin: Declared, expected: Sequence[float]) -> Declared:
+def serialised_plugin(plugin: Declared, expected: Sequence[float]) -> Declared:
     """The plug-in for other processes. `expected` is the response in its fingerprint."""
-    function, neighbours = plugin.code.function, plugin.code.neighbours
-    if neighbours:
-        modules = {n: m for n, m in neighbours.modules.items() if n in neighbours.files}
-        fallback: object = _FromSource(plugin.key, plugin.source, plugin.file)
+    function, local_modules = plugin.code.function, plugin.code.local_modules
+    if local_modules:
+        modules = {n: m for n, m in local_modules.modules.items() if n in local_modules.files}
+        fallback: object = _FromSource(plugin.record_name, plugin.source, plugin.file)
     else:
-        (neighbours, modules), fallback = _beside(function), function
+        (local_modules, modules), fallback = _beside(function), function
     ways, problem = [], None
     # A function may import a module only when it is called, and must then find it as it is here.
-    wanted = {name: module for name, module in modules.items() if name in neighbours.files}
+    wanted = {name: module for name, module in modules.items() if name in local_modules.files}
     for way, copied in (((function, wanted), modules), ((fallback, {}), {})):
         try:
             ways.append(_pickled(way, copied))
         except Exception as error:
             problem = error
     if not ways:
-        raise CannotTravelError(
+        raise NotSerialisableError(
             f"the plug-in {plugin.name} cannot be sent to other processes ({problem}). Put it in "
             "a file, and give that file as the plug-in."
         )
     shell = plugin.with_code(print, source="")
     return shell.with_code(
-        Parcel(shell, type(plugin.code), list(dict.fromkeys(ways)), neighbours, expected)
+        SerialisedCode(shell, type(plugin.code), list(dict.fromkeys(ways)), local_modules, expected)
     )
 
 
@@ -90,39 +90,39 @@ class _FromSource:
     source: str
     file: str
 
-    def load(self, neighbours: Neighbours) -> Function:
-        plugins = load_source(self.source, self.file, neighbours)
-        return {plugin.key: plugin.code.function for plugin in plugins}[self.name]
+    def load(self, local_modules: LocalModules) -> Function:
+        plugins = load_source(self.source, self.file, local_modules)
+        return {plugin.record_name: plugin.code.function for plugin in plugins}[self.name]
 
 
 @functools.lru_cache(maxsize=64)
-def _unpacked(parcel: Parcel) -> Checked:
+def _deserialised(code: SerialisedCode) -> Checked:
     problem = ""
-    for way in parcel.ways:
-        neighbours = Neighbours(parcel.neighbours.folder, parcel.neighbours.files)
+    for way in code.ways:
+        local_modules = LocalModules(code.local_modules.folder, code.local_modules.files)
         try:
-            with neighbours.importable():
+            with local_modules.importable():
                 found, copied = pickle.loads(way)
-            neighbours.modules |= copied
-            function = found.load(neighbours) if isinstance(found, _FromSource) else found
+            local_modules.modules |= copied
+            function = found.load(local_modules) if isinstance(found, _FromSource) else found
         except Exception as error:
             problem = problem or f"{type(error).__name__}: {error}"
             continue
-        beams = parcel.kind(parcel.shell.name, function, neighbours)
-        trial = response(parcel.shell.with_code(beams))
+        beams = code.kind(code.shell.name, function, local_modules)
+        trial = response(code.shell.with_code(beams))
         # One that fails on the trial fails on the first drop too, and says why.
-        if not parcel.response or alike(trial, parcel.response):
+        if not code.response or alike(trial, code.response):
             return beams
-        if not trial and way is parcel.ways[-1]:
+        if not trial and way is code.ways[-1]:
             return beams
         problem = problem or "it gives other results there"
     raise InputError(
-        f"the plug-in {parcel.shell.name} cannot be loaded on a worker ({problem.rstrip('.')}). "
+        f"the plug-in {code.shell.name} cannot be loaded on a worker ({problem.rstrip('.')}). "
         "Give the workers the packages and files that it needs, or use --workers 1 on this machine."
     )
 
 
-def _beside(function: Function) -> tuple[Neighbours, dict[str, ModuleType]]:
+def _beside(function: Function) -> tuple[LocalModules, dict[str, ModuleType]]:
     """The modules in the folder of a script's or notebook's function, as text and as loaded."""
     folder, code = Path.cwd(), ast.Module([], [])
     with suppress(OSError, TypeError, SyntaxError):
@@ -142,7 +142,7 @@ def _beside(function: Function) -> tuple[Neighbours, dict[str, ModuleType]]:
     modules = {
         name: module for name, module in sys.modules.copy().items() if is_beside(name, module)
     }
-    return Neighbours(folder, imported_from(folder, code)), modules
+    return LocalModules(folder, imported_from(folder, code)), modules
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]

@@ -25,10 +25,10 @@ def _tables(array: LineArray) -> tuple[Array, Array, Array]:
     return table, (spectra / spectra.shape[1]).astype(np.float32), overlap.astype(np.float32)
 
 
-class Bearings:
-    """Where the azimuths [b, U] lie on a grid of G, between which R is interpolated.
+class AzimuthGrid:
+    """The users' azimuths [b, U] on a grid of G azimuths, for linear interpolation.
 
-    overlap: [G], how far the powers of two beams at one user fade together. It is 1 on the axis.
+    overlap: [G], tr R²/N², the correlation of two beams' powers at a user. It is 1 at rank 1.
     """
 
     def __init__(self, azimuth: Array, array: LineArray) -> None:
@@ -41,21 +41,21 @@ class Bearings:
         self._above = place - below
         self._below = below.astype(np.intp) + self._size * np.arange(len(below))[:, None]
 
-    def read(self, values: Array) -> Array:
+    def interpolate(self, values: Array) -> Array:
         """Values on the grid [b, G] at each user, [b, U]."""
         slopes = np.diff(values.ravel())
         return np.asarray(values.take(self._below) + self._above * slopes.take(self._below))
 
-    def gathered(self, weights: Array, group: Array | int = 0, groups: int = 1) -> Array:
-        """The users' weights on the grid, by their group, [groups · b, G]."""
+    def binned(self, weights: Array, group: Array | int = 0, groups: int = 1) -> Array:
+        """The users' weights shared out among the grid's azimuths, by group, [groups · b, G]."""
         step, upper = len(self._below) * self._size, weights * self._above
         bins, size = (self._below + group * step).ravel(), groups * step
         lower = np.bincount(bins, (weights - upper).ravel(), size)
         return (lower + np.bincount(bins + 1, upper.ravel(), size)).reshape(-1, self._size)
 
-    def summed_lags(self, gathered: Array) -> Array:
-        """Those of Σ weight·R, [groups, N]."""
-        return np.asarray((gathered @ self._lags.view(float)).view(complex))
+    def summed_lags(self, binned: Array) -> Array:
+        """The lags of Σ weight·R, [groups, N]."""
+        return np.asarray((binned @ self._lags.view(float)).view(complex))
 
     def pattern(self, V: Array) -> Array:
         """vᴴRv on the grid for each of the beams [b, N, K], [b, G, K], by Parseval's theorem."""

@@ -1,6 +1,7 @@
 """All that a plug-in's function reaches of its user's code, as text without comments or layout."""
 
 import ast
+import datetime
 import dis
 import functools
 import hashlib
@@ -18,19 +19,20 @@ import numpy as np
 
 from cea_zf.base.arrays import Array
 from cea_zf.plugins.kinds import Plugin
-from cea_zf.plugins.neighbours import File, imports, is_installed
+from cea_zf.plugins.local_modules import File, imports, is_installed
 
 _CONTAINERS = (list, dict, set, np.ndarray)
 _WRITING = ("append", "extend", "insert", "add", "update", "setdefault", "pop", "clear")
-# Code, what `_Walk` opens itself, and state that changes by being used.
+# Code, what `_Walk` opens itself, and what differs from call to call.
 _WITHOUT_DATA = (
     *(ModuleType, type, list, dict, functools.partial, Plugin),
     *(np.random.Generator, np.random.RandomState, random.Random, itertools.count),
+    *(datetime.datetime, type(os.environ)),
 )
 _is_installed = functools.cache(is_installed)
 
 
-def outline(plugin: Plugin, with_data: bool = False) -> str:
+def code_text(plugin: Plugin, with_data: bool = False) -> str:
     """Without data it must stay as it is, since stored runs hold its hash."""
     walk = _WalkWithData(plugin) if with_data else _Walk(plugin)
     return "\n".join(walk.of(plugin.code.function, frozenset()))
@@ -40,9 +42,9 @@ class _Walk:
     """Lists and dicts count only in a file that has just been run: later, they may be caches."""
 
     def __init__(self, plugin: Plugin) -> None:
-        neighbours = plugin.code.neighbours
-        self._fresh = neighbours is not None
-        self._files: dict[str, File] = neighbours.files if neighbours else {}
+        local_modules = plugin.code.local_modules
+        self._fresh = local_modules is not None
+        self._files: dict[str, File] = local_modules.files if local_modules else {}
         self._sources: dict[str, str | bytes] = {f.path: f.source for f in self._files.values()}
         self._sources[plugin.file] = plugin.source
         self._package = str(getattr(plugin.code.function, "__module__", "")).partition(".")[0]
@@ -182,6 +184,10 @@ class _WalkWithData(_Walk):
         for node in ast.walk(definition):
             match node:
                 case ast.Subscript(value=ast.Name(id=name), ctx=ast.Store()):
+                    written.add(name)
+                case ast.keyword(
+                    arg="out", value=ast.Name(id=name) | ast.Subscript(ast.Name(id=name))
+                ):
                     written.add(name)
                 case ast.Attribute(value=ast.Name(id=name), attr=method) if method in _WRITING:
                     written.add(name)

@@ -1,0 +1,71 @@
+"""The interface of a channel model, and independent Rayleigh fading."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from cea_zf.base.arrays import Array
+from cea_zf.base.streams import complex_normal
+from cea_zf.channels.line_array import LineArray
+from cea_zf.keys.declare import Problem
+from cea_zf.keys.point import Point
+from cea_zf.network.drop import Drop
+
+
+class ChannelModel(ABC):
+    """The small-scale fading x of a drop's links at N antennas, with a mean power of 1 per antenna.
+
+    Vectors are always the rows xᴴ, so that a user receives √β·(xᴴ @ w) of a beam w.
+
+    A model needs only `keys` and `vectors`. It may also offer one of these, to be faster:
+
+    is_iid: all entries are independent and CN(0, 1), which allows the fast engine's K × K kernels.
+    array_of: x is CN(0, R) with that line array's covariance, so far links need no vectors.
+
+    keys: the model keys that it reads. It is chosen where the first of them is set.
+    has_covariance: whether base stations know each link's `covariance`, and so estimate by MMSE.
+    """
+
+    keys: ClassVar[tuple[str, ...]]
+    is_iid: ClassVar[bool] = False
+    has_covariance: ClassVar[bool] = False
+
+    def __init__(self, point: Point, drop: Drop) -> None:
+        self.point, self.drop, self.N = point, drop, point.N
+        self.line_array = self.array_of(point)
+
+    @classmethod
+    def is_chosen(cls, point: Point) -> bool:
+        return point[cls.keys[0]] is not None
+
+    @classmethod
+    def array_of(cls, point: Point) -> LineArray | None:
+        return None
+
+    @classmethod
+    def remarks(cls, point: Point) -> Iterator[Problem]:
+        """What a reader of the point's results must know of this model."""
+        return iter(())
+
+    @abstractmethod
+    def vectors(self, cell: int, rng: np.random.Generator) -> Array:
+        """One realisation of the rows xᴴ from a base station to every user, [U, N]."""
+
+    def covariance(self, cell: int) -> Array:
+        """E[x·xᴴ] of those links [U, N, N], for a model that `has_covariance`."""
+        raise NotImplementedError
+
+
+class Rayleigh(ChannelModel):
+    """The paper's model: x is CN(0, I)."""
+
+    keys, is_iid = (), True
+
+    @classmethod
+    def is_chosen(cls, point: Point) -> bool:
+        return True
+
+    def vectors(self, cell: int, rng: np.random.Generator) -> Array:
+        return complex_normal(rng, self.drop.U, self.N)
