@@ -14,6 +14,7 @@ from cea_zf.engines.models import Setup, simulate
 from cea_zf.engines.world import World
 from cea_zf.keys.point import Point
 from cea_zf.phy.csi import Reuse
+from cea_zf.phy.precoders import BUILT_IN
 
 HERE = Path(__file__).resolve().parent
 ONE_THREAD = os.environ | dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")

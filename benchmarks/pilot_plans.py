@@ -8,6 +8,7 @@ import numpy as np
 from cea_zf.config.load import load_config
 from cea_zf.engines.models import Setup, simulate
 from cea_zf.network import colouring
+from cea_zf.phy.precoders import BUILT_IN
 
 DROPS = 150
 LAYOUTS = {"ppp": {}, "hardcore": {"min_spacing_km": 0.5}}

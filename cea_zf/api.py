@@ -1,6 +1,7 @@
 """The functions behind the package's public names."""
 
 import logging
+import operator
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -221,7 +222,7 @@ def precode(
     if H.ndim != 2 or not np.isfinite(H).all() or not H.any(axis=1).all():
         raise InputError("channel must be a finite matrix [users, antennas] with no row of zeros.")
     m, N = H.shape
-    K = m if K is None else K
+    K = m if K is None else operator.index(K)
     if not 1 <= K <= min(m, N):
         raise InputError(f"K is {K}, but must be from 1 to {min(m, N)} for a {m} × {N} channel.")
     used = int(min(m, precoder.known_set.most(N, K)))

@@ -1,4 +1,4 @@
-"""The memory and the cores that this process may use: under a scheduler, less than the node's."""
+"""The memory and cores that this process may use. In a batch job, the node has more."""
 
 import math
 import os
@@ -17,7 +17,7 @@ _SELF = Path("/proc/self")
 
 
 class Limit(NamedTuple):
-    """Bytes of memory, and who allows no more."""
+    """Bytes of memory, and what sets that limit."""
 
     bytes: float
     reason: str
@@ -50,7 +50,7 @@ def shared_memory_limit() -> Limit:
 
 
 def _process_limits() -> Iterator[Limit]:
-    """These count address space, of which libraries reserve far more than they fill."""
+    """The ulimits. They count address space, of which libraries reserve more than they use."""
     if sys.platform == "win32":
         return
     import resource

@@ -6,7 +6,7 @@ from cea_zf.base.arrays import Array
 
 
 def largest(values: Array, n: int) -> Array:
-    """The places of each row's n largest values, largest first, [b, n]."""
+    """The indices of each row's n largest values, largest first, [b, n]."""
     width = values.shape[1]
     top = np.argpartition(values, width - max(n, 1), axis=1)[:, width - n :]
     order = np.argsort(np.take_along_axis(values, top, axis=1), axis=1)[:, ::-1]
@@ -14,9 +14,9 @@ def largest(values: Array, n: int) -> Array:
 
 
 def about_largest(values: Array, n: int) -> Array:
-    """`largest`, but for near ties, of single-precision values that are not negative.
+    """As `largest`, for single-precision values ≥ 0, but near ties may come in either order.
 
-    Each place is written into its value's last bits, which is faster than argpartition.
+    Each index replaces its value's last bits, and sorting those is faster than argpartition.
     """
     width = values.shape[1]
     mask = (1 << width.bit_length()) - 1

@@ -38,7 +38,7 @@ class Use(IntEnum):
 
 @dataclass(frozen=True)
 class Streams:
-    """The streams of one drop, or of one of its further fades."""
+    """The streams of one drop, or of one of its further channel realisations."""
 
     seed: int
     drop: int
@@ -68,7 +68,7 @@ def complex_normal_single(rng: np.random.Generator, *shape: int) -> Array:
 
 
 def normal_single(rng: np.random.Generator, *shape: int) -> Array:
-    """N(0, 1) from as many quantiles, but with exact tails, which a log-normal variable needs."""
+    """N(0, 1) from 65,536 quantiles, but with exact tails, which a log-normal variable needs."""
     words = _words(rng, math.prod(shape))
     normals, rare = _looked_up(_quantiles(), words), np.flatnonzero(words + np.uint16(16) < 32)
     normals[rare] = ndtri((words[rare] + rng.uniform(1e-9, 1 - 1e-9, len(rare))) / _LEVELS)

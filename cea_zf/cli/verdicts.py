@@ -88,7 +88,7 @@ def target_table(report: Report) -> str:
 
     def cell(row: dict[Any, Any]) -> str:
         if pd.isna(row["value"]):
-            return f"met {row['met']}"
+            return "not reached" if row["met"] == "nowhere" else "met everywhere"
         low, high = (
             "?" if pd.isna(row[end]) else f"{row[end]:.{digits}f}" for end in ("ci_low", "ci_high")
         )

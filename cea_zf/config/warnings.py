@@ -1,4 +1,4 @@
-"""Warnings of keys that change nothing, or less than they seem to."""
+"""Warnings of keys that have no effect, and of values that would mislead."""
 
 import logging
 import math

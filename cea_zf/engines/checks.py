@@ -12,7 +12,7 @@ from cea_zf.network.layouts import LAYOUTS
 from cea_zf.network.outside import enough_cells
 from cea_zf.network.tr38901 import SCENARIOS
 from cea_zf.phy.control import power_rule
-from cea_zf.phy.pilot_plans import misfit
+from cea_zf.phy.pilot_plans import pattern_misfit
 
 
 def problems(point: Point) -> Iterator[Problem]:
@@ -67,7 +67,7 @@ def _remarks(point: Point) -> Iterator[Problem]:
     layout = LAYOUTS.get(point.layout)
     if layout and (remark := layout.remark(point)):
         yield remark
-    if layout and point.scenario not in SCENARIOS and (remark := misfit(point, layout)):
+    if layout and point.scenario not in SCENARIOS and (remark := pattern_misfit(point, layout)):
         yield remark
     if layout and point.shadowing_db and layout.stations(point) < (needed := enough_cells(point)):
         side = 2 * math.ceil(math.sqrt(needed) / 2)  # which a lattice can have too

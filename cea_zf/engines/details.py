@@ -12,7 +12,7 @@ from cea_zf.network.drop import Drop
 def details_of(
     drop: Drop, all_received: Sequence[ReceivedPowers], cells: Array
 ) -> dict[str, Array]:
-    """Each column [P, C, K], for the P receptions and these C cells."""
+    """Each column [P, C, K], for the P points and these C cells."""
     others = drop.foreign_gain + drop.far_interference()
     unit = np.array([[received.direction.unit] for received in all_received])
     powers = {

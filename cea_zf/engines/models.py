@@ -69,7 +69,7 @@ class Setup:
 class Sample:
     """One drop's C reported cells: numbers [C], areas in km² [C], and for each of P points the
     SIRs [P, C, K], whether the cap on the known set bit [P, C], and the users nulled [P, C].
-    Each of the `details` is [P, C, K], and `edge_rates` has each point's `fades.edge_rates`."""
+    Each of the `details` is [P, C, K], and `edge_rates` has each point's edge rates, if any."""
 
     cell: Array
     area: Array

@@ -1,4 +1,4 @@
-"""One SIR per user from many fades: that of its ergodic rate, or of the hardening bound."""
+"""One SIR per user from many channel realisations: for its ergodic rate or hardening bound."""
 
 from collections.abc import Callable, Sequence
 
@@ -8,16 +8,16 @@ from cea_zf.base.arrays import Array
 from cea_zf.engines.received import ReceivedPowers
 
 FEWEST_FOR_HARDENING = 50
-_MOST_AT_ONCE = 1_500_000  # users × points × fades
+_MOST_AT_ONCE = 1_500_000  # users × points × realisations
 
 
 def realisations_at_once(users: int, points: int) -> int:
-    """Those that share the work which does not depend on the fading. It changes no sample."""
+    """How many share the work that does not depend on the fading. That changes no sample."""
     return max(1, min(100, _MOST_AT_ONCE // (users * points)))
 
 
 class _Sums:
-    """Over the fades of one point. `coherent` is the running mean of the amplitude's real part."""
+    """Over one point's realisations. `coherent` is the running mean of Re(amplitude)."""
 
     def __init__(self, U: int) -> None:
         self.rate, self.own_cell, self.other_cells, self.coherent, self.spread = np.zeros((5, U))
@@ -37,7 +37,7 @@ class _Sums:
 
 
 def _ergodic(sums: _Sums, received: ReceivedPowers) -> Array:
-    """The amplitude that gives the mean of log2(1 + SIR) against the mean of all else."""
+    """The amplitude for which the mean interference and noise give the ergodic rate."""
     return np.asarray(np.sqrt(np.expm1(sums.rate / sums.count) * received.interference_plus_noise))
 
 
@@ -56,18 +56,18 @@ BOUNDS: dict[str, Callable[[_Sums, ReceivedPowers], Array]] = {
 def average_realisations(
     transmit: Callable[[Sequence[ReceivedPowers]], None], all_received: Sequence[ReceivedPowers]
 ) -> None:
-    """Fill the receptions. One of several fades gets their means."""
+    """Fill in the received powers. A point with several `fades` gets their means."""
     U, most = len(all_received[0].amplitude), max(r.point.fades for r in all_received)
     running = {r: _Sums(U) for r in all_received if r.point.fades > 1}
     step = realisations_at_once(U, len(all_received))
     for first in range(0, most, step):
-        fades = {
+        batch = {
             r.in_realisation(realisation) if realisation else r: r
             for r in all_received
             for realisation in range(first, min(first + step, r.point.fades))
         }
-        transmit(list(fades))
-        for one, received in fades.items():
+        transmit(list(batch))
+        for one, received in batch.items():
             if received in running:
                 running[received].add(one)
                 if running[received].count == received.point.fades // 2:
@@ -87,10 +87,10 @@ def _filled(received: ReceivedPowers, sums: _Sums) -> ReceivedPowers:
 
 
 def edge_rates(received: ReceivedPowers, users: Array) -> list[float] | None:
-    """The mean rate of the weakest tenth of these users, from all fades and from the first half.
+    """The mean rate of the weakest tenth of these users, from all realisations and from half.
 
     Each user's rate has a sampling error, which widens the distribution over users and so lowers
-    the edge rate in proportion to 1/fades. The two values tell by how much.
+    the edge rate in proportion to 1/`fades`. The two values tell by how much.
     """
     if received.sir_at_half is None:
         return None

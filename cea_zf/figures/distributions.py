@@ -92,8 +92,8 @@ def profile_chart(runs: Sequence[Results]) -> Chart:
     baseline = spec.baseline or default_baseline(runs[0].config.points)
     with np.errstate(invalid="ignore", divide="ignore"):  # a class may be empty
         rows = joined(runs, lambda run: _frame(run, _profile(run, bins, baseline)))
-    less = f"Mean rate less {value_text('precoder', baseline)}'s ({RATE})"
-    labels = {"x": _LABELS[x], "mean_rate": f"Mean rate ({RATE})", "mean_rate_difference": less}
+    gap = f"Mean rate minus {value_text('precoder', baseline)}'s ({RATE})"
+    labels = {"x": _LABELS[x], "mean_rate": f"Mean rate ({RATE})", "mean_rate_difference": gap}
     labels = {name: in_unit(label, spec) for name, label in labels.items()}
     return Chart(rows, x, labels, {"mean_rate_difference": 0}, spec, pairing(runs))
 
@@ -103,9 +103,9 @@ def _profile(run: Results, bins: Bins, baseline: str) -> Iterator[tuple[Point, s
     for point, files in tables.items():
         means = np.array(mean_rates(files, bins).mean(i)).T * rate_factor(point, run.config.plot)
         yield from ((point, "mean_rate", *pair) for pair in zip(bins.middles, means, strict=True))
-    for point, rival in baselines(tables, baseline).items():
-        drops = np.intersect1d(drops_of(tables[point]), drops_of(tables[rival]))
-        both = [mean_rates(tables[one], bins, drops) for one in (point, rival)]
+    for point, base in baselines(tables, baseline).items():
+        drops = np.intersect1d(drops_of(tables[point]), drops_of(tables[base]))
+        both = [mean_rates(tables[one], bins, drops) for one in (point, base)]
         values, deviations = [r.result(i)[0] for r in both], [r.deviations(i).T for r in both]
         for middle, *estimates in zip(bins.middles, *values, *deviations, strict=True):
             yield (

@@ -34,9 +34,9 @@ def site_map(config: Config, folder: Folder) -> style.Sheet:
         raise InputError(
             f"{folder.path}: has no drops to map for {config.source}. Use `ceazf run` first."
         )
-    rival = config.plot.baseline or "ceu_zf"
-    point = max(points[::-1], key=lambda p: (p.precoder != rival, p.precoder == "cea_zf"))
-    baseline = replace(point, precoder=rival, params=())
+    base = config.plot.baseline or "ceu_zf"
+    point = max(points[::-1], key=lambda p: (p.precoder != base, p.precoder == "cea_zf"))
+    baseline = replace(point, precoder=base, params=())
     compared = baseline in stored and baseline != point
     factor, unit = rate_factor(point, config.plot), config.plot.unit or RATE
     sites, outlines = np.array(manifest.sites_km), manifest.outlines_km()
@@ -45,7 +45,7 @@ def site_map(config: Config, folder: Folder) -> style.Sheet:
     label, other = (value_text("precoder", one.precoder) for one in (point, baseline))
     titles = {rate: f"{name}, {label}" for rate, name in zip(RATES, _NAMES, strict=True)}
     titles |= {
-        f"{r}_difference": f"{t} less {other}" for r, t in titles.items() if f"{r}_gain" in found
+        f"{r}_difference": f"{t} minus {other}" for r, t in titles.items() if f"{r}_gain" in found
     }
     values = found[list(titles)].set_axis(cells).reindex(range(len(sites))) * factor
     figure, grid, _ = style.panel_grid(len(titles) // 2, 2, config.plot.width, aspect=0.85)

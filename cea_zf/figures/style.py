@@ -179,7 +179,7 @@ def add_title(figure: Sheet, title: str | None) -> None:
 
 
 def panel_inches(axes: Axes) -> tuple[float, float]:
-    """The room of a panel, its labels included."""
+    """The size of a panel, its labels included."""
     figure, spec = axes.get_figure(), axes.get_subplotspec()
     assert isinstance(figure, Figure) and spec is not None
     rows, columns = spec.get_gridspec().get_geometry()

@@ -166,7 +166,7 @@ class Point:
     min_spacing_km: float | None = key(
         None,
         Between(0, 100),
-        "Least spacing",
+        "Minimum site distance",
         "d = {}",
         unit="km",
         optional=True,
@@ -248,10 +248,10 @@ class Point:
     isd_m: float | None = key(
         None,
         Between(5, 100_000),
-        "Site spacing",
-        "spacing {}",
+        "Inter-site distance",
+        "ISD {}",
         unit="m",
-        special={None: "spacing by density"},
+        special={None: "ISD from the density"},
         optional=True,
         only_if=_ON_TORUS,
         matters=(effects.density, "without noise, the SIR does not depend on the scale"),
@@ -330,8 +330,8 @@ class Point:
     fades: int = key(
         1,
         Between(1, 100_000, whole=True),
-        "Fades per drop",
-        "{} fades",
+        "Channel realisations per drop",
+        "{} realisations",
         decides=Stage.POWERS,
         paper=(1,),
     )

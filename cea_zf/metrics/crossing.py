@@ -23,7 +23,7 @@ def crossings(
     at = np.log(x) if logarithmic else x
     gaps = curve - target
     if is_probability:
-        edge = min(target, 1 - target) / 100  # a sample's 0 or 1 would bend the whole curve
+        edge = min(target, 1 - target) / 100  # a sample's 0 or 1 would distort the whole curve
         gaps = logit(np.clip(curve, edge, 1 - edge)) - logit(target)
     if len(x) < 2:
         return

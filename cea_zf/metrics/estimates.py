@@ -134,7 +134,7 @@ class Ratio:
         return Estimate(value, value - t * error, value + t * error)
 
     def proportions(self, population: int, cells: int) -> list[Estimate]:
-        """Wilson's intervals at the effective sample size. With no events, that is the cells."""
+        """Wilson's intervals at the effective sample size. With no event, that is `cells`."""
         p, error, t = self.result(population)
         p = np.minimum(p, 1.0)
         varies = (error > 0) & (p > 0) & (p < 1)
@@ -250,13 +250,13 @@ class _Percentile:
         low = high = np.nan
         if np.isfinite(error):
             low, high = self._rates_around(t * error, bool(value))
-            # Beyond the samples nothing is known, except that no rate is negative.
+            # An end that lies beyond the samples is unknown, except that no rate is negative.
             low = low if t * error < self._share else 0
             high = high if t * error < 1 - self._share else np.nan
         return Estimate(float(np.log1p(value) / np.log(2)), float(low), float(high))
 
     def deviations(self) -> Array:
-        """The CDF's deviations over its slope, taken across a window that steadies it."""
+        """The CDF's error divided by the density (the delta method), estimated over a window."""
         _, error, t = self.below.result(self._population)
         tail = min(self._share, 1 - self._share)
         if not t * error < tail:  # too few samples lie beyond it to show a slope

@@ -15,7 +15,7 @@ class Metric:
     digits: the decimals that a table shows at least.
     per_theta: whether it has a value for each threshold.
     likely: the percentage of users who exceed it, if it is such a rate.
-    gross: the metric of which this is what the pilots leave. It needs `coherence_symbols`.
+    gross: the metric from which this one takes the pilot overhead. It needs `coherence_symbols`.
     selective: whether only a precoder that chooses its nulls has it.
     has_ratio: whether the ratio of two of its values means anything.
     """
@@ -91,8 +91,8 @@ class Quantity:
     def label(self, baseline: str = "") -> str:
         title = {
             "complement": "Outage probability",
-            "ratio": f"{self.of.title} over {baseline}'s",
-            "difference": f"{self.of.title} less {baseline}'s",
+            "ratio": f"{self.of.title}, ratio to {baseline}",
+            "difference": f"{self.of.title} minus {baseline}'s",
         }.get(self.form, self.of.title)
         return f"{title} ({self.of.unit})" if self.of.unit and self.form != "ratio" else title
 

@@ -84,12 +84,14 @@ def torus_cells(stations: Array, period: Array) -> tuple[Cells, Array]:
         simplex, corner = np.nonzero(mesh.simplices < len(stations))
         owner = mesh.simplices[simplex, corner]
         # Simplices run anticlockwise, so this visits each edge of each cell once.
-        beside = mesh.neighbors[simplex, (corner + 2) % 3]
+        adjacent_cells = mesh.neighbors[simplex, (corner + 2) % 3]
         vertex = centres[simplex]
         radius = np.linalg.norm(vertex - stations[owner], axis=1, keepdims=True)
-        # A cell is right once no image that was left out can lie in its circumcircles.
-        if beside.min() >= 0 and np.all(abs(vertex - period / 2) + radius <= period / 2 + margin):
-            edges = np.stack([vertex, centres[beside]], axis=1) - stations[owner, None]
+        # A cell is correct once no periodic image that was left out can lie in its circumcircles.
+        if adjacent_cells.min() >= 0 and np.all(
+            abs(vertex - period / 2) + radius <= period / 2 + margin
+        ):
+            edges = np.stack([vertex, centres[adjacent_cells]], axis=1) - stations[owner, None]
             other = original[mesh.simplices[simplex, (corner + 1) % 3]]
             return Cells(stations, owner, edges), adjacency(len(stations), owner, other)
         margin *= 1.5

@@ -1,4 +1,4 @@
-"""Sorting cells into F groups, so that those of a group disturb each other least."""
+"""Sorting cells into F pilot groups, so that those of a group interfere least."""
 
 from functools import lru_cache
 
@@ -19,7 +19,7 @@ def far_apart(places: Array, period: Array, F: int, rng: np.random.Generator | N
         return np.arange(len(places))
     if rng is None:
         return _fixed_plan(places.tobytes(), tuple(period), F)
-    return Contention.of_places(places, period, F).best(rng, _SWEEPS)
+    return PilotConflicts.of_places(places, period, F).best(rng, _SWEEPS)
 
 
 def least_coupled(coupling: Array, F: int, rng: np.random.Generator) -> Array:
@@ -28,19 +28,19 @@ def least_coupled(coupling: Array, F: int, rng: np.random.Generator) -> Array:
         return np.arange(len(coupling))
     cost = coupling + coupling.T
     np.fill_diagonal(cost, -1)
-    near = np.argsort(-cost, axis=1, kind="stable")[:, : _rivals(len(cost), F)]
-    return Contention(near, np.take_along_axis(cost, near, axis=1), F).best(rng, _SWEEPS)
+    near = np.argsort(-cost, axis=1, kind="stable")[:, : _close_cells(len(cost), F)]
+    return PilotConflicts(near, np.take_along_axis(cost, near, axis=1), F).best(rng, _SWEEPS)
 
 
 def search_cost(B: int, F: int) -> tuple[float, float]:
     """About how many seconds the search in a random layout takes, and how many bytes."""
     if not 1 < F < B:
         return 0, 0
-    n = _rivals(B, F)
+    n = _close_cells(B, F)
     return 1.5e-10 * _SWEEPS * B * n * F, B * (48.0 * n + 140.0 * F + 12.0 * B * (8 * n > B))
 
 
-def _rivals(B: int, F: int) -> int:
+def _close_cells(B: int, F: int) -> int:
     return min(B - 1, 12 * F, max(256, 2 * F))
 
 
@@ -48,45 +48,48 @@ def _rivals(B: int, F: int) -> int:
 def _fixed_plan(stations: bytes, period: tuple[float, ...], F: int) -> Array:
     """The best of several long searches. It is the same for every seed, as the layout is."""
     positions = np.frombuffer(stations).reshape(-1, 2)
-    contention, rng = Contention.of_places(positions, np.array(period), F), np.random.default_rng(0)
+    conflicts, rng = (
+        PilotConflicts.of_places(positions, np.array(period), F),
+        np.random.default_rng(0),
+    )
     sweeps = max(_SWEEPS, min(_FIXED_SWEEPS, _FIXED_MOVES // (len(positions) * F)))
-    return contention.best(rng, sweeps, searches=4)
+    return conflicts.best(rng, sweeps, searches=4)
 
 
-class Contention:
-    """What it costs for near cells to share a group, less its value for the farthest of them.
+class PilotConflicts:
+    """What it costs if near cells share a group, minus that cost for the farthest one listed.
 
-    near, cost: [B, n], for each cell, the dearest first.
+    near, cost: [B, n], for each cell, the costliest first.
     """
 
     def __init__(self, near: Array, cost: Array, F: int) -> None:
         B, n = near.shape
         self.F, self.near = F, near
         self.cost = cost - cost[:, -1:] * (n < B - 1)
-        # Each cell's temperature follows its own costs, which in a cluster are decades higher.
+        # Each cell's temperature is scaled to its own costs, which in a cluster are decades higher.
         self._scale = cost[:, min(2 * F, n) - 1]
 
     @classmethod
-    def of_places(cls, stations: Array, period: Array, F: int) -> "Contention":
+    def of_places(cls, stations: Array, period: Array, F: int) -> "PilotConflicts":
         phase, near, cost = to_phase(stations, period), [], []
         for cells in np.array_split(np.arange(len(stations)), len(stations) // 128 + 1):
             squared = squared_distance(phase[:, cells, None], phase, period)
             costs = 1 / np.square(squared + 1e-12)
             costs[np.arange(len(cells)), cells] = 0
-            near.append(about_largest(costs, _rivals(len(stations), F)))
+            near.append(about_largest(costs, _close_cells(len(stations), F)))
             cost.append(np.take_along_axis(costs, near[-1], axis=1))
         return cls(np.concatenate(near), np.concatenate(cost, dtype=float), F)
 
     def total(self, group: Array) -> float:
         return float((self.cost * (group[self.near] == group[:, None])).sum())
 
-    def _prices(self, group: Array) -> Array:
+    def _group_costs(self, group: Array) -> Array:
         """What each group would cost each cell, [B, F]."""
         bins = group[self.near] + self.F * np.arange(len(group))[:, None]
         return np.bincount(bins.ravel(), self.cost.ravel(), len(group) * self.F).reshape(-1, self.F)
 
     def best(self, rng: np.random.Generator, sweeps: int, searches: int = 1) -> Array:
-        """A few cells get more searches, since one wrong group is much of their total."""
+        """A small network gets more searches, since one wrong group is much of its total cost."""
         searches = max(searches, min(4, 40 // len(self.near)))
         return min((self._annealed(rng, sweeps) for _ in range(searches)), key=self.total)
 
@@ -104,25 +107,25 @@ class Contention:
             shuffled, member = costs[order][:, order], flags[group[order]]
             parts = [slice(B * i // 5, B * (i + 1) // 5) for i in range(5)]
             steps = [(part, shuffled[part], member[part]) for part in parts]
-            # The least of price + T·ln(exponential) is a draw from Boltzmann's law.
+            # The minimum of cost + T·ln(exponential) is a draw from Boltzmann's distribution.
             noises = rng.standard_exponential((len(temperatures), B, self.F), np.float32) + 1e-30
             for noise in np.log(noises) * temperatures.astype(np.float32)[:, None, None]:
                 for part, rows, own in steps:
-                    prices = rows.dot(member)
-                    prices += noise[part]
-                    flags.take(prices.argmin(axis=1), axis=0, out=own, mode="clip")
+                    group_costs = rows.dot(member)
+                    group_costs += noise[part]
+                    flags.take(group_costs.argmin(axis=1), axis=0, out=own, mode="clip")
             group[order] = member.argmax(axis=1)
         return self._descended(group)
 
     def _descended(self, group: Array) -> Array:
-        """Until no cell gains by a move. Those move at once that gain more than all near them."""
+        """Greedy moves until no cell gains. One moves if it gains more than all cells near it."""
         cells = np.arange(len(group))
         for _ in range(200):  # two cells need not be on each other's lists, so this could cycle
-            prices = self._prices(group)
-            gain = prices[cells, group] - prices.min(axis=1) - 1e-9 * self._scale
+            group_costs = self._group_costs(group)
+            gain = group_costs[cells, group] - group_costs.min(axis=1) - 1e-9 * self._scale
             if gain.max() <= 0:
                 break
             rank = np.argsort(np.argsort(gain, kind="stable"))
             moving = (gain > 0) & (rank > rank[self.near[:, : 3 * self.F]].max(axis=1))
-            group[moving] = prices[moving].argmin(axis=1)
+            group[moving] = group_costs[moving].argmin(axis=1)
         return group

@@ -18,15 +18,15 @@ from cea_zf.network.lattice import lattice_side
 class Network:
     """Base stations and their cells, in units of the mean spacing `unit_km`.
 
-    beside: [n, B], the cells that touch each cell, padded with itself.
+    adjacent_cells: [n, B], the cells that touch each cell, padded with itself.
     period: [2], of the torus. A network in the plane has a period too long to matter.
-    horizon: [B or 1, n, 2], an anticlockwise convex polygon as seen from each station, outside
+    boundary: [B or 1, n, 2], an anticlockwise convex polygon as seen from each station, outside
         which base stations are replaced by their mean.
     reported: [B], the cells whose users count.
     """
 
     cells: Cells
-    beside: Array
+    adjacent_cells: Array
     period: Array
     boundary: Array
     reported: Array

@@ -9,9 +9,9 @@ _LARGEST_LOG_GAIN = 25 * np.log(10)
 
 
 def to_phase(positions: Array, period: Array) -> Array:
-    """Positions [n, 2] as 32-bit fractions of the period, [2, n].
+    """Positions [n, 2] as *phases*: 32-bit integer fractions of the torus's period, [2, n].
 
-    Their differences overflow exactly as distances wrap around the torus.
+    The difference of two overflows exactly as a distance wraps around the torus.
     """
     fraction = (positions / period).T * 2.0**32
     return np.ascontiguousarray(fraction.astype(np.int64).astype(np.int32))

@@ -23,7 +23,7 @@ def spacing(positions: Array) -> Array:
 def site_network(sites_km: Array) -> Network:
     """The network of distinct positions [B, 2].
 
-    The covered area is the convex hull, grown by half the median spacing, less whatever is
+    The covered area is the convex hull, grown by half the median spacing, without whatever is
     farther from every site than twice the spacing's 95th percentile (a bay, a mountain range).
     A cell is reported if that area's border cuts neither it nor a cell beside it.
     """
@@ -34,14 +34,17 @@ def site_network(sites_km: Array) -> Network:
     hull = ConvexHull((rim[:, None] + np.median(nearest) / 2 * _COMPASS).reshape(-1, 2))
     reach = 2 * np.quantile(nearest, 0.95)
     first, adjacent = Delaunay(sites).vertex_neighbor_vertices
-    beside = np.split(adjacent, first[1:-1])
+    adjacent_cells = np.split(adjacent, first[1:-1])
     outlines, cut = zip(
-        *(_cell(site, sites[n], hull, reach) for site, n in zip(sites, beside, strict=True)),
+        *(
+            _cell(site, sites[n], hull, reach)
+            for site, n in zip(sites, adjacent_cells, strict=True)
+        ),
         strict=True,
     )
     clipped = np.array(cut)
-    reported = ~clipped & ~np.array([clipped[others].any() for others in beside])
-    if not reported.any() and (gap := _usual_gap(sites, beside)) > 2 * reach:
+    reported = ~clipped & ~np.array([clipped[others].any() for others in adjacent_cells])
+    if not reported.any() and (gap := _usual_gap(sites, adjacent_cells)) > 2 * reach:
         raise UnusableSitesError(
             f"the sites stand in small clusters, as in villages: a site has another within "
             f"{reach / 2:.2g} km, and then gaps of some {gap:.2g} km, which count as not covered. "
@@ -63,9 +66,9 @@ def site_network(sites_km: Array) -> Network:
     return Network(cells, table, period, (border - sites[:, None]) / unit, reported, unit)
 
 
-def _usual_gap(sites: Array, beside: list[Array]) -> float:
+def _usual_gap(sites: Array, adjacent_cells: list[Array]) -> float:
     """The median distance from a site to the farthest of those beside it."""
-    pairs = zip(sites, beside, strict=True)
+    pairs = zip(sites, adjacent_cells, strict=True)
     return float(np.median([np.hypot(*(sites[n] - site).T).max(initial=0) for site, n in pairs]))
 
 
@@ -82,9 +85,9 @@ def _check_spread(sites: Array) -> None:
         )
 
 
-def _cell(site: Array, beside: Array, hull: ConvexHull, reach: float) -> tuple[Array, bool]:
+def _cell(site: Array, adjacent_cells: Array, hull: ConvexHull, reach: float) -> tuple[Array, bool]:
     """A cell's corners in order, relative to its site, and whether the border cuts it."""
-    towards = beside - site
+    towards = adjacent_cells - site
     bisectors = np.column_stack([towards, -(towards**2).sum(axis=1) / 2])
     normal, offset = hull.equations[:, :2], hull.equations[:, 2]
     border = np.column_stack(

@@ -1,4 +1,4 @@
-"""A drop in one of 3GPP's cities: three sectors a site, and users on the floors of buildings."""
+"""A drop in one of 3GPP's scenarios: three sectors a site, and users on the floors of buildings."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -29,7 +29,7 @@ class ScenarioDrop(Drop):
         super().__init__(point, streams)
         assert point.carrier_ghz and point.o2i
         assert point.indoor_share is not None and point.downtilt_deg is not None
-        self._point, self._city = point, tr38901.SCENARIOS[point.scenario]
+        self._point, self._scenario = point, tr38901.SCENARIOS[point.scenario]
         self._f, self._indoor_share = point.carrier_ghz, point.indoor_share
         self._o2i, self._downtilt = point.o2i, float(np.radians(point.downtilt_deg))
         self.network = network = layout.place(point, streams(Use.STATIONS))
@@ -50,78 +50,78 @@ class ScenarioDrop(Drop):
     def _fill_sectors(self) -> tuple[Array, Array, Array]:
         """Gains [B, U], positions [U, 2] and areas [B], of each sector's first K of a stream.
 
-        The stream is uniform over the Voronoi cells that a sector with room could serve.
+        The stream is uniform over the Voronoi cells that a sector with free slots could serve.
         """
         cells, B, K = self.network.cells, self.B, self.K
         places = cells.stations % self.network.period % self.network.period
         n = min(len(cells), _SERVING_SITES)
         near = np.sort(KDTree(places, boxsize=self.network.period).query(places, n)[1], axis=1)
         gain, position = np.empty((B, B * K), np.float32), np.empty((B * K, 2))
-        count, wins, density, tried = np.zeros(B, np.intp), np.zeros(B), np.zeros(B), 0
+        count, choosers, density, tried = np.zeros(B, np.intp), np.zeros(B), np.zeros(B), 0
         # More than K are drawn where K is small, to steady the estimates of the areas.
-        while (wanting := (count < K) | (wins < 8)).any():
+        while (is_short := (count < K) | (choosers < 8)).any():
             if tried > _MOST_USERS * max(B, 500) // 10:
-                self._give_up(int(wanting.sum()))
-            is_open = wanting.reshape(-1, SECTORS)[near].sum(axis=(1, 2)) > 0
+                self._give_up(int(is_short.sum()))
+            is_open = is_short.reshape(-1, SECTORS)[near].sum(axis=(1, 2)) > 0
             size = min(max(K, 16) * B, _MOST_LINKS // n)
             weight, uniforms = np.cumsum(cells.area * is_open), self._rng.random((size, 4))
-            home = np.searchsorted(weight, (1 - uniforms[:, 3]) * weight[-1])
-            spots, sites = cells.place(home, uniforms), near[home]
+            voronoi = np.searchsorted(weight, (1 - uniforms[:, 3]) * weight[-1])
+            positions, sites = cells.place(voronoi, uniforms), near[voronoi]
             placement = tr38901.draw_placement(
                 size, self._indoor_share, self._o2i, self._f, self._rng
             )
-            gain_db, allowed = self._gains_db(spots, sites, placement)
+            gain_db, allowed = self._gains_db(positions, sites, placement)
             best = gain_db.reshape(size, -1).argmax(axis=1)
             choice = SECTORS * sites[np.arange(size), best // SECTORS] + best % SECTORS
-            # A sector's share counts only while the stream covers all that it could serve.
+            # A sector's area is estimated only while the stream covers all that it could serve.
             covered = (np.bincount(near[~is_open].ravel(), minlength=len(cells)) == 0).repeat(
                 SECTORS
             )
-            wins += np.bincount(choice[allowed], minlength=B) * covered
+            choosers += np.bincount(choice[allowed], minlength=B) * covered
             density, tried = density + covered * size / weight[-1], tried + size
             users = np.flatnonzero(allowed)
             users = users[turns(choice[users]) < K - count[choice[users]]]
             for part in np.array_split(users, len(users) * len(cells) // _MOST_LINKS + 1):
                 whole = self._to_all_sites(
-                    spots[part], sites[part], placement.of(part), gain_db[part]
+                    positions[part], sites[part], placement.of(part), gain_db[part]
                 )
                 stays = whole.argmax(axis=1) == choice[part]
                 sector = choice[part][stays]
                 place = sector * K + count[sector] + turns(sector)
                 gain[:, place] = np.exp((whole[stays].T - _UNIT_DB) * float(np.log(10) / 10))
-                position[place] = spots[part][stays]
+                position[place] = positions[part][stays]
                 count += np.bincount(sector, minlength=B)
-        return np.maximum(gain, 1e-18, out=gain), position, wins / density
+        return np.maximum(gain, 1e-18, out=gain), position, choosers / density
 
     def _gains_db(
-        self, spots: Array, sites: Array, placement: tr38901.UserPlacement
+        self, positions: Array, sites: Array, placement: tr38901.UserPlacement
     ) -> tuple[Array, Array]:
         """From each user's sites [n, s], by sector [n, s, 3], and who is far enough from all."""
-        phase, period = to_phase(spots, self.network.period), self.network.period
+        phase, period = to_phase(positions, self.network.period), self.network.period
         east, north = offsets(self._site_phase[:, sites], phase[:, :, None], period)
         distance = np.sqrt(east * east + north * north) * float(1000 * self.network.unit_km) + 1e-3
         depth = tr38901.draw_depths(placement, distance.shape[1], self._rng)
-        loss = tr38901.draw_loss_db(self._city, distance, placement, depth, self._f, self._rng)
-        below = np.arctan((self._city.height - placement.height) / distance)[:, :, None]
+        loss = tr38901.draw_loss_db(self._scenario, distance, placement, depth, self._f, self._rng)
+        below = np.arctan((self._scenario.height - placement.height) / distance)[:, :, None]
         azimuth = np.arctan2(north, east)[:, :, None] - self._boresight[sites]
-        allowed = (distance - depth).min(axis=1) >= self._city.closest
+        allowed = (distance - depth).min(axis=1) >= self._scenario.closest
         return tr38901.antenna_gain_db(below, azimuth, self._downtilt) - loss[:, :, None], allowed
 
     def _to_all_sites(
-        self, spots: Array, sites: Array, placement: tr38901.UserPlacement, near_db: Array
+        self, positions: Array, sites: Array, placement: tr38901.UserPlacement, near_db: Array
     ) -> Array:
         """The gains in dB [n, B], of which those from `sites` are drawn already."""
         every = np.arange(len(self._boresight))
         if sites.shape[1] < len(every):
-            whole = self._gains_db(spots, every[None], placement)[0]
-            whole[np.arange(len(spots))[:, None], sites] = near_db
+            whole = self._gains_db(positions, every[None], placement)[0]
+            whole[np.arange(len(positions))[:, None], sites] = near_db
             near_db = whole
-        return near_db.reshape(len(spots), self.B)
+        return near_db.reshape(len(positions), self.B)
 
     def _give_up(self, sectors: int) -> None:
         raise InputError(
             f"scenario: {self._point.scenario} finds no {self.K} users for {sectors} of its "
-            f"{self.B} sectors, since users keep {self._city.closest} m from every site. Space "
+            f"{self.B} sectors, since users keep {self._scenario.closest} m from every site. Space "
             "the sites wider, raise merge_m of a site file, or use scenario: umi."
         )
 
@@ -136,7 +136,7 @@ class ScenarioDrop(Drop):
         return np.asarray(ground * self.network.unit_km)
 
     def planned_groups(self, F: int) -> Array:
-        """A sector lies where its users do: ahead of its site, by half its cell's radius."""
+        """A sector is taken to lie among its users: half a cell's radius ahead of its site."""
         cells, angle = self.network.cells, self._boresight.astype(float)
         ahead = (
             np.stack([np.cos(angle), np.sin(angle)], axis=2) * np.sqrt(cells.area)[:, None, None]

@@ -15,28 +15,28 @@ _MOST_LINKS = 60_000  # at a time, which stay in the processor's cache
 def shadowed_users(
     network: Network, K: int, alpha: float, sigma: float, rng: np.random.Generator
 ) -> Users:
-    """A plain stream fills most cells, and measures their areas. The smallest get a thinned one."""
+    """A uniform stream fills most cells and measures their areas. Small cells get a thinned one."""
     cells, period, B = network.cells, network.period, len(network.cells)
     stations, weight = to_phase(cells.stations, period), np.cumsum(cells.area)
     gain, position = np.empty((B, B * K), np.float32), np.empty((B * K, 2))
-    wins, size = np.zeros(B, np.intp), (2 * K + 14) * B
+    choosers, size = np.zeros(B, np.intp), (2 * K + 14) * B
     uniforms = rng.random((size, 4))
     stream = cells.place(np.searchsorted(weight, (1 - uniforms[:, 3]) * weight[-1]), uniforms)
-    for spots in np.array_split(stream, min(size * B // _MOST_LINKS, size // 64) + 1):
-        logs = log_gain(to_phase(spots, period)[:, :, None], stations, period, alpha)
+    for places in np.array_split(stream, min(size * B // _MOST_LINKS, size // 64) + 1):
+        logs = log_gain(to_phase(places, period)[:, :, None], stations, period, alpha)
         logs += sigma * normal_single(rng, *logs.shape)
         choice = logs.argmax(axis=1)
-        place = wins[choice] + turns(choice)
+        place = choosers[choice] + turns(choice)
         kept = np.flatnonzero(place < K)
         users = choice[kept] * K + place[kept]
-        gain[:, users], position[users] = np.exp(logs[kept]).T, spots[kept]
-        wins += np.bincount(choice, minlength=B)
-    area, thinned = wins * (weight[-1] / size), _ThinnedStream(network, alpha, sigma, rng)
-    for station in np.flatnonzero(wins < K).tolist():
-        count = K - wins[station]
-        spots, logs, share = thinned.choosing(station, max(count, 2))
+        gain[:, users], position[users] = np.exp(logs[kept]).T, places[kept]
+        choosers += np.bincount(choice, minlength=B)
+    area, thinned = choosers * (weight[-1] / size), _ThinnedStream(network, alpha, sigma, rng)
+    for station in np.flatnonzero(choosers < K).tolist():
+        count = K - choosers[station]
+        places, logs, share = thinned.choosing(station, max(count, 2))
         users = np.arange((station + 1) * K - count, (station + 1) * K)
-        gain[:, users], position[users] = np.exp(logs[:count]).T, spots[:count]
+        gain[:, users], position[users] = np.exp(logs[:count]).T, places[:count]
         area[station] = area[station] or share
     return with_gains(gain, K, position, area)
 
@@ -68,11 +68,11 @@ class _ThinnedStream:
         tried, size, missing = 0, 16 * wanted + 200, wanted
         while missing:
             trial, position, gains, used = self._try(station, odds, size, most=6 * missing + 16)
-            wins = np.flatnonzero(gains.argmax(axis=1) == station)[:missing]
-            positions.append(position[wins])
-            log_gains.append(gains[wins])
-            missing -= len(wins)
-            tried += used if missing else trial[wins[-1]] + 1
+            choosers = np.flatnonzero(gains.argmax(axis=1) == station)[:missing]
+            positions.append(position[choosers])
+            log_gains.append(gains[choosers])
+            missing -= len(choosers)
+            tried += used if missing else trial[choosers[-1]] + 1
             size = min(2 * used, 1 << 16)
         # (wins - 1)/(trials - 1) is the unbiased estimate when one stops at a number of wins.
         area = (odds @ self.cells.area) * (wanted - 1) / (tried - 1)
@@ -87,19 +87,19 @@ class _ThinnedStream:
         """
         weight = np.cumsum(odds * self.cells.area)
         uniforms = self.rng.random((size, 5))
-        home = np.searchsorted(weight, (1 - uniforms[:, 3]) * weight[-1])
-        position = self.cells.place(home, uniforms)
+        nearest = np.searchsorted(weight, (1 - uniforms[:, 3]) * weight[-1])
+        position = self.cells.place(nearest, uniforms)
         phase = to_phase(position, self.period)
-        lead = -ndtri(np.clip(uniforms[:, 4] * odds[home], 1e-300, None))
+        lead = -ndtri(np.clip(uniforms[:, 4] * odds[nearest], 1e-300, None))
         level = self.rng.standard_normal(size)
         ours = log_gain(phase, self.phase[:, station], self.period, self.alpha)
-        theirs = log_gain(phase, self.phase[:, home], self.period, self.alpha)
+        theirs = log_gain(phase, self.phase[:, nearest], self.period, self.alpha)
         ours += self.sigma * (level + lead) / np.sqrt(2)
         theirs += self.sigma * (level - lead) / np.sqrt(2)
-        trial = np.flatnonzero((ours > theirs) | (home == station))[:most]
+        trial = np.flatnonzero((ours > theirs) | (nearest == station))[:most]
         gains = log_gain(phase[:, trial, None], self.phase, self.period, self.alpha)
         gains += self.sigma * normal_single(self.rng, *gains.shape)
-        gains[np.arange(len(trial)), home[trial]] = theirs[trial]
+        gains[np.arange(len(trial)), nearest[trial]] = theirs[trial]
         gains[:, station] = ours[trial]
         used = int(trial[-1]) + 1 if len(trial) == most else size
         return trial, position[trial], gains, used

@@ -10,38 +10,46 @@ import numpy as np
 from cea_zf.base.arrays import Array
 from cea_zf.base.streams import normal_single
 
-_BEAMWIDTH = float(np.radians(65))
+# Table 7.3-1, the antenna element.
+_ELEMENT_DBI, _BEAMWIDTH, _FRONT_TO_BACK_DB = 8, float(np.radians(65)), 30
+_COLUMN_ELEMENTS = 10  # Table 7.8-1
+# Table 7.4.1-1: the range of the path loss, and the shadowing in LOS.
+LONGEST_LINK_KM, _LOS_SHADOWING_DB = 5, 4
+# Tables 7.4.3-2 and 7.4.3-3, the loss into buildings (O2I).
 _HIGH_LOSS_SHARE = {"low": 0, "mixed": 0.5, "high": 1}
-LONGEST_LINK_KM = 5  # for which the path loss of Table 7.4.1-1 holds
+_LEGACY_WALL_DB, _DEEPEST_M, _INDOOR_DB_PER_M, _O2I_SHADOWING_DB = 20, 25, 0.5, 7
 
 
 class Scenario(NamedTuple):
     """A scenario's constants.
 
-    in_sight: the loss at 1 m and its slope, then the weight of the break point beyond it.
-    hidden: out of sight, the loss at 1 m, and its slopes in lg D, in lg f and in the user's height.
-    tall_users: whether high floors see over the roofs.
+    height, closest: of the base station, and its least distance to a user (Table 7.2-1).
+    los_decay: the distance in the exponent of the LOS probability (Table 7.4.2-1).
+    los: the loss at 1 m, its slope in lg D, and the factor of the breakpoint's term.
+    nlos: the loss at 1 m, and its slopes in lg D, in lg f and in the user's height.
+        These two and `nlos_shadowing_db` are from Table 7.4.1-1.
+    above_rooftops: whether the base station is, so that high floors have LOS more often.
     """
 
     height: float
     closest: float
-    sight_scale: float
-    in_sight: tuple[float, float, float]
-    hidden: tuple[float, float, float, float]
-    hidden_shadowing_db: float
-    tall_users: bool
+    los_decay: float
+    los: tuple[float, float, float]
+    nlos: tuple[float, float, float, float]
+    nlos_shadowing_db: float
+    above_rooftops: bool
 
 
 SCENARIOS = {
-    "uma": Scenario(25, 35, 63, (28, 22, 9), (13.54, 39.08, 20, 0.6), 6, tall_users=True),
-    "umi": Scenario(10, 10, 36, (32.4, 21, 9.5), (22.4, 35.3, 21.3, 0.3), 7.82, tall_users=False),
+    "uma": Scenario(25, 35, 63, (28, 22, 9), (13.54, 39.08, 20, 0.6), 6, True),
+    "umi": Scenario(10, 10, 36, (32.4, 21, 9.5), (22.4, 35.3, 21.3, 0.3), 7.82, False),
 }
 
 
 class UserPlacement(NamedTuple):
-    """Each [users, 1]. Outdoors, the depth and the walls' loss are 0.
+    """Each [users, 1]. Outdoors, the depth and the wall loss are 0.
 
-    depth: d_in, or None where it is drawn for each site. wall_db: without the 0.5 dB per m of that.
+    depth: d_in, or None where it is drawn for each site. wall_db: without the loss over that depth.
     """
 
     indoors: Array
@@ -57,87 +65,87 @@ class UserPlacement(NamedTuple):
 def draw_placement(
     count: int, indoor_share: float, o2i: str, f: float, rng: np.random.Generator
 ) -> UserPlacement:
-    """The penetration loss is that of Table 7.4.3-2, or for `legacy` that of Table 7.4.3-3."""
+    """Buildings have 4 to 8 floors of 3 m. The materials' losses are those of Table 7.4.3-1."""
     indoors = rng.random((count, 1)) < indoor_share
     floor = rng.integers(0, rng.integers(4, 9, (count, 1)))
     height = (1.5 + 3 * floor * indoors).astype(np.float32)
     if o2i == "legacy":
-        return UserPlacement(indoors, height, None, np.float32(20) * indoors)
-    depth = 25 * rng.random((2, count, 1)).min(axis=0)
+        return UserPlacement(indoors, height, None, np.float32(_LEGACY_WALL_DB) * indoors)
+    depth = _DEEPEST_M * rng.random((2, count, 1)).min(axis=0)
     is_high = rng.random((count, 1)) < _HIGH_LOSS_SHARE[o2i]
     glass, glass_db = np.where(is_high, 0.7, 0.3), np.where(is_high, 23 + 0.3 * f, 2 + 0.2 * f)
     through = glass * 10 ** (-glass_db / 10) + (1 - glass) * 10 ** (-(5 + 4 * f) / 10)
     wall_db = 5 - 10 * np.log10(through) + rng.normal(0, np.where(is_high, 6.5, 4.4))
-    return UserPlacement(
-        indoors, height, *((x * indoors).astype(np.float32) for x in (depth, wall_db))
-    )
+    depth, wall_db = ((x * indoors).astype(np.float32) for x in (depth, wall_db))
+    return UserPlacement(indoors, height, depth, wall_db)
 
 
 def draw_depths(placement: UserPlacement, sites: int, rng: np.random.Generator) -> Array:
     """d_in towards each site, [users, sites or 1]."""
     if placement.depth is not None:
         return placement.depth
-    return np.asarray(
-        25 * rng.random((len(placement.indoors), sites), np.float32) * placement.indoors
-    )
+    uniform = rng.random((len(placement.indoors), sites), np.float32)
+    return np.asarray(_DEEPEST_M * uniform * placement.indoors)
 
 
-def _over_roofs(distance: Array, height: Array) -> Array:
-    """C, by which a high floor is more often in sight."""
+def _height_term(distance: Array, height: Array) -> Array:
+    """C of Tables 7.4.1-1 and 7.4.2-1, which is 0 for users up to 13 m high."""
     tall = (np.maximum(height - 13, 0) / 10) ** 1.5
     far = distance / 100
     return np.asarray(1.25 * tall * far * far * far * np.exp(-distance / 150) * (distance > 18))
 
 
-def los_probability(city: Scenario, outdoor: Array, height: Array) -> Array:
+def los_probability(scenario: Scenario, outdoor: Array, height: Array) -> Array:
+    """Table 7.4.2-1, at the `outdoor` part of the ground distance."""
     near = 18 / np.maximum(outdoor, 18)
-    chance = near + np.exp(-np.abs(outdoor) / city.sight_scale) * (1 - near)
-    return np.asarray(
-        chance * (1 + _over_roofs(np.abs(outdoor), height)) if city.tall_users else chance
-    )
+    chance = near + np.exp(-np.abs(outdoor) / scenario.los_decay) * (1 - near)
+    if scenario.above_rooftops:
+        chance = chance * (1 + _height_term(np.abs(outdoor), height))
+    return np.asarray(chance)
 
 
 def path_loss_db(
-    city: Scenario, distance: Array, height: Array, clutter: Array | float, f: float
+    scenario: Scenario, distance: Array, height: Array, clutter: Array | float, f: float
 ) -> tuple[Array, Array]:
-    """In sight and out of sight. `clutter` is the height h_e of the surroundings."""
-    above, lg_f = city.height - height, float(np.log10(f))
+    """In LOS and in NLOS, by Table 7.4.1-1. `clutter` is the effective environment height h_e."""
+    above, lg_f = scenario.height - height, float(np.log10(f))
     lg_D = np.log10(distance * distance + above * above) / 2
-    bend = 4 * (city.height - clutter) * (height - clutter) * f / 0.3
-    start, slope, weight = city.in_sight
-    beyond = 40 * lg_D - weight * np.log10(bend * bend + above * above)
-    in_sight = start + 20 * lg_f + np.where(distance <= bend, slope * lg_D, beyond)
-    start, slope, by_f, by_height = city.hidden
-    hidden = start + by_f * lg_f - by_height * (height - 1.5) + slope * lg_D
-    return in_sight, np.maximum(in_sight, hidden)
+    breakpoint_m = 4 * (scenario.height - clutter) * (height - clutter) * f / 0.3
+    start, slope, factor = scenario.los
+    far = 40 * lg_D - factor * np.log10(breakpoint_m * breakpoint_m + above * above)
+    los = start + 20 * lg_f + np.where(distance <= breakpoint_m, slope * lg_D, far)
+    start, slope, by_f, by_height = scenario.nlos
+    nlos = start + by_f * lg_f - by_height * (height - 1.5) + slope * lg_D
+    return los, np.maximum(los, nlos)
 
 
 def draw_loss_db(
-    city: Scenario,
+    scenario: Scenario,
     distance: Array,
     placement: UserPlacement,
     depth: Array,
     f: float,
     rng: np.random.Generator,
 ) -> Array:
-    """With line of sight and shadowing drawn for each site."""
-    sight, high, level = rng.random((3, *distance.shape), np.float32)
+    """Path loss, shadowing and O2I loss. The LOS state and the shadowing are drawn per site."""
+    for_los, for_clutter, for_level = rng.random((3, *distance.shape), np.float32)
     clutter: Array | float = 1.0
-    if city.tall_users:
-        odds = _over_roofs(distance, placement.height)
-        levels = np.floor((placement.height - 13.5) / 3) + 1
-        clutter = np.where(high * (1 + odds) < odds, 12 + 3 * np.floor(level * levels), 1)
-    is_seen = sight < los_probability(city, distance - depth, placement.height)
-    loss = np.where(is_seen, *path_loss_db(city, distance, placement.height, clutter, f))
-    spread = np.where(placement.indoors, 7, np.where(is_seen, 4, city.hidden_shadowing_db))
-    shadowing = spread.astype(np.float32) * normal_single(rng, *distance.shape)
-    return np.asarray(loss + shadowing + placement.wall_db + 0.5 * depth)
+    if scenario.above_rooftops:  # note 1 of Table 7.4.1-1
+        odds = _height_term(distance, placement.height)
+        level = np.floor(for_level * (np.floor((placement.height - 13.5) / 3) + 1))
+        clutter = np.where(for_clutter * (1 + odds) < odds, 12 + 3 * level, 1)
+    is_los = for_los < los_probability(scenario, distance - depth, placement.height)
+    loss = np.where(is_los, *path_loss_db(scenario, distance, placement.height, clutter, f))
+    outdoors_db = np.where(is_los, _LOS_SHADOWING_DB, scenario.nlos_shadowing_db)
+    deviation = np.where(placement.indoors, _O2I_SHADOWING_DB, outdoors_db).astype(np.float32)
+    shadowing = deviation * normal_single(rng, *distance.shape)
+    return np.asarray(loss + shadowing + placement.wall_db + _INDOOR_DB_PER_M * depth)
 
 
 def antenna_gain_db(below: Array, azimuth: Array, downtilt: float) -> Array:
-    """Of a column of 10 elements, steered down by `downtilt`, at an angle `below` the horizon."""
+    """Of a column of elements, steered down by `downtilt`, at an angle `below` the horizon."""
     off = np.abs(azimuth - 2 * np.pi * np.rint(azimuth / (2 * np.pi))) / _BEAMWIDTH
-    element = 8 - np.minimum(30, np.minimum(30, 12 * (below / _BEAMWIDTH) ** 2) + 12 * off * off)
-    half = (float(np.sin(downtilt)) - np.sin(below)) / 2  # ψ/2π
-    column = 10 * (np.sinc(10 * half) / np.sinc(half)) ** 2
-    return np.asarray(element + 10 * np.log10(column + 1e-12))
+    attenuation = np.minimum(_FRONT_TO_BACK_DB, 12 * (below / _BEAMWIDTH) ** 2 + 12 * off * off)
+    cycles = (float(np.sin(downtilt)) - np.sin(below)) / 2  # the phase step between elements
+    column = _COLUMN_ELEMENTS * (np.sinc(_COLUMN_ELEMENTS * cycles) / np.sinc(cycles)) ** 2
+    return np.asarray(_ELEMENT_DBI - attenuation + 10 * np.log10(column + 1e-12))

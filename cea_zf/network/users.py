@@ -38,8 +38,8 @@ def with_gains(gain: Array, K: int, position: Array, area: Array) -> Users:
         part = gain[:, chosen].T.copy()
         place = np.arange(len(part))
         part[place, (start + place) // K] = -1
-        second[chosen] = rival = part.argmax(axis=1)
-        best, part[place, rival] = part[place, rival], 0
+        second[chosen] = second_best = part.argmax(axis=1)
+        best, part[place, second_best] = part[place, second_best], 0
         second[chosen][best <= 0] = -1
         third = np.maximum(part[place, part.argmax(axis=1)], best * 1e-8)
         interference_scale[chosen] = np.where(best > 0, third, 1)
@@ -54,15 +54,17 @@ def nearest_users(network: Network, K: int, alpha: float, rng: np.random.Generat
     uniforms = rng.random((K, len(cells), 3)).swapaxes(0, 1).reshape(-1, 3)
     position = cells.place(serving, uniforms)
     # The second closest base station is always that of an adjacent cell.
-    rivals = np.repeat(network.beside, K, axis=1)
-    stations = np.repeat(to_phase(cells.stations, network.period)[:, network.beside], K, axis=2)
+    candidates = np.repeat(network.adjacent_cells, K, axis=1)
+    stations = np.repeat(
+        to_phase(cells.stations, network.period)[:, network.adjacent_cells], K, axis=2
+    )
     logs = log_gain(stations, to_phase(position, network.period), network.period, alpha)
-    logs[rivals == serving] = -np.inf
+    logs[candidates == serving] = -np.inf
     best, user = logs.argmax(axis=0), np.arange(len(serving))
     second_log = logs[best, user]
     logs[best, user] = -np.inf
     interference_scale = np.exp(np.maximum(logs.max(axis=0), second_log - 20))
-    return Users(position, rivals[best, user], interference_scale, cells.area)
+    return Users(position, candidates[best, user], interference_scale, cells.area)
 
 
 def turns(labels: Array) -> Array:

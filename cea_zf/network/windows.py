@@ -1,7 +1,7 @@
 """Blocks of base stations in a large network, each with the cells that it reaches link by link.
 
-All other pairs of a base station and a cell get one mean gain, and so join T. That leaves a
-twentieth of the work that grows as B² at K = 20, and none of the memory.
+Every other pair of a base station and a cell gets one mean gain, which is added to T. That cuts
+the work that grows as B² by a factor of K, and needs no memory that does.
 """
 
 from collections.abc import Iterator
@@ -36,7 +36,7 @@ class FarCells:
         self._period, self._alpha = network.period, alpha
         # The mean of r^(-α) over users spread by s around a centre is r^(-α)·(1 + α²s²/4r²).
         self._spread = (alpha**2 / 4 * users.var(axis=1).sum(axis=1)).astype(np.float32)
-        spacing = np.sqrt(cells.area[network.beside].mean(axis=0))
+        spacing = np.sqrt(cells.area[network.adjacent_cells].mean(axis=0))
         self._limit = np.square(np.maximum(reach * spacing, 3.2 * cells.radius())).astype(
             np.float32
         )
@@ -87,7 +87,7 @@ class FarCells:
 
 
 def _compact_blocks(positions: Array, cells: Array) -> Iterator[Array]:
-    """Cut across the longer side, again and again."""
+    """Blocks of nearby cells, by cutting across the longer side recursively."""
     count = -(-len(cells) // _BLOCK)
     if count == 1:
         yield np.sort(cells)

@@ -26,7 +26,7 @@ def planned_groups(point: Point, drop: Drop) -> Array:
 PILOT_PLANS = {"planned": planned_groups, "random": random_groups}
 
 
-def misfit(point: Point, layout: Layout) -> Problem | None:
+def pattern_misfit(point: Point, layout: Layout) -> Problem | None:
     """Why a lattice with planned pilots does not get the regular pattern, if it does not."""
     n, F = layout.lattice(point), point.F
     if not n or point.pilot_plan != "planned" or n * n <= F or lattice.fitting_shift(n, F):

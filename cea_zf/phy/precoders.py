@@ -51,32 +51,32 @@ class Precoder:
     def bound(self, params: Params) -> Callable[[Knowledge], Array]:
         return partial(self.beams, **self.keywords.arguments(params))
 
-    def powers(self, rule: str, norms: Array, received: Array) -> Array:
+    def powers(self, rule: str, norms: Array, own_gain: Array) -> Array:
         """The power of each beam [..., K], summing to 1.
 
         rule: "native", or the exponent ν of p ∝ |ĥᴴv|^(-2ν) as text.
         norms: the squared norms of the beams before scaling.
-        received: |ĥᴴv|² for the unit-norm beams v.
+        own_gain: |ĥᴴv|² for the unit-norm beams v.
         """
-        share = NATIVE_POWER[self.power](norms) if rule == "native" else received ** -float(rule)
+        share = NATIVE_POWER[self.power](norms) if rule == "native" else own_gain ** -float(rule)
         return np.asarray(share / share.sum(axis=-1, keepdims=True))
 
     def matrix(self, rule: str, known: Knowledge, raw: Array) -> Array:
         """The beams `raw` [N, K] scaled to the total power 1."""
-        _, norms, received = unit_beams(known.estimates, known.gains, raw)
-        return np.asarray(raw * np.sqrt(self.powers(rule, norms, received) / norms))
+        _, norms, own_gain = unit_beams(known.estimates, known.gains, raw)
+        return np.asarray(raw * np.sqrt(self.powers(rule, norms, own_gain) / norms))
 
 
 def unit_beams(estimates: Array, gains: Array, raw: Array) -> tuple[Array, Array, Array]:
     """The beams `raw` [..., N, K] at unit norm, their squared norms before, and |ĥᴴv|² [..., K].
 
-    Each is turned into phase with its user's estimate. The rest is as in `Knowledge`.
+    Each is rotated in phase so that x̂ᴴv is positive. The rest is as in `Knowledge`.
     """
     K, rows = raw.shape[-1], raw.swapaxes(-1, -2)
     norms = np.vecdot(rows, rows).real
-    aligned = np.vecdot(estimates[..., :K, :].conj(), rows) / np.sqrt(norms)
-    V = raw * (np.exp(-1j * np.angle(aligned)) / np.sqrt(norms))[..., None, :]
-    return V, norms, gains[..., :K] * np.abs(aligned) ** 2
+    own_response = np.vecdot(estimates[..., :K, :].conj(), rows) / np.sqrt(norms)
+    V = raw * (np.exp(-1j * np.angle(own_response)) / np.sqrt(norms))[..., None, :]
+    return V, norms, gains[..., :K] * np.abs(own_response) ** 2
 
 
 def _dependent(known: Knowledge) -> str | None:
@@ -85,7 +85,7 @@ def _dependent(known: Knowledge) -> str | None:
     return "cannot separate the channel's rows, which are linearly dependent"
 
 
-def _unloaded(known: Knowledge) -> str | None:
+def _unregularised(known: Knowledge) -> str | None:
     return None if known.load > 0 else "needs `load`, the regulariser Z, above 0"
 
 
@@ -97,7 +97,7 @@ _zero_forcing = partial(
     depth=full_nulls,
     is_regularised=False,
 )
-_regularised = partial(Precoder, beams=regularised, problem=_unloaded, depth=soft_nulls)
+_regularised = partial(Precoder, beams=regularised, problem=_unregularised, depth=soft_nulls)
 
 PRECODERS = {
     precoder.name: precoder

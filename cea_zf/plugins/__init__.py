@@ -1,1 +1,1 @@
-"""Precoders of the user's own."""
+"""Functions of the user's own: precoders and layouts."""

@@ -1,4 +1,4 @@
-"""All that a plug-in's function reaches of its user's code, as text without comments or layout."""
+"""The text that a plug-in's hash is taken of: the user's code that it uses, without comments."""
 
 import ast
 import datetime

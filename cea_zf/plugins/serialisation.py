@@ -1,8 +1,8 @@
-"""A plug-in on its way to a worker, which may have neither its file nor its folder.
+"""Sending a plug-in to a worker, which may have neither its file nor its folder.
 
 No one way serves every plug-in. A copy of the function keeps the data that its file loaded, but
-cannot hold an open file. The file's text can, but a notebook has none. So a parcel holds each way
-that exists, and the worker takes the first that gives the same trial beams as at home.
+cannot hold an open file. The file's text can, but a notebook has none. So it is serialised in each
+way that works, and the worker takes the first that gives the same trial result as here.
 """
 
 import ast
@@ -41,7 +41,7 @@ class NotSerialisableError(InputError):
 
 @dataclass(frozen=True)
 class SerialisedCode:
-    """Code that unpacks itself when first called, so that a failure is no worker's death.
+    """Code that is deserialised when first called, so that a failure does not kill the worker.
 
     shell: the plug-in without its code. kind: the class that checks that code.
     """

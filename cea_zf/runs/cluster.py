@@ -136,7 +136,7 @@ class _Cluster:
         except BaseException as error:
             future.set_exception(error)
 
-    def _room(self) -> int:
+    def _capacity(self) -> int:
         """Two batches per thread, asked anew each time since workers come and go."""
         if self._client.status != "running":
             raise ConnectionError
@@ -150,8 +150,8 @@ class _Cluster:
     def run(self, batches: Iterable[Batch]) -> Results:
         """Dask blames a batch for the workers that died while they held it, and gives it up.
 
-        At a wall time they die one after another, through no fault of the batch. So it is sent
-        again, unless it keeps killing the workers of a cluster that does not shrink.
+        At a job's time limit they die one after another, through no fault of the batch. So it is
+        sent again, unless it keeps killing the workers of a cluster that does not shrink.
         """
         from distributed import KilledWorker
 
@@ -162,7 +162,7 @@ class _Cluster:
         while True:
             with self.explained():
                 try:
-                    yield from in_flight(queue, self._submit, self._room, pending)
+                    yield from in_flight(queue, self._submit, self._capacity, pending)
                     return
                 except KilledWorker:
                     lost = [

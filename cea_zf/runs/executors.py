@@ -32,12 +32,12 @@ log = logging.getLogger(__name__)
 def in_flight(
     batches: Iterator[Batch],
     submit: Callable[[Batch], Future[list[bytes]]],
-    room: Callable[[], int],
+    capacity: Callable[[], int],
     pending: Pending,
 ) -> Results:
-    """Results as they come, with at most `room()` batches `pending` at a time."""
+    """Results as they come, with at most `capacity()` batches `pending` at a time."""
     while True:
-        for batch in itertools.islice(batches, max(room() - len(pending), 0)):
+        for batch in itertools.islice(batches, max(capacity() - len(pending), 0)):
             pending[submit(batch)] = batch
         if not pending:
             return

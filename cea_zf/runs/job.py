@@ -42,7 +42,7 @@ class Options:
 
 @dataclass(frozen=True)
 class Inventory:
-    """The stored files, sorted by what becomes of them.
+    """The stored files, sorted by what this run does with them.
 
     damaged: computed again. wrong: of a model that was corrected since, so moved aside and computed
     again. stranded: damaged, but of points that this run cannot compute.

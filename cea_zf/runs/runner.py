@@ -156,8 +156,8 @@ def _announce(job: Job) -> None:
         )
     if job.manifest.versions.get("numpy") != np.__version__:
         log.warning(
-            "%s was begun with another NumPy. New drops have the same law, but may not be those "
-            "of an unbroken run.",
+            "%s was begun with another NumPy. New drops have the same distribution, but may "
+            "not be those of an unbroken run.",
             path,
         )
     if max(reused, default=0) > config.drops:

@@ -1,4 +1,4 @@
-"""Signs that a site file is not one network, each with the line that makes it one."""
+"""Signs that a site file is not one network, each with the config line that mends it."""
 
 import json
 import re
@@ -49,7 +49,7 @@ def pooled(
 def _overlaid(
     columns: Mapping[str, Sequence[str]], site: Array, near: Array, by_name: bool
 ) -> Iterator[str]:
-    """Columns that sort the sites into networks: of operators, or such that each avoids itself."""
+    """Columns of operators, or any in which neighbouring sites rarely share a value."""
     for title in sorted(columns, key=lambda title: columns[title][0].isdigit()):
         values = columns[title]
         words = words_of(title)

@@ -97,7 +97,7 @@ def read_positions(table: Table, spec: SiteSpec) -> Positions:
 
 def _selected(table: Table, path: str, spec: SiteSpec) -> Cells:
     rows = table.rows
-    doubt = (
+    caveat = (
         " The file is not valid UTF-8, so accents may be misread: give its `encoding` under sites."
         if table.guessed_encoding
         else ""
@@ -107,7 +107,7 @@ def _selected(table: Table, path: str, spec: SiteSpec) -> Cells:
         if column is None:
             raise InputError(
                 f"{path}: where names the column {name}, which is not there. "
-                f"{suggestion(name, table.header)}The columns are {listing(table.header)}.{doubt}"
+                f"{suggestion(name, table.header)}The columns are {listing(table.header)}.{caveat}"
             )
         everywhere = {row[column] for row in table.rows.values()}
         if table.hides_merged_cells and "" in everywhere:
@@ -120,7 +120,7 @@ def _selected(table: Table, path: str, spec: SiteSpec) -> Cells:
             if not (found := _matches(value, everywhere)):
                 raise InputError(
                     f"{path}: where asks for {name}: {value}, which no row has. "
-                    f"Its values are {listing(sorted(everywhere), 12)}.{doubt}"
+                    f"Its values are {listing(sorted(everywhere), 12)}.{caveat}"
                 )
             matching |= found
         rows = {place: row for place, row in rows.items() if row[column] in matching}

@@ -38,14 +38,12 @@ def baselines(points: Collection[Point], baseline: str) -> dict[Point, Point]:
     """
     pairs = {}
     for same in grouped(points, lambda point: replace(point, precoder="", params=())):
-        rivals = [point for point in same if point.precoder == baseline]
+        bases = [point for point in same if point.precoder == baseline]
         for point in (point for point in same if point.precoder != baseline):
             alike = [
-                rival
-                for rival in rivals
-                if all(
-                    point[name] in (None, rival[name]) for name, _ in rival.defaults + rival.params
-                )
+                base
+                for base in bases
+                if all(point[name] in (None, base[name]) for name, _ in base.defaults + base.params)
             ]
             defaults = [r for r in alike if all(point[name] is not None for name, _ in r.params)]
             chosen = alike if len(alike) == 1 else defaults

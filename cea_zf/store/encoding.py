@@ -70,7 +70,7 @@ def _own_columns(samples: Sequence[Sample], i: int, K: int) -> dict[str, Array]:
 
 
 def _notes(point: Point, setup: Setup, samples: Sequence[Sample], i: int) -> dict[str, str]:
-    """Each drop's mean number of nulls by population, and its edge rates over many fades.
+    """Each drop's mean number of nulls by population, and its edge rates over the `fades`.
 
     They are no columns, so that such a point can join a run that began without one.
     """

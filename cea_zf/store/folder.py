@@ -125,9 +125,9 @@ class Folder:
         if self.manifest:
             remove_figures(self.path, self.manifest.config.name)
         (self.path / summary_file.NAME).unlink(missing_ok=True)
-        for name, telling in (("comparison.csv", "ratio_high"), ("targets.csv", "met")):
+        for name, marker in (("comparison.csv", "ratio_high"), ("targets.csv", "met")):
             with suppress(InputError):
-                summary_file.check_replaceable(self.path, name, telling)
+                summary_file.check_replaceable(self.path, name, marker)
                 (self.path / name).unlink(missing_ok=True)
         for path in filter(is_cell_file, self.path.glob("cells.*")):
             path.unlink()

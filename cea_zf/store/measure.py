@@ -35,15 +35,15 @@ class _Chunks:
 
     def __iter__(self) -> Iterator[Chunk]:
         yield from self._kept
-        room, parts, users = _KEPT_USERS if not self._kept else 0, [], 0
+        spare, parts, users = _KEPT_USERS if not self._kept else 0, [], 0
         for done, entry in enumerate(self._files[self._files_kept :], self._files_kept + 1):
             parts.append(_read(*entry))
             users += len(parts[-1][0])
             if users < _CHUNK_USERS and done < len(self._files):
                 continue
             chunk = Chunk(*(np.concatenate(same, axis=-1) for same in zip(*parts, strict=True)))
-            room, parts, users = room - users, [], 0
-            if room > 0:
+            spare, parts, users = spare - users, [], 0
+            if spare > 0:
                 self._kept.append(chunk)
                 self._files_kept = done
             yield chunk

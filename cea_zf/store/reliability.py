@@ -66,7 +66,7 @@ def warn_if_unreliable(folder: Folder) -> None:
 
 
 def _bias_of_fades(point: Point, files: Sequence[TableFile]) -> float:
-    """The share by which more fades would raise the edge rate, or 0 if the drops do not show it."""
+    """The share of the edge rate that too few `fades` lose, or 0 if it is not significant."""
     notes = (stored_note(f.open(), EDGE_RATES) for f in files[:_FILES_READ] if f.intact_bytes())
     full, half = np.concatenate([np.empty((2, 0)), *(n for n in notes if n is not None)], axis=1)
     if not full.any():

@@ -28,7 +28,7 @@ _RESULTS = (
     | dict.fromkeys(("theta_db", "value", "ci_low", "ci_high", "theory"), "float64")
     | {"drops": "Int64", "samples": "Int64", "capped_cells": "float64"}
 )
-# How far a result may move by rounding on another processor, in half-widths of its interval.
+# Rounding differs between CPUs. This is how far it may move a result, in half-widths of its CI.
 _ROUNDING = {"value": 0.02, "ci_low": 0.1, "ci_high": 0.1, "theory": 0, "capped_cells": 0}
 _MOST_MB = 10_000
 
@@ -109,12 +109,12 @@ def is_for(summary: pd.DataFrame, coherence_symbols: int | None) -> bool:
     return not (np.abs(_net_shares(summary) - wanted) > 1e-7).any()
 
 
-def check_replaceable(folder: Path, name: str = NAME, telling: str = "ci_low") -> None:
-    """Refuse to replace a table that we did not write. Ours has the column `telling`."""
+def check_replaceable(folder: Path, name: str = NAME, marker: str = "ci_low") -> None:
+    """Refuse to replace a table that we did not write. Ours has the column `marker`."""
     path = folder / name
     if path.is_file():
         header = read_text(path, _MOST_MB).content[:2000].lower()
-        if header and not all(word in header for word in ("precoder", "population", telling)):
+        if header and not all(word in header for word in ("precoder", "population", marker)):
             raise InputError(
                 f"{path}: is not a table of ceazf. Move it, or use another folder (--out DIR)."
             )

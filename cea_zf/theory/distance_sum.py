@@ -1,4 +1,4 @@
-"""The law of R_k, the sum of r^α over a cell's other K-1 users, at independent Rayleigh distances.
+"""The distribution of R_k = Σ r^α over a cell's other K-1 users, at independent Rayleigh distances.
 
 R_k is in units of (λπ)^(-α/2), in which each term is E^(α/2) for a unit exponential E.
 """
@@ -29,7 +29,7 @@ class GeneralisedGamma(NamedTuple):
 
 def _check(K: int, alpha: float, density_per_km2: float = 1.0) -> None:
     if not (K >= 1 and alpha > 0 and density_per_km2 > 0):
-        raise InputError("the law of R_k needs K ≥ 1, alpha > 0 and density_per_km2 > 0.")
+        raise InputError("the distribution of R_k needs K ≥ 1, alpha > 0 and density_per_km2 > 0.")
 
 
 def moments(K: int, alpha: float) -> tuple[float, float, float]:
@@ -57,7 +57,7 @@ def generalised_gamma_fit(*, K: int, alpha: float) -> GeneralisedGamma | None:
     def mismatch(eta: float) -> float:
         return _log_moment_ratio(mu_for(eta), 2 / eta) - float(np.log(fourth / second**2))
 
-    # As η → 0 the family ends in the log-normal law, whose tail can still be too light.
+    # As η → 0 the family ends in the log-normal distribution, whose tail can still be too light.
     if mismatch(1e-3) <= 0:
         return None
     eta = scipy.optimize.brentq(mismatch, 1e-3, 2, xtol=1e-14)
@@ -76,7 +76,7 @@ def _log_moment_ratio(mu: float, step: float) -> float:
 
 
 @dataclass(frozen=True)
-class Law:
+class Distribution:
     """A CDF tabulated at equal steps of ln x. An empty table stands for R_k = 0."""
 
     log_x: Array
@@ -99,10 +99,10 @@ class Law:
 
 
 @lru_cache(maxsize=64)
-def law(K: int, alpha: float, exact: bool = False) -> Law:
-    """Assumption 1's fit, or the exact law if that is asked for or the fit has no solution."""
+def distribution(K: int, alpha: float, exact: bool = False) -> Distribution:
+    """Assumption 1's fit, or the exact distribution on request or if the fit has no solution."""
     if K == 1:
-        return Law(np.empty(0), np.empty(0))
+        return Distribution(np.empty(0), np.empty(0))
     fit = None if exact else generalised_gamma_fit(K=K, alpha=alpha)
     if fit is None:
         log_x, values = _convolved(K - 1, alpha / 2)
@@ -112,7 +112,7 @@ def law(K: int, alpha: float, exact: bool = False) -> Law:
         log_x = (log_argument + np.log(fit.omega / fit.mu)) / fit.eta
         values = gammainc(fit.mu, np.exp(log_argument))
     values[0], values[-1] = 0, 1
-    return Law(log_x, values)
+    return Distribution(log_x, values)
 
 
 @blaming_input
@@ -121,7 +121,9 @@ def distance_sum_cdf(
 ) -> Array:
     """P(R_k ≤ x), with x in km^α: the fit where there is one, unless `exact`."""
     _check(K, alpha, density_per_km2)
-    return law(K, alpha, exact).cdf(np.asarray(x, float) * (np.pi * density_per_km2) ** (alpha / 2))
+    return distribution(K, alpha, exact).cdf(
+        np.asarray(x, float) * (np.pi * density_per_km2) ** (alpha / 2)
+    )
 
 
 def _convolved(n: int, a: float) -> tuple[Array, Array]:

@@ -23,13 +23,13 @@ def mean_neighbours(K: int) -> int:
 def neighbour_law(K: int) -> Array:
     """P(K′ = 0, 1, 2, ...) in a Poisson network.
 
-    The paper does not give this law. It is measured on 20,000 cells, with a fixed seed.
+    The paper does not give this distribution. It is measured on 20,000 cells, with a fixed seed.
     """
     if K < 1:
         raise InputError(f"neighbour_law() needs K ≥ 1, not {K}.")
     point = Point(K=K, cells=1000)
     drops = (PowerLawDrop(point, LAYOUTS[point.layout], Streams(0, drop)) for drop in range(20))
     counts = np.concatenate([np.bincount(d.users.second, minlength=d.B) for d in drops])
-    law = np.bincount(counts) / len(counts)
-    law.flags.writeable = False
-    return law
+    distribution = np.bincount(counts) / len(counts)
+    distribution.flags.writeable = False
+    return distribution

@@ -1,4 +1,4 @@
-"""Theorems 1 and 2 and the corollaries: the law of the typical user's SIR.
+"""Theorems 1 and 2 and the corollaries: the distribution of the typical user's SIR.
 
 With u = λπt² and v = λπs² for the two closest base stations, u and v - u are unit exponentials,
 and both theorems read SIR = (N - K - K′)·quality(u, v) / (u^(α/2) + R_k). The integrals are
@@ -73,7 +73,7 @@ class Analysis:
         return tau2, 1 - tau2
 
     def quality(self, u: Array, v: Array) -> Array:
-        """(1-τ²) over the leaks and the mean interference from beyond v. For CEU-ZF, v = u."""
+        """(1-τ²) over the leakage and the mean interference from beyond v. For CEU-ZF, v = u."""
         a = self.alpha / 2
         near, far = u**a, v**a
         tau2, accuracy = self.errors(near, own=True)
@@ -102,9 +102,11 @@ class Analysis:
         # The CDF of R_k is a step at K = 1, and steep again for large K.
         step = min(0.04 * self.K, 0.15, 1.1 / np.sqrt(self.K))
         u, weight = _below(edge, step)
-        law = distance_sum.law(self.K, self.alpha)
+        distribution = distance_sum.distribution(self.K, self.alpha)
         if not self.nulls:
-            return np.asarray((weight * law.cdf(self.quality(u, u) / level - u**a)).sum(axis=1))
+            return np.asarray(
+                (weight * distribution.cdf(self.quality(u, u) / level - u**a)).sum(axis=1)
+            )
         gap, gap_weight = _exponential(step)
         u = np.concatenate([u, edge + gap], axis=1)
         weight = np.concatenate([weight, np.exp(-edge) * gap_weight], axis=1)
@@ -114,7 +116,7 @@ class Analysis:
         result = np.empty(len(level))
         for i, (near, first) in enumerate(zip(u[:, :, None], start[:, :, None], strict=True)):
             bracket = self.quality(near, first + gap) / level[i] - near**a
-            result[i] = weight[i] @ law.cdf(bracket) @ gap_weight
+            result[i] = weight[i] @ distribution.cdf(bracket) @ gap_weight
         return result
 
     def coverage(self, theta: Array) -> Array:
@@ -132,7 +134,7 @@ class Analysis:
         u, weight = _exponential(0.3)
         gap, gap_weight = _exponential(0.3) if self.nulls else (np.zeros(1), np.ones(1))
         p = expit(np.arange(-16, 16, 0.4))
-        R_k = distance_sum.law(self.K, self.alpha).quantile(p)
+        R_k = distance_sum.distribution(self.K, self.alpha).quantile(p)
         u = u[:, None, None]
         sir = self.spare * self.quality(u, u + gap[:, None]) / (u ** (self.alpha / 2) + R_k)
         rate = np.average(np.log2(1 + sir), axis=2, weights=p * (1 - p))
@@ -226,7 +228,7 @@ def rate95(
     tau2: float | None = None,
     tau2_ratio: float = 1.8,
 ) -> float:
-    """The 5th percentile of log2(1 + SIR) under the law of `coverage`, in bit/s/Hz."""
+    """The 5th percentile of log2(1 + SIR) under the distribution of `coverage`, in bit/s/Hz."""
     return Analysis(precoder, N, K, alpha, F, tau2, tau2_ratio).rate95()
 
 
@@ -241,7 +243,7 @@ def sum_rate(
     tau2: float | None = None,
     tau2_ratio: float = 1.8,
 ) -> float:
-    """K·E[log2(1 + SIR)] under the law of `coverage`, in bit/s/Hz."""
+    """K·E[log2(1 + SIR)] under the distribution of `coverage`, in bit/s/Hz."""
     return Analysis(precoder, N, K, alpha, F, tau2, tau2_ratio).sum_rate()
 
 

@@ -36,7 +36,8 @@ SETTINGS = {
     "correlated": SPREAD | {"N": 10, "K": 3, "F": 2, "power_control": "cell", "power": 0.7},
     "correlated uplink": SPREAD | PILOTS | UPLINK | {"N": 8, "K": 2, "F": 2, "power": 0.5},
     "exact angles": SPREAD | {"N": 10, "K": 3, "F": 2, "scattering": "exact", "power": 0.5},
-    "correlated city": SPREAD | {"N": 8, "K": 2, "F": 3, "scenario": "umi", "cells": 4, "power": 0},
+    "correlated sectors": SPREAD
+    | {"N": 8, "K": 2, "F": 3, "scenario": "umi", "cells": 4, "power": 0},
 }
 
 

@@ -1,4 +1,8 @@
-"""Values from a separate textbook simulation of the same model, with their standard errors."""
+"""Known values, with their standard errors.
+
+They come from a separate textbook simulation of the model in docs/model.md, which shares no code
+with this package and draws every N-antenna vector. Each rests on 100 to 1,000 drops.
+"""
 
 import numpy as np
 import pytest

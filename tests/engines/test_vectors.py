@@ -23,7 +23,7 @@ TWINS = {
         {"N": 9, "csi": "pilots", "pilot_plan": "random", "link": "uplink", "power": 0.5},
     ],
 )
-def test_a_plug_in_has_the_law_of_the_kernel_for_the_same_beams(keys):
+def test_a_plug_in_has_the_distribution_of_the_kernel_for_the_same_beams(keys):
     names = [*TWINS, *(plugin.name for plugin in TWINS.values())]
     drawn = samples(40, plugins=TWINS.values(), precoder=names, K=3, F=2, cells=16, **keys)
     levels = [np.log(sample.sir).reshape(2, 4, -1) for sample in drawn]

@@ -7,9 +7,11 @@ from typing import get_type_hints
 import pandas as pd
 import pytest
 
+from cea_zf.channels.scattering import SCATTERING
 from cea_zf.engines.models import MODELS
 from cea_zf.keys.point import KEYS, Point
 from cea_zf.network.layouts import LAYOUTS
+from cea_zf.phy.control import POWER_RULES, power_rule
 from cea_zf.phy.csi import CSI_MODELS
 from cea_zf.phy.direction import DIRECTIONS
 from cea_zf.phy.pilot_plans import PILOT_PLANS
@@ -24,6 +26,8 @@ from tests.helpers import ROOT, write_config
         ("csi", CSI_MODELS),
         ("pilot_plan", PILOT_PLANS),
         ("model", MODELS),
+        ("power_control", POWER_RULES),
+        ("scattering", SCATTERING),
         ("link", DIRECTIONS),
         ("layout", [*LAYOUTS, "sites"]),
     ],
@@ -42,21 +46,42 @@ def test_the_manual_lists_every_key():
     assert not [name for name in KEYS if f"| `{name}` |" not in manual]
 
 
-def test_a_new_key_takes_its_declaration_and_its_use():
-    """The example of docs/architecture.md, applied to a copy of the package."""
+def apply_example(number):
+    """One of docs/architecture.md, to a copy of the package."""
     shutil.copytree(ROOT / "cea_zf", "cea_zf", ignore=shutil.ignore_patterns("__pycache__"))
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-    for change in page.split("```diff\n")[1].split("```")[0].split("--- ")[1:]:
+    for change in page.split("```diff\n")[number].split("```")[0].split("--- ")[1:]:
         name, *lines = change.splitlines(keepends=True)
         old, new = ("".join(line[1:] for line in lines if line[0] != sign) for sign in "+-")
         path = Path(name.strip())
-        assert old in path.read_text(encoding="utf-8")
+        assert path.read_text(encoding="utf-8").count(old) == 1
         path.write_text(path.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
 
-    def run(config, out):
-        command = [sys.executable, "-m", "cea_zf", "run", config, "--out", out]
-        return subprocess.run(command, capture_output=True, encoding="utf-8")
 
+def run(config, out, *words):
+    command = [sys.executable, "-m", "cea_zf", "run", config, "--out", out, *words]
+    return subprocess.run(command, capture_output=True, encoding="utf-8")
+
+
+def test_a_new_channel_model_takes_one_class_and_its_declaration():
+    apply_example(2)
+    for engine in ("fast", "reference"):
+        keys = {"engine": engine, "keyhole_shape": [0.5, 100], "link": ["downlink", "uplink"]}
+        done = run(write_config(**keys), engine, "--no-summary")
+        assert not done.returncode, done.stderr
+    fast, reference = (pd.read_parquet(f"{engine}/sir") for engine in ("fast", "reference"))
+    pd.testing.assert_frame_equal(fast, reference, rtol=1e-4)
+    deep, mild = fast.groupby("keyhole_shape")["sir"].quantile(0.05)
+    assert deep < mild / 3
+
+
+def test_an_unknown_power_rule_is_an_error():
+    with pytest.raises(ValueError, match="no power rule"):
+        power_rule(Point(power_control="best", power="1"))
+
+
+def test_a_new_key_takes_its_declaration_and_its_use():
+    apply_example(1)
     done = run(write_config(precoder="mrt", outside_db=[0, 20]), "new")
     assert "outside_db" in done.stdout, done.stderr
     quiet, loud = pd.read_parquet("new/sir").groupby("outside_db")["sir"].median()

@@ -1,4 +1,4 @@
-"""3GPP's cities, and the link budget."""
+"""3GPP's scenarios, and the link budget."""
 
 from math import exp, log10
 
@@ -58,7 +58,7 @@ def test_gain_and_geometry_lie_in_the_range_of_3gpps_calibration(scenario):
 def test_a_sector_faces_a_neighbouring_site():
     drop = drop_of(scenario="uma", K=1)[1]
     sites = drop.network.cells.stations
-    towards = np.angle((sites[drop.network.beside[:, 5]] - sites[5]) @ [1, 1j])
+    towards = np.angle((sites[drop.network.adjacent_cells[:, 5]] - sites[5]) @ [1, 1j])
     assert (
         np.abs(np.exp(1j * towards)[:, None] - np.exp(1j * drop._boresight[5])).min(0).max() < 1e-5
     )
@@ -104,7 +104,7 @@ def test_path_loss_on_both_sides_of_the_break_point():
     assert hidden[0] - 20 * log10(3.5) == pytest.approx(13.54 + 39.08 * np.array([near, far]))
 
 
-def test_a_high_floor_is_more_often_in_sight_of_a_macro_cell():
+def test_a_high_floor_is_more_often_in_los_of_a_macro_cell():
     distance, height = np.array([10.0, 100.0]), np.array([[1.5], [23.0]])
     ground = 0.18 + 0.82 * exp(-100 / 63)
     expected = [[1, ground], [1, ground * (1 + 1.25 * exp(-100 / 150))]]
@@ -125,7 +125,7 @@ def test_every_user_is_in_its_strongest_sector_and_clear_of_the_sites(keys):
     assert drop.serving_distance_km().min() >= 0.035
 
 
-def test_thinning_the_stream_of_users_changes_no_law(monkeypatch):
+def test_thinning_the_stream_of_users_changes_no_distribution(monkeypatch):
     def statistics(first):
         drops = (
             drop_of(first + i, scenario="umi", layout="ppp", cells=70, K=2)[1] for i in range(12)
@@ -137,7 +137,7 @@ def test_thinning_the_stream_of_users_changes_no_law(monkeypatch):
     assert np.abs(z_score(thinned - statistics(0))).max() < LIMIT
 
 
-def test_a_city_on_a_site_file_has_three_cells_a_site():
+def test_a_scenario_on_a_site_file_has_three_cells_a_site():
     places = np.stack(np.divmod(np.arange(64), 8), axis=1) + np.linspace(0, 0.3, 64)[:, None] % 0.1
     np.savetxt("sites.csv", places / 2, delimiter=",", header="x_km,y_km", comments="")
     ceazf("run", write_config(scenario="uma", sites="sites.csv", drops=1))
@@ -145,7 +145,7 @@ def test_a_city_on_a_site_file_has_three_cells_a_site():
     assert len(cells) == 3 * len(set(cells // 3)) > 0
 
 
-def test_the_papers_power_rule_collapses_in_a_city_and_the_user_is_told_why():
+def test_the_papers_power_rule_collapses_in_a_scenario_and_the_user_is_told_why():
     words = ["run", write_config(scenario="uma", power=["native", 0.3], N=32, K=8)]
     assert "deepest indoor user" in ceazf(*words).stderr
     edge = cea_zf.load_summary("study").query("metric == 'rate95'").groupby("power")["value"]

@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import cea_zf
-from cea_zf.network.colouring import Contention
+from cea_zf.network.colouring import PilotConflicts
 from cea_zf.network.layouts import fixed
 from cea_zf.network.power_law import PowerLawDrop
 from cea_zf.network.region import site_network
@@ -83,17 +83,17 @@ def test_the_search_is_near_the_best_of_all_plans():
 
 def test_a_search_of_more_groups_than_near_cells_separates_them():
     network = drop_of(K=1, cells=30)[1].network
-    contention = Contention.of_places(
+    conflicts = PilotConflicts.of_places(
         network.cells.stations, network.period, len(network.cells) - 1
     )
-    assert np.bincount(contention.best(np.random.default_rng(0), 60)).max() == 2
+    assert np.bincount(conflicts.best(np.random.default_rng(0), 60)).max() == 2
 
 
 @pytest.mark.parametrize(
     ("share", "centre"), [(0, 0), (0.09, 0), (0.1, 1), (0.3, 2), (0.5, 3), (1, 5)]
 )
 def test_the_strongest_users_share_the_centres_pilots(share, centre):
-    csi = received_of(csi="pilots", K=5, F=3, cells=16, centre_share=share).link.csi
+    csi = received_of(csi="pilots", K=5, F=3, cells=16, centre_share=share).direction.csi
     drop, pilot = csi.drop, csi.pilot.reshape(-1, 5)
     view = drop.view(np.arange(drop.B))
     assert csi.pilots == centre + 3 * (5 - centre) == len(np.unique(pilot))

@@ -31,7 +31,9 @@ def needy(known, weight, **more):
 
 def swept(keys, *changes):
     keys = {"precoder": ["mrt", "probe"]} | keys
-    config = load_config(keys, list(map(parse_change, changes)), Catalogue([probe, needy]))
+    config = load_config(
+        keys, list(map(parse_change, changes)), Catalogue([probe, needy]).functions
+    )
     return [(point.precoder, point["ridge"]) for point in config.points]
 
 

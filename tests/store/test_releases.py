@@ -127,7 +127,7 @@ def test_a_run_of_format_1_is_resumed_and_extended_under_later_samplers(next_sam
     assert not frame.duplicated(["precoder", "drop", "cell", "user"]).any()
 
 
-def test_only_the_points_of_a_wrong_law_are_redone(next_sampler, monkeypatch):
+def test_only_the_points_of_a_wrong_model_are_redone(next_sampler, monkeypatch):
     shutil.copytree(DATA / "format1", "run")
     wrong, *right = snapshot().items()
     mend = samplers.Correction(next_sampler(), lambda p, _: p.precoder == "cea_zf", "it was wrong")

@@ -88,10 +88,10 @@ def test_theorem_2_averages_over_the_neighbours():
 
 
 def test_the_neighbours_have_the_mean_of_proposition_1_but_are_not_poisson():
-    law = theory.neighbour_law(20)
-    count = np.arange(len(law))
-    assert law @ count == pytest.approx(theory.mean_neighbours(20))
-    assert law @ (count - 20) ** 2 > 1.5 * 20
+    distribution = theory.neighbour_law(20)
+    count = np.arange(len(distribution))
+    assert distribution @ count == pytest.approx(theory.mean_neighbours(20))
+    assert distribution @ (count - 20) ** 2 > 1.5 * 20
 
 
 def test_no_coverage_without_spare_antennas():
@@ -111,10 +111,12 @@ def test_the_theorems_approach_the_corrected_limits(precoder):
 @pytest.mark.parametrize(("K", "alpha"), [(2, 6), (10, 4), (100, 4), (256, 2.1)])
 def test_the_fit_has_the_three_moments(K, alpha):
     mu, eta, omega = theory.generalised_gamma_fit(K=K, alpha=alpha)
-    law = stats.gamma(mu)
+    distribution = stats.gamma(mu)
     found = [
-        law.expect(
-            lambda g, n=n: (g * omega / mu) ** (n / eta), lb=law.ppf(1e-12), ub=law.isf(1e-40)
+        distribution.expect(
+            lambda g, n=n: (g * omega / mu) ** (n / eta),
+            lb=distribution.ppf(1e-12),
+            ub=distribution.isf(1e-40),
         )
         for n in (1, 2, 4)
     ]
