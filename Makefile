@@ -38,7 +38,9 @@ figures: $(CONFIGS)
 # A run uses all cores already.
 .NOTPARALLEL:
 
+# Many tests start a process, which would compile the package anew where Python keeps no bytecode.
 test: .venv/installed-dev
+	$(BIN)/python -m compileall -q cea_zf
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-dev

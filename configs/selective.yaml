@@ -1,4 +1,4 @@
-# CEA-SZF, which nulls only the neighbours for whom that pays, against N
+# CEA-SZF, which places only the nulls that pay, against N
 precoder: [ceu_zf, cea_zf, cea_szf]
 N: [21, 25, 30, 40, 50, 60, 75, 100, 150, 250, 500]
 K: 20

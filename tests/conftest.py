@@ -1,9 +1,20 @@
+import functools
+import gc
+
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
+from cea_zf.network import layouts
 from cea_zf.runs import batch
 
 pytest.register_assert_rewrite("tests.helpers")
+
+
+def pytest_collection_finish():
+    """The libraries' objects live for ever, and searching them for garbage slows every test."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)
@@ -17,6 +28,35 @@ def one_blas_thread():
 
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def remembered_cells():
+    """Many tests draw the same base stations, whose Voronoi cells are a tenth of all the work."""
+    real = layouts.torus_cells
+
+    @functools.lru_cache(maxsize=3000)
+    def of_bytes(stations, period):
+        return real(np.frombuffer(stations).reshape(-1, 2), np.array(period))
+
+    def torus_cells(stations, period):
+        is_small = len(stations) < 150
+        return of_bytes(stations.tobytes(), tuple(period)) if is_small else real(stations, period)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(layouts, "torus_cells", torus_cells)
+        yield
+
+
+@pytest.fixture(autouse=True)
+def figures_are_rendered_only_where_they_are_tested(request, monkeypatch):
+    """Elsewhere they are still built, but their files hold only the metadata."""
+
+    def savefig(figure, file, **options):
+        file.write(str(options.get("metadata")).encode())
+
+    if not request.node.get_closest_marker("renders"):
+        monkeypatch.setattr("cea_zf.figures.style.Sheet.savefig", savefig)
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """What an engine is asked for, and what it fills in."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -74,7 +75,7 @@ class ReceivedPowers:
             return np.asarray(self.beam_power[cells, : norms.shape[1]])
         return self.precoder.powers(self.point.power, norms, own_gain)
 
-    @property
+    @cached_property
     def beams_key(self) -> Hashable:
         return beams_key(self.point, self.precoder)
 

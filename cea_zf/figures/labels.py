@@ -48,6 +48,7 @@ def for_noise(label: str, points: Iterable[Point]) -> str:
 def fixed_setting(rows: pd.DataFrame, named: Collection[str] = ()) -> str:
     """Of the fixed keys: N, K, θ, those `named`, and every other that is not at its default."""
     values = {key: rows[key].dropna().unique() for key in swept(rows)[1:] if key != "bound"}
+    differing, points = varying(rows), points_in(rows)
     usual = {key: declared(key).default for key in values}
     for key, only in values.items():  # a scenario's name says what goes with it
         if len(only) == 1 and (presets := declared(key).presets) and key != "layout":
@@ -59,9 +60,9 @@ def fixed_setting(rows: pd.DataFrame, named: Collection[str] = ()) -> str:
             key: only[0]
             for key, only in values.items()
             if len(only) == 1
-            and key not in varying(rows)
+            and key not in differing
             and (key in ("N", "K", "theta_db", *named) or only[0] != usual[key])
-            and not _follows_others(key, rows)
+            and not _follows_others(key, points)
         }
     )
 
@@ -69,30 +70,24 @@ def fixed_setting(rows: pd.DataFrame, named: Collection[str] = ()) -> str:
 def varying(rows: pd.DataFrame) -> list[str]:
     """The keys with more than one value where they apply. There, unset is a value too."""
 
+    points, keys = points_in(rows), swept(rows)
+
     def varies(key: str) -> bool:
+        if key in ("theta_db", "run"):
+            return rows[key].nunique() > 1
         if key in KEYS:
-            return rows[key][_applies(key, rows)].nunique(dropna=False) > 1
+            values = {point[key] for point in points if KEYS[key].applies(point)}
+            return len(values) > 1 and not _follows_others(key, points)
         # A keyword is unset for the precoders that do not take it, and where its default is None.
-        by_precoder = rows.groupby("precoder")[key].nunique(dropna=key in ("theta_db", "run"))
-        return bool(rows[key].nunique() > 1 or by_precoder.max() > 1)
+        pairs = {(point.precoder, point[key]) for point in points}
+        return rows[key].nunique() > 1 or len(pairs) > len({precoder for precoder, _ in pairs})
 
-    return [key for key in swept(rows) if varies(key) and not _follows_others(key, rows)]
-
-
-def _applies(key: str, rows: pd.DataFrame) -> "pd.Series[bool]":
-    applies = pd.Series(True, rows.index)
-    for other, allowed in KEYS[key].only_if.items():
-        if other in rows:
-            met = [v for v in rows[other].dropna().unique() if v in allowed]
-            applies &= rows[other].isin(met) | (rows[other].isna() & (None in allowed))
-    return applies
+    return list(filter(varies, keys))
 
 
-def _follows_others(key: str, rows: pd.DataFrame) -> bool:
+def _follows_others(key: str, points: Sequence[Point]) -> bool:
     """Whether it is everywhere at a default that other keys decide."""
-    if not declared(key).derived:
-        return False
-    return all(point.has_default(key) for point in points_in(rows))
+    return bool(declared(key).derived) and all(point.has_default(key) for point in points)
 
 
 def split(rows: pd.DataFrame, keys: Sequence[str]) -> list[tuple[dict[str, Any], pd.DataFrame]]:

@@ -40,7 +40,7 @@ def zero_forcing(known: Knowledge) -> Array:
     """The first K columns of Ĥᴴ(ĤĤᴴ)⁻¹, [N, K]."""
     # With X̂ᴴ = QR this is Q·R⁻ᴴ·diag(β)^(-½): the gains stay out of the factorisation.
     q, r = np.linalg.qr(known.estimates.conj().T)
-    inverse = solve_triangular(r, np.eye(len(r), known.K), trans="C")
+    inverse = solve_triangular(r, np.eye(len(r), known.K), trans="C", check_finite=False)
     return np.asarray(q @ inverse / np.sqrt(known.gains[: known.K]))
 
 

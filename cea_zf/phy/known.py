@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Selection:
     K: int
     benefit: Array | None = None
 
-    @property
+    @cached_property
     def is_user(self) -> Array:
         """[b, m], False in the padding."""
         column = np.arange(self.users.shape[1])

@@ -9,6 +9,8 @@ import pytest
 from cea_zf.phy.precoders import PRECODERS
 from tests.helpers import ROOT, ceazf, tables, write_config
 
+pytestmark = pytest.mark.renders
+
 
 def test_run_prints_a_table_that_fits_a_terminal_and_writes_the_folder():
     result = ceazf("run", write_config(precoder=list(PRECODERS), N=[8, 16], K=[2, 3]))

@@ -168,7 +168,7 @@ def test_a_keys_own_unit_is_accepted_and_another_is_named():
         points(scenario="uma", carrier_ghz="3500 MHz")
 
 
-def test_the_true_cause_is_blamed():
+def test_the_true_cause_is_blamed(monkeypatch):
     ceazf("run", write_config(N=[8, 9]), "--no-summary")
     said = ceazf("plot", "study", "--set", "x=indoors", "--set", "N=8", status=2).stderr
     assert said.startswith("Error: --set x=indoors")
@@ -176,9 +176,10 @@ def test_the_true_cause_is_blamed():
         "run", "study.yaml", "--set", "plot.x=no", "--set", "plot.title=A", status=2
     ).stderr
     assert said.startswith("Error: --set plot.x=no")
-    Path("long.yaml").write_text(f"theta_db: [{'1,' * 100_001}]")
+    monkeypatch.setattr("cea_zf.config.tree.MOST_NODES", 1000)
+    Path("long.yaml").write_text(f"theta_db: [{'1,' * 1001}]")
     said = ceazf("run", "long.yaml", status=2).stderr
-    assert "100,000 values" in said and "aliases" not in said
+    assert "1,000 values" in said and "aliases" not in said
     assert "empty boxes for 基地局" in ceazf("plot", "study", "--set", "title=基地局").stderr
 
 

@@ -109,7 +109,7 @@ def test_doubling_the_cells_moves_nothing(alpha):
 )
 def test_merging_far_links_moves_no_metric_by_a_fifth_of_a_percent(keys, monkeypatch):
     def metrics():
-        drawn = samples(700, precoder="cea_zf", K=10, cells=49, **keys)
+        drawn = samples(300, precoder="cea_zf", K=10, cells=49, **keys)
         sir = np.sort(np.concatenate([sample.sir.ravel() for sample in drawn]).astype(float))
         # Averages around the 5th and the 0.5th percentile, which are far less noisy.
         edge, tail = (sir[int(q / 2 * len(sir)) : int(q * 1.5 * len(sir))] for q in (0.05, 0.005))

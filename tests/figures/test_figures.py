@@ -11,6 +11,8 @@ from cea_zf.figures.chart import fitted_slope
 from cea_zf.figures.drawings import _Scene
 from tests.helpers import ROOT, TINY, ceazf, drop_of, write_config
 
+pytestmark = pytest.mark.renders
+
 CURVES = [n for n in shipped.configs() if not (c := load_config(n)).plot.kind and not c.sites]
 
 

@@ -14,6 +14,8 @@ from cea_zf.figures.style import precoder_look
 from cea_zf.phy.precoders import PRECODERS
 from tests.helpers import TINY, ceazf, write_config
 
+pytestmark = pytest.mark.renders
+
 
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):

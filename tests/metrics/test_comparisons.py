@@ -99,7 +99,7 @@ def test_the_command_gives_a_verdict_and_gain_curves_have_its_interval():
         N=[9, 48], K=5, drops=60, plot={"y": ["rate95_gain", "outage"]}, theta_db=[3, 0]
     )
     printed = ceazf("run", config).stdout
-    assert "95%-likely rate over CEU-ZF's" in printed and "Outage probability" in printed
+    assert "95%-likely rate, ratio to CEU-ZF" in printed and "Outage probability" in printed
     assert {tuple(line.split()[-2:]) for line in printed.splitlines() if "theta_db" in line} == {
         ("CEU-ZF", "CEA-ZF")
     }
@@ -162,7 +162,7 @@ def test_the_antennas_for_a_target_agree_with_a_run_at_that_number():
         direct = cea_zf.run(keys, N=ends, precoder=precoder, out=precoder)["value"]
         assert direct[0] < 0.9 < direct[8] and row["met"] == "from there up"
     np.testing.assert_allclose(cea_zf.target("run", outage=0.1)["value"][::2], found["value"])
-    assert "met nowhere" in ceazf("target", "run", "rate50=99").stdout
+    assert "not reached" in ceazf("target", "run", "rate50=99").stdout
     for words, cure in (
         (["coverage=95"], "between 0 and 1"),
         (["rate95=1", "--key", "K"], "It sweeps N"),

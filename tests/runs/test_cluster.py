@@ -153,7 +153,7 @@ def test_a_batch_is_given_up_only_if_it_keeps_killing_workers_that_are_replaced(
         def __init__(self):
             self._address = "there"
 
-        def _room(self):
+        def _capacity(self):
             return 1
 
         def _submit(self, batch):

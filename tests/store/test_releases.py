@@ -43,6 +43,7 @@ def next_sampler(monkeypatch):
     return upgrade
 
 
+@pytest.mark.renders
 @pytest.mark.parametrize("name", ["format1", "format1_long", "format2", "format2_corrected"])
 def test_a_stored_run_opens_whole(name):
     shutil.copytree(DATA / name, "run")

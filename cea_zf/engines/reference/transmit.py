@@ -15,29 +15,35 @@ from cea_zf.keys.point import Point
 from cea_zf.network.drop import Drop
 from cea_zf.phy.direction import Direction, Downlink, Uplink
 from cea_zf.phy.estimation import Estimator
+from cea_zf.phy.known import Selection
 from cea_zf.phy.precoders import Precoder, unit_beams
 
 
 def transmit(drop: Drop, all_received: Sequence[ReceivedPowers]) -> None:
     """Add every base station's part to the received powers."""
-    for cell in range(drop.B):
-        view = drop.view(np.array([cell]))
-        for same_channel in grouped(all_received, lambda r: r.channel):
-            channel = same_channel[0].channel
-            estimator = Estimator(channel, view)
-            for same_fading in grouped(same_channel, lambda r: r.realisation):
-                x = channel.vectors(cell, same_fading[0].streams(Use.CHANNELS, cell))
-                for same_beams in grouped(same_fading, lambda r: r.beams_key):
-                    _transmit_cell(estimator, x, same_beams)
+    for block in drop.views():
+        known_sets: dict[ReceivedPowers, tuple[Selection, Array]] = {}
+        for same_set in grouped(all_received, lambda r: (r.direction, r.precoder.known)):
+            selection = same_set[0].precoder.known_set.select(block, same_set[0].direction)
+            known_sets |= {r: (selection, r.record_known(block.cells, selection)) for r in same_set}
+        for row, cell in enumerate(block.cells.tolist()):
+            view = block.rows(part := slice(row, row + 1))
+            for same_channel in grouped(all_received, lambda r: r.channel):
+                channel = same_channel[0].channel
+                estimator = Estimator(channel, view)
+                for same_fading in grouped(same_channel, lambda r: r.realisation):
+                    x = channel.vectors(cell, same_fading[0].streams(Use.CHANNELS, cell))
+                    for same in grouped(same_fading, lambda r: r.beams_key):
+                        selection, count = known_sets[same[0]]
+                        _transmit_cell(estimator, selection.rows(part).first(count[part]), x, same)
 
 
-def _transmit_cell(estimator: Estimator, x: Array, same_beams: Sequence[ReceivedPowers]) -> None:
+def _transmit_cell(
+    estimator: Estimator, known_set: Selection, x: Array, same_beams: Sequence[ReceivedPowers]
+) -> None:
     """One base station's beams, under each of the power rules."""
     first, view = same_beams[0], estimator.view
     direction, own = first.direction, view.own[0, : view.served[0]]
-    selection = first.precoder.known_set.select(view, direction)
-    for received in same_beams:
-        known_set = selection.first(received.record_known(view.cells, selection))
     rng = first.streams(Use.ESTIMATES, int(view.cells[0]))
     known = estimator.knowledge(direction, known_set, x, rng)
     raw = first.precoder.bound(first.point.params)(known)
@@ -45,7 +51,8 @@ def _transmit_cell(estimator: Estimator, x: Array, same_beams: Sequence[Received
     amplitude = np.sqrt(direction.weighted(view).gain.T, dtype=float) * (x @ V)
     coupling, beams = np.abs(amplitude) ** 2, np.arange(len(own))
     coupling[own, beams] = 0
-    is_known = np.isin(direction.csi.pilot, direction.csi.pilot[known_set.users])
+    pilot = direction.csi.pilot
+    is_known = np.bincount(pilot[known_set.users[0]], minlength=direction.csi.pilots)[pilot] > 0
     part = _Cell(view.cells, own, amplitude[own, beams], coupling, is_known, norms, own_gain)
     for received in same_beams:
         _SUMS[type(direction)](part, received)
@@ -82,10 +89,10 @@ def _over_users(cell: _Cell, received: ReceivedPowers) -> None:
     own, K = cell.own, received.point.K
     received.amplitude[own] = cell.amplitude / np.sqrt(K)
     received.own_cell[own] = cell.coupling[own].sum(axis=0) / K
-    foreign = np.delete(cell.coupling, own, axis=0) / K
-    is_known = np.delete(cell.is_known, own)
-    received.leakage[own] += is_known @ foreign
-    received.interference[own] += ~is_known @ foreign
+    foreign = cell.coupling / K
+    foreign[own] = 0
+    received.leakage[own] += cell.is_known @ foreign
+    received.interference[own] += ~cell.is_known @ foreign
 
 
 _SUMS: dict[type[Direction], Callable[[_Cell, ReceivedPowers], None]] = {
