@@ -31,7 +31,7 @@ class Use(IntEnum):
     LINKS = 7
     FAR_FIELD = 8
     TYPICAL_USER = 9
-    PILOT_RESTS = 10
+    PILOT_REMAINDERS = 10
     BORESIGHTS = 11
     DEPTH_TRIALS = 12
 

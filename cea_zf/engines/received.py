@@ -25,7 +25,8 @@ class ReceivedPowers:
     beam_power: [B, K], where power control sets it before the fading is known.
     amplitude: [U], the complex signal through the user's own beam, in phase with its estimate.
     own_cell: [U], the interference from within its cell.
-    leakage: [U], that between a base station and the users of other cells whom it knows.
+    leakage: [U], that between a base station and the users of other cells whom it knows. Only
+        `model: large_system` needs it apart, so some paths count it as `interference`.
     interference: [U], all other interference, T included.
     capped: [B], the base stations that had more users to null than antennas to spare.
     nulled: [B], how many users of other cells each knew.

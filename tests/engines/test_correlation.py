@@ -110,7 +110,7 @@ def test_merged_links_have_the_mean_and_variance_of_exact_ones(precoder, monkeyp
     monkeypatch.setattr(transmit, "stations_at_once", lambda link, N: 1)
     ratios = []
 
-    def add_pattern(sums, exact, merged, add=AtUsers.add_pattern):
+    def add_from_pattern(sums, exact, merged, add=AtUsers.add_from_pattern):
         sums.mean[:] = sums.variance[:] = 0
         add(sums, exact, merged)
         received, far = sums.received, merged.gain[0] > 0
@@ -122,6 +122,6 @@ def test_merged_links_have_the_mean_and_variance_of_exact_ones(precoder, monkeyp
         true = np.einsum("ukk->u", A).real, np.square(np.abs(A)).sum(axis=(1, 2))
         ratios.append([mean.sum() / true[0].sum(), np.mean(variance / true[1])])
 
-    monkeypatch.setattr(AtUsers, "add_pattern", add_pattern)
+    monkeypatch.setattr(AtUsers, "add_from_pattern", add_from_pattern)
     samples(4, **keys)
     np.testing.assert_array_less(np.abs(np.mean(ratios, axis=0) - 1), [0.002, 0.15])

@@ -57,7 +57,7 @@ def test_every_route_of_the_ridge_solver_gives_the_textbook_beams(N, lowest):
     ridge = 10 ** np.random.default_rng(2).uniform(lowest, 5, (b, m))
     triangle, diagonal = draws.triangle(m), draws.diagonal(np.full(b, N), m)
     found = ridge_beams(draws, ridge, N, K)
-    factor, response, norms = found.root, found.response, found.norms
+    factor, response, norms = found.gram_root, found.response, found.norms
     for cell in range(b):
         X = (triangle[cell] + np.diag(diagonal[cell]))[::-1, -N:].conj()
         at = beams.Knowledge(estimates=X, gains=1 / ridge[cell], tau2=np.zeros(m), K=K, load=1.0)

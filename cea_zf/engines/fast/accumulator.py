@@ -30,15 +30,15 @@ class Accumulator(ABC):
 
     @classmethod
     @abstractmethod
-    def add_block(cls, block: Block, sums: Sequence[Self]) -> None:
+    def add_from_kernel(cls, block: Block, accumulators: Sequence[Self]) -> None:
         """Add the exact and merged links of the K × K kernels, to all that share these beams."""
 
     @abstractmethod
-    def add_exact(self, exact: ExactLinks) -> None:
+    def add_from_vectors(self, exact: ExactLinks) -> None:
         """Add links that were drawn as vectors."""
 
     @abstractmethod
-    def add_pattern(self, exact: ExactLinks, merged: MergedLinks) -> None:
+    def add_from_pattern(self, exact: ExactLinks, merged: MergedLinks) -> None:
         """Add the merged links of line arrays, from their beams' patterns."""
 
     def add_merged_links(self, normal: Array) -> None:

@@ -12,12 +12,12 @@ from cea_zf.phy.beams import Knowledge
 
 @dataclass(frozen=True)
 class Setting:
-    """N antennas, and a known set of `users` [b] who have `estimates` [b] different estimates."""
+    """N antennas, and a known set of `users` [b] who have `estimates_used` [b] estimates."""
 
     N: int
     K: int
     users: Array
-    estimates: Array
+    estimates_used: Array
     function: Callable[[Knowledge], Array]
 
 
@@ -25,14 +25,14 @@ class Setting:
 class Beams:
     """All that the SIR needs of the unit-norm beams V [N, K] of b base stations.
 
-    root: [b, K, K], any matrix A with AᴴA = VᴴV.
+    gram_root: [b, K, K], any matrix A with AᴴA = VᴴV.
     own_response: [b, K], x̂ᴴv of each beam at its own user's estimate.
     crosstalk: [b, r, K], x̂ᴴV for the first r estimates, with 0 in place of `own_response`. For all
         further estimates x̂ᴴV is 0, so ZF has r = 0.
     norms: [b, K], the squared norms of the beams before scaling.
     """
 
-    root: Array
+    gram_root: Array
     own_response: Array
     crosstalk: Array
     norms: Array

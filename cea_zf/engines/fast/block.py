@@ -16,7 +16,7 @@ from cea_zf.engines.fast.wishart import Draws, diagonal_of
 
 
 class Block:
-    """One set of beams of b base stations, formed from the first `estimates` [b] of their sets.
+    """One set of beams of b base stations, formed from the first `estimates_used` [b] estimates.
 
     is_known: [b, n], the exact links whose estimate is among those.
     error_gain: [b, n], β·τ², the gain of the part of each link that is independent of the beams.
@@ -24,27 +24,28 @@ class Block:
     """
 
     def __init__(self, links: Links, draws: Draws, beams: Beams, estimates: Array) -> None:
-        self.links, self.draws, self.beams, self.estimates = links, draws, beams, estimates
+        self.links, self.draws, self.beams, self.estimates_used = links, draws, beams, estimates
         self.K = beams.norms.shape[1]
         self.is_known, self.error_gain, self._estimate_to_error = links.errors(estimates)
 
     @cached_property
-    def root(self) -> Array:
-        """`beams.root` as real [b, 2K, 2K]: BLAS has faster kernels for small real matrices."""
-        b, K, _ = self.beams.root.shape
+    def gram_root(self) -> Array:
+        """That of the beams as real [b, 2K, 2K], since BLAS is faster for small real matrices."""
+        b, K, _ = self.beams.gram_root.shape
         rows = np.empty((b, K, 2, K), np.complex64)
-        rows[:, :, 0] = self.beams.root
-        np.multiply(self.beams.root, 1j, out=rows[:, :, 1])
+        rows[:, :, 0] = self.beams.gram_root
+        np.multiply(self.beams.gram_root, 1j, out=rows[:, :, 1])
         return rows.view(np.float32).reshape(b, 2 * K, 2 * K)
 
     def independent_amplitudes(self) -> Array:
         """zᴴV on each exact link."""
         normals = self.draws.links(self.links.users.shape[1], self.K)
-        return np.asarray(normals.view(np.float32) @ self.root)
+        return np.asarray(normals.view(np.float32) @ self.gram_root)
 
     def signal_and_squares(self) -> tuple[Array, Array]:
         """Each own user's amplitude √β·xᴴv on its own beam [b, K], and the rest of xᴴV/τ squared.
 
+        So `error_gain` times those squares is a link's whole power, not only that of its error.
         The errors z of different links are drawn independently.
         """
         links, beams, K, ratio = self.links, self.beams, self.K, self._estimate_to_error
@@ -54,8 +55,8 @@ class Block:
                 beams.crosstalk.view(np.float32) * (ratio * links.is_first)[:, :rows, None]
             )
         if links.csi.shares_estimates:  # further users of a known pilot have its estimate too
-            cell, link = np.nonzero((links.estimate < max(rows, K)) & ~links.is_first)
-            response = beams.response.view(np.float32)[cell, links.estimate[cell, link]]
+            cell, link = np.nonzero((links.estimate_index < max(rows, K)) & ~links.is_first)
+            response = beams.response.view(np.float32)[cell, links.estimate_index[cell, link]]
             amplitude[cell, link] += response * ratio[cell, link, None]
         own = diagonal_of(amplitude.view(np.complex64)[:, :K])
         signal = (own + beams.own_response * ratio[:, :K]) * np.sqrt(self.error_gain[:, :K])

@@ -14,44 +14,51 @@ from cea_zf.engines.received import ReceivedPowers
 
 
 class AtUsers(Accumulator):
-    """A link matters by its gain relative to the user's third strongest base station."""
+    """Links are ranked by their gain relative to the user's third strongest base station.
+
+    No precoder nulls that one, so it tells the size of the user's interference. The scale only
+    ranks and normalises, and cancels in the end.
+    """
 
     def __init__(self, received: ReceivedPowers) -> None:
         super().__init__(received)
-        # Every link from a user's third strongest station has the same relative gain. If that were
-        # exactly 1, rounding would flip its leading bits, and each CPU would rank those links in
-        # another order. Around 4/3, which is 1.0101... in binary, only the last bits flip.
+        # Why 0.75: every link from a user's third strongest station has the same relative gain.
+        # If that were exactly 1, rounding would flip its leading bits, and each CPU would rank
+        # those links in another order. Around 4/3, or 1.0101... in binary, only the last bits flip.
         self.interference_scale = 0.75 * received.direction.drop.users.interference_scale
 
     @classmethod
-    def add_block(cls, block: Block, sums: Sequence[Self]) -> None:
+    def add_from_kernel(cls, block: Block, accumulators: Sequence[Self]) -> None:
         links, beams, K = block.links, block.beams, block.K
         view, u = links.view, links.merged.shape[1]
         signal, squares = block.signal_and_squares()
         own_gain = links.gain[:, :K] * abs2(beams.own_response)
-        overlap = abs2(beams.root[:, None, :, 0].conj() @ beams.root)[:, 0, 1:]  # |v₁ᴴv|²
+        overlap = abs2(beams.gram_root[:, None, :, 0].conj() @ beams.gram_root)[:, 0, 1:]  # |v₁ᴴv|²
         bins = (links.users + u * block.is_known).ravel()  # unknown links first, then known ones
-        for accumulator in sums:
+        for accumulator in accumulators:
             received = accumulator.received
             powers = received.powers_of(view.cells, beams.norms, own_gain)
-            paired = np.repeat(powers.astype(np.float32), 2, axis=1)[:, :, None]  # for Re and Im
-            per_link = block.error_gain * (squares @ paired)[:, :, 0]
+            powers_re_im = np.repeat(powers.astype(np.float32), 2, axis=1)[
+                :, :, None
+            ]  # for Re and Im
+            per_link = block.error_gain * (squares @ powers_re_im)[:, :, 0]
             received.own_cell.reshape(-1, K)[view.cells], per_link[:, :K] = per_link[:, :K], 0
             per_user = np.bincount(bins, per_link.ravel(), 2 * u)
             received.amplitude.reshape(-1, K)[view.cells] = signal * np.sqrt(powers)
             received.interference[view.users] += per_user[:u]
             received.leakage[view.users] += per_user[u:]
-            # With W = V·diag(√p), a merged link has the mean β·tr(WᴴW) and variance β²·tr((WᴴW)²).
+            # A link that is independent of W = V·diag(√p) has the mean β·tr(WᴴW) and the variance
+            # β²·tr((WᴴW)²). On shared pilots the mean is corrected, and the variance is left.
             total = powers.sum(axis=1).astype(np.float32)
             is_full_power = received.beam_power is None
             mean = links.merged_per_user if is_full_power else total @ links.merged
             if links.csi.shares_estimates:
-                mean = mean + _merged_contamination(block, paired[:, ::2], total)
+                mean = mean + _merged_contamination(block, powers_re_im[:, ::2], total)
             accumulator.mean[view.users] += mean
             variance = _fading_variance(powers, overlap) @ links.merged_squared
             accumulator.variance[view.users] += variance
 
-    def add_exact(self, exact: ExactLinks) -> None:
+    def add_from_vectors(self, exact: ExactLinks) -> None:
         received, k = self.received, exact.norms.shape[1]
         powers = received.powers_of(exact.cells, exact.norms, exact.own_gain)
         per_link, own = (exact.coupling @ powers[:, :, None])[:, :, 0], exact.users[:, :k]
@@ -59,13 +66,17 @@ class AtUsers(Accumulator):
         received.own_cell[own] = per_link[:, :k]
         np.add.at(received.interference, exact.users[:, k:].ravel(), per_link[:, k:].ravel())
 
-    def add_pattern(self, exact: ExactLinks, merged: MergedLinks) -> None:
+    def add_from_pattern(self, exact: ExactLinks, merged: MergedLinks) -> None:
         powers = self.received.powers_of(exact.cells, exact.norms, exact.own_gain)
         powers, grid, gain = powers[:, :, None].astype(np.float32), merged.grid, merged.gain
-        mean, independent = merged.pattern @ powers, np.square(merged.pattern) @ np.square(powers)
-        # The beams' powers at a user fade together as far as they are parallel, or R has low rank.
+        mean, uncorrelated_variance = (
+            merged.pattern @ powers,
+            np.square(merged.pattern) @ np.square(powers),
+        )
+        # An approximation: the powers of two beams at a user are correlated as far as the beams
+        # are parallel, plus as far as R has a low rank.
         overlap = np.minimum(grid.overlap[:, None] + _mean_overlap(merged.beams, powers), 1)
-        variance = independent + (mean**2 - independent) * overlap
+        variance = uncorrelated_variance + (mean**2 - uncorrelated_variance) * overlap
         self.mean += np.einsum("bu,bu->u", gain, grid.interpolate(mean))
         self.variance += np.einsum("bu,bu->u", np.square(gain), grid.interpolate(variance))
 
@@ -80,8 +91,8 @@ def _mean_overlap(V: Array, powers: Array) -> Array:
 def _fading_variance(powers: Array, overlap: Array) -> Array:
     """tr((WᴴW)²) = ΣΣ p·p′·|vᴴv′|², [b].
 
-    For every pair of different beams, |vᴴv′|² is taken to be the mean of the first beam's
-    `overlap` [b, K - 1] with the others.
+    For every pair of different beams, |vᴴv′|² is taken to be the power-weighted mean of the first
+    beam's `overlap` [b, K - 1] with the others.
     """
     own_terms, total = np.vecdot(powers, powers), powers.sum(axis=1)
     mean = np.vecdot(overlap, powers[:, 1:]) / np.maximum(total - powers[:, 0], 1e-9 * total)
@@ -89,7 +100,7 @@ def _fading_variance(powers: Array, overlap: Array) -> Array:
 
 
 def _merged_contamination(block: Block, powers: Array, total: Array) -> Array:
-    """What pilot contamination adds to the mean of the merged links, [U].
+    """How pilot contamination changes the mean of the merged links, [U]. A null lowers it.
 
     The part of a link that lies along an estimate in use receives ‖x̂ᴴW‖², and not tr(WᴴW).
     """
@@ -97,9 +108,9 @@ def _merged_contamination(block: Block, powers: Array, total: Array) -> Array:
     b, r, _ = response.shape
     along = np.zeros((b, r + 1), np.float32)  # the last is for the estimates that are nulled
     along[:, :r] = (abs2(response) @ powers)[:, :, 0]
-    number = links.estimate_of_pilot
+    number = links.estimate_index_of_pilot
     excess = np.take_along_axis(along, np.minimum(number, r), axis=1) - total[:, None]
-    excess *= number < block.estimates[:, None]
+    excess *= number < block.estimates_used[:, None]
     return np.asarray(
         np.einsum("bu,bu->u", links.merged_coherent, excess.take(links.csi.pilot, axis=1))
     )

@@ -23,14 +23,14 @@ from cea_zf.phy.precoders import Precoder
 
 def matched(links: Links, draws: Draws, at: Setting) -> Beams:
     """The beams are X̂ᴴ."""
-    estimates = draws.factor(np.full_like(at.estimates, at.N), at.K)
+    estimates = draws.factor(np.full_like(at.estimates_used, at.N), at.K)
     root, norms = _unit_columns(estimates.conj().swapaxes(1, 2).copy())
     return Beams.of(root, estimates @ root, norms * links.gain[:, : at.K])
 
 
 def zero_forcing(links: Links, draws: Draws, at: Setting) -> Beams:
     """Each null costs one degree of freedom. In the space that is left, V = X̂⁻¹."""
-    estimates = draws.factor(at.N - (at.estimates - at.K), at.K)
+    estimates = draws.factor(at.N - (at.estimates_used - at.K), at.K)
     root, norms = _unit_columns(inverted(estimates))
     return Beams(root, 1 / np.sqrt(norms), root[:, :0], norms / links.gain[:, : at.K])
 

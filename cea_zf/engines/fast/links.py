@@ -1,4 +1,9 @@
-"""For the K × K kernels: which links of a block of base stations are exact, and which merged."""
+"""Which links of b base stations are exact, and which merged, when beams come from a Gram matrix.
+
+An *exact* link gets a random amplitude of its own. The weaker, *merged* links count only by their
+mean and variance. A *known set* holds the users whose estimates a precoder uses. Shapes: U users in
+the drop, u in the view, n exact links and m estimates per base station.
+"""
 
 from functools import cached_property
 
@@ -13,20 +18,24 @@ from cea_zf.phy.known import Selection, distinct
 
 
 def exact_links(K: int) -> int:
-    """How many links outside its known set a base station treats exactly, on average."""
+    """How many exact links a base station has on average, besides one per estimate.
+
+    With so many, merging the others moves no metric by 0.2%, which a test checks.
+    """
     return max(3 * K // 2, 32)
 
 
 def take_exact(merged: Array, view: View, first: Selection) -> tuple[Array, Array]:
     """The users of the exact links [b, n], and which of them are not padding.
 
-    Each list has the `first` users, and is filled up with those of the largest relative gain in
-    `merged` [b, u]. All of them are then set to 0 there, which leaves the merged links.
+    Each list has the `first` users, and is filled up with the strongest others. `merged` [b, u]
+    comes with the relative gains of all links. Those of the exact ones are set to 0 there.
     """
     merged.put(view.flat(first.users), 0)
     count, m = first.count[:, None], first.users.shape[1]
     n = min(max(int(count.mean()) + exact_links(first.K), m), merged.shape[1])
     strongest, column = about_largest(merged, max(n - count.min(), 1)), np.arange(n)
+    # Column c of a row holds its (c - count)-th strongest other user, once its first ones are in.
     users = strongest[np.arange(len(strongest))[:, None], np.maximum(column - count, 0)]
     np.copyto(users[:, :m], first.users, where=column[:m] < count)
     is_link = (column < count) | (merged.take(view.flat(users)) > 0)
@@ -42,9 +51,9 @@ class Links:
     the users with the largest gain relative to their interference scale. In the uplink, every
     gain includes the user's power.
 
-    estimated: those first users.
+    first_users: those first users.
     users, gain, tau2: [b, n], of the exact links.
-    estimate: [b, n], the number of each exact link's estimate, or U if it has none in the set.
+    estimate_index: [b, n], which estimate each exact link has. U stands for none in the set.
     merged: [b, u], the relative gain of the merged links, and 0 on the exact ones.
     """
 
@@ -53,24 +62,24 @@ class Links:
     ) -> None:
         self.view, self.direction, self.selection = view, direction, selection
         self.csi, weighted = direction.csi, direction.weighted(view)
-        self.estimated = distinct(selection, self.csi)
+        self.first_users = distinct(selection, self.csi)
         self.merged = weighted.gain * (1 / interference_scale[view.users])
-        self.users, is_link = take_exact(self.merged, view, self.estimated)
+        self.users, is_link = take_exact(self.merged, view, self.first_users)
         self.gain = weighted.gain_to(self.users) * is_link
         self.tau2 = self.csi.tau2(view, self.users)
         if self.csi.shares_estimates:
-            self.estimate = self.estimate_of(self.users)
+            self.estimate_index = self.estimate_index_of(self.users)
         else:
             column = np.arange(is_link.shape[1])
-            self.estimate = np.where(
-                column < self.estimated.count[:, None], column, self.csi.drop.U
+            self.estimate_index = np.where(
+                column < self.first_users.count[:, None], column, self.csi.drop.U
             )
         self._errors: dict[bytes, tuple[Array, Array, Array]] = {}
 
     def errors(self, estimates: Array) -> tuple[Array, Array, Array]:
         """If the first `estimates` [b] are used: the known links, β·τ² and √(1-τ²)/τ, [b, n]."""
         if (key := estimates.tobytes()) not in self._errors:  # most N of a sweep use the same
-            is_known = self.estimate < estimates[:, None]
+            is_known = self.estimate_index < estimates[:, None]
             tau2 = np.where(is_known, np.maximum(self.tau2, 1e-30), 1)
             self._errors = {
                 key: (is_known, self.gain * tau2, np.sqrt(1 / tau2 - 1).astype(np.float32))
@@ -79,8 +88,8 @@ class Links:
 
     @cached_property
     def is_first(self) -> Array:
-        """[b, n], the links of the `estimated` users. Link i of those has estimate i."""
-        return np.asarray(self.estimate == np.arange(self.estimate.shape[1]))
+        """[b, n], the links of the `first_users`. Link i of those has estimate i."""
+        return np.asarray(self.estimate_index == np.arange(self.estimate_index.shape[1]))
 
     @cached_property
     def known(self) -> KnownLinks:
@@ -91,8 +100,8 @@ class Links:
         """Σ β(1-τ²) over the known users of each estimate, [b, m]."""
         if not self.csi.shares_estimates:
             return self.known.estimated_gain
-        b, m = self.estimated.users.shape
-        bins = self.estimate_of(self.selection.users) + m * np.arange(b)[:, None]
+        b, m = self.first_users.users.shape
+        bins = self.estimate_index_of(self.selection.users) + m * np.arange(b)[:, None]
         return np.bincount(bins.ravel(), self.known.estimated_gain.ravel(), b * m).reshape(b, m)
 
     @cached_property
@@ -114,15 +123,15 @@ class Links:
     # The rest is for shared pilots.
 
     @cached_property
-    def estimate_of_pilot(self) -> Array:
+    def estimate_index_of_pilot(self) -> Array:
         """The number of each pilot's estimate, or U if it is not in the set, [b, pilots]."""
         numbers = np.full((len(self.users), self.csi.pilots), self.csi.drop.U)
-        row, number = np.nonzero(self.estimated.is_user)
-        numbers[row, self.csi.pilot[self.estimated.users[row, number]]] = number
+        row, number = np.nonzero(self.first_users.is_user)
+        numbers[row, self.csi.pilot[self.first_users.users[row, number]]] = number
         return numbers
 
-    def estimate_of(self, users: Array) -> Array:
-        return np.take_along_axis(self.estimate_of_pilot, self.csi.pilot[users], axis=1)
+    def estimate_index_of(self, users: Array) -> Array:
+        return np.take_along_axis(self.estimate_index_of_pilot, self.csi.pilot[users], axis=1)
 
     @cached_property
     def merged_coherent(self) -> Array:
@@ -147,5 +156,5 @@ class Links:
         rest = csi.per_pilot(view.gain_without(self.users).astype(float)) + csi.noise(view)
         return (
             view.gain_to(self.users) / np.take_along_axis(total, csi.pilot[self.users], axis=1),
-            np.take_along_axis(rest / total, csi.pilot[self.estimated.users], axis=1),
+            np.take_along_axis(rest / total, csi.pilot[self.first_users.users], axis=1),
         )

@@ -17,11 +17,11 @@ from cea_zf.phy.estimation import Estimator
 from cea_zf.phy.precoders import unit_beams
 
 
-def transmit_plainly(view: View, sums: Sequence[Accumulator]) -> None:
+def transmit_plainly(view: View, accumulators: Sequence[Accumulator]) -> None:
     """Add the one base station of a view."""
     cell, own = int(view.cells[0]), view.own[0, : view.served[0]]
     users = np.concatenate([own, np.flatnonzero(view.gain_without(view.own))])[None]
-    for same_channel in grouped(sums, lambda s: s.received.channel):
+    for same_channel in grouped(accumulators, lambda s: s.received.channel):
         channel = same_channel[0].received.channel
         estimator = Estimator(channel, view)
         for same_fading in grouped(same_channel, lambda s: s.received.realisation):
@@ -39,4 +39,4 @@ def transmit_plainly(view: View, sums: Sequence[Accumulator]) -> None:
                 gain = first.direction.weighted(view).gain_to(users)
                 exact = ExactLinks.of(view.cells, users, gain, (x @ V[0])[users], norms, own_gain)
                 for accumulator in same:
-                    accumulator.add_exact(exact)
+                    accumulator.add_from_vectors(exact)

@@ -35,26 +35,32 @@ _ACCUMULATORS: dict[type[Direction], type[Accumulator]] = {Downlink: AtUsers, Up
 
 def transmit(drop: Drop, all_received: Sequence[ReceivedPowers]) -> None:
     """Add every base station's part to the received powers."""
-    sums = [_ACCUMULATORS[type(received.direction)](received) for received in all_received]
-    with_shortcut = [s for s in sums if s.received.channel.is_iid or s.received.channel.line_array]
-    without = [s for s in sums if s not in with_shortcut]
+    accumulators = [_ACCUMULATORS[type(received.direction)](received) for received in all_received]
+    with_shortcut = [
+        s for s in accumulators if s.received.channel.is_iid or s.received.channel.line_array
+    ]
+    without = [s for s in accumulators if s not in with_shortcut]
     for view in drop.views():
         # The shortcuts hold K beams per cell in one array, so they take only the full cells.
         is_full = view.served == drop.K
         if is_full.any():
             _transmit_full(view if is_full.all() else view.rows(is_full), with_shortcut, drop)
         for row in range(len(is_full)) if without else np.flatnonzero(~is_full):
-            transmit_plainly(view.rows(slice(row, row + 1)), without if is_full[row] else sums)
-    for same in grouped(sums, lambda s: s.received.realisation):
+            transmit_plainly(
+                view.rows(slice(row, row + 1)), without if is_full[row] else accumulators
+            )
+    for same in grouped(accumulators, lambda s: s.received.realisation):
         normal = same[0].received.streams(Use.FAR_FIELD).standard_normal(drop.U, np.float32)
         for accumulator in same:
             accumulator.add_merged_links(normal)
 
 
-def _transmit_full(view: View, sums: Sequence[Accumulator], drop: Drop) -> None:
+def _transmit_full(view: View, accumulators: Sequence[Accumulator], drop: Drop) -> None:
     # Only the first realisation's random numbers are kept from one known set to the next.
     first_draws = Draws(drop.streams, view.cells)
-    for same_set in grouped(sums, lambda s: (s.received.direction, s.received.precoder.known)):
+    for same_set in grouped(
+        accumulators, lambda s: (s.received.direction, s.received.precoder.known)
+    ):
         first = same_set[0].received
         selection = first.precoder.known_set.select(view, first.direction)
         if first.channel.is_iid:
@@ -63,30 +69,32 @@ def _transmit_full(view: View, sums: Sequence[Accumulator], drop: Drop) -> None:
             _by_line_array(view, selection, same_set)
 
 
-def _same_beams(sums: Sequence[Accumulator]) -> list[list[Accumulator]]:
-    return grouped(sums, lambda s: (s.received.realisation, s.received.beams_key))
+def _same_beams(accumulators: Sequence[Accumulator]) -> list[list[Accumulator]]:
+    return grouped(accumulators, lambda s: (s.received.realisation, s.received.beams_key))
 
 
 def _by_kernels(
-    view: View, selection: Selection, sums: Sequence[Accumulator], first_draws: Draws
+    view: View, selection: Selection, accumulators: Sequence[Accumulator], first_draws: Draws
 ) -> None:
     """With independent fading, for points that share their direction and known set."""
-    links = Links(view, sums[0].received.direction, selection, sums[0].interference_scale)
-    for same_fading in grouped(sums, lambda s: s.received.realisation):
+    links = Links(
+        view, accumulators[0].received.direction, selection, accumulators[0].interference_scale
+    )
+    for same_fading in grouped(accumulators, lambda s: s.received.realisation):
         first = same_fading[0].received
         draws = Draws(first.streams, view.cells) if first.realisation else first_draws
         for same in _same_beams(same_fading):
             for accumulator in same:
                 users = accumulator.received.record_known(view.cells, selection)
             point, precoder = same[0].received.point, same[0].received.precoder
-            estimates = np.minimum(users, links.estimated.count)
+            estimates = np.minimum(users, links.first_users.count)
             setting = Setting(point.N, point.K, users, estimates, precoder.bound(point.params))
             beams = kernel_of(precoder).beams(links, draws, setting)
-            same[0].add_block(Block(links, draws, beams, estimates), same)
+            same[0].add_from_kernel(Block(links, draws, beams, estimates), same)
 
 
-def _by_line_array(view: View, selection: Selection, sums: Sequence[Accumulator]) -> None:
-    for same_N in grouped(sums, lambda s: s.received.channel):
+def _by_line_array(view: View, selection: Selection, accumulators: Sequence[Accumulator]) -> None:
+    for same_N in grouped(accumulators, lambda s: s.received.channel):
         for accumulator in same_N:
             users = accumulator.received.record_known(view.cells, selection)
         sharing, first = _same_beams(same_N), same_N[0]
@@ -99,8 +107,8 @@ def _by_line_array(view: View, selection: Selection, sums: Sequence[Accumulator]
             for same in sharing:
                 exact, merged = stations.transmit(same[0].received)
                 for accumulator in same:
-                    accumulator.add_exact(exact)
-                    accumulator.add_pattern(exact, merged)
+                    accumulator.add_from_vectors(exact)
+                    accumulator.add_from_pattern(exact, merged)
 
 
 def cost(point: Point, precoder: Precoder, size: Size) -> Cost:

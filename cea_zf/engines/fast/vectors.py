@@ -17,9 +17,12 @@ def from_vectors(links: Links, draws: Draws, at: Setting) -> Beams:
     selection, K = links.selection.first(at.users), at.K
     known = KnownLinks.of(links.direction, links.view, selection)
     b, rng = len(at.users), draws.estimates()
-    gram, response = np.empty((b, K, K), complex), np.zeros((b, at.estimates.max(), K), complex)
-    numbers = links.estimate_of(selection.users) if links.csi.shares_estimates else None
-    for i, (m, count) in enumerate(zip(at.users, at.estimates, strict=True)):
+    gram, response = (
+        np.empty((b, K, K), complex),
+        np.zeros((b, at.estimates_used.max(), K), complex),
+    )
+    numbers = links.estimate_index_of(selection.users) if links.csi.shares_estimates else None
+    for i, (m, count) in enumerate(zip(at.users, at.estimates_used, strict=True)):
         X = complex_normal_single(rng, count, at.N).astype(complex)
         V = at.function(known.knowledge(i, X if numbers is None else X[numbers[i, :m]]))
         np.matmul(X, V, out=response[i, :count])

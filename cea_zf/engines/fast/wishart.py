@@ -76,9 +76,9 @@ class Draws:
         """CN(0, I_K) for each base station's n exact links, [b, n, K]."""
         return self._rows(Use.LINKS, n, K)
 
-    def rests(self, m: int, K: int) -> Array:
+    def remainders(self, m: int, K: int) -> Array:
         """The same for what each of m shared estimates holds besides its exact links."""
-        return self._rows(Use.PILOT_RESTS, m, K)
+        return self._rows(Use.PILOT_REMAINDERS, m, K)
 
     def _rows(self, use: Use, n: int, K: int) -> Array:
         if (use, n) not in self._links:
