@@ -7,7 +7,7 @@ thing draw it from the same stream, which makes curves smooth and comparisons pa
 import math
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 from scipy.special import ndtri
@@ -49,15 +49,8 @@ class Streams:
 
     def __call__(self, use: Use, cell: int = 0) -> np.random.Generator:
         key = (self.drop, int(use), cell, self.realisation)
-        return np.random.Generator(
-            np.random.SFC64(_sequence(self.seed, key if self.realisation else key[:3]))
-        )
-
-
-@lru_cache(maxsize=256)
-def _sequence(seed: int, key: tuple[int, ...]) -> np.random.SeedSequence:
-    """The points of a sweep ask for the same streams, and mixing the seed is half of their cost."""
-    return np.random.SeedSequence(seed, spawn_key=key)
+        sequence = np.random.SeedSequence(self.seed, spawn_key=key if self.realisation else key[:3])
+        return np.random.Generator(np.random.SFC64(sequence))
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> Array:

@@ -4,10 +4,7 @@ from cea_zf.channels.model import ChannelModel, Rayleigh
 from cea_zf.channels.scattering import LocalScattering
 from cea_zf.keys.point import Point
 
-CHANNEL_MODELS: list[type[ChannelModel]] = [
-    LocalScattering,
-    Rayleigh,
-]
+CHANNEL_MODELS: list[type[ChannelModel]] = [LocalScattering, Rayleigh]
 
 
 def channel_model(point: Point) -> type[ChannelModel]:

@@ -49,9 +49,7 @@ def _bare_names(root: Node) -> list[str]:
 
 
 def load_config(
-    source: Source,
-    changes: Sequence[Change] = (),
-    functions: Functions = BUILT_IN,
+    source: Source, changes: Sequence[Change] = (), functions: Functions = BUILT_IN
 ) -> Config:
     """Read and check all of a config. `changes` are pairs of a key and its new value."""
     root, path = _tree(source)
@@ -94,11 +92,7 @@ def _folder_of_sites(config: Path, sites: SiteSpec | None, is_changed: bool) -> 
     return next(found, config.parent)
 
 
-def _keywords(
-    root: Node,
-    changes: Sequence[Change],
-    functions: Functions,
-) -> list[str]:
+def _keywords(root: Node, changes: Sequence[Change], functions: Functions) -> list[str]:
     """The keywords of the plug-ins that are named anywhere. They need no `params` around them."""
     named = {fold(word) for node in (root, *(v for _, v in changes)) for word in node.words()}
     taken = {name.lower() for name in (*ALL_KEYS, *RESULT_NAMES)}

@@ -26,9 +26,7 @@ class Given(NamedTuple):
 
 
 def points_of(
-    cases: Sequence[Mapping[str, Given]],
-    root: Node,
-    functions: Functions,
+    cases: Sequence[Mapping[str, Given]], root: Node, functions: Functions
 ) -> tuple[Point, ...]:
     """Each case's product of values. A case holds all keys, those of the top level too."""
 

@@ -20,10 +20,7 @@ log = logging.getLogger(__name__)
 
 
 def warn_of_config(
-    config: Config,
-    cases: Sequence[Mapping[str, Given]],
-    root: Node,
-    functions: Functions,
+    config: Config, cases: Sequence[Mapping[str, Given]], root: Node, functions: Functions
 ) -> None:
     nodes = {key: entry.node for case in cases for key, entry in case.items()}
     points, pays = config.points, config.coherence_symbols is not None

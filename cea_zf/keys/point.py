@@ -34,6 +34,8 @@ class Point:
     params: Params = field(default=(), kw_only=True)
     defaults: Params = field(default=(), kw_only=True, compare=False, repr=False)
 
+    # fmt: off
+    # A precoder says itself which earlier stages it shares with others.
     precoder: str = key(
         "ceu_zf",
         words(
@@ -48,30 +50,18 @@ class Point:
             | dict.fromkeys(("mr", "mf", "mrc", "cb", "conjugate"), "Maximum ratio is mrt.")
             | {"mmse": "Multi-cell MMSE is m_mmse.", "rzf": "Our regularised ZF is cea_rzf."},
         ),
-        "Precoder",
-        decides=Stage.POWERS,  # what it shares beyond that, the precoder says itself
-        paper=("ceu_zf", "cea_zf"),
-        pluggable=True,
-        free=True,
+        "Precoder", decides=Stage.POWERS, paper=("ceu_zf", "cea_zf"), pluggable=True, free=True,
     )
     N: int = key(
-        100,
-        Between(1, 65_536, whole=True),
-        "Antennas per base station, N",
-        "N = {}",
-        decides=Stage.BEAMS,
-        free=True,
+        100, Between(1, 65_536, whole=True), "Antennas per base station, N", "N = {}",
+        decides=Stage.BEAMS, free=True,
     )
     K: int = key(20, Between(1, 1024, whole=True), "Users per cell, K", "K = {}", free=True)
     alpha: float | None = key(
         3.8, Between(2, 8, open="low"), "Path-loss exponent, α", "α = {}", only_if=_POWER_LAW
     )
     F: int = key(
-        7,
-        Between(1, 1000, whole=True),
-        "Pilot reuse factor, F",
-        "F = {}",
-        decides=Stage.ESTIMATES,
+        7, Between(1, 1000, whole=True), "Pilot reuse factor, F", "F = {}", decides=Stage.ESTIMATES,
         matters=(
             effects.reuse_factor,
             "centre_share puts all users on the same pilots, or tau2 fixes the CSI and no "
@@ -80,33 +70,18 @@ class Point:
         free=True,
     )
     csi: str = key(
-        "reuse",
-        words("reuse", "fixed", "pilots", hints={"perfect": "Perfect CSI is `tau2: 0`."}),
-        "CSI model",
-        "CSI: {}",
-        decides=Stage.ESTIMATES,
-        implied=("fixed", "tau2"),
+        "reuse", words("reuse", "fixed", "pilots", hints={"perfect": "Perfect CSI is `tau2: 0`."}),
+        "CSI model", "CSI: {}", decides=Stage.ESTIMATES, implied=("fixed", "tau2"),
         paper=("reuse", "fixed"),
     )
     tau2: float | None = key(
-        0.0,
-        Between(0, 1, open="high"),
-        "CSI error variance, τ²",
-        "τ² = {}",
-        decides=Stage.ESTIMATES,
-        optional=True,
-        only_if={"csi": ("fixed",)},
-        lenient=True,
+        0.0, Between(0, 1, open="high"), "CSI error variance, τ²", "τ² = {}",
+        decides=Stage.ESTIMATES, optional=True, only_if={"csi": ("fixed",)}, lenient=True,
         free=True,
     )
     tau2_ratio: float | None = key(
-        1.8,
-        Between(0, 1000),
-        "Neighbours' τ² over own users'",
-        "τ² ratio {}",
-        decides=Stage.ESTIMATES,
-        only_if={"csi": ("fixed",)},
-        lenient=True,
+        1.8, Between(0, 1000), "Neighbours' τ² over own users'", "τ² ratio {}",
+        decides=Stage.ESTIMATES, only_if={"csi": ("fixed",)}, lenient=True,
         matters=(
             effects.foreign_errors,
             "it needs a tau2 above 0, and a precoder that knows other cells' users",
@@ -120,110 +95,59 @@ class Point:
             hints=dict.fromkeys(("equal", "uniform"), "Equal power is `power: 0`.")
             | dict.fromkeys(("max_min", "maxmin"), "Max-min is `power: 1` with `power_control`."),
         ),
-        "Power exponent, ν",
-        "ν = {}",
-        special={"native": "native power"},
-        decides=Stage.POWERS,
-        matters=(effects.power, "its values are the native rule, or K is 1"),
-        paper=("native", "1"),
+        "Power exponent, ν", "ν = {}", special={"native": "native power"}, decides=Stage.POWERS,
+        matters=(effects.power, "its values are the native rule, or K is 1"), paper=("native", "1"),
         free=True,
     )
     model: str = key(
-        "network",
-        words("network", typical_user="typical user", large_system="Lemmas 1 and 2"),
-        "Model",
-        decides=Stage.POWERS,
+        "network", words("network", typical_user="typical user", large_system="Lemmas 1 and 2"),
+        "Model", decides=Stage.POWERS,
     )
     layout: str = key(
-        "ppp",
-        words(ppp="Poisson", hex="hexagonal", hardcore="hard-core", sites="sites"),
-        "Layout",
+        "ppp", words(ppp="Poisson", hex="hexagonal", hardcore="hard-core", sites="sites"), "Layout",
         implied=("sites", "sites"),
         presets=lambda layout: {} if layout in _PLACED["layout"] else {"csi": "pilots"},
-        paper=("ppp",),
-        pluggable=True,
+        paper=("ppp",), pluggable=True,
     )
     density_per_km2: float | None = key(
-        1.0,
-        Between(1e-4, 1e5),
-        "Base stations per km²",
-        "{} per km²",
-        only_if=_ON_TORUS | {"isd_m": (None,)},
-        lenient=True,
-        matters=(
-            effects.density,
-            "it matters only on a torus, with snr_1km_db or min_spacing_km",
-        ),
+        1.0, Between(1e-4, 1e5), "Base stations per km²", "{} per km²",
+        only_if=_ON_TORUS | {"isd_m": (None,)}, lenient=True,
+        matters=(effects.density, "it matters only on a torus, with snr_1km_db or min_spacing_km"),
     )
     cells: int | None = key(
-        64,
-        Between(4, 20_000, whole=True),
-        "Simulated cells",
-        "{} cells",
-        only_if=_ON_TORUS,
+        64, Between(4, 20_000, whole=True), "Simulated cells", "{} cells", only_if=_ON_TORUS,
         lenient=True,
     )
     min_spacing_km: float | None = key(
-        None,
-        Between(0, 100),
-        "Minimum site distance",
-        "d = {}",
-        unit="km",
-        optional=True,
-        only_if={"layout": ("hardcore",)},
-        lenient=True,
-        refines="layout",
+        None, Between(0, 100), "Minimum site distance", "d = {}", unit="km", optional=True,
+        only_if={"layout": ("hardcore",)}, lenient=True, refines="layout",
     )
     shadowing_db: float | None = key(
         0.0, Between(0, 20), "Shadowing", "shadowing {}", unit="dB", only_if=_POWER_LAW, paper=(0,)
     )
     snr_1km_db: float | None = key(
-        None,
-        Between(-100, 200),
-        "SNR at 1 km",
-        "SNR {}",
-        unit="dB",
-        special={None: "no noise"},
-        decides=Stage.KNOWN_SET,
-        optional=True,
-        only_if={"bs_power_dbm": (None,)},
-        paper=(None,),
+        None, Between(-100, 200), "SNR at 1 km", "SNR {}", unit="dB", special={None: "no noise"},
+        decides=Stage.KNOWN_SET, optional=True, only_if={"bs_power_dbm": (None,)}, paper=(None,),
     )
     pilot_plan: str | None = key(
-        "planned",
-        words("planned", "random"),
-        "Pilot plan",
-        decides=Stage.ESTIMATES,
-        only_if={"csi": ("pilots",)},
-        lenient=True,
-        refines="csi",
+        "planned", words("planned", "random"), "Pilot plan", decides=Stage.ESTIMATES,
+        only_if={"csi": ("pilots",)}, lenient=True, refines="csi",
         matters=(effects.pilot_plan, "it needs an F above 1, and users outside the centre_share"),
     )
     link: str = key(
         "downlink",
-        words("downlink", "uplink", hints={"dl": "Write downlink.", "ul": "Write uplink."}),
-        "Link",
-        decides=Stage.KNOWN_SET,
-        paper=("downlink",),
+        words("downlink", "uplink", hints={"dl": "Write downlink.", "ul": "Write uplink."}), "Link",
+        decides=Stage.KNOWN_SET, paper=("downlink",),
     )
     power_control: str | None = key(
-        "gain",
-        words("gain", "cell", "network"),
-        "Power control",
-        "{} control",
-        decides=Stage.POWERS,
-        only_if={"link": ("downlink",)},
+        "gain", words("gain", "cell", "network"), "Power control", "{} control",
+        decides=Stage.POWERS, only_if={"link": ("downlink",)},
         matters=(effects.power_control, "at power: 0, or K = 1, the rules share the power alike"),
-        paper=("gain",),
-        free=True,
+        paper=("gain",), free=True,
     )
     centre_share: float | None = key(
-        0.0,
-        Between(0, 1),
-        "Share of users on the pilots of all cells",
-        "centre share {}",
-        decides=Stage.ESTIMATES,
-        only_if={"csi": ("pilots",)},
+        0.0, Between(0, 1), "Share of users on the pilots of all cells", "centre share {}",
+        decides=Stage.ESTIMATES, only_if={"csi": ("pilots",)},
         matters=(lambda point, study: point.centre_users > 0, "share·K rounds to no user"),
         free=True,
     )
@@ -235,9 +159,7 @@ class Point:
             umi="UMi",
             hints=dict.fromkeys(("rma", "sma", "inh", "inf"), "That scenario is not modelled."),
         ),
-        "Scenario",
-        presets=lambda scenario: _SCENARIOS.get(scenario, {}),
-        paper=("paper",),
+        "Scenario", presets=lambda scenario: _SCENARIOS.get(scenario, {}), paper=("paper",),
     )
     carrier_ghz: float | None = key(
         3.5, Between(0.5, 100), "Carrier", unit="GHz", only_if=_IN_SCENARIO
@@ -246,94 +168,50 @@ class Point:
         0.8, Between(0, 1), "Share of users indoors", "indoor share {}", only_if=_IN_SCENARIO
     )
     isd_m: float | None = key(
-        None,
-        Between(5, 100_000),
-        "Inter-site distance",
-        "ISD {}",
-        unit="m",
-        special={None: "ISD from the density"},
-        optional=True,
-        only_if=_ON_TORUS,
+        None, Between(5, 100_000), "Inter-site distance", "ISD {}", unit="m",
+        special={None: "ISD from the density"}, optional=True, only_if=_ON_TORUS,
         matters=(effects.density, "without noise, the SIR does not depend on the scale"),
         realistic=(Between(20, 100_000), "It is in metres"),
     )
     bs_power_dbm: float | None = key(
-        None,
-        Between(-30, 100),
-        "Base station's power",
-        "BS at {}",
-        unit="dBm",
+        None, Between(-30, 100), "Base station's power", "BS at {}", unit="dBm",
         special={None: "no link budget"},
         matters=(effects.station_power, "in the uplink only user_power_dbm counts"),
         realistic=(Between(10, 65), "Small cells send about 24 dBm, and macro cells 46 dBm (40 W)"),
-        decides=Stage.ESTIMATES,
-        optional=True,
-        paper=(None,),
+        decides=Stage.ESTIMATES, optional=True, paper=(None,),
     )
     user_power_dbm: float | None = key(
-        None,
-        Between(-50, 60),
-        "Users' power",
-        "users at {}",
-        unit="dBm",
+        None, Between(-50, 60), "Users' power", "users at {}", unit="dBm",
         special={None: "noise-free pilots"},
         realistic=(Between(5, 35), "A handset sends up to 23 dBm, which is 0.2 W"),
-        decides=Stage.ESTIMATES,
-        optional=True,
-        only_if=_BUDGET,
+        decides=Stage.ESTIMATES, optional=True, only_if=_BUDGET,
         matters=(
             effects.user_power,
             "tau2 fixes the CSI, and users send nothing else in the downlink",
         ),
     )
     bandwidth_mhz: float | None = key(
-        20.0,
-        Between(0.001, 10_000),
-        "Bandwidth",
-        unit="MHz",
+        20.0, Between(0.001, 10_000), "Bandwidth", unit="MHz",
         realistic=(Between(0.15, 10_000), "It is in MHz, and one resource block has 0.18"),
-        decides=Stage.ESTIMATES,
-        only_if=_BUDGET,
+        decides=Stage.ESTIMATES, only_if=_BUDGET,
     )
     noise_figure_db: float | None = key(
-        9.0,
-        Between(0, 40),
-        "Noise figure",
-        "noise figure {}",
-        unit="dB",
+        9.0, Between(0, 40), "Noise figure", "noise figure {}", unit="dB",
         matters=(effects.user_noise, "in the uplink only bs_noise_figure_db counts"),
-        realistic=_NOISE_FIGURES,
-        decides=Stage.ESTIMATES,
-        only_if=_BUDGET,
+        realistic=_NOISE_FIGURES, decides=Stage.ESTIMATES, only_if=_BUDGET,
     )
     loss_1km_db: float | None = key(
-        128.1,
-        Between(0, 250),
-        "Path loss at 1 km",
-        "loss at 1 km {}",
-        unit="dB",
+        128.1, Between(0, 250), "Path loss at 1 km", "loss at 1 km {}", unit="dB",
         realistic=(Between(70, 190), "Free space alone loses 92 dB over 1 km at 1 GHz"),
-        decides=Stage.ESTIMATES,
-        only_if=_BUDGET | _POWER_LAW,
+        decides=Stage.ESTIMATES, only_if=_BUDGET | _POWER_LAW,
     )
     angular_spread_deg: float | None = key(
-        None,
-        Between(0, 90, open="low"),
-        "Angular spread",
-        "spread {}",
-        unit="deg",
-        special={None: "independent fading"},
-        decides=Stage.ESTIMATES,
-        optional=True,
-        paper=(None,),
+        None, Between(0, 90, open="low"), "Angular spread", "spread {}", unit="deg",
+        special={None: "independent fading"}, decides=Stage.ESTIMATES, optional=True, paper=(None,),
     )
     fades: int = key(
-        1,
-        Between(1, 100_000, whole=True),
-        "Channel realisations per drop",
-        "{} realisations",
-        decides=Stage.POWERS,
-        paper=(1,),
+        1, Between(1, 100_000, whole=True), "Channel realisations per drop", "{} realisations",
+        decides=Stage.POWERS, paper=(1,),
     )
     bound: str = key(
         "none",
@@ -342,44 +220,28 @@ class Point:
             hardening="hardening bound",
             hints={"uatf": "That is hardening.", "ergodic": "Ergodic rates need only `fades`."},
         ),
-        "Bound",
-        decides=Stage.POWERS,
-        paper=("none",),
+        "Bound", decides=Stage.POWERS, paper=("none",),
     )
     scattering: str | None = key(
-        "small_angle",
-        words(small_angle="small-angle", exact="exact"),
-        "Local scattering",
-        "{} scattering",
-        decides=Stage.ESTIMATES,
-        only_if={"angular_spread_deg": GIVEN},
+        "small_angle", words(small_angle="small-angle", exact="exact"), "Local scattering",
+        "{} scattering", decides=Stage.ESTIMATES, only_if={"angular_spread_deg": GIVEN},
     )
     o2i: str | None = key(
-        None,
-        words("legacy", "low", "high", "mixed"),
-        "Building penetration loss",
-        "O2I loss: {}",
+        None, words("legacy", "low", "high", "mixed"), "Building penetration loss", "O2I loss: {}",
         only_if=_IN_SCENARIO,
-        matters=(lambda point, study: point.indoor_share > 0, "nobody is indoors"),
-        optional=True,
+        matters=(lambda point, study: point.indoor_share > 0, "nobody is indoors"), optional=True,
         derived=lambda point: "legacy" if point.carrier_ghz < 6 else "mixed",
     )
     bs_noise_figure_db: float | None = key(
-        None,
-        Between(0, 40),
-        "Base station's noise figure",
-        "BS noise figure {}",
-        unit="dB",
+        None, Between(0, 40), "Base station's noise figure", "BS noise figure {}", unit="dB",
         matters=(effects.station_noise, "it needs the uplink, or pilots sent at user_power_dbm"),
-        realistic=_NOISE_FIGURES,
-        decides=Stage.ESTIMATES,
-        only_if=_BUDGET,
-        optional=True,
+        realistic=_NOISE_FIGURES, decides=Stage.ESTIMATES, only_if=_BUDGET, optional=True,
         derived=lambda point: 5.0 if point.scenario in _SCENARIOS else point.noise_figure_db,
     )
     downtilt_deg: float | None = key(
         12.0, Between(-30, 60), "Downtilt", "downtilt {}", unit="deg", only_if=_IN_SCENARIO
     )
+    # fmt: on
 
     def __post_init__(self) -> None:
         for name, declared in _CONDITIONAL.items():

@@ -160,11 +160,7 @@ class SharedPilots(Csi):
         return np.asarray(self._far[view.cells, None] / self._reuse + self._thermal + 1e-30)
 
 
-CSI_MODELS: dict[str, type[Csi]] = {
-    "reuse": Reuse,
-    "fixed": Fixed,
-    "pilots": SharedPilots,
-}
+CSI_MODELS: dict[str, type[Csi]] = {"reuse": Reuse, "fixed": Fixed, "pilots": SharedPilots}
 
 
 def pilot_symbols(point: Point) -> int:

@@ -163,16 +163,11 @@ class LayoutPlugin(GivenLayout, Plugin):
             ]
         except (TypeError, ValueError):
             return np.empty(0)  # the first drop says what is wrong
-        return checksums(np.concatenate([np.empty(0), *parts]))
+        values = np.nan_to_num(np.concatenate([np.empty(0), *parts]), posinf=0, neginf=0)
+        return np.array([np.cos(i * np.arange(len(values))) @ values for i in range(8)])
 
 
 KINDS: dict[str, type[Plugin]] = {kind.key: kind for kind in (PrecoderPlugin, LayoutPlugin)}
-
-
-def checksums(array: Array) -> Array:
-    """A few weighted sums, which rounding moves little and any other change much."""
-    values = np.nan_to_num(array.ravel(), posinf=0, neginf=0)
-    return np.array([np.cos(i * np.arange(len(values))) @ values for i in range(8)])
 
 
 def place_of(error: BaseException, file: str) -> str:

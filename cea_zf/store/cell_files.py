@@ -114,11 +114,7 @@ def _ring(corners: Array) -> list[list[float]]:
 
 def _geojson(table: pd.DataFrame, geometries: dict[int, dict[str, object]]) -> bytes:
     features = (
-        {
-            "type": "Feature",
-            "properties": row,
-            "geometry": geometries[row["cell"]],
-        }
+        {"type": "Feature", "properties": row, "geometry": geometries[row["cell"]]}
         for row in table.astype(object).where(table.notna(), None).to_dict("records")
     )
     lines = ",\n".join(map(json.dumps, features))

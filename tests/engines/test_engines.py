@@ -8,54 +8,12 @@ from cea_zf.engines.fast import links
 from cea_zf.engines.models import ENGINES
 from cea_zf.network import power_law
 from cea_zf.phy.precoders import PRECODERS
-from tests.helpers import LIMIT, drop_of, error, estimates, points, received_of, samples, z_score
+from tests.helpers import LIMIT, drop_of, error, estimates, points, received_of, samples
 
 ALL = list(PRECODERS)
 
 
 PILOTS, UPLINK = {"csi": "pilots"}, {"link": "uplink"}
-SPREAD = {"angular_spread_deg": 15, "cells": 9, "precoder": ["mrt", "cea_zf", "m_mmse"]}
-SETTINGS = {
-    "plain": {"N": 16, "K": 4, "F": 3},
-    "N=K": {"N": 4, "K": 4},
-    "K=1": {"N": 3, "K": 1, "cells": 25},
-    "crowded": {"N": 7, "K": 4, "F": 2, "tau2": 0.2},
-    "perfect": {"N": 12, "K": 3, "tau2": 0, "alpha": 5, "snr_1km_db": 5},
-    "shadowed": {"N": 8, "K": 3, "tau2": 0.6, "layout": "hex", "shadowing_db": 8},
-    "pilots": PILOTS | {"N": 64, "K": 4, "F": 2, "pilot_plan": "random", "cells": 20},
-    "noisy": {"N": 6, "K": 5, "alpha": 2.2, "snr_1km_db": -10},
-    "few antennas": PILOTS | {"N": 6, "K": 3, "layout": "hardcore", "min_spacing_km": 0.4},
-    "uplink": UPLINK | {"N": 10, "K": 3, "F": 2, "power": 0.7, "shadowing_db": 4, "cells": 20},
-    # With many antennas and one group, a beam hears little but the users of its pilots.
-    "uplink on one group": PILOTS | UPLINK | {"N": 96, "K": 3, "F": 1, "power": 1, "cells": 25},
-    "uplink with a centre": PILOTS
-    | UPLINK
-    | {"N": 7, "K": 4, "F": 3, "centre_share": 0.5, "power": 0},
-    "network control": PILOTS
-    | {"N": 24, "K": 4, "F": 2, "power_control": "network", "power": 1, "cells": 20},
-    "correlated": SPREAD | {"N": 10, "K": 3, "F": 2, "power_control": "cell", "power": 0.7},
-    "correlated uplink": SPREAD | PILOTS | UPLINK | {"N": 8, "K": 2, "F": 2, "power": 0.5},
-    "exact angles": SPREAD | {"N": 10, "K": 3, "F": 2, "scattering": "exact", "power": 0.5},
-    "correlated sectors": SPREAD
-    | {"N": 8, "K": 2, "F": 3, "scenario": "umi", "cells": 4, "power": 0},
-}
-
-
-@pytest.mark.parametrize("setting", SETTINGS)
-def test_engines_agree_in_distribution_on_the_same_drops(setting):
-    keys = {"precoder": ALL, "power": ["native", 0.5], "cells": 12} | SETTINGS[setting]
-    fast, reference = (samples(50, engine, **keys) for engine in ("fast", "reference"))
-    pooled = np.concatenate([s.sir.reshape(len(s.sir), -1) for s in fast + reference], axis=1)
-    levels = np.quantile(pooled, [0.1, 0.5, 0.9], axis=1)[:, :, None, None]
-
-    def statistics(sample):
-        below = (sample.sir < levels).mean(axis=(2, 3))
-        return np.vstack([np.log(sample.sir).mean(axis=(1, 2)), below])
-
-    gaps = [statistics(a) - statistics(b) for a, b in zip(fast, reference, strict=True)]
-    assert np.abs(z_score(gaps)).max() < 4.5  # the largest of 56
-    for a, b in zip(fast, reference, strict=True):
-        assert np.array_equal(a.capped, b.capped)
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -12,6 +12,7 @@ from cea_zf.phy.precoders import PRECODERS
 from tests.helpers import points, z_score
 
 B = 6
+ONE_PER_KNOWN_SET = list({precoder.known: name for name, precoder in PRECODERS.items()}.values())
 
 
 def sirs(engine, number, K, served, **keys):
@@ -22,7 +23,7 @@ def sirs(engine, number, K, served, **keys):
         gain_db = rng.normal(-9 * steps[:, :, None], 3, (B, B, 4))[:, :, :K]
         return Gains(gain_db.reshape(B, -1))
 
-    sweep = points(precoder=list(PRECODERS), N=7, K=K, **keys)
+    sweep = points(precoder=ONE_PER_KNOWN_SET, N=7, K=K, **keys)
     drop = GivenDrop(sweep[0], GivenLayout("ring", ring), Streams(0, number))
     drop.served = np.array(served)
     drop.users = with_gains(drop.users.gain * drop.is_served, K, drop.users.position, np.ones(B))

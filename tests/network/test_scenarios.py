@@ -10,16 +10,7 @@ from cea_zf.config.load import load_config
 from cea_zf.network import scenario as scenarios
 from cea_zf.network import tr38901
 from cea_zf.network.tr38901 import SCENARIOS
-from tests.helpers import (
-    LIMIT,
-    ceazf,
-    drop_of,
-    points,
-    received_of,
-    samples,
-    write_config,
-    z_score,
-)
+from tests.helpers import LIMIT, ceazf, drop_of, points, received_of, samples, write_config, z_score
 
 # The least and greatest of 20 companies' results at 6 GHz (3GPP R1-165974), at 5, 50 and 95%.
 CALIBRATION = {

@@ -59,7 +59,7 @@ def assert_goes_on_to(unbroken):
     assert sorted(Path("run/sir").iterdir()) == list(before)
     assert 0 < len(pd.read_parquet("run/sir")) < len(pd.read_parquet(unbroken / "sir"))
     assert "unfinished" in ceazf("aggregate", "run").stderr
-    ceazf(*RUN, "--workers", 2)
+    ceazf(*RUN, "--workers", 1)
     assert all(path.stat().st_mtime_ns == then for path, then in before.items())
     assert_same_sir("run", unbroken)
     assert "unfinished" not in ceazf("aggregate", "run").stderr

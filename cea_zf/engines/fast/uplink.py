@@ -112,7 +112,7 @@ def _on_shared_pilots(block: Block) -> tuple[Array, Array, Array]:
 def _merged_on_shared_pilots(
     block: Block, remainder_power: Array, remainder_share: Array
 ) -> tuple[Array, Array, Array]:
-    """The merged links' power along the remainders y, and the mean and variance of all else, [b, K].
+    """The merged links' power along the remainders y, and the mean and variance of the rest.
 
     A merged user with the power P = q·β has the share c² = a²/a₀² of it along the y of its pilot.
     Given y, the users' other parts have the covariance C = I - c·cᵀ, so their power has the mean
