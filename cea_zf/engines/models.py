@@ -85,7 +85,7 @@ def _network(points: Sequence[Point], setup: Setup, streams: Streams) -> Sample:
     drop = setup.world.drop(points[0], streams, engine.merges_far_cells)
     all_received = received_powers_of(points, setup.precoders, drop)
     average_realisations(partial(engine.transmit, drop), all_received)
-    cell = np.flatnonzero(drop.reported)
+    cell, users = np.flatnonzero(drop.reported), drop.reported.repeat(drop.K)
     sir = np.array([MODELS[r.point.model].sir(drop, r) for r in all_received], np.float32)
     return Sample(
         cell,
@@ -94,7 +94,7 @@ def _network(points: Sequence[Point], setup: Setup, streams: Streams) -> Sample:
         np.array([received.capped for received in all_received])[:, cell],
         np.array([received.nulled for received in all_received])[:, cell],
         details_of(drop, all_received, cell) if setup.details else {},
-        [edge_rates(received, drop.reported.repeat(drop.K)) for received in all_received],
+        [edge_rates(received, users) for received in all_received],
     )
 
 

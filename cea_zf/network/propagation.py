@@ -20,11 +20,12 @@ def to_phase(positions: Array, period: Array) -> Array:
 def squared_distance(a: Array, b: Array, period: Array) -> Array:
     """Between phases [2, ...] that broadcast against each other, in single precision."""
     dx, dy = (a[0] - b[0]).astype(np.float32), (a[1] - b[1]).astype(np.float32)
-    dx *= float(period[0]) * 2.0**-32
-    dy *= float(period[1]) * 2.0**-32
     dx *= dx
     dy *= dy
+    if period[0] != period[1]:
+        dy *= float(period[1] / period[0]) ** 2
     dx += dy
+    dx *= (float(period[0]) * 2.0**-32) ** 2
     return np.asarray(dx)
 
 

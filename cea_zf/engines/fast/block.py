@@ -20,13 +20,14 @@ class Block:
 
     is_known: [b, n], the exact links whose estimate is among those.
     error_gain: [b, n], β·τ², the gain of the part of each link that is independent of the beams.
+    bins: [b·n], each link's user, plus u if it is known, to sum the two kinds apart.
     Amplitudes are real arrays [b, n, 2K], in which Re and Im alternate.
     """
 
     def __init__(self, links: Links, draws: Draws, beams: Beams, estimates: Array) -> None:
         self.links, self.draws, self.beams, self.estimates_used = links, draws, beams, estimates
         self.K = beams.norms.shape[1]
-        self.is_known, self.error_gain, self._estimate_to_error = links.errors(estimates)
+        self.is_known, self.error_gain, self._estimate_to_error, self.bins = links.errors(estimates)
 
     @cached_property
     def gram_root(self) -> Array:

@@ -34,7 +34,6 @@ class AtUsers(Accumulator):
         signal, squares = block.signal_and_squares()
         own_gain = links.gain[:, :K] * abs2(beams.own_response)
         overlap = abs2(beams.gram_root[:, None, :, 0].conj() @ beams.gram_root)[:, 0, 1:]  # |v₁ᴴv|²
-        bins = (links.users + u * block.is_known).ravel()  # unknown links first, then known ones
         for accumulator in accumulators:
             received = accumulator.received
             powers = received.powers_of(view.cells, beams.norms, own_gain)
@@ -43,7 +42,7 @@ class AtUsers(Accumulator):
             ]  # for Re and Im
             per_link = block.error_gain * (squares @ powers_re_im)[:, :, 0]
             received.own_cell.reshape(-1, K)[view.cells], per_link[:, :K] = per_link[:, :K], 0
-            per_user = np.bincount(bins, per_link.ravel(), 2 * u)
+            per_user = np.bincount(block.bins, per_link.ravel(), 2 * u)
             received.amplitude.reshape(-1, K)[view.cells] = signal * np.sqrt(powers)
             received.interference[view.users] += per_user[:u]
             received.leakage[view.users] += per_user[u:]

@@ -38,8 +38,8 @@ def take_exact(merged: Array, view: View, first: Selection) -> tuple[Array, Arra
     # Column c of a row holds its (c - count)-th strongest other user, once its first ones are in.
     users = strongest[np.arange(len(strongest))[:, None], np.maximum(column - count, 0)]
     np.copyto(users[:, :m], first.users, where=column[:m] < count)
-    is_link = (column < count) | (merged.take(view.flat(users)) > 0)
-    merged.put(view.flat(users), 0)
+    is_link = (column < count) | (merged.take(flat := view.flat(users)) > 0)
+    merged.put(flat, 0)
     return users, is_link
 
 
@@ -74,16 +74,16 @@ class Links:
             self.estimate_index = np.where(
                 column < self.first_users.count[:, None], column, self.csi.drop.U
             )
-        self._errors: dict[bytes, tuple[Array, Array, Array]] = {}
+        self._errors: dict[bytes, tuple[Array, ...]] = {}
 
-    def errors(self, estimates: Array) -> tuple[Array, Array, Array]:
-        """If the first `estimates` [b] are used: the known links, β·τ² and √(1-τ²)/τ, [b, n]."""
+    def errors(self, estimates: Array) -> tuple[Array, ...]:
+        """If the first `estimates` [b] are used: the known links, β·τ², √(1-τ²)/τ and bins."""
         if (key := estimates.tobytes()) not in self._errors:  # most N of a sweep use the same
             is_known = self.estimate_index < estimates[:, None]
             tau2 = np.where(is_known, np.maximum(self.tau2, 1e-30), 1)
-            self._errors = {
-                key: (is_known, self.gain * tau2, np.sqrt(1 / tau2 - 1).astype(np.float32))
-            }
+            bins = (self.users + self.merged.shape[1] * is_known).ravel()
+            ratio = np.sqrt(1 / tau2 - 1).astype(np.float32)
+            self._errors = {key: (is_known, self.gain * tau2, ratio, bins)}
         return self._errors[key]
 
     @cached_property

@@ -90,7 +90,9 @@ class Draws:
 
 def diagonal_of(matrices: Array) -> Array:
     """A writable view of the diagonals of square matrices [..., n, n]."""
-    return np.asarray(np.einsum("...ii->...i", matrices))
+    diagonal = matrices.diagonal(axis1=-2, axis2=-1)
+    diagonal.flags.writeable = True
+    return diagonal
 
 
 def inverted(triangles: Array) -> Array:
