@@ -53,6 +53,9 @@ def reporting(go_on: Callable[[], str] = str) -> Iterator[None]:
         simulating = "use fewer --workers or smaller cells, K or N, " * bool(go_on())
         cure = f"Ask for more memory, {simulating}or list fewer points or theta_db."
         _exit(1, f"Error: out of memory. {cure} {go_on()}")
+    except UnicodeEncodeError as error:
+        problem = f"has letters that this system's file names, in {error.encoding}, cannot hold"
+        _exit(2, f"Error: {error.object}: {problem}. Set PYTHONUTF8=1, or choose another `name`.")
     except BrokenPipeError:
         raise
     except OSError as error:

@@ -19,8 +19,8 @@ log = logging.getLogger(__name__)
 class Fingerprint(Frozen):
     """code: a hash of its text, which is all that release 1.0.0 knew of that.
     syntax: a hash of the functions and constants that it uses, without comments and layout.
-    data: the same with its arrays and other objects. Empty if it has none; None before 1.2.0.
-    response: its result for a fixed input, which also reveal a change in a variable or a data
+    data: the same with its arrays and other objects. Empty if it has none; None up to 1.1.0.
+    response: its result for a fixed input, which also reveals a change in a variable or a data
         file. It is empty if that is not repeatable.
     known, keywords: what it takes, so that its config can be read without its code.
     """

@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -7,7 +8,7 @@ import pandas as pd
 import pytest
 
 from cea_zf.phy.precoders import PRECODERS
-from tests.helpers import ROOT, ceazf, tables, write_config
+from tests.helpers import ROOT, ceazf, start, tables, write_config
 
 pytestmark = pytest.mark.renders
 
@@ -85,6 +86,17 @@ def test_configs_are_listed_and_copied_without_overwriting():
 def test_bad_arguments(words, cure):
     Path("file").touch()
     assert cure in ceazf(*words, status=2).stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere, file names are always Unicode")
+def test_a_name_that_the_locale_cannot_spell_gets_its_cure():
+    Path("a.yaml").write_text("name: Zürich\n", encoding="utf-8")
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    process = start("run", "a.yaml", env=os.environ | ascii_only)
+    message = process.communicate()[1]
+    assert process.returncode == 2
+    assert "PYTHONUTF8=1" in message
+    assert "Traceback" not in message
 
 
 def test_help_loads_nothing_heavy():
