@@ -60,7 +60,8 @@ class ScenarioDrop(Drop):
         count, choosers, density, tried = np.zeros(B, np.intp), np.zeros(B), np.zeros(B), 0
         # More than K are drawn where K is small, to steady the estimates of the areas.
         while (is_short := (count < K) | (choosers < 8)).any():
-            if tried > _MOST_USERS * max(B, 500) // 10:
+            # If not one user has found a place, the sites are too close: stop early.
+            if tried > _MOST_USERS * max(B, 500) // (10 if count.any() else 200):
                 self._give_up(int(is_short.sum()))
             is_open = is_short.reshape(-1, SECTORS)[near].sum(axis=(1, 2)) > 0
             size = min(max(K, 16) * B, _MOST_LINKS // n)
