@@ -69,11 +69,11 @@ class _Scene:
     def shade(self, axes: Axes, parts: list[tuple[int, Array]]) -> list[Patch]:
         """Fill the focus's cell and its neighbourhood, and outline the two together."""
         own = {"facecolor": _OWN, "alpha": 0.4, "linewidth": 0}
-        adjacent_cells = {"facecolor": _NEIGHBOUR, "alpha": 0.18, "linewidth": 0}
+        neighbourhood = {"facecolor": _NEIGHBOUR, "alpha": 0.18, "linewidth": 0}
         pieces = [part for second, part in parts if second == self.focus]
         axes.fill(*self.cells[self.focus].T, **own)
         for piece in pieces:
-            axes.fill(*piece.T, **adjacent_cells)
+            axes.fill(*piece.T, **neighbourhood)
         edges = _edges([self.cells[self.focus], *pieces])
         middles = edges.mean(axis=1)
         # An edge that two pieces share is inside the extended cell.
@@ -81,7 +81,7 @@ class _Scene:
         axes.add_collection(LineCollection(list(edges[outer]), colors="k", linewidths=2))
         return [
             Patch(label="cell", **own),
-            Patch(label="neighbourhood", **adjacent_cells),
+            Patch(label="neighbourhood", **neighbourhood),
             Patch(label="extended cell", facecolor="none", edgecolor="k", linewidth=2),
         ]
 

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from cea_zf.config.schema import PlotSpec
-from cea_zf.keys.point import KEYS, Point, declared
+from cea_zf.keys.point import KEYS, Point, declared, follows_others
 from cea_zf.metrics.quantities import RATE
 from cea_zf.phy.precoders import PRECODERS
 from cea_zf.store.summary_file import keys_of, points_in
@@ -62,7 +62,7 @@ def fixed_setting(rows: pd.DataFrame, named: Collection[str] = ()) -> str:
             if len(only) == 1
             and key not in differing
             and (key in ("N", "K", "theta_db", *named) or only[0] != usual[key])
-            and not _follows_others(key, points)
+            and not follows_others(key, points)
         }
     )
 
@@ -77,17 +77,12 @@ def varying(rows: pd.DataFrame) -> list[str]:
             return rows[key].nunique() > 1
         if key in KEYS:
             values = {point[key] for point in points if KEYS[key].applies(point)}
-            return len(values) > 1 and not _follows_others(key, points)
+            return len(values) > 1 and not follows_others(key, points)
         # A keyword is unset for the precoders that do not take it, and where its default is None.
         pairs = {(point.precoder, point[key]) for point in points}
         return rows[key].nunique() > 1 or len(pairs) > len({precoder for precoder, _ in pairs})
 
     return list(filter(varies, keys))
-
-
-def _follows_others(key: str, points: Sequence[Point]) -> bool:
-    """Whether it is everywhere at a default that other keys decide."""
-    return bool(declared(key).derived) and all(point.has_default(key) for point in points)
 
 
 def split(rows: pd.DataFrame, keys: Sequence[str]) -> list[tuple[dict[str, Any], pd.DataFrame]]:

@@ -325,10 +325,13 @@ def declared(name: str) -> Key:
     return Key(None, Between(-1e300, 1e300), name, f"{name} = {{}}")  # a plug-in's keyword
 
 
+def follows_others(name: str, points: Collection[Point]) -> bool:
+    """Whether a key is everywhere at a default that other keys decide."""
+    return bool(declared(name).derived) and all(point.has_default(name) for point in points)
+
+
 def varying_keys(points: Collection[Point]) -> list[str]:
     """The model keys in which the points differ, but for defaults that follow others."""
-    names = [
-        n for n, k in KEYS.items() if not (k.derived and all(p.has_default(n) for p in points))
-    ]
+    names = [name for name in KEYS if not follows_others(name, points)]
     names += dict.fromkeys(name for point in points for name, _ in point.params)
     return [name for name in names if len({point[name] for point in points}) > 1]

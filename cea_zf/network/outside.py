@@ -19,7 +19,7 @@ _DIRECTIONS = (np.arange(48) + 0.5) * np.pi / 24
 class OutsideGain:
     """T at the users and at the base stations of a drop, with all gains at the density λ = 1.
 
-    horizon: see `Network`. serving_gain: [B, K].
+    boundary: see `Network`. serving_gain: [B, K].
 
     With strong shadowing, most of the mean E[S]·∫ r^(-α) dA comes from rare links that are stronger
     than the user's serving link. There are none such, since the user would be served by them. So

@@ -19,7 +19,7 @@ SECTORS = 3
 _SERVING_SITES = 48
 _UNIT_DB = -100
 _MOST_LINKS = 150_000  # at a time
-_MOST_USERS = 20_000  # tried per sector
+_MOST_USERS = 2000  # tried per sector
 
 
 class ScenarioDrop(Drop):
@@ -58,10 +58,11 @@ class ScenarioDrop(Drop):
         near = np.sort(KDTree(places, boxsize=self.network.period).query(places, n)[1], axis=1)
         gain, position = np.empty((B, B * K), np.float32), np.empty((B * K, 2))
         count, choosers, density, tried = np.zeros(B, np.intp), np.zeros(B), np.zeros(B), 0
+        most_tries = _MOST_USERS * max(B, 500)
         # More than K are drawn where K is small, to steady the estimates of the areas.
         while (is_short := (count < K) | (choosers < 8)).any():
             # If not one user has found a place, the sites are too close: stop early.
-            if tried > _MOST_USERS * max(B, 500) // (10 if count.any() else 200):
+            if tried > (most_tries if count.any() else most_tries // 20):
                 self._give_up(int(is_short.sum()))
             is_open = is_short.reshape(-1, SECTORS)[near].sum(axis=(1, 2)) > 0
             size = min(max(K, 16) * B, _MOST_LINKS // n)

@@ -20,7 +20,7 @@ def load_file(path: Path) -> list[Plugin]:
 
 
 def load_source(source: str, file: str, local_modules: LocalModules | None = None) -> list[Plugin]:
-    """Without `neighbours`, they are read from the file's folder."""
+    """Without `local_modules`, they are read from the file's folder."""
     module = types.ModuleType(f"_ceazf_plugin_{hashlib.sha256(source.encode()).hexdigest()[:12]}")
     module.__file__ = file
     try:

@@ -197,9 +197,8 @@ def _inventory(folder: Folder, new: Manifest, setup: Setup) -> Inventory:
             damaged += broken
             files = [file for file in files if file not in broken]
         elif not files and has_plugins:
-            obsolete.append(
-                point
-            )  # the new code lacks its keyword, or has its value as the default
+            # The new code lacks its keyword, or has its value as the default.
+            obsolete.append(point)
         else:
             stranded += broken
             if gaps(files, end):

@@ -92,10 +92,8 @@ def compare(
         theirs = measured(pairs[same[0]], drops)
         for point in same:
             ours = measured(point, drops)
-            results, found[point] = (
-                _results(point, config, ours, theirs),
-                replace(ours, deviations={}),
-            )
+            results = _results(point, config, ours, theirs)
+            found[point] = replace(ours, deviations={})
             rows[point] = [(*columns.cells(point), baseline, *result) for result in results]
     warn_of_thin_tails(folder, found)
     return typed_frame(

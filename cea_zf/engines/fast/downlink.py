@@ -37,9 +37,7 @@ class AtUsers(Accumulator):
         for accumulator in accumulators:
             received = accumulator.received
             powers = received.powers_of(view.cells, beams.norms, own_gain)
-            powers_re_im = np.repeat(powers.astype(np.float32), 2, axis=1)[
-                :, :, None
-            ]  # for Re and Im
+            powers_re_im = np.repeat(powers.astype(np.float32), 2, axis=1)[:, :, None]
             per_link = block.error_gain * (squares @ powers_re_im)[:, :, 0]
             received.own_cell.reshape(-1, K)[view.cells], per_link[:, :K] = per_link[:, :K], 0
             per_user = np.bincount(block.bins, per_link.ravel(), 2 * u)

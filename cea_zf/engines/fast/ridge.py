@@ -37,9 +37,8 @@ def ridge_beams(draws: Draws, ridge: Array, N: int, K: int) -> Beams:
         norms[cells] = diagonal_of(gram).real
         scale = norms[cells] ** -0.5
         gram *= scale[:, :, None] * scale[:, None, :]
-        diagonal_of(gram)[:] += (
-            100 * K * np.finfo(response_rows.dtype).eps
-        )  # beams may be near parallel
+        # Beams may be near parallel.
+        diagonal_of(gram)[:] += 100 * K * np.finfo(response_rows.dtype).eps
         factor[cells] = np.linalg.cholesky(gram, upper=True)
         response_rows *= scale[:, None, ::-1].astype(response_rows.dtype)
         response[cells] = response_rows[:, ::-1, ::-1]
