@@ -1,12 +1,13 @@
 import functools
 import gc
+import multiprocessing
 
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
 from cea_zf.network import layouts
-from cea_zf.runs import batch
+from cea_zf.runs import batch, executors
 
 pytest.register_assert_rewrite("tests.helpers")
 
@@ -45,6 +46,21 @@ def remembered_cells():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(layouts, "torus_cells", torus_cells)
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def warm_workers():
+    """Workers are forked from an interpreter that has imported the package and nothing of the
+    tests, which saves a second each. Tests that start a real `ceazf` still spawn theirs."""
+    with pytest.MonkeyPatch.context() as patch:
+        if "forkserver" in multiprocessing.get_all_start_methods():
+            context = multiprocessing.get_context("forkserver")
+            context.set_forkserver_preload(
+                ["cea_zf.runs.executors", "cea_zf.plugins.serialisation"]
+            )
+            pool = functools.partial(executors.ProcessPoolExecutor, context=context)
+            patch.setattr(executors, "ProcessPoolExecutor", pool)
         yield
 
 

@@ -23,6 +23,8 @@ from cea_zf.plugins.catalogue import Catalogue
 ROOT = Path(__file__).resolve().parents[1]
 COMMAND = [sys.executable, "-m", "cea_zf"]
 TINY = {"N": 8, "K": 2, "cells": 9, "drops": 6}
+# It lasts long enough to be interrupted.
+LONG_RUN = {"precoder": ["cea_zf", "m_mmse"], "N": [16, 32], "K": 4, "cells": 36, "drops": 300}
 # A statistical check fails beyond this many standard errors.
 LIMIT = 4.0
 
@@ -72,6 +74,11 @@ def z_score(values, expected=0.0):
     values = np.asarray(values, float)
     spread = values.std(axis=0, ddof=1) / np.sqrt(len(values))
     return (values.mean(axis=0) - expected) / np.maximum(spread, 1e-12)
+
+
+def assert_cover_95_percent(hits):
+    share = np.mean(hits, axis=0)
+    assert np.abs(share - 0.95).max() < LIMIT * np.sqrt(0.95 * 0.05 / len(hits)), share
 
 
 def write_config(**keys):

@@ -48,7 +48,7 @@ def test_the_manual_lists_every_key():
 
 def apply_example(number):
     """One of docs/architecture.md, to a copy of the package."""
-    shutil.copytree(ROOT / "cea_zf", "cea_zf", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(ROOT / "cea_zf", "cea_zf")
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
     for change in page.split("```diff\n")[number].split("```")[0].split("--- ")[1:]:
         name, *lines = change.splitlines(keepends=True)

@@ -10,12 +10,15 @@ import cea_zf
 from cea_zf.metrics import paired
 from cea_zf.metrics.crossing import crossings
 from cea_zf.metrics.estimates import Chunk, measure_chunks
-from tests.helpers import LIMIT, TINY, ceazf, measured, samples, tables, write_config
-
-
-def assert_cover_95_percent(hits):
-    share = np.mean(hits, axis=0)
-    assert np.abs(share - 0.95).max() < LIMIT * np.sqrt(0.95 * 0.05 / len(hits)), share
+from tests.helpers import (
+    TINY,
+    assert_cover_95_percent,
+    ceazf,
+    measured,
+    samples,
+    tables,
+    write_config,
+)
 
 
 def intervals(ours, theirs, key):
@@ -59,13 +62,13 @@ def test_paired_intervals_cover_a_known_truth():
     assert np.mean(narrowing) < 0.2
 
 
-def test_paired_intervals_of_a_network_cover_the_value_of_a_much_longer_run():
-    drawn = samples(2400, precoder=["cea_zf", "ceu_zf"], N=24, K=6, cells=12)
+def test_plain_and_paired_intervals_of_a_network_cover_the_value_of_a_much_longer_run():
+    drawn = samples(3000, precoder=["cea_zf", "ceu_zf"], N=24, K=6, cells=12)
     whole, hits = [measured(drawn, i).estimates for i in range(2)], []
     keys = [key for key in whole[0] if key[1] != "mean_sir_db"]
     for start in range(0, len(drawn), 20):
         both = [measured(drawn[start : start + 20], i, keep_drops=True) for i in range(2)]
-        hits.append([])
+        hits.append([e.low <= whole[1][k].value <= e.high for k, e in both[1].estimates.items()])
         for key in keys:
             (a, b), (less, over) = (m[key].value for m in whole), intervals(*both, key)
             hits[-1] += [less.low <= a - b <= less.high, over.low <= a / b <= over.high]

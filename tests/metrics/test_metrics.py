@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import cea_zf
 from cea_zf.metrics.estimates import Chunk, measure_chunks
-from tests.helpers import LIMIT, TINY, estimates, samples
+from tests.helpers import TINY, assert_cover_95_percent, estimates, samples
 
 
 def test_the_summary_pools_the_users_of_all_drops(monkeypatch):
@@ -32,11 +32,6 @@ def test_the_summary_pools_the_users_of_all_drops(monkeypatch):
     assert summary["capped_cells"].iloc[0] == pytest.approx(frame["capped"].mean())
 
 
-def assert_cover_95_percent(hits):
-    share = np.mean(hits, axis=0)
-    assert np.abs(share - 0.95).max() < LIMIT * np.sqrt(0.95 * 0.05 / len(hits)), share
-
-
 def test_intervals_cover_a_known_truth_although_users_are_correlated():
     rng, level = np.random.default_rng(0), stats.norm(1, np.hypot(1, 0.4))
     truth = {
@@ -55,15 +50,6 @@ def test_intervals_cover_a_known_truth_although_users_are_correlated():
         found = measure_chunks([chunk], 1, [0.0]).estimates
         hits.append([e.low <= truth[key[1:]] <= e.high for key, e in found.items()])
     assert_cover_95_percent(hits)
-
-
-def test_intervals_of_a_network_cover_the_value_of_a_much_longer_run():
-    drawn = samples(3750, precoder="ceu_zf", N=12, K=4, cells=12)
-    truth = estimates(drawn)
-    parts = (estimates(drawn[start : start + 25]) for start in range(0, len(drawn), 25))
-    assert_cover_95_percent(
-        [[e.low <= truth[k].value <= e.high for k, e in p.items()] for p in parts]
-    )
 
 
 def test_no_outage_seen_is_not_certainty():

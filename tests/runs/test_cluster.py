@@ -14,10 +14,9 @@ from distributed import Client, KilledWorker
 import cea_zf
 from cea_zf.runs import cluster as clusters
 from cea_zf.runs.batch import Batch
-from tests.helpers import assert_same_sir, ceazf, start, tables, wait_until, write_config
+from tests.helpers import LONG_RUN, assert_same_sir, ceazf, start, tables, wait_until, write_config
 from tests.plugins.awkward import write_awkward_plugins
 
-KEYS = {"precoder": ["cea_zf", "m_mmse"], "N": [16, 32], "K": 4, "cells": 36, "drops": 300}
 RUN = ["run", "study.yaml", "--out", "run", "--no-summary"]
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -58,10 +57,9 @@ def cluster(tmp_path_factory, monkeypatch):
         yield Cluster(stack, tmp_path_factory.mktemp("workers"))
 
 
-def test_a_dask_cluster_that_loses_all_workers_but_one(cluster):
-    cea_zf.run(KEYS, out="unbroken", workers=1, progress=False)
+def test_a_dask_cluster_that_loses_all_workers_but_one(cluster, unbroken):
     workers = cluster.add_workers(3)
-    write_config(**KEYS)
+    write_config(**LONG_RUN)
     process = start(*RUN, "--scheduler", cluster.address)
     cluster.stack.callback(process.kill)
     wait_until(lambda: tables("run") or process.poll() is not None)
@@ -70,7 +68,7 @@ def test_a_dask_cluster_that_loses_all_workers_but_one(cluster):
     workers[1].terminate()
     message = process.communicate(timeout=180)[1]
     assert process.returncode == 0, message
-    assert_same_sir("run", "unbroken")
+    assert_same_sir("run", unbroken)
     assert not list(cluster.folder.rglob("*.parquet"))
 
 

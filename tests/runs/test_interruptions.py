@@ -9,24 +9,15 @@ import pandas as pd
 import psutil
 import pytest
 
-import cea_zf
 from cea_zf.runs.executors import in_flight
-from tests.helpers import assert_same_sir, ceazf, start, tables, wait_until, write_config
+from tests.helpers import LONG_RUN, assert_same_sir, ceazf, start, tables, wait_until, write_config
 
 posix = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals or limits")
-KEYS = {"precoder": ["cea_zf", "m_mmse"], "N": [16, 32], "K": 4, "cells": 36, "drops": 400}
 RUN = ["run", "study.yaml", "--out", "run", "--no-summary"]
 
 
-@pytest.fixture(scope="module")
-def unbroken(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("unbroken")
-    cea_zf.run(KEYS, out=folder, workers=1, progress=False)
-    return folder
-
-
 def start_as_in_a_terminal():
-    write_config(**KEYS)
+    write_config(**LONG_RUN)
     # A shell's background job ignores Ctrl-C, and would hand that down.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = start(*RUN, "--workers", 2, start_new_session=True)
@@ -110,7 +101,7 @@ def test_a_dead_worker_is_replaced(running, unbroken):
 def test_a_write_that_finds_no_space(unbroken):
     import resource
 
-    write_config(**KEYS)
+    write_config(**LONG_RUN)
     ceazf(*RUN, "--drops", 5)
     process = start(
         *(*RUN, "--workers", 1),
