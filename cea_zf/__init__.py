@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from cea_zf import theory
     from cea_zf.api import compare, load_sir, load_summary, plot, precode, run, target
     from cea_zf.network.given import Gains
+    from cea_zf.network.pool import Pool
     from cea_zf.phy.beams import Knowledge
     from cea_zf.plugins.declare import layout, precoder
 
@@ -20,6 +21,7 @@ __all__ = [
     "Gains",
     "InputError",
     "Knowledge",
+    "Pool",
     "RunError",
     "compare",
     "layout",
@@ -41,9 +43,9 @@ if not TYPE_CHECKING:
             raise AttributeError(f"module 'cea_zf' has no attribute {name!r}")
         if name == "theory":
             return import_module("cea_zf.theory")
-        module = {"Knowledge": "phy.beams", "Gains": "network.given"}.get(name, "api")
-        module = "plugins.declare" if name in ("layout", "precoder") else module
-        return getattr(import_module(f"cea_zf.{module}"), name)
+        modules = {"Knowledge": "phy.beams", "Gains": "network.given", "Pool": "network.pool"}
+        modules |= dict.fromkeys(("layout", "precoder"), "plugins.declare")
+        return getattr(import_module(f"cea_zf.{modules.get(name, 'api')}"), name)
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

@@ -3,7 +3,8 @@
 import logging
 import operator
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,9 +13,9 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.text import counted
+from cea_zf.base.labels import counted
 from cea_zf.commands import reports
-from cea_zf.commands.names import find_run
+from cea_zf.commands.names import Named, find_run
 from cea_zf.commands.opening import of_summary, opened
 from cea_zf.commands.run import Request, simulate
 from cea_zf.config.load import UNNAMED, Change, Source
@@ -23,7 +24,7 @@ from cea_zf.config.tree import from_python
 from cea_zf.config.views import selected
 from cea_zf.errors import InputError, InputTypeError, blaming_input
 from cea_zf.figures.results import Results
-from cea_zf.keys.point import FIRST_KEYS
+from cea_zf.keys.point import FIRST_KEYS, public_name
 from cea_zf.phy.knowledge import KnownLinks
 from cea_zf.phy.precoders import PRECODERS, Precoder
 from cea_zf.plugins.catalogue import Given
@@ -31,7 +32,7 @@ from cea_zf.runs.job import Options
 from cea_zf.store.cell_files import write_cells
 from cea_zf.store.folder import Folder
 from cea_zf.store.summary import stored_summary, summarise
-from cea_zf.store.summary_file import is_for, write_summary
+from cea_zf.store.summary_file import internal, is_for, public, write_summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,7 +62,10 @@ def run(
     """
     changes = _changes("run()", keys)
     options = Options(workers, scheduler, overwrite, _listed(redo))
-    job = simulate(Request(config, out, changes, _listed(plugins), options), progress)
+    with _telling(progress):
+        job = simulate(Request(config, out, changes, _listed(plugins), options), progress)
+        if note := Results(job.config, job.folder, pd.DataFrame).pool_note:
+            log.info("%s", note)
     others = len(job.folder.tables.keys() - set(job.config.points))
     if others and out is None and isinstance(config, Mapping) and job.config.name == UNNAMED:
         log.warning(
@@ -72,7 +76,22 @@ def run(
     summary = summarise(job.folder)
     write_summary(summary, job.folder.path)
     write_cells(job.folder, job.config.plot.baseline)
-    return summary
+    return public(summary)
+
+
+@contextmanager
+def _telling(is_wanted: bool) -> Iterator[None]:
+    """Show what the command line tells of a run, unless the program has set up logging itself."""
+    logger, handler = logging.getLogger("cea_zf"), logging.StreamHandler()
+    level = logger.level
+    if is_wanted and not (logger.hasHandlers() or level):
+        logger.addHandler(handler)
+        logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def _listed(given: Any) -> list[Any]:
@@ -98,8 +117,13 @@ def load_summary(
 
     folder: the run's folder, its name under results/, or its config.
     """
-    named = find_run(folder)
-    if changes := _view("load_summary()", theta_db=theta_db, likely=likely):
+    return public(
+        _summary(find_run(folder), _view("load_summary()", theta_db=theta_db, likely=likely))
+    )
+
+
+def _summary(named: Named, changes: Sequence[Change]) -> pd.DataFrame:
+    if changes:
         results = opened(named, changes, whole=True)
         return summarise(results.with_tables("to aggregate"), results.config)
     stored = Folder(named.folder)
@@ -127,7 +151,7 @@ def compare(
     the first precoder. Model keys and keywords choose points, as in `K=20`.
     """
     changes = _changes("compare()", keys) + _view("compare()", theta_db=theta_db, likely=likely)
-    return reports.compare(folder, baseline, changes).table
+    return public(reports.compare(folder, baseline, changes).table)
 
 
 def target(
@@ -144,7 +168,7 @@ def target(
     if len(goal) != 1:
         raise InputError("target() takes one metric and its value, as in coverage=0.95.")
     (wanted,) = _changes("target()", goal)
-    return reports.target(folder, wanted, key, _view("target()", theta_db=theta_db)).table
+    return public(reports.target(folder, wanted, key, _view("target()", theta_db=theta_db)).table)
 
 
 def plot(
@@ -176,7 +200,7 @@ def _results(run: Any, changes: Sequence[Change]) -> Results:
         raise InputError(
             "plot() takes a summary with rows and all its columns, as run() returns it."
         )
-    return of_summary(run, changes)
+    return of_summary(internal(run), changes)
 
 
 def load_sir(folder: str | os.PathLike[str], **keys: Any) -> pd.DataFrame:
@@ -190,7 +214,7 @@ def load_sir(folder: str | os.PathLike[str], **keys: Any) -> pd.DataFrame:
     points = selected(list(tables), _changes("load_sir()", keys), baselines=False)
     if not points:
         raise InputError(f"{folder}: has no stored point yet. Go on with `ceazf run`.")
-    text = [name for name in columns.keys if columns.type(name) is str]
+    text = [public_name(name) for name in columns.keys if columns.type(name) is str]
     parts = [file.read(as_categories=text) for point in points for file in tables[point]]
     frame: pd.DataFrame = pa.concat_tables(parts, promote_options="default").to_pandas()
     return frame

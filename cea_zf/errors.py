@@ -1,7 +1,8 @@
 """The ways in which a command fails with a message instead of a traceback."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import ParamSpec, TypeVar
 
 Arguments = ParamSpec("Arguments")
@@ -35,3 +36,15 @@ def blaming_input(function: Callable[Arguments, Result]) -> Callable[Arguments, 
             raise kind(f"{name}() cannot use its arguments: {error}. See help({name}).") from error
 
     return checked
+
+
+@contextmanager
+def blaming_file(name: str, kind: str, cure: str) -> Iterator[None]:
+    """The readers of binary formats fail on a damaged file with errors of every class."""
+    try:
+        yield
+    except (InputError, RunError, MemoryError):
+        raise
+    except Exception as error:
+        problem = f"cannot be read as a {kind} ({str(error)[:200]})"
+        raise InputError(f"{name}: {problem}. {cure}") from None

@@ -58,11 +58,12 @@ def estimates(drawn, index=0, theta_db=(0.0,)):
 
 
 def measured(drawn, index=0, theta_db=(0.0,), **options):
-    K = drawn[0].sir.shape[2]
-    drop = np.concatenate([np.full(s.sir[index].size, i) for i, s in enumerate(drawn)])
-    sir = np.concatenate([s.sir[index].ravel() for s in drawn])
-    area = np.concatenate([s.area for s in drawn]).repeat(K)
-    return measure_chunks([Chunk(drop, sir, area, np.zeros(1))], K, theta_db, **options)
+    served = np.concatenate([s.served for s in drawn])
+    cell, user = np.nonzero(np.arange(drawn[0].sir.shape[2]) < served[:, None])
+    drop = np.repeat(np.arange(len(drawn)), [len(s.cell) for s in drawn])[cell]
+    sir = np.concatenate([s.sir[index] for s in drawn])[cell, user]
+    area = np.concatenate([s.area for s in drawn])[cell]
+    return measure_chunks([Chunk(drop, user, sir, area, False)], theta_db, **options)
 
 
 def error(estimate):

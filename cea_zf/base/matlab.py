@@ -5,13 +5,33 @@ import math
 import struct
 import zlib
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from cea_zf.base.arrays import Array
 
 _COMPRESSED, _NUMERIC_CLASSES = 15, range(6, 16)
+_LOGICAL, _COMPLEX = 0x200, 0x800  # among a variable's flags
 _HEAD = 1024  # bytes, which hold a variable's class, shape and name
+
+
+class Variable(NamedTuple):
+    """A numeric variable of a level-5 file, and its element there, which may be compressed.
+
+    length: of the element once it is inflated, as far as its header tells.
+    """
+
+    name: str
+    shape: tuple[int, ...]
+    is_complex: bool
+    length: int
+    element: slice
+
+    def check_length(self) -> None:
+        """SciPy would inflate a variable whatever its shape is."""
+        if self.length > 16 * math.prod(self.shape) + _HEAD:
+            raise ValueError("a variable is larger than its shape")
 
 
 def is_matlab(data: bytes) -> bool:
@@ -30,8 +50,12 @@ def numeric_arrays(data: bytes, wanted: Callable[[tuple[int, ...]], bool]) -> di
     from scipy.io import loadmat
 
     if data.startswith(b"MATLAB 5"):
-        # SciPy would inflate a variable whatever its header says, and fails on MATLAB's strings.
-        data = b"".join([data[:128], *_numeric_elements(data, wanted)])
+        # SciPy fails on MATLAB's strings, so it gets a file of the wanted variables alone.
+        elements, view = [data[:128]], memoryview(data)
+        for variable in (v for v in numeric_variables(view) if wanted(v.shape)):
+            variable.check_length()
+            elements.append(_start_of(view[variable.element], variable.length))
+        data = b"".join(elements)
         return {n: a for n, a in loadmat(io.BytesIO(data)).items() if isinstance(a, np.ndarray)}
     return {
         name: array
@@ -40,27 +64,30 @@ def numeric_arrays(data: bytes, wanted: Callable[[tuple[int, ...]], bool]) -> di
     }
 
 
-def _numeric_elements(data: bytes, wanted: Callable[[tuple[int, ...]], bool]) -> Iterator[bytes]:
-    order, start = "<" if data[126:128] == b"IM" else ">", 128
+def numeric_variables(data: memoryview) -> Iterator[Variable]:
+    """From their headers alone."""
+    order, start = "<" if bytes(data[126:128]) == b"IM" else ">", 128
     while start + 8 <= len(data):
-        kind, size = struct.unpack_from(f"{order}2I", data, start)
-        element, start = memoryview(data)[start : start + 8 + size], start + 8 + size
-        if len(element) < 8 + size:
+        (size,) = struct.unpack_from(f"{order}I", data, start + 4)
+        element, start = slice(start, start + 8 + size), start + 8 + size
+        if start > len(data):
             raise ValueError("it ends within a variable")
-
-        def first(count: int, element: memoryview = element, kind: int = kind) -> bytes:
-            if kind == _COMPRESSED:
-                return zlib.decompressobj().decompress(element[8:], count)
-            return bytes(element[:count])
-
-        head = first(_HEAD).ljust(_HEAD, b"\0")
+        head = _start_of(data[element][: 100 * _HEAD], _HEAD).ljust(_HEAD, b"\0")
         _, length, _, _, flags, _, _, shape_bytes = struct.unpack_from(f"{order}8I", head)
-        if flags & 0xFF not in _NUMERIC_CLASSES or flags & 0x200:  # that flag marks a logical array
+        if flags & 0xFF not in _NUMERIC_CLASSES or flags & _LOGICAL:
             continue
         shape = struct.unpack_from(f"{order}{shape_bytes // 4}i", head, 32)
-        (name_bytes,) = struct.unpack_from(f"{order}Q", head, 32 + -(-shape_bytes // 8) * 8)
-        is_workspace = name_bytes in (1, 1 << 32)  # the nameless variable that holds the objects
-        if not is_workspace and wanted(shape):
-            if length > 16 * math.prod(shape) + _HEAD:
-                raise ValueError("a variable is larger than its shape")
-            yield first(8 + length)
+        place = 32 + -(-shape_bytes // 8) * 8
+        tag, count = struct.unpack_from(f"{order}2I", head, place)
+        # A name of up to four letters shares its tag's eight bytes.
+        name = head[place + 4 :][: tag >> 16] if tag >> 16 else head[place + 8 :][:count]
+        if name:  # the nameless variable holds MATLAB's objects
+            is_complex = bool(flags & _COMPLEX)
+            yield Variable(name.decode("latin-1"), shape, is_complex, 8 + length, element)
+
+
+def _start_of(element: memoryview, count: int) -> bytes:
+    """So many bytes of it, inflated if it is compressed. Its type is in either byte order."""
+    if _COMPRESSED in (element[0], element[3]):
+        return zlib.decompressobj().decompress(element[8:], count)
+    return bytes(element[:count])

@@ -34,6 +34,9 @@ class Use(IntEnum):
     PILOT_REMAINDERS = 10
     BORESIGHTS = 11
     DEPTH_TRIALS = 12
+    RAYS = 13
+    SNAPSHOTS = 14
+    NETWORKS = 15
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,11 @@ def normal_single(rng: np.random.Generator, *shape: int) -> Array:
     return normals.reshape(shape)
 
 
+def phasors(rng: np.random.Generator, *shape: int) -> Array:
+    """e^(iφ) in single precision, with φ uniform on 65,536 steps."""
+    return _looked_up(_circle(), _words(rng, math.prod(shape))).reshape(shape)
+
+
 def _words(rng: np.random.Generator, count: int) -> Array:
     return np.asarray(rng.bit_generator.random_raw(-(-count // 4)).view(np.uint16)[:count])
 
@@ -89,6 +97,11 @@ def _sunflower() -> Array:
     place = np.arange(_LEVELS) + 0.5
     points = np.sqrt(-np.log(place / _LEVELS)) * np.exp(1j * np.pi * (1 + np.sqrt(5)) * place)
     return np.asarray((points - points.mean()) / points.std(), np.complex64)
+
+
+@cache
+def _circle() -> Array:
+    return np.asarray(np.exp(2j * np.pi * np.arange(_LEVELS) / _LEVELS), np.complex64)
 
 
 def _looked_up(table: Array, words: Array) -> Array:

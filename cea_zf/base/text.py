@@ -100,16 +100,3 @@ def listing(words: Iterable[object], most: int = 30) -> str:
     """The first words, separated by commas."""
     items = [str(word) for word in words]
     return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
-
-
-def counted(count: int, noun: str) -> str:
-    """ "1 drop", "2,000 drops"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def size_text(size: float) -> str:
-    """A number of bytes for a message."""
-    for scale, unit in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB")):
-        if size >= scale:
-            return f"{size / scale:,.1f} {unit}"
-    return f"{size / 1e3:.0f} kB"

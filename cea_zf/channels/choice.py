@@ -1,10 +1,12 @@
 """Which channel model a point has."""
 
+from cea_zf.channels.given import GivenChannels
 from cea_zf.channels.model import ChannelModel, Rayleigh
+from cea_zf.channels.panel import Panel
 from cea_zf.channels.scattering import LocalScattering
 from cea_zf.keys.point import Point
 
-CHANNEL_MODELS: list[type[ChannelModel]] = [LocalScattering, Rayleigh]
+CHANNEL_MODELS: list[type[ChannelModel]] = [GivenChannels, Panel, LocalScattering, Rayleigh]
 
 
 def channel_model(point: Point) -> type[ChannelModel]:

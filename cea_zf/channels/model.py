@@ -45,13 +45,26 @@ class ChannelModel(ABC):
         return None
 
     @classmethod
+    def problems(cls, point: Point) -> Iterator[Problem]:
+        """Reasons to refuse the point."""
+        return iter(())
+
+    @classmethod
+    def cost(cls, point: Point, users: int) -> tuple[float, float]:
+        """The seconds and bytes that a base station's `vectors` take beyond Gaussian ones."""
+        return 0, 0
+
+    @classmethod
     def remarks(cls, point: Point) -> Iterator[Problem]:
         """What a reader of the point's results must know of this model."""
         return iter(())
 
     @abstractmethod
-    def vectors(self, cell: int, rng: np.random.Generator) -> Array:
-        """One realisation of the rows xᴴ from a base station to every user, [U, N]."""
+    def vectors(self, cell: int, rng: np.random.Generator, realisation: int = 0) -> Array:
+        """One realisation of the rows xᴴ from a base station to every user, [U, N].
+
+        `rng` is the base station's own for this realisation, whose number few models need.
+        """
 
     def covariance(self, cell: int) -> Array:
         """E[x·xᴴ] of those links [U, N, N], for a model that `has_covariance`."""
@@ -67,5 +80,5 @@ class Rayleigh(ChannelModel):
     def is_chosen(cls, point: Point) -> bool:
         return True
 
-    def vectors(self, cell: int, rng: np.random.Generator) -> Array:
+    def vectors(self, cell: int, rng: np.random.Generator, realisation: int = 0) -> Array:
         return complex_normal(rng, self.drop.U, self.N)

@@ -50,7 +50,7 @@ class LocalScattering(ChannelModel):
         azimuth = self.drop.azimuth(np.array([cell]))[0].astype(float)
         return toeplitz.matrices(self.line_array.lags(azimuth)).copy()
 
-    def vectors(self, cell: int, rng: np.random.Generator) -> Array:
+    def vectors(self, cell: int, rng: np.random.Generator, realisation: int = 0) -> Array:
         if cell not in self._roots:  # only the latest base station's are kept
             self._roots = {cell: np.linalg.cholesky(self.covariance(cell))}
         white = complex_normal(rng, self.drop.U, self.N, 1)

@@ -1,10 +1,10 @@
 """What `run --dry-run` prints."""
 
-from cea_zf.base.text import counted, size_text
+from cea_zf.base.labels import counted, size_text
 from cea_zf.cli.table import aligned
 from cea_zf.errors import InputError
 from cea_zf.keys.point import declared, varying_keys
-from cea_zf.runs import cost, resources
+from cea_zf.runs import resources
 from cea_zf.runs.job import Job, missing
 from cea_zf.runs.plan import Plan
 
@@ -17,7 +17,7 @@ def dry_run(job: Job) -> str:
             missing(job.inventory.kept, dict.fromkeys(config.points, config.drops)), job.setup
         )
     keys = dict.fromkeys([*varying_keys(config.points), "N", "K"])
-    rows = [config.drops * cost.rows_per_drop(point, job.setup) for point in config.points]
+    rows = [config.drops * job.setup.world.reported_users(point) for point in config.points]
     columns = [[key, *(declared(key).text(p[key]) for p in config.points)] for key in keys]
     about = "at most about" if config.precision else "about"
     total = (

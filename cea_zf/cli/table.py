@@ -16,15 +16,15 @@ from cea_zf.engines.checks import remarks
 from cea_zf.errors import InputError
 from cea_zf.figures.labels import (
     describe,
+    footnote,
     for_noise,
     in_unit,
     keywords_in_names,
-    rate_kinds,
     value_text,
     varying,
 )
 from cea_zf.figures.results import Results, scaled
-from cea_zf.keys.point import KEYS, Point
+from cea_zf.keys.point import KEYS, Point, public_name
 from cea_zf.metrics.quantities import quantity
 from cea_zf.store.summary_file import points_in
 
@@ -70,7 +70,7 @@ def summary_table(report: Report, plotted_only: bool = False) -> str:
         span = " to ".join(dict.fromkeys(f"{end:.1f}" for end in (values.min(), values.max())))
         label = value_text("precoder", name)
         blocks.append(f"{label} nulls {span} neighbours per cell. See nulled in summary.csv.")
-    blocks += [textwrap.fill(f"{rate_kinds(points)}.", WIDTH)] * simulated
+    blocks += [textwrap.fill(footnote(points, report.results.pool_note), WIDTH)] * simulated
     notes = [remark.message for remark in remarks(points, rows.columns)]
     return "\n\n".join(blocks + [textwrap.fill(note, WIDTH) for note in sorted(notes)])
 
@@ -104,7 +104,9 @@ def by_precoder(
     for row in shown.to_dict("records"):
         records.setdefault(row["line"], {})[row["precoder"]] = row
     settings = [next(iter(record.values())) for record in records.values()]
-    left = [[key, *(_key_text(key, setting[key]) for setting in settings)] for key in keys]
+    left = [
+        [public_name(key), *(_key_text(key, setting[key]) for setting in settings)] for key in keys
+    ]
     columns = []
     for name in (n for n in block["precoder"].unique() if n in set(shown["precoder"])):
         found = [record.get(name) for record in records.values()]

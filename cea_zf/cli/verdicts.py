@@ -11,7 +11,7 @@ from cea_zf.base.labels import number_text
 from cea_zf.cli.table import WIDTH, by_precoder, heading
 from cea_zf.commands.reports import Report
 from cea_zf.config.schema import PlotSpec
-from cea_zf.figures.labels import describe, for_noise, in_unit, rate_kinds, value_text, varying
+from cea_zf.figures.labels import describe, footnote, for_noise, in_unit, value_text, varying
 from cea_zf.figures.results import scaled
 from cea_zf.keys.point import declared
 from cea_zf.metrics.quantities import RATE, Quantity, metric_named, quantity
@@ -36,7 +36,7 @@ def comparison_table(report: Report) -> str:
             rest = f"{config.plot.population} users, [95% interval]"
             blocks.append("\n".join([heading(title, block, rest), *by_precoder(block, cell)]))
     chief = rows[rows["metric"] == ("rate95" if "rate95" in metrics or not metrics else metrics[0])]
-    blocks.append(textwrap.fill(f"{rate_kinds(config.points)}.", WIDTH))
+    blocks.append(textwrap.fill(footnote(config.points, report.results.pool_note), WIDTH))
     if len(chief) <= _MOST_VERDICTS:
         keys, records = varying(chief), chief.to_dict("records")
         blocks.append("\n".join(_verdict(row, keys, config.plot) for row in records))

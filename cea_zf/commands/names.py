@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cea_zf.base.files import user_path
-from cea_zf.base.text import counted, suggestion
+from cea_zf.base.labels import counted
+from cea_zf.base.text import suggestion
 from cea_zf.config import shipped
 from cea_zf.config.load import load_settings
 from cea_zf.errors import InputError

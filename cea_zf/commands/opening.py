@@ -29,7 +29,8 @@ def opened(
     catalogue = Catalogue(plugins, folder.manifest.plugins if folder.manifest else {})
     held = cache(partial(stored_summary, folder))
     if run.config and not whole:
-        config = load_config(run.config, (), catalogue.functions)
+        pools = folder.manifest.pools if folder.manifest else {}
+        config = load_config(run.config, (), catalogue.functions, pools)
         _check_same_run(config, folder)
     elif folder.manifest or folder.has_tables or not (run.folder / NAME).exists():
         config = folder.stored.config.model_copy(update={"source": str(folder.path)})

@@ -15,13 +15,13 @@ from cea_zf.config.values import choice
 from cea_zf.errors import InputError, InputTypeError
 from cea_zf.keys.point import recorded
 from cea_zf.plugins.catalogue import Catalogue, Given
-from cea_zf.runs.job import Job, Options, new_manifest, plan_job
+from cea_zf.runs.job import Inputs, Job, Options, plan_job, read_inputs
 from cea_zf.runs.resources import check_disk
 from cea_zf.runs.runner import execute
 from cea_zf.store.discard import Discard
 from cea_zf.store.folder import Folder
 from cea_zf.store.lock import locked
-from cea_zf.store.manifest import NAME, Manifest
+from cea_zf.store.manifest import NAME
 from cea_zf.store.summary import check_summary_fits
 from cea_zf.store.summary_file import check_replaceable
 
@@ -38,7 +38,7 @@ class Request:
     summarised: bool = True
 
 
-def _checked(request: Request) -> tuple[Manifest, Path, Catalogue, Options]:
+def _checked(request: Request) -> tuple[Inputs, Path, Options]:
     """All that can be read and refused without the stored run."""
     options = request.options
     try:
@@ -56,7 +56,7 @@ def _checked(request: Request) -> tuple[Manifest, Path, Catalogue, Options]:
     check_replaceable(path)
     if request.summarised:
         check_summary_fits(len(config.points), config)
-    return new_manifest(config, catalogue), path, catalogue, replace(options, redo=redo)
+    return read_inputs(config, catalogue), path, replace(options, redo=redo)
 
 
 def _folder(path: Path, options: Options) -> Folder:
@@ -65,21 +65,21 @@ def _folder(path: Path, options: Options) -> Folder:
 
 def preview(request: Request) -> Job:
     """The job as it would be now. Nothing is written."""
-    new, path, catalogue, options = _checked(request)
-    return plan_job(new, _folder(path, options), catalogue, options)
+    inputs, path, options = _checked(request)
+    return plan_job(inputs, _folder(path, options), options)
 
 
 def simulate(
     request: Request, progress: bool = True, begun: Callable[[], None] = lambda: None
 ) -> Job:
     """Fill the run's folder. For `begun`, see `execute`."""
-    new, path, catalogue, options = _checked(request)
+    inputs, path, options = _checked(request)
     with ExitStack() as stack:
         # A new folder is made only once nothing is left to refuse.
         if existed := path.is_dir():
             stack.enter_context(locked(path))
-        job = plan_job(new, _folder(path, options), catalogue, options)
-        check_disk(job.plan, path, new.config.source)
+        job = plan_job(inputs, _folder(path, options), options)
+        check_disk(job.plan, path, job.config.source)
         if not existed:
             stack.enter_context(locked(path))
             if (path / NAME).exists():

@@ -1,5 +1,6 @@
 """A config from a file, a shipped name or a mapping, with the command line's changes."""
 
+import glob
 import logging
 import os
 import re
@@ -11,6 +12,7 @@ from cea_zf.base.text import fold, read_text
 from cea_zf.config import shipped, tree
 from cea_zf.config.params import flattened
 from cea_zf.config.plot_checks import checked_plot
+from cea_zf.config.pools import Pools
 from cea_zf.config.readers import model_readers, read_param
 from cea_zf.config.schema import Config
 from cea_zf.config.settings import ALL_KEYS, OTHER_READERS, SECTIONS, TEXT_SETTINGS
@@ -21,13 +23,14 @@ from cea_zf.config.warnings import warn_of_config
 from cea_zf.errors import InputError, InputTypeError
 from cea_zf.keys.columns import RESULT_NAMES, Columns
 from cea_zf.keys.keywords import Functions
-from cea_zf.keys.point import MODEL_KEYS
+from cea_zf.keys.point import MODEL_KEYS, keyword_name, public_name
 from cea_zf.phy.precoders import BUILT_IN
-from cea_zf.sites.spec import SiteSpec
+from cea_zf.pools.spec import PoolRecord
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 Change: TypeAlias = tuple[str, Node]
 MOST_MB = 1
+_FILE_KEYS = ("sites", "channels")
 UNNAMED = "run"  # the name of a config that is a mapping
 log = logging.getLogger(__name__)
 
@@ -49,31 +52,43 @@ def _bare_names(root: Node) -> list[str]:
 
 
 def load_config(
-    source: Source, changes: Sequence[Change] = (), functions: Functions = BUILT_IN
+    source: Source,
+    changes: Sequence[Change] = (),
+    functions: Functions = BUILT_IN,
+    stored_pools: Mapping[str, PoolRecord] | None = None,
 ) -> Config:
     """Read and check all of a config. `changes` are pairs of a key and its new value."""
     root, path = _tree(source)
     keywords = _keywords(root, changes, functions)
-    nodes = flattened(mapping(root, "the config", [*ALL_KEYS, *keywords]))
+    nodes = _entries(root, "the config", ALL_KEYS, keywords)
     changed = {name for key, value in changes for name in _apply(nodes, key, value, keywords)}
     settings: dict[str, Any] = {"name": path.stem} | read_each(nodes, OTHER_READERS)
-    if settings.get("sites") is None:
-        nodes.pop("sites", None)
+    folders = {}
+    for key in _FILE_KEYS:
+        if spec := settings.get(key):
+            folders[key] = _folder_of(spec.file, path.parent, key in changed)
+        else:
+            nodes.pop(key, None)
+    layouts, folder = functions.get("layout", {}), folders.get("channels", Path())
+    pools = Pools(settings.get("channels"), folder, layouts, stored_pools or {})
     # A case overrides the top level, and a change overrides both.
     readers = model_readers(functions)
     listed = _cases(nodes, readers, keywords)
     needed = {k: n for k, n in nodes.items() if k in changed or any(k not in c for c in listed)}
     top = _given(needed, readers)
     cases = [top | case | {key: top[key] for key in changed & top.keys()} for case in listed]
-    points = points_of(cases, root, functions)
+    points = points_of(cases, root, functions, pools)
     named = {key for case in cases for key in case}
     config = Config(
         **settings,
         points=points,
         columns=Columns.of(points, named, settings.get("details", False)),
         source=root.where,
-        folder=str(_folder_of_sites(path, settings.get("sites"), "sites" in changed)),
+        folders={key: str(folder) for key, folder in folders.items()},
+        pools=pools.found,
     )
+    if twice := set(map(public_name, config.columns.params)).intersection(config.columns.later):
+        root.fail(f"{min(twice)} is both a key and a plug-in's keyword here. Rename the keyword.")
     warn_of_config(config, cases, root, functions)
     plot = nodes.get("plot", root)
     is_given = "plot" in nodes and plot.value is not None
@@ -85,11 +100,14 @@ def load_config(
     )
 
 
-def _folder_of_sites(config: Path, sites: SiteSpec | None, is_changed: bool) -> Path:
+def _folder_of(files: str | Sequence[str], of_config: Path, is_changed: bool) -> Path:
     """The config's. A file that is named in a change may also be in the working directory."""
-    folders = (config.parent, Path()) if sites and is_changed else ()
-    found = (folder for folder in folders if sites and os.path.exists(folder / sites.file))  # noqa: PTH110
-    return next(found, config.parent)
+    name = files if isinstance(files, str) else files[0]
+
+    def holds_it(folder: Path) -> bool:
+        return os.path.exists(folder / name) or bool(glob.glob(name, root_dir=folder))  # noqa: PTH110, PTH207
+
+    return next(filter(holds_it, (of_config, Path()) * is_changed), of_config)
 
 
 def _keywords(root: Node, changes: Sequence[Change], functions: Functions) -> list[str]:
@@ -103,7 +121,26 @@ def _keywords(root: Node, changes: Sequence[Change], functions: Functions) -> li
         if fold(n) in named
         for k in kind[n].keywords.names
     )
-    return [keyword for keyword in dict.fromkeys(offered) if keyword.lower() not in taken]
+    return [public_name(name) for name in dict.fromkeys(offered) if name.lower() not in taken]
+
+
+def _entries(
+    node: Node, what: str, keys: Sequence[str], keywords: Sequence[str]
+) -> dict[str, Node]:
+    """A mapping's keys and keywords, with or without `params` around those."""
+    found = mapping(node, what, [*keys, *keywords])
+    return flattened({_meant(name, keywords, value): value for name, value in found.items()})
+
+
+def _meant(name: str, keywords: Sequence[str], at: Node) -> str:
+    if name not in keywords or keyword_name(name) == name:
+        return name
+    log.warning(
+        "%s: %s goes to your plug-in, and not to the key of ceazf that has this name. To say so, "
+        "put it under params. To use that key, rename the keyword.",
+        *(at.where, name),
+    )
+    return keyword_name(name)
 
 
 def parse_change(assignment: str) -> Change:
@@ -113,9 +150,10 @@ def parse_change(assignment: str) -> Change:
         raise InputError(f"--set {assignment}: write KEY=VALUE, as in --set 'N=[64, 128]'.")
     where, typed = f"--set {assignment}", value.strip()
     is_yaml = re.fullmatch(r"""'([^']|'')*'|"([^"\\]|\\.)*"|null|~|""", typed, re.DOTALL) or (
-        fold(key) == "sites" and re.match(r"\{|\w+:\s", typed)
+        fold(key) in _FILE_KEYS and re.match(r"\{|\w+:\s", typed)
     )
-    if fold(key) in map(fold, TEXT_SETTINGS) and not is_yaml:
+    is_list = fold(key).startswith("channels") and re.fullmatch(r"\[.*\]", typed)
+    if fold(key) in map(fold, TEXT_SETTINGS) and not (is_yaml or is_list):
         return key, Node(typed, where)
     node = tree.parse(value, where, lines=False)
     if isinstance(node.value, str) and "#" in typed and "#" not in node.value:
@@ -163,6 +201,7 @@ def _apply(nodes: dict[str, Node], dotted: str, value: Node, keywords: Sequence[
             entries = {"file": section} if section.value else {}
         entries[known_key(Node(inner, value.where), key, SECTIONS[key])] = value
         value = Node(tuple((Node(k, v.where), v) for k, v in entries.items()), section.where)
+    key = key if inner else _meant(key, keywords, value)
     nodes[key] = value
     return [key]
 
@@ -175,9 +214,7 @@ def _cases(
     items = nodes["cases"].value
     if not isinstance(items, list) or not items:
         nodes["cases"].fail("cases must be a list of mappings, as in [{K: 10}, {K: 20, F: 3}].")
-    cases = [
-        flattened(mapping(item, "a case", [*MODEL_KEYS, "params", *keywords])) for item in items
-    ]
+    cases = [_entries(item, "a case", [*MODEL_KEYS, "params"], keywords) for item in items]
     seen, read = set(), []
     for item, case in zip(items, cases, strict=True):
         read.append(_given(case, readers))

@@ -8,6 +8,7 @@ from cea_zf.config.tree import Node
 from cea_zf.config.values import text
 from cea_zf.keys.columns import RESULT_NAMES
 from cea_zf.keys.keywords import Keywords
+from cea_zf.keys.point import keyword_name, public_name
 from cea_zf.metrics.quantities import quantity
 
 
@@ -30,7 +31,9 @@ def checked_name(node: Node) -> str:
     name = text(node, "a keyword under params")
     if not name.isidentifier() or name.startswith("_"):
         node.fail(f"params has {node.shown()}, but a keyword begins with a letter, as ridge does.")
-    if name.lower() in map(str.lower, (*ALL_KEYS, *RESULT_NAMES)) or quantity(name):
+    if (name := keyword_name(name)).lower() in map(
+        str.lower, (*ALL_KEYS, *RESULT_NAMES)
+    ) or quantity(name):
         node.fail(
             f"params has {name}, which is a key or column of ceazf. If you mean that, move it out "
             "of params. If not, rename the plug-in's keyword."
@@ -41,7 +44,9 @@ def checked_name(node: Node) -> str:
 def check_taken(name: str, node: Node, functions: Collection[Keywords]) -> None:
     """Every keyword must reach a plug-in."""
     if not any(keywords.takes(name) for keywords in functions):
-        offered = sorted({other for keywords in functions for other in keywords.names})
+        offered = sorted({public_name(other) for keywords in functions for other in keywords.names})
         those = f"They take {listing(offered)}." if offered else "Add it to your function."
         hint = suggestion(name, offered) + those
+        if name != (name := public_name(name)):
+            hint = "If you mean the key of ceazf, move it out of params."
         node.fail(f"no plug-in that is listed with it takes the keyword {name}. {hint}")

@@ -65,7 +65,7 @@ def checked_plot(
         and any(p.layout not in (*LAYOUTS, "sites") for p in points)
     ):
         at("x", "kind").fail(
-            "a layout plug-in gives no distance_km. Plot against gain_db or geometry_db."
+            "given gains and channels have no distance_km. Plot against gain_db or geometry_db."
         )
     if plot.kind == "map" and not config.uses_sites:
         at("kind").fail("plot has kind: map, which needs a site file. Add `sites: FILE`.")
@@ -102,7 +102,8 @@ def _check_keys(config: Config, at: Callable[..., Node]) -> None:
 
 
 def _spelled(config: Config, at: Callable[..., Node]) -> PlotSpec:
-    plot, swept = config.plot, (*MODEL_KEYS, *config.columns.params, "theta_db")
+    keywords = config.columns.params
+    plot, swept = config.plot.preferring(keywords), (*MODEL_KEYS, *keywords, "theta_db")
     kind = plot.implied_kind
 
     def name(key: str, word: str | None, options: Collection[str]) -> str | None:

@@ -1,13 +1,16 @@
 """A config after reading. The manifest stores it in this form, so fields are only ever added."""
 
 import re
+from collections.abc import Collection
 
 from pydantic import Field, field_validator
 
 from cea_zf.base.frozen import Frozen
 from cea_zf.keys.columns import DETAILS, Columns
-from cea_zf.keys.point import Point
+from cea_zf.keys.point import Point, preferring
 from cea_zf.metrics.quantities import Metric, Quantity, metrics_of, percentile_of, quantity
+from cea_zf.network.given import FILE_LAYOUT
+from cea_zf.pools.spec import PoolRecord, PoolSpec
 from cea_zf.sites.spec import SiteSpec
 
 CDF_AXES, PROFILE_AXES = ("rate", "sir_db"), DETAILS[:3]
@@ -42,6 +45,12 @@ class PlotSpec(Frozen):
         tells = {"cdf": self.x in CDF_AXES, "profile": self.x in PROFILE_AXES, "heatmap": self.z}
         return self.kind or next((kind for kind, holds in tells.items() if holds), None)
 
+    def preferring(self, keywords: Collection[str]) -> "PlotSpec":
+        """With these keywords as its axes, where they have the names of keys."""
+        x, panels = (name and preferring(keywords, name) for name in (self.x, self.panels))
+        y = tuple(preferring(keywords, name) for name in self.y)
+        return self.model_copy(update={"x": x, "y": y, "panels": panels})
+
     @property
     def metrics(self) -> list[str]:
         """The summary's metrics behind the `quantities`."""
@@ -57,7 +66,8 @@ class PlotSpec(Frozen):
 class Config(Frozen):
     """`columns` are those that a run begun by it gets.
 
-    `source` and `folder` say where the config came from, and are not stored.
+    source: where the config came from. folders: where the files of `sites` and `channels` are
+    looked for. pools: of the layouts that give one. These three are not stored with it.
     """
 
     name: str
@@ -70,11 +80,13 @@ class Config(Frozen):
     coherence_symbols: int | None = None
     details: bool = False
     sites: SiteSpec | None = None
+    channels: PoolSpec | None = None
     plot: PlotSpec = PlotSpec()
     points: tuple[Point, ...]
     columns: Columns = Columns()
     source: str = Field(default="the config", exclude=True)
-    folder: str = Field(default=".", exclude=True)
+    folders: dict[str, str] = Field(default_factory=dict, exclude=True)
+    pools: dict[str, PoolRecord] = Field(default_factory=dict, exclude=True)
 
     @field_validator("name")
     @classmethod
@@ -82,9 +94,16 @@ class Config(Frozen):
         """Also for a config from a manifest or a file's stem: it names the files that we write."""
         return re.sub(UNSAFE_IN_NAME, "_", name) or "run"
 
+    def model_post_init(self, context: object) -> None:
+        vars(self)["plot"] = self.plot.preferring(self.columns.params)
+
     @property
     def uses_sites(self) -> bool:
         return any(point.layout == "sites" for point in self.points)
+
+    @property
+    def uses_channel_file(self) -> bool:
+        return bool(self.channels) and FILE_LAYOUT in self.pools
 
     @property
     def metrics(self) -> dict[str, Metric]:

@@ -27,6 +27,7 @@ from cea_zf.keys.declare import Between
 from cea_zf.keys.point import MODEL_KEYS, THETA
 from cea_zf.metrics.quantities import METRICS, POPULATIONS, QUANTITIES, RATE, quantity
 from cea_zf.phy.precoders import PRECODERS
+from cea_zf.pools.spec import AXES, HOLDS, SIONNA, PoolSpec
 from cea_zf.sites.coordinates import KM_PER_UNIT
 from cea_zf.sites.spec import SiteSpec
 from cea_zf.sites.systems import system
@@ -35,9 +36,13 @@ KINDS = ("curves", "cdf", "profile", "heatmap", "map", *OF_THE_PAPER)
 _KIND_HINTS = dict.fromkeys(("line", "lines", "bar", "scatter"), "That is curves.")
 _KIND_HINTS |= dict.fromkeys(("contour", "surface", "grid"), "For two swept keys, use heatmap.")
 _KIND_HINTS |= dict.fromkeys(("histogram", "ecdf", "ccdf", "pdf"), "For a distribution, use cdf.")
+_AXIS_HINTS = dict.fromkeys(("time", "subcarrier", "frequency", "symbol"), "That is snapshot.")
+_AXIS_HINTS |= dict.fromkeys(("bs", "tx", "cell", "sector", "base_station"), "That is station.")
+_AXIS_HINTS |= dict.fromkeys(("ue", "ut", "rx"), "That is user.") | {"batch": "That is network."}
 WIDTHS = {"column": 3.5, "page": 7.16}  # inches, of IEEE's journals
 # `--set` gives these their value as typed, with no YAML in it but quotes around all.
-TEXT_SETTINGS = ("name", "title", "plot.title", "sites", "sites.file", "sites.part", "sites.id")
+TEXT_SETTINGS = {"name", "title", "plot.title", "sites", "sites.file", "sites.part", "sites.id"}
+TEXT_SETTINGS |= {"channels", "channels.file"}
 
 
 @reader(type="string")
@@ -174,6 +179,39 @@ def _sites(node: Node, key: str) -> SiteSpec:
     return SiteSpec(**given)
 
 
+@reader(anyOf=[{"const": SIONNA}, {"type": "array", "items": {"enum": list(AXES)}}])
+def _axes(node: Node, key: str) -> tuple[str, ...]:
+    if isinstance(node.value, list):
+        return tuple(choice(AXES, hints=_AXIS_HINTS)(item, "an axis") for item in node.value)
+    hint = " Or list the axes in brackets, as in [station, user, antenna]."
+    return (choice([SIONNA], hint)(node, key),)
+
+
+@reader(**several(text).schema)
+def _variable(node: Node, key: str) -> tuple[str, ...]:
+    if len(names := several(text)(node, key)) > 2:
+        node.fail("variable takes one name, or two for the real and the imaginary part.")
+    return names
+
+
+_CHANNELS: dict[str, Reader[Any]] = {
+    "file": several(exact_text),
+    "variable": _variable,
+    "axes": _axes,
+    "holds": choice(HOLDS),
+    "offset_db": number(Between(-300, 300)),
+    "min_gain_db": optional(number(Between(-400, 100))),
+}
+
+
+@reader(anyOf=[_CHANNELS["file"].schema, _section(_CHANNELS)])
+def _channels(node: Node, key: str) -> PoolSpec:
+    nodes = mapping(node, key, _CHANNELS) if isinstance(node.value, tuple) else {"file": node}
+    if "file" not in nodes:
+        node.fail("channels needs a file, as in {file: traced.npy, axes: sionna}.")
+    return PoolSpec(**read_each(nodes, _CHANNELS))
+
+
 @reader(**number(Between(0.001, 99.999)).schema)
 def _percent(node: Node, key: str) -> float:
     percent = float(number(Between(0.001, 99.999))(node, key))
@@ -193,7 +231,8 @@ OTHER_READERS: dict[str, Reader[Any]] = {
     "details": flag,
     "coherence_symbols": optional(number(Between(1, 10**9, whole=True))),
     "sites": optional(_sites),
+    "channels": optional(_channels),
     "plot": _plot,
 }
-SECTIONS = {"plot": _PLOT, "sites": _SITES}
+SECTIONS = {"plot": _PLOT, "sites": _SITES, "channels": _CHANNELS}
 ALL_KEYS = (*MODEL_KEYS, "params", "cases", *OTHER_READERS)

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 from cea_zf.base.text import listing
 from cea_zf.config.params import check_taken
+from cea_zf.config.pools import Pools
 from cea_zf.config.settings import ALL_KEYS
 from cea_zf.config.tree import Node
 from cea_zf.engines.checks import problems
 from cea_zf.keys.keywords import Functions, Keywords, chosen, named_by
-from cea_zf.keys.point import FIRST_KEYS, KEYS, MODEL_KEYS, Point
+from cea_zf.keys.point import FIRST_KEYS, KEYS, MODEL_KEYS, Point, public_name
 
 MOST_POINTS = 10_000
 log = logging.getLogger(__name__)
@@ -26,7 +27,7 @@ class Given(NamedTuple):
 
 
 def points_of(
-    cases: Sequence[Mapping[str, Given]], root: Node, functions: Functions
+    cases: Sequence[Mapping[str, Given]], root: Node, functions: Functions, pools: Pools
 ) -> tuple[Point, ...]:
     """Each case's product of values. A case holds all keys, those of the top level too."""
 
@@ -52,14 +53,14 @@ def points_of(
         rows = [
             dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())
         ]
-        made = [_completed(row, nodes, named(row)) for row in rows]
+        made = [_completed(row, nodes, named(row), pools) for row in rows]
         for name, node in keywords.items():
             offered.setdefault(name, (node, set()))[1].update(
                 k for r in rows for k in named(r).values()
             )
         _check_applying(case, made)
         for point in made:
-            _check(point, nodes, root)
+            _check(point, nodes, root, functions)
             if point.K <= point.N:
                 points[point] = None
             else:
@@ -70,6 +71,8 @@ def points_of(
         nodes.get("K", nodes.get("N", root)).fail(
             f"K must be at most N, but the sweep has only {listing(skipped, 3)}. "
             "Raise N or lower K."
+            + f" K is {KEYS['K'].default} unless you give it."
+            * ("K" not in nodes)
         )
     if skipped:
         log.warning("%s: skipping the points with K > N: %s.", root.where, listing(skipped, 4))
@@ -77,29 +80,44 @@ def points_of(
 
 
 def _completed(
-    values: Mapping[str, Any], nodes: Mapping[str, Node], takers: Mapping[str, Keywords]
+    values: Mapping[str, Any],
+    nodes: Mapping[str, Node],
+    takers: Mapping[str, Keywords],
+    pools: Pools,
 ) -> Point:
     """The point with the defaults that other keys call for."""
     model = {name: value for name, value in values.items() if name in KEYS}
+    present = {name for name in nodes if values.get(name, True) is not None}
+    implied = {n: v for n, k in KEYS.items() for cause, v in k.implied.items() if cause in present}
     presets: dict[str, Any] = {}
     for name, value in model.items():
         presets |= preset(value) if (preset := KEYS[name].presets) else {}
     # A preset never takes the place of its other spelling, as isd_m would of density_per_km2.
     for name in (name for name in model if KEYS[name].lenient):
         presets = {k: v for k, v in presets.items() if KEYS[name].only_if.get(k) != (None,)}
-    present = {name for name in nodes if values.get(name, True) is not None}
-    implied = {n: k.implied[0] for n, k in KEYS.items() if k.implied and k.implied[1] in present}
     for key, keywords in takers.items():
         for name in set(keywords.required) - values.keys():
-            nodes[key].fail(f"{values[key]} needs {name}. Add `params: {{{name}: ...}}`.")
+            word = public_name(name)
+            nodes[key].fail(f"{values[key]} needs {word}. Add `params: {{{word}: ...}}`.")
     params = chosen(list(takers.values()), {n: v for n, v in values.items() if n not in KEYS})
     defaults = tuple(dict(pair for k in takers.values() for pair in k.defaults).items())
-    return Point(**{**presets, **implied, **model}, params=params, defaults=defaults)
+    point = Point(**{**presets, **implied, **model}, params=params, defaults=defaults)
+    if pool := pools.of(point):
+        presets |= pool.presets
+        return Point(**{**presets, **implied, **model}, params=params, defaults=defaults)
+    return point
 
 
-def _check(point: Point, nodes: Mapping[str, Node], root: Node) -> None:
-    if point.layout == "sites" and "sites" not in nodes:
-        nodes["layout"].fail("layout: sites needs a site file. Add `sites: FILE`.")
+def _check(point: Point, nodes: Mapping[str, Node], root: Node, functions: Functions) -> None:
+    files = KEYS["layout"].implied  # each key that names a file, and the layout of its name
+    is_plugin = point.layout in functions.get("layout", {})
+    if point.layout in files and point.layout not in nodes and not is_plugin:
+        kind = point.layout[:-1]
+        nodes["layout"].fail(
+            f"layout: {point.layout} needs a {kind} file. Add `{point.layout}: FILE`."
+        )
+    if files.keys() <= nodes.keys() and "layout" not in nodes:
+        nodes["channels"].fail("sites and channels each give the network. Remove one.")
     for key, message in problems(point):
         place_of(key, nodes, root).fail(message)
 

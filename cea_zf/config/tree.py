@@ -13,6 +13,7 @@ from typing import NoReturn
 import yaml
 
 from cea_zf.errors import InputError
+from cea_zf.network.pool import Pool
 
 MOST_NODES = 100_000
 MOST_DEPTH = 20
@@ -81,6 +82,11 @@ def from_python(value: object, where: str) -> Node:
     if isinstance(value, Mapping):
         pairs = ((from_python(k, where), from_python(v, where)) for k, v in value.items())
         return Node(tuple(pairs), where)
+    if isinstance(value, Pool) or getattr(value, "ndim", 0) > 1:
+        raise InputError(
+            f"{where}: takes no array or Pool as a value. Save the array with np.save and name "
+            "that file under channels, or return the Pool from a function with @cea_zf.layout."
+        )
     if isinstance(value, os.PathLike):
         value = os.fsdecode(value)
     if (

@@ -47,6 +47,7 @@ _OTHER_NAMES = {"m": "N", "antennas": "N", "users": "K", "trials": "drops", "ite
 _OTHER_NAMES |= dict.fromkeys(("log", "times", "ratio", "multiply"), "factor")
 _OTHER_NAMES |= dict.fromkeys(("sheet", "layer", "member", "variable"), "part")
 _OTHER_NAMES |= dict.fromkeys(("epsg", "srid", "projection", "proj"), "crs")
+_OTHER_NAMES |= dict.fromkeys(("dims", "dimensions", "order"), "axes")
 _ALIASES = {"τ2": "tau2", "τ2_ratio": "tau2_ratio", "α": "alpha", "θ": "theta_db"}
 _ALIASES |= {"θ_db": "theta_db", "center": "centre"}
 _DENSITY = "Use density_per_km2. Our density is per km², so the paper's 1e-6 per m² is 1. "

@@ -13,7 +13,7 @@ from cea_zf.config.settings import ALL_KEYS, OTHER_READERS, SECTIONS
 from cea_zf.config.tree import Node
 from cea_zf.config.values import is_key, known_key, mapping
 from cea_zf.keys.columns import Columns
-from cea_zf.keys.point import PLUGGABLE, Point, declared
+from cea_zf.keys.point import PLUGGABLE, Point, declared, preferring
 from cea_zf.phy.precoders import Precoder
 
 FREE_KEYS = ("theta_db", "likely", "coherence_symbols")
@@ -30,7 +30,9 @@ def selected(
     keywords = [name for point in points for name, _ in point.defaults + point.params]
     chosen = list(points)
     for word, node in wanted:
-        key = known_key(Node(word, node.where), "the model keys", [*readers, *keywords])
+        key = known_key(
+            Node(preferring(keywords, word), node.where), "the model keys", [*readers, *keywords]
+        )
         values = readers.get(key, read_param)(node, key)
         if not any(point[key] in values for point in chosen):
             stored = listing(dict.fromkeys(declared(key).text(point[key]) for point in chosen), 12)
@@ -56,7 +58,7 @@ def viewed(
     plot: dict[str, Node] = {}
     wanted = []
     for dotted, node in changes:
-        outer, _, inner = dotted.partition(".")
+        outer, _, inner = preferring(config.columns.params, dotted).partition(".")
         name = Node(outer, node.where)
         key = known_key(name, "the config", ALL_KEYS) if is_key(name, ALL_KEYS) else None
         if key == "plot" and not inner:

@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-from cea_zf.base.text import counted
+from cea_zf.base.labels import counted
 from cea_zf.channels.choice import channel_model
 from cea_zf.config.schema import Config
 from cea_zf.config.sweep import Given, place_of
@@ -14,6 +14,7 @@ from cea_zf.engines.models import MODELS
 from cea_zf.keys.declare import Problem, Study
 from cea_zf.keys.keywords import Functions
 from cea_zf.keys.point import KEYS, Point
+from cea_zf.network.given import FILE_LAYOUT
 from cea_zf.phy.csi import pilot_symbols
 
 log = logging.getLogger(__name__)
@@ -52,6 +53,10 @@ def warn_of_config(
             idle[name] = key.matters[1]
     if not config.uses_sites:
         idle["sites"] = "it needs layout: sites"
+    if FILE_LAYOUT in layouts:
+        idle["channels"] = "your layout plug-in has that name, and wins"
+    elif not config.uses_channel_file:
+        idle["channels"] = f"it needs layout: {FILE_LAYOUT}"
     if not any(MODELS[point.model].uses_engine for point in points):
         idle["engine"] = "no network is simulated"
     for name, reason in idle.items():

@@ -25,6 +25,7 @@ def problems(point: Point) -> Iterator[Problem]:
             "scenario",
             f"scenario: {point.scenario} cannot apply to the gains of {point.layout}. Remove it.",
         )
+    yield from channel_model(point).problems(point)
     if point.scenario in SCENARIOS and point.snr_1km_db is not None:
         yield Problem(
             "snr_1km_db",

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from cea_zf.channels.choice import channel_model
+from cea_zf.keys.point import Point
 from cea_zf.network.drop import block_size
 
 
@@ -31,12 +33,13 @@ class Size:
         return min(self.B, block_size(self.U, self.K))
 
 
-def vectors_of_all_links(size: Size, realisations: int, has_covariance: bool) -> Cost:
+def vectors_of_all_links(point: Point, size: Size) -> Cost:
     """Of one set of beams in one channel realisation, where every link has an N-antenna vector."""
-    N, m = size.N, size.m
-    seconds = size.B * (5e-4 + 2e-8 * size.U * N)
-    held = 48.0 * size.U * (N + size.K) + 64.0 * m * (N + m)
-    if has_covariance:
-        seconds += size.B * size.U * N * N * (1e-7 / realisations + 5e-9)
+    N, m, model = size.N, size.m, channel_model(point)
+    seconds, held = model.cost(point, size.U)
+    seconds += 5e-4 + 2e-8 * size.U * N
+    held += 48.0 * size.U * (N + size.K) + 64.0 * m * (N + m)
+    if model.has_covariance:
+        seconds += size.U * N * N * (1e-7 / point.fades + 5e-9)
         held += N * N * (90.0 * size.U + 100.0 * max(m, 256))
-    return Cost(seconds, held)
+    return Cost(size.B * seconds, held)

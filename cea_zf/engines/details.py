@@ -21,11 +21,13 @@ def details_of(
         "other_cells": [r.leakage + r.interference for r in all_received],
         "noise": [np.full(drop.U, r.noise) for r in all_received],
     }
-    columns = {
-        "distance_km": drop.serving_distance_km(),
-        "gain_db": 10 * np.log10(drop.serving_gain * unit),
-        "geometry_db": 10 * np.log10(drop.serving_gain / others),
-    } | {name: np.minimum(np.multiply(v, unit), 1e38) for name, v in powers.items()}
+    with np.errstate(divide="ignore", invalid="ignore"):  # a pool's user may hear no other cell
+        columns = {
+            "distance_km": drop.serving_distance_km(),
+            "gain_db": 10 * np.log10(drop.serving_gain * unit),
+            "geometry_db": 10 * np.log10(drop.serving_gain / others),
+        }
+    columns |= {name: np.minimum(np.multiply(v, unit), 1e38) for name, v in powers.items()}
     shape = (len(all_received), drop.B, drop.K)
     return {
         name: np.broadcast_to(values.reshape(-1, *shape[1:]), shape)[:, cells].astype(np.float32)

@@ -69,10 +69,12 @@ class Setup:
 class Sample:
     """One drop's C reported cells: numbers [C], areas in km² [C], and for each of P points the
     SIRs [P, C, K], whether the cap on the known set bit [P, C], and the users nulled [P, C].
-    Each of the `details` is [P, C, K], and `edge_rates` has each point's edge rates, if any."""
+    Each of the `details` is [P, C, K], and `edge_rates` has each point's edge rates, if any.
+    Each cell's first `served` [C] slots hold a user, and the others are not stored."""
 
     cell: Array
     area: Array
+    served: Array
     sir: Array
     capped: Array
     nulled: Array
@@ -85,11 +87,12 @@ def _network(points: Sequence[Point], setup: Setup, streams: Streams) -> Sample:
     drop = setup.world.drop(points[0], streams, engine.merges_far_cells)
     all_received = received_powers_of(points, setup.precoders, drop)
     average_realisations(partial(engine.transmit, drop), all_received)
-    cell, users = np.flatnonzero(drop.reported), drop.reported.repeat(drop.K)
+    cell, users = np.flatnonzero(drop.reported), drop.reported.repeat(drop.K) & drop.is_served
     sir = np.array([MODELS[r.point.model].sir(drop, r) for r in all_received], np.float32)
     return Sample(
-        cell,
+        drop.numbers[cell],
         drop.area_km2[cell],
+        drop.served[cell],
         sir.reshape(len(points), drop.B, drop.K)[:, cell],
         np.array([received.capped for received in all_received])[:, cell],
         np.array([received.nulled for received in all_received])[:, cell],
@@ -108,6 +111,7 @@ def _typical_user(points: Sequence[Point], setup: Setup, streams: Streams) -> Sa
     return Sample(
         np.arange(first.cells),
         np.full(first.cells, 1 / first.density),
+        np.full(first.cells, first.K),
         sir.reshape(len(points), first.cells, first.K),
         np.zeros((len(points), first.cells), bool),
         np.zeros((len(points), first.cells), np.intp),

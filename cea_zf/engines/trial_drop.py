@@ -1,4 +1,4 @@
-"""Warnings that only a drop can give: of a plug-in's gains, and of links beyond a model's range."""
+"""Warnings that only a drop can give: of given gains, and of links beyond a model's range."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -7,22 +7,35 @@ import numpy as np
 
 from cea_zf.base.groups import grouped
 from cea_zf.base.streams import Streams, Use
+from cea_zf.engines.pool_checks import LEAST_SNR_DB, pool_warnings
 from cea_zf.engines.world import World
 from cea_zf.keys.point import Point
 from cea_zf.network.drop import Drop
 from cea_zf.network.layouts import layout_of
+from cea_zf.network.pool import UserPool
+from cea_zf.network.pool_drop import PoolDrop
 from cea_zf.network.tr38901 import LONGEST_LINK_KM, SCENARIOS
 
 _MOST_TRIALS = 20
-_LEAST_SNR_DB = -30
 
 
 def trial_warnings(points: Sequence[Point], world: World) -> Iterator[str]:
     given = [point for point in points if point.layout in world.given]
+    pools: dict[str, tuple[UserPool, list[Point]]] = {}
     for same in grouped(given, world.key)[:_MOST_TRIALS]:
         drop = world.drop(same[0], Streams(0, 0))
-        if slip := _slip(drop) or _drowned(drop, same):
+        if isinstance(drop, PoolDrop):
+            for point in same:
+                drop.noise(point)
+            # A pool that stays the same over a sweep is described once.
+            sharing = pools.setdefault(
+                f"{drop.pool.name} {drop.pool.source.shape}", (drop.pool, [])
+            )
+            sharing[1].extend(same)
+        elif slip := _slip(drop) or _drowned(drop, same):
             yield f"the layout plug-in {same[0].layout} {slip}"
+    for pool, same in pools.values():
+        yield from pool_warnings(pool, same)
     in_scenarios = [point for point in points if point.scenario in SCENARIOS]
     for same in grouped(in_scenarios, lambda p: (p.scenario, p.layout, p.density))[:_MOST_TRIALS]:
         if share := _share_too_far(same[0], world):
@@ -57,10 +70,10 @@ def _slip(drop: Drop) -> str | None:
 
 def _drowned(drop: Drop, points: Sequence[Point]) -> str | None:
     noise = max(drop.noise(point) for point in points)
-    if np.median(drop.serving_gain) >= noise * 10 ** (_LEAST_SNR_DB / 10):
+    if np.median(drop.serving_gain) >= noise * 10 ** (LEAST_SNR_DB / 10):
         return None
     return (
-        f"gives a median SNR below {_LEAST_SNR_DB} dB. Its gains hold the path loss, so snr_1km_db "
+        f"gives a median SNR below {LEAST_SNR_DB} dB. Its gains hold the path loss, so snr_1km_db "
         "is the SNR at a gain of 0 dB. Check the gains, and give bs_power_dbm for a link budget."
     )
 

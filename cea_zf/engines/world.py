@@ -2,14 +2,18 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from cea_zf.base.streams import Streams
 from cea_zf.channels.choice import channel_model
 from cea_zf.keys.declare import Stage
 from cea_zf.keys.point import Point
+from cea_zf.network.cluster_drop import ClusterDrop
+from cea_zf.network.clusters import BYTES_PER_LINK
 from cea_zf.network.drop import Drop
-from cea_zf.network.given import GivenDrop, GivenLayout
+from cea_zf.network.given import GivenLayout
 from cea_zf.network.layouts import Network, layout_of
+from cea_zf.network.pool_drop import PoolDrop
 from cea_zf.network.power_law import PowerLawDrop
 from cea_zf.network.scenario import SECTORS, ScenarioDrop
 from cea_zf.network.tr38901 import SCENARIOS
@@ -31,19 +35,27 @@ def merging_reach(point: Point, stations: int) -> float | None:
     )
 
 
+class _Trial(NamedTuple):
+    stations: int
+    users: int
+    has_channels: bool
+
+
 @dataclass(frozen=True)
 class World:
-    """What drops are made from besides their point: a run's sites, and its layout plug-ins."""
+    """What drops are made from besides their point: a run's sites, and its given layouts."""
 
     sites: Network | None = None
     given: Mapping[str, GivenLayout] = field(default_factory=dict)
-    _sizes: dict[Hashable, int] = field(default_factory=dict)
+    _trials: dict[Hashable, _Trial] = field(default_factory=dict)
 
     def key(self, point: Point) -> Hashable:
         """Points that agree in this have the same drops."""
         layout = self.given.get(point.layout)
         arguments = tuple(layout.arguments(point).items()) if layout else ()
-        return point.upto(Stage.DROP), arguments, self.reach(point)
+        # A pool's gains are means over the antennas in use, so each N has its own cells.
+        N = point.N if layout and self._trial(point).has_channels else None
+        return point.upto(Stage.DROP), arguments, N, self.reach(point)
 
     def reach(self, point: Point) -> float | None:
         """How far from a base station the links must be kept apart, if not everywhere."""
@@ -51,23 +63,33 @@ class World:
 
     def drop(self, point: Point, streams: Streams, merge_far_cells: bool = False) -> Drop:
         if point.layout in self.given:
-            return GivenDrop(point, self.given[point.layout], streams)
+            return self.given[point.layout].drop(point, streams)
         layout = layout_of(point, self.sites)
         if point.scenario in SCENARIOS:
-            return ScenarioDrop(point, layout, streams)
+            return (ClusterDrop if point.release else ScenarioDrop)(point, layout, streams)
         return PowerLawDrop(point, layout, streams, self.reach(point) if merge_far_cells else None)
 
     def stations(self, point: Point) -> int:
-        """On average. A plug-in is asked for a drop, which also shows its faults early."""
-        if point.layout not in self.given:
-            return layout_of(point, self.sites).stations(point) * sectors(point)
-        if (key := self.key(point)) not in self._sizes:
-            self._sizes[key] = self.drop(point, Streams(0, 0)).B
-        return self._sizes[key]
+        """On average."""
+        if point.layout in self.given:
+            return self._trial(point).stations
+        return layout_of(point, self.sites).stations(point) * sectors(point)
 
-    def reported(self, point: Point) -> int:
-        some = None if point.layout in self.given else layout_of(point, self.sites).reported
-        return some * sectors(point) if some else self.stations(point)
+    def reported_users(self, point: Point) -> int:
+        """On average."""
+        if point.layout in self.given:
+            return self._trial(point).users
+        some = layout_of(point, self.sites).reported
+        return point.K * (some * sectors(point) if some else self.stations(point))
+
+    def _trial(self, point: Point) -> _Trial:
+        """A given layout is asked for a drop, which also shows its faults early."""
+        layout = self.given[point.layout]
+        if (key := (point.upto(Stage.DROP), *layout.arguments(point).items())) not in self._trials:
+            drop = layout.drop(point, Streams(0, 0))
+            has_channels = isinstance(drop, PoolDrop) and drop.pool.antennas > 0
+            self._trials[key] = _Trial(drop.B, int(drop.served.sum()), has_channels)
+        return self._trials[key]
 
     def cost(self, point: Point) -> tuple[float, float]:
         """About how many seconds a drop and its gains take, and how many bytes it holds."""
@@ -76,5 +98,7 @@ class World:
         if point.shadowing_db == 0:
             pairs = B * (B + 500 * point.K) if self.reach(point) else B * U
             return 2e-3 + 2e-6 * U + 8e-9 * pairs, 200.0 * U
+        if point.release:
+            return 0.05 + 1.2e-5 * B * U, 2e8 + U * B * (4 + BYTES_PER_LINK / SECTORS)
         copies = 8 if point.layout in self.given else 1
         return 2e-3 + 2e-6 * U + 5e-5 * B + 5e-8 * B * U, 3e7 + U * (200 + 4.0 * copies * B)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.text import counted
+from cea_zf.base.labels import counted
 from cea_zf.config.schema import PlotSpec
 from cea_zf.figures.labels import (
     REFINES,
@@ -43,6 +43,7 @@ class Chart:
     levels: dict[str, float]
     spec: PlotSpec
     paired: str = ""
+    runs: Sequence[Results] = ()
 
     @property
     def ys(self) -> list[str]:
@@ -55,6 +56,7 @@ class Chart:
             parts[1] = "By the paper's formulas"
         elif intervals and self.rows["ci_low"].notna().any():
             parts.append(f"{intervals}: 95% intervals{self.paired}")
+        parts += dict.fromkeys(run.pool_note.rstrip(".") for run in self.runs)
         return " ".join(
             f"{part}."
             for part in (*parts[:1], rate_kinds(points_in(self.rows)), *parts[1:])
@@ -107,7 +109,7 @@ def chart_of(runs: Sequence[Results], x: str, shown: Sequence[Quantity]) -> Char
     labels = {
         name: in_unit(for_noise(label, points), first.config.plot) for name, label in labels.items()
     }
-    return Chart(rows, x, labels, levels, first.config.plot, pairing(runs) * bool(levels))
+    return Chart(rows, x, labels, levels, first.config.plot, pairing(runs) * bool(levels), runs)
 
 
 def curves_chart(runs: Sequence[Results]) -> Chart:

@@ -50,9 +50,7 @@ def cdf_chart(runs: Sequence[Results]) -> Chart:
     x, tables = spec.x or "rate", [item for run in runs for item in _tables(run).items()]
     factors = {point: rate_factor(point, spec) if x == "rate" else 1 for point, _ in tables}
     ends = [
-        measure(files[:3], point.K, (), (likely,))
-        .estimates[spec.population, f"rate{likely}", None]
-        .value
+        measure(files[:3], (), (likely,)).estimates[spec.population, f"rate{likely}", None].value
         * factors[point]
         for point, files in tables
         for likely in (99.9, 0.5)
@@ -67,13 +65,13 @@ def cdf_chart(runs: Sequence[Results]) -> Chart:
     def rows(run: Results) -> Iterator[tuple[Point, str, Any, Any]]:
         for point, files in _tables(run).items():
             theta_db = _in_db(np.minimum(at / factors[point], 100)) if x == "rate" else at
-            found = measure(files, point.K, theta_db.tolist(), ()).estimates
+            found = measure(files, theta_db.tolist(), ()).estimates
             for place, theta in zip(at, theta_db, strict=True):
                 value, least, most = found[spec.population, "coverage", theta]
                 yield point, "cdf", place, (1 - value, 1 - most, 1 - least)
 
     labels = {"x": in_unit(for_noise(_LABELS[x], factors), spec), "cdf": "Share of users below"}
-    return Chart(joined(runs, lambda run: _frame(run, rows(run))), x, labels, {}, spec)
+    return Chart(joined(runs, lambda run: _frame(run, rows(run))), x, labels, {}, spec, runs=runs)
 
 
 def _in_db(rates: Array | float) -> Array:
@@ -95,7 +93,7 @@ def profile_chart(runs: Sequence[Results]) -> Chart:
     gap = f"Mean rate minus {value_text('precoder', baseline)}'s ({RATE})"
     labels = {"x": _LABELS[x], "mean_rate": f"Mean rate ({RATE})", "mean_rate_difference": gap}
     labels = {name: in_unit(label, spec) for name, label in labels.items()}
-    return Chart(rows, x, labels, {"mean_rate_difference": 0}, spec, pairing(runs))
+    return Chart(rows, x, labels, {"mean_rate_difference": 0}, spec, pairing(runs), runs)
 
 
 def _profile(run: Results, bins: Bins, baseline: str) -> Iterator[tuple[Point, str, Any, Any]]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from cea_zf.base.text import listing
 from cea_zf.config.schema import PlotSpec
 from cea_zf.keys.point import KEYS, Point, declared, follows_others
 from cea_zf.metrics.quantities import RATE
@@ -49,19 +50,20 @@ def fixed_setting(rows: pd.DataFrame, named: Collection[str] = ()) -> str:
     """Of the fixed keys: N, K, θ, those `named`, and every other that is not at its default."""
     values = {key: rows[key].dropna().unique() for key in swept(rows)[1:] if key != "bound"}
     differing, points = varying(rows), points_in(rows)
+    always = ("N", "K", "theta_db", *named)
     usual = {key: declared(key).default for key in values}
     for key, only in values.items():  # a scenario's name says what goes with it
         if len(only) == 1 and (presets := declared(key).presets) and key != "layout":
             usual |= presets(only[0])
-        if (implied := declared(key).implied) and implied[1] in values:  # τ² says that it is fixed
-            usual |= {key: implied[0], implied[1]: None} if list(only) == [implied[0]] else {}
+        for cause, value in declared(key).implied.items():  # τ² says that the CSI is fixed
+            usual |= {key: value, cause: None} if cause in values and list(only) == [value] else {}
     return describe(
         {
             key: only[0]
             for key, only in values.items()
             if len(only) == 1
             and key not in differing
-            and (key in ("N", "K", "theta_db", *named) or only[0] != usual[key])
+            and (key in always or declared(key).stated or only[0] != usual[key])
             and not follows_others(key, points)
         }
     )
@@ -117,6 +119,14 @@ def rate_kinds(points: Iterable[Point]) -> str:
         return "ergodic rates" if point.fades > 1 else "instantaneous rates"
 
     return " or ".join(dict.fromkeys(map(kind, points))).capitalize()
+
+
+def footnote(points: Collection[Point], pool_note: str) -> str:
+    """What a table must say of these points, as a figure's caption does."""
+    stated = (key for key, declared in KEYS.items() if declared.stated)
+    values = {key: dict.fromkeys(filter(None, (p[key] for p in points))) for key in stated}
+    settings = [f"{KEYS[key].label}: {listing(of)}." for key, of in values.items() if of]
+    return " ".join([f"{rate_kinds(points)}.", *settings, pool_note]).strip()
 
 
 def in_unit(label: str, spec: PlotSpec) -> str:

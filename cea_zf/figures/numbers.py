@@ -8,6 +8,7 @@ import pandas as pd
 
 from cea_zf.base.labels import number_text
 from cea_zf.base.text import plain
+from cea_zf.keys.point import public_name
 
 _ENDS = {"value": "", "ci_low": "_low", "ci_high": "_high", "theory": "_theory"}
 
@@ -15,11 +16,11 @@ _ENDS = {"value": "", "ci_low": "_low", "ci_high": "_high", "theory": "_theory"}
 def column_name(values: Mapping[str, Any], last: str = "") -> str:
     """As in cea_zf_K20_rate95. It has no character that TeX or a formula would read."""
     parts = [
-        f"{key}{number_text(value)}"
+        f"{public_name(key)}{number_text(value)}"
         if not isinstance(value, str)
         else value
         if key == "precoder"
-        else f"{key}_{value}"
+        else f"{public_name(key)}_{value}"
         for key, value in values.items()
         if value is not None
     ]
@@ -48,7 +49,7 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
         if is_numeric and column.map("{:.6g}".format, "ignore").nunique() < column.nunique():
             table = table.assign(**{name: column.map(number_text, "ignore")})
 
-    names = pd.Series(table.columns, dtype=object)
+    names = pd.Series(list(map(public_name, table.columns)), dtype=object)
     repeats = names.groupby(names).cumcount()
     unique = [f"{name}_{n + 1}" if n else name for name, n in zip(names, repeats, strict=True)]
     text = table.map(cell).to_csv(

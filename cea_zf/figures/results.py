@@ -8,13 +8,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cea_zf.base.text import counted
+from cea_zf.base.labels import counted
 from cea_zf.config.schema import Config, PlotSpec
 from cea_zf.errors import InputError
 from cea_zf.figures.labels import swept
 from cea_zf.keys.columns import Columns
 from cea_zf.keys.point import Point
 from cea_zf.metrics.quantities import RATE, Quantity, metric_named
+from cea_zf.network.given import FILE_LAYOUT
 from cea_zf.store.comparison import baselines, compare
 from cea_zf.store.folder import Folder
 from cea_zf.store.summary_file import columns_of, key_rows, points_in
@@ -59,6 +60,17 @@ class Results:
     @property
     def has_tables(self) -> bool:
         return bool(self.folder and self.folder.has_tables)
+
+    @property
+    def pool_note(self) -> str:
+        """What must be said of intervals that come from one fixed pool."""
+        pools = self.folder.manifest.pools if self.folder and self.folder.manifest else None
+        fixed = (
+            [FILE_LAYOUT] if pools is None else [n for n, pool in pools.items() if pool.is_fixed]
+        )
+        if not any(point.layout in fixed for point in self.config.points):
+            return ""
+        return "The intervals hold for this pool of users alone, and not for the area it came from."
 
     def with_tables(self, purpose: str) -> Folder:
         if not (self.folder and self.folder.tables.keys() & set(self.config.points)):

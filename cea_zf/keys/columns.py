@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from cea_zf.base.labels import number_text
-from cea_zf.keys.point import FIRST_KEYS, KEYS, MODEL_KEYS, Point
+from cea_zf.keys.point import FIRST_KEYS, KEYS, MODEL_KEYS, Point, keyword_name
 
 DETAILS = ("distance_km", "gain_db", "geometry_db", "signal", "own_cell", "other_cells", "noise")
 # No keyword of a plug-in can be a column of one of these names.
@@ -24,6 +24,10 @@ class Columns:
     text: tuple[str, ...] = ()
     details: bool = False
 
+    def __post_init__(self) -> None:
+        for names in ("params", "text"):
+            object.__setattr__(self, names, tuple(map(keyword_name, getattr(self, names))))
+
     @classmethod
     def of(
         cls, points: Collection[Point], named: Collection[str] = (), details: bool = False
@@ -32,7 +36,7 @@ class Columns:
         later = tuple(
             name
             for name in MODEL_KEYS[len(FIRST_KEYS) :]
-            if name in named or not all(point.has_default(name) for point in points)
+            if name in named or any(point.needs_column(name) for point in points)
         )
         taken = dict.fromkeys(name for point in points for name, _ in point.defaults + point.params)
         changed = {name for point in points for name, _ in point.params}

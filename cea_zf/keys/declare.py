@@ -100,13 +100,14 @@ class Key:
     matters: a test of a point and its `Study`, and why the key has no effect if none passes.
     lenient: whether a value that cannot apply gets only a warning, as it did in release 1.0.0.
     presets: the defaults of other keys that a value of this one calls for.
-    implied: another default, and the key whose presence in a config calls for it.
+    implied: for some keys, the other default that their presence in a config calls for.
     derived: the default, as a function of the point, where it follows from other keys.
     realistic: the values of real equipment, and what to tell someone who gives another.
     paper: the values under which the paper's analysis holds, if not all.
     refines: a key whose values this one qualifies, and with which it is named.
     pluggable: whether a value may be the name of a user's function.
     free: whether a stored run may be extended with values that it does not have yet.
+    stated: whether tables and figures name it wherever it applies, even at its default.
     """
 
     default: Any
@@ -121,13 +122,14 @@ class Key:
     matters: tuple[Callable[[Any, Study], bool], str] | None = None
     lenient: bool = False
     presets: Callable[[Any], Mapping[str, object]] | None = None
-    implied: tuple[object, str] | None = None
+    implied: Mapping[str, object] = field(default_factory=dict)
     derived: Callable[[Any], object] | None = None
     realistic: tuple[Between, str] | None = None
     paper: Collection[object] | None = None
     refines: str | None = None
     pluggable: bool = False
     free: bool = False
+    stated: bool = False
 
     @property
     def type(self) -> type:

@@ -10,7 +10,7 @@ from typing import Any, Protocol, TypeAlias
 
 from cea_zf.base.labels import number_text
 from cea_zf.keys.declare import Params
-from cea_zf.keys.point import Point
+from cea_zf.keys.point import Point, as_keywords, keyword_name, public_name
 
 WORD = r"[A-Za-z][A-Za-z0-9_.+-]{0,39}"
 _CONSTANTS = {"true": True, "false": False, "none": None}
@@ -30,6 +30,11 @@ class Keywords:
     floats: tuple[str, ...] = ()
     texts: tuple[str, ...] = ()
     any_name: bool = False
+
+    def __post_init__(self) -> None:
+        for names in ("names", "required", "floats", "texts"):
+            object.__setattr__(self, names, tuple(map(keyword_name, getattr(self, names))))
+        object.__setattr__(self, "defaults", as_keywords(self.defaults))
 
     @classmethod
     def of(cls, function: Callable[..., object], but: Container[str] = ()) -> "Keywords":
@@ -74,7 +79,7 @@ class Keywords:
                 arguments[name] = (
                     int(value) if value % 1 == 0 and name not in self.floats else value
                 )
-        return arguments
+        return {public_name(name): value for name, value in arguments.items()}
 
 
 class Function(Protocol):

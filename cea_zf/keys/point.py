@@ -13,6 +13,7 @@ _ON_TORUS = {"layout": ("ppp", "hex", "hardcore")}
 _PLACED = {"layout": (*_ON_TORUS["layout"], "sites")}  # and not given as gains by a plug-in
 _POWER_LAW = _PLACED | {"scenario": ("paper",)}
 _IN_SCENARIO = {"scenario": ("uma", "umi")}
+_WITH_CLUSTERS = {"fading": ("clusters",)}
 _BUDGET = {"bs_power_dbm": GIVEN}
 _NOISE_FIGURES = (Between(0, 20), "Receivers have 3 to 10 dB")
 _COMMON = {"layout": "hex", "cells": 16, "csi": "pilots", "power": "0.3", "user_power_dbm": 23.0}
@@ -71,7 +72,7 @@ class Point:
     )
     csi: str = key(
         "reuse", words("reuse", "fixed", "pilots", hints={"perfect": "Perfect CSI is `tau2: 0`."}),
-        "CSI model", "CSI: {}", decides=Stage.ESTIMATES, implied=("fixed", "tau2"),
+        "CSI model", "CSI: {}", decides=Stage.ESTIMATES, implied={"tau2": "fixed"},
         paper=("reuse", "fixed"),
     )
     tau2: float | None = key(
@@ -104,8 +105,9 @@ class Point:
         "Model", decides=Stage.POWERS,
     )
     layout: str = key(
-        "ppp", words(ppp="Poisson", hex="hexagonal", hardcore="hard-core", sites="sites"), "Layout",
-        implied=("sites", "sites"),
+        "ppp",
+        words(ppp="Poisson", hex="hexagonal", hardcore="hard-core", sites="sites", channels="file"),
+        "Layout", implied={"sites": "sites", "channels": "channels"},
         presets=lambda layout: {} if layout in _PLACED["layout"] else {"csi": "pilots"},
         paper=("ppp",), pluggable=True,
     )
@@ -207,7 +209,8 @@ class Point:
     )
     angular_spread_deg: float | None = key(
         None, Between(0, 90, open="low"), "Angular spread", "spread {}", unit="deg",
-        special={None: "independent fading"}, decides=Stage.ESTIMATES, optional=True, paper=(None,),
+        special={None: "independent fading"}, decides=Stage.ESTIMATES, optional=True,
+        only_if={"fading": ("rayleigh",)}, paper=(None,),
     )
     fades: int = key(
         1, Between(1, 100_000, whole=True), "Channel realisations per drop", "{} realisations",
@@ -241,9 +244,36 @@ class Point:
     downtilt_deg: float | None = key(
         12.0, Between(-30, 60), "Downtilt", "downtilt {}", unit="deg", only_if=_IN_SCENARIO
     )
+    fading: str = key(
+        "rayleigh",
+        words(
+            rayleigh="Rayleigh fading",
+            clusters="TR 38.901 clusters",
+            given="given channels",
+            hints=dict.fromkeys(("cdl", "scm", "3gpp", "38_901"), "TR 38.901's is clusters.")
+            | dict.fromkeys(("iid", "independent"), "Independent fading is rayleigh."),
+        ),
+        "Fading", presets=lambda fading: {"N": 64, "K": 10} if fading == "clusters" else {},
+        paper=("rayleigh",),
+    )
+    release: int | None = key(
+        19, Between(16, 19, whole=True), "Release of TR 38.901", "release {}",
+        only_if=_WITH_CLUSTERS, stated=True,
+    )
+    panel_rows: int | None = key(
+        4, Between(1, 64, whole=True), "Rows of ports in the panel", "{} rows of ports",
+        decides=Stage.ESTIMATES, only_if=_WITH_CLUSTERS,
+    )
+    subarray: int | None = key(
+        2, Between(1, 16, whole=True), "Elements per port", "{} elements per port",
+        only_if=_WITH_CLUSTERS,
+    )
     # fmt: on
 
     def __post_init__(self) -> None:
+        if self.params or self.defaults:
+            object.__setattr__(self, "params", tuple(sorted(as_keywords(self.params))))
+            object.__setattr__(self, "defaults", as_keywords(self.defaults))
         for name, declared in _CONDITIONAL.items():
             if getattr(self, name) is None or not declared.applies(self):
                 object.__setattr__(self, name, declared.default_at(self))
@@ -259,6 +289,9 @@ class Point:
 
     def has_default(self, name: str) -> bool:
         return bool(self[name] == KEYS[name].default_at(self))
+
+    def needs_column(self, name: str) -> bool:
+        return not self.has_default(name) or (KEYS[name].stated and self[name] is not None)
 
     @property
     def centre_users(self) -> int:
@@ -302,9 +335,32 @@ FIRST_KEYS = MODEL_KEYS[: MODEL_KEYS.index("pilot_plan") + 1]
 # A threshold is no model key, since it costs no simulation. But it is read and shown like one.
 THETA = Key(0.0, Between(-200, 200), "SIR threshold, θ", "θ = {}", unit="dB")
 
+# Release 1.1.0 let plug-ins have keywords of these names, so such a keyword wins over the key.
+LATER_NAMES = (*MODEL_KEYS[MODEL_KEYS.index("bound") + 1 :], "channels")
+_KEYWORD = "params."
+
 _RUN = Key(None, words(), "Run")  # in a figure of several
 _CONDITIONAL = {name: declared for name, declared in KEYS.items() if declared.only_if}
 _DECIDING = {s: attrgetter(*(name for name, k in KEYS.items() if k.decides <= s)) for s in Stage}
+
+
+def keyword_name(name: str) -> str:
+    """What a plug-in's keyword is called within the package, where no key has the same name."""
+    return _KEYWORD + name if name.lower() in LATER_NAMES else name
+
+
+def public_name(name: str) -> str:
+    """The inverse: what its function, its column and its label call it."""
+    return name.removeprefix(_KEYWORD)
+
+
+def as_keywords(params: Params) -> Params:
+    return tuple((keyword_name(name), value) for name, value in params)
+
+
+def preferring(keywords: Collection[str], word: str) -> str:
+    """What a user means by a word: one of these keywords, if that is its public name."""
+    return keyword_name(word) if keyword_name(word) in keywords else word
 
 
 def record_name(key: str, name: str) -> str:
@@ -322,7 +378,8 @@ def declared(name: str) -> Key:
     """The declaration behind a column that tells the rows of a summary apart."""
     if found := KEYS.get(name) or {"theta_db": THETA, "run": _RUN}.get(name):
         return found
-    return Key(None, Between(-1e300, 1e300), name, f"{name} = {{}}")  # a plug-in's keyword
+    label = public_name(name)  # of a plug-in's keyword
+    return Key(None, Between(-1e300, 1e300), label, f"{label} = {{}}")
 
 
 def follows_others(name: str, points: Collection[Point]) -> bool:

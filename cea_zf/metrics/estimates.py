@@ -57,15 +57,23 @@ class Measurement:
 class Chunk:
     """The n users of some whole drops: their SIRs, and their weight [2, n] in each population.
 
+    user: [n], each one's number in its cell, which may serve any number of them.
     nulled: [2, drops], the mean number of nulls of a user's base station, where it is recorded.
     """
 
     def __init__(
-        self, drop: Array, sir: Array, area: Array, capped: Array, nulled: Array | None = None
+        self,
+        drop: Array,
+        user: Array,
+        sir: Array,
+        area: Array,
+        capped: Array,
+        nulled: Array | None = None,
     ) -> None:
         self.nulled = nulled
-        self.sir, self.capped = sir, int(np.count_nonzero(capped))
+        self.sir, self.capped = sir, int(np.count_nonzero(capped & (user == 0)))
         self.starts = np.flatnonzero(np.diff(drop, prepend=-1))
+        self.cells = np.add.reduceat(user == 0, self.starts, dtype=float)
         self.weights = np.stack([np.ones(len(sir)), area])
         self.totals = np.add.reduceat(self.weights, self.starts, axis=1)
         self.bins = (sir.view(np.int32) >> _SHIFT).astype(np.intp)
@@ -73,6 +81,9 @@ class Chunk:
     def sums(self, values: Array) -> Array:
         """The weighted sum of `values` [n] in each drop, [2, drops]."""
         return np.add.reduceat(self.weights * values, self.starts, axis=1)
+
+    def rate_sums(self) -> Array:
+        return self.sums(np.log1p(self.sir, dtype=float) / np.log(2))
 
     def reaching(self, thresholds: Array) -> Iterator[tuple[Array, Array]]:
         """The weights at or above rising thresholds [2, d, T] and in all [2, d, 1].
@@ -108,6 +119,11 @@ class Ratio:
         self.drops += x.shape[1]
         if self._kept is not None:
             self._kept.append((x, w))
+
+    @property
+    def total(self) -> Array:
+        """Σx of each population."""
+        return np.asarray(self._moments[0])
 
     def deviations(self, population: int) -> Array:
         """[drops] or [drops, T]. To first order, the ratio's error is their sum."""
@@ -147,7 +163,6 @@ class Ratio:
 
 def measure_chunks(
     chunks: Iterable[Chunk],
-    K: int,
     theta_db: Sequence[float],
     likely: Sequence[float] = (95,),
     keep_drops: bool = False,
@@ -157,10 +172,11 @@ def measure_chunks(
     thetas = sorted(theta_db)
     thresholds = np.array([10 ** (theta / 10) for theta in thetas])
     histogram = _Histogram()
-    samples = capped = silent = 0
+    samples = cells = capped = silent = 0
+    lightest, heaviest = np.inf, 0.0  # of the drops' users per cell
     for chunk in chunks:
         sir = chunk.sir
-        rate.add(chunk.sums(np.log1p(sir, dtype=float) / np.log(2)), chunk.totals)
+        rate.add(chunk.rate_sums(), chunk.totals)
         level.add(chunk.sums(10 * np.log10(np.maximum(sir, 1e-45), dtype=float)), chunk.totals)
         for above, total in chunk.reaching(thresholds):
             covered.add(above, total)
@@ -168,6 +184,9 @@ def measure_chunks(
             nulled.add(chunk.nulled * chunk.totals, chunk.totals)
         histogram.add(chunk)
         samples, capped = samples + len(sir), capped + chunk.capped
+        cells += int(chunk.cells.sum())
+        loads = chunk.totals[0] / chunk.cells
+        lightest, heaviest = min(lightest, loads.min()), max(heaviest, loads.max())
         silent += len(sir) - int(np.count_nonzero(sir))
     percentiles = {
         (population, likely_rate(percent).name, None): _Percentile(
@@ -176,17 +195,23 @@ def measure_chunks(
         for percent in likely
         for i, population in enumerate(POPULATIONS)
     }
+    per_cell, with_load = samples / cells, Ratio(keep_drops)
     for chunk in chunks:
         for percentile in percentiles.values():
             percentile.add(chunk)
+        if lightest < heaviest:
+            with_load.add(
+                chunk.rate_sums() + _load_error(chunk, rate, samples, cells), chunk.totals
+            )
     estimates: dict[Key, Estimate] = {key: p.estimate() for key, p in percentiles.items()}
     deviations: dict[Key, Array] = {k: p.deviations() for k, p in percentiles.items() if keep_drops}
     # An SIR of 0, as the lemmas give for N ≤ K + K′, has no level in dB.
-    means = {"sum_rate": (rate, K), "mean_sir_db": (level, np.nan if silent else 1)}
+    means = {"sum_rate": (with_load if with_load.drops else rate, per_cell)}
+    means |= {"mean_sir_db": (level, np.nan if silent else 1)}
     means |= {"nulled": (nulled, 1)} if nulled.drops else {}
     for i, population in enumerate(POPULATIONS):
         keys = [(population, "coverage", theta) for theta in thetas]
-        estimates.update(zip(keys, covered.proportions(i, samples // K), strict=True))
+        estimates.update(zip(keys, covered.proportions(i, cells), strict=True))
         if keep_drops:
             deviations.update(zip(keys, covered.deviations(i).T, strict=True))
         for name, (ratio, factor) in means.items():
@@ -195,7 +220,16 @@ def measure_chunks(
                 deviations[population, name, None] = ratio.deviations(i) * factor
     edge = percentiles.get((POPULATIONS[0], "rate95", None))
     edge_drops = edge.below.effective_drops() if edge else np.nan
-    return Measurement(estimates, rate.drops, samples, capped / samples, deviations, edge_drops)
+    return Measurement(estimates, rate.drops, samples, capped / cells, deviations, edge_drops)
+
+
+def _load_error(chunk: Chunk, rate: Ratio, samples: int, cells: int) -> Array:
+    """What each drop adds to the error of the sum rate by its number of users, [2, drops].
+
+    The sum rate is the mean rate times the mean users per cell. Where those vary between drops,
+    this is the second factor's relative error (the delta method), in the unit of the rates' sums.
+    """
+    return np.outer(rate.total, chunk.totals[0] / samples - chunk.cells / cells)
 
 
 class _Histogram:

@@ -94,6 +94,11 @@ class Drop(ABC):
         return self.B * self.K
 
     @cached_property
+    def numbers(self) -> Array:
+        """Of the cells in the tables, [B]."""
+        return np.arange(self.B)
+
+    @cached_property
     def served(self) -> Array:
         """How many users each base station serves, [B]."""
         return np.full(self.B, self.K)

@@ -1,7 +1,8 @@
-"""A drop whose gains come from the user's own code."""
+"""Drops whose gains or channels come from the user's own code or file."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +14,11 @@ from cea_zf.keys.keywords import Keywords
 from cea_zf.keys.point import Point
 from cea_zf.network.colouring import least_coupled
 from cea_zf.network.drop import Drop
+from cea_zf.network.pool import Pool, UserPool, linear_gains
+from cea_zf.network.pool_drop import PoolDrop
 from cea_zf.network.users import with_gains
 
+FILE_LAYOUT = "channels"  # the layout of the key `channels`
 _RANGE_DB = 170  # around the median serving gain, which single precision must hold
 
 
@@ -34,22 +38,85 @@ class Gains:
 
 @dataclass(frozen=True)
 class GivenLayout:
-    """`draw` takes a generator, the model keys in `model_keys`, and its `keywords`."""
+    """`draw` takes a generator, the model keys in `model_keys`, and its `keywords`.
+
+    may_take_N: whether it also has an N with a default. That gets the point's N only for channels,
+        since a function that returns gains may mean anything by it.
+    """
 
     name: str
-    draw: Callable[..., Gains]
+    draw: Callable[..., Gains | Pool | UserPool]
     model_keys: tuple[str, ...] = ()
     keywords: Keywords = field(default_factory=Keywords)
+    may_take_N: bool = False
 
     def arguments(self, point: Point) -> dict[str, object]:
-        return {key: point[key] for key in self.model_keys} | self.keywords.arguments(point.params)
+        keys = (*self.model_keys, *["N"] * (self.may_take_N and point.fading == "given"))
+        return {key: point[key] for key in keys} | self.keywords.arguments(point.params)
+
+    def result(self, point: Point, streams: Streams) -> Gains | UserPool:
+        given = self.draw(streams(Use.STATIONS), **self.arguments(point))
+        return _checked_pool(self.name, given) if isinstance(given, Pool) else given
+
+    def drop(self, point: Point, streams: Streams) -> Drop:
+        if isinstance(given := self.result(point, streams), UserPool):
+            return PoolDrop(point, given, streams)
+        return GivenDrop(point, self.name, given, streams)
+
+
+def file_layout(pool: UserPool) -> GivenLayout:
+    return GivenLayout(FILE_LAYOUT, partial(_always, pool))
+
+
+def _always(pool: UserPool, rng: np.random.Generator) -> UserPool:
+    return pool
+
+
+def _fault(layout: str, what: str) -> InputError:
+    return InputError(f"the layout plug-in {layout} returned {what}.")
+
+
+def _numbers(layout: str, name: str, values: object, kind: type = float) -> Array:
+    try:
+        array = np.asarray(values)
+        if kind is complex and array.dtype.kind == "c":
+            return array
+        if kind is float and array.dtype.kind != "c":
+            return array.astype(float)
+    except (TypeError, ValueError, RuntimeError):  # the last is PyTorch's
+        pass
+    numbers = "real" if kind is float else "complex"
+    raise _fault(layout, f"a {name} that is not an array of {numbers} numbers")
+
+
+def _checked_pool(layout: str, pool: Pool) -> UserPool:
+    if (pool.channels is None) == (pool.gain_db is None):
+        raise _fault(layout, "a Pool with both or neither of channels and gain_db. Give one")
+    if pool.channels is None:
+        gain_db = _numbers(layout, "gain_db", pool.gain_db)
+        if gain_db.ndim != 2 or not gain_db.size:
+            raise _fault(layout, f"a gain_db of the shape {gain_db.shape}. Give [station, user]")
+        values = linear_gains(gain_db)
+    else:
+        H = _numbers(layout, "`channels`", pool.channels, complex)
+        if H.ndim not in (3, 4) or not H.size:
+            raise _fault(
+                layout, f"channels of the shape {H.shape}. Give [station, user, antenna, snapshot]"
+            )
+        values = H[:, :, None] if H.ndim == 3 else H.swapaxes(2, 3)
+    if not np.isfinite(values).all():
+        raise _fault(
+            layout,
+            "a Pool with NaN or infinite values. No path is 0 in channels, and -inf in gain_db",
+        )
+    return UserPool(f"the pool of the layout plug-in {layout}", values[None])
 
 
 class GivenDrop(Drop):
-    def __init__(self, point: Point, layout: GivenLayout, streams: Streams) -> None:
+    def __init__(self, point: Point, layout: str, given: Gains, streams: Streams) -> None:
         super().__init__(point, streams)
-        self._name = layout.name
-        self._given = layout.draw(streams(Use.STATIONS), **layout.arguments(point))
+        self._given = given
+        self._fault, self._numbers = partial(_fault, layout), partial(_numbers, layout)
         gain_db = self._numbers("gain_db", self._given.gain_db)
         self.B = B = len(gain_db) if gain_db.ndim == 2 else 0
         if B < 2 or gain_db.shape != (B, B * self.K):
@@ -76,18 +143,6 @@ class GivenDrop(Drop):
         gain = (10 ** (np.maximum(gain_db - unit_db, -_RANGE_DB) / 10)).astype(np.float32)
         self.reported, self.area_km2 = np.ones(B, bool), np.ones(B)
         self.users = with_gains(gain, self.K, np.full((self.U, 2), np.nan), self.area_km2)
-
-    def _fault(self, what: str) -> InputError:
-        return InputError(f"the layout plug-in {self._name} returned {what}.")
-
-    def _numbers(self, name: str, values: object) -> Array:
-        array = np.asarray(values, object if isinstance(values, list | tuple) else None)
-        try:
-            if array.dtype.kind != "c":
-                return array.astype(float)
-        except (TypeError, ValueError):
-            pass
-        raise self._fault(f"a {name} that is not an array of real numbers")
 
     def azimuth(self, cells: Array) -> Array:
         if self._given.azimuth_deg is None:

@@ -1,5 +1,7 @@
 """A drop in one of 3GPP's scenarios: three sectors a site, and users on the floors of buildings."""
 
+from typing import TypeAlias
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -20,10 +22,13 @@ _SERVING_SITES = 48
 _UNIT_DB = -100
 _MOST_LINKS = 150_000  # at a time
 _MOST_USERS = 2000  # tried per sector
+# What is drawn of the links between users and sites: arrays [users, sites, ...], of which the
+# first holds the gains in dB from each sector, [users, sites, 3].
+SiteLinks: TypeAlias = list[Array]
 
 
 class ScenarioDrop(Drop):
-    """Base station 3·i + s is sector s of site i."""
+    """Base station 3·i + s is sector s of site i. Gains are those in the user's own direction."""
 
     def __init__(self, point: Point, layout: Layout, streams: Streams) -> None:
         super().__init__(point, streams)
@@ -70,10 +75,10 @@ class ScenarioDrop(Drop):
             voronoi = np.searchsorted(weight, (1 - uniforms[:, 3]) * weight[-1])
             positions, sites = cells.place(voronoi, uniforms), near[voronoi]
             placement = tr38901.draw_placement(
-                size, self._indoor_share, self._o2i, self._f, self._rng
+                size, self._indoor_share, self._o2i, self._f, self._rng, self._point.release
             )
-            gain_db, allowed = self._gains_db(positions, sites, placement)
-            best = gain_db.reshape(size, -1).argmax(axis=1)
+            links, allowed = self._links(positions, sites, placement)
+            best = links[0].reshape(size, -1).argmax(axis=1)
             choice = SECTORS * sites[np.arange(size), best // SECTORS] + best % SECTORS
             # A sector's area is estimated only while the stream covers all that it could serve.
             covered = (np.bincount(near[~is_open].ravel(), minlength=len(cells)) == 0).repeat(
@@ -84,41 +89,59 @@ class ScenarioDrop(Drop):
             users = np.flatnonzero(allowed)
             users = users[turns(choice[users]) < K - count[choice[users]]]
             for part in np.array_split(users, len(users) * len(cells) // _MOST_LINKS + 1):
-                whole = self._to_all_sites(
-                    positions[part], sites[part], placement.of(part), gain_db[part]
+                near_links = [values[part] for values in links]
+                every = self._to_all_sites(
+                    positions[part], sites[part], placement.of(part), near_links
                 )
+                whole = self._all_gains_db(every).reshape(len(part), B)
                 stays = whole.argmax(axis=1) == choice[part]
                 sector = choice[part][stays]
                 place = sector * K + count[sector] + turns(sector)
                 gain[:, place] = np.exp((whole[stays].T - _UNIT_DB) * float(np.log(10) / 10))
                 position[place] = positions[part][stays]
+                self._keep(place, [values[stays] for values in every[1:]])
                 count += np.bincount(sector, minlength=B)
         return np.maximum(gain, 1e-18, out=gain), position, choosers / density
 
-    def _gains_db(
+    def _links(
         self, positions: Array, sites: Array, placement: tr38901.UserPlacement
-    ) -> tuple[Array, Array]:
-        """From each user's sites [n, s], by sector [n, s, 3], and who is far enough from all."""
+    ) -> tuple[SiteLinks, Array]:
+        """To each user's sites [n, s], and who is far enough from all of them [n]."""
         phase, period = to_phase(positions, self.network.period), self.network.period
         east, north = offsets(self._site_phase[:, sites], phase[:, :, None], period)
         distance = np.sqrt(east * east + north * north) * float(1000 * self.network.unit_km) + 1e-3
         depth = tr38901.draw_depths(placement, distance.shape[1], self._rng)
-        loss = tr38901.draw_loss_db(self._scenario, distance, placement, depth, self._f, self._rng)
-        below = np.arctan((self._scenario.height - placement.height) / distance)[:, :, None]
+        drawn = tr38901.draw_loss_db(self._scenario, distance, placement, depth, self._f, self._rng)
+        below = np.arctan((self._scenario.height - placement.height) / distance)
         azimuth = np.arctan2(north, east)[:, :, None] - self._boresight[sites]
         allowed = (distance - depth).min(axis=1) >= self._scenario.closest
-        return tr38901.antenna_gain_db(below, azimuth, self._downtilt) - loss[:, :, None], allowed
+        return self._at_antennas(
+            tr38901.Paths(distance, below, azimuth, *drawn), placement
+        ), allowed
+
+    def _at_antennas(self, paths: tr38901.Paths, placement: tr38901.UserPlacement) -> SiteLinks:
+        """A gain that cannot be its user's strongest may be left at -inf."""
+        antenna_db = tr38901.antenna_gain_db(paths.below[:, :, None], paths.azimuth, self._downtilt)
+        return [antenna_db - paths.loss_db[:, :, None]]
+
+    def _all_gains_db(self, links: SiteLinks) -> Array:
+        """Including those that `_at_antennas` left out."""
+        return links[0]
+
+    def _keep(self, slots: Array, rest: SiteLinks) -> None:
+        """Takes all but the gains of the users who fill these slots."""
 
     def _to_all_sites(
-        self, positions: Array, sites: Array, placement: tr38901.UserPlacement, near_db: Array
-    ) -> Array:
-        """The gains in dB [n, B], of which those from `sites` are drawn already."""
+        self, positions: Array, sites: Array, placement: tr38901.UserPlacement, near: SiteLinks
+    ) -> SiteLinks:
+        """The links to every site, of which those to `sites` are drawn already."""
         every = np.arange(len(self._boresight))
-        if sites.shape[1] < len(every):
-            whole = self._gains_db(positions, every[None], placement)[0]
-            whole[np.arange(len(positions))[:, None], sites] = near_db
-            near_db = whole
-        return near_db.reshape(len(positions), self.B)
+        if sites.shape[1] == len(every):
+            return near
+        whole = self._links(positions, every[None], placement)[0]
+        for values, drawn in zip(whole, near, strict=True):
+            values[np.arange(len(positions))[:, None], sites] = drawn
+        return whole
 
     def _give_up(self, sectors: int) -> None:
         raise InputError(

@@ -11,7 +11,7 @@ from cea_zf.base.arrays import Array
 from cea_zf.base.streams import normal_single
 
 # Table 7.3-1, the antenna element.
-_ELEMENT_DBI, _BEAMWIDTH, _FRONT_TO_BACK_DB = 8, float(np.radians(65)), 30
+ELEMENT_DBI, _BEAMWIDTH, _FRONT_TO_BACK_DB = 8, float(np.radians(65)), 30
 _COLUMN_ELEMENTS = 10  # Table 7.8-1
 # Table 7.4.1-1: the range of the path loss, and the shadowing in LOS.
 LONGEST_LINK_KM, _LOS_SHADOWING_DB = 5, 4
@@ -62,8 +62,29 @@ class UserPlacement(NamedTuple):
         return UserPlacement(self.indoors[users], self.height[users], depth, self.wall_db[users])
 
 
+class Paths(NamedTuple):
+    """The large-scale state of the links between users and sites, each [users, sites].
+
+    distance: on the ground. below: the user's angle below the site's horizon.
+    azimuth: [users, sites, 3], the user's, from the boresight of each sector.
+    shadowing: in standard deviations, and positive for more power. `loss_db` includes it.
+    """
+
+    distance: Array
+    below: Array
+    azimuth: Array
+    loss_db: Array
+    is_los: Array
+    shadowing: Array
+
+
 def draw_placement(
-    count: int, indoor_share: float, o2i: str, f: float, rng: np.random.Generator
+    count: int,
+    indoor_share: float,
+    o2i: str,
+    f: float,
+    rng: np.random.Generator,
+    release: int | None = None,
 ) -> UserPlacement:
     """Buildings have 4 to 8 floors of 3 m. The materials' losses are those of Table 7.4.3-1."""
     indoors = rng.random((count, 1)) < indoor_share
@@ -73,7 +94,8 @@ def draw_placement(
         return UserPlacement(indoors, height, None, np.float32(_LEGACY_WALL_DB) * indoors)
     depth = _DEEPEST_M * rng.random((2, count, 1)).min(axis=0)
     is_high = rng.random((count, 1)) < _HIGH_LOSS_SHARE[o2i]
-    glass, glass_db = np.where(is_high, 0.7, 0.3), np.where(is_high, 23 + 0.3 * f, 2 + 0.2 * f)
+    coated_db = 25.4 + 0.11 * f if release == 19 else 23 + 0.3 * f
+    glass, glass_db = np.where(is_high, 0.7, 0.3), np.where(is_high, coated_db, 2 + 0.2 * f)
     through = glass * 10 ** (-glass_db / 10) + (1 - glass) * 10 ** (-(5 + 4 * f) / 10)
     wall_db = 5 - 10 * np.log10(through) + rng.normal(0, np.where(is_high, 6.5, 4.4))
     depth, wall_db = ((x * indoors).astype(np.float32) for x in (depth, wall_db))
@@ -126,8 +148,8 @@ def draw_loss_db(
     depth: Array,
     f: float,
     rng: np.random.Generator,
-) -> Array:
-    """Path loss, shadowing and O2I loss. The LOS state and the shadowing are drawn per site."""
+) -> tuple[Array, Array, Array]:
+    """The last three fields of `Paths`. The loss is path loss, shadowing and O2I loss together."""
     for_los, for_clutter, for_level = rng.random((3, *distance.shape), np.float32)
     clutter: Array | float = 1.0
     if scenario.above_rooftops:  # note 1 of Table 7.4.1-1
@@ -138,14 +160,19 @@ def draw_loss_db(
     loss = np.where(is_los, *path_loss_db(scenario, distance, placement.height, clutter, f))
     outdoors_db = np.where(is_los, _LOS_SHADOWING_DB, scenario.nlos_shadowing_db)
     deviation = np.where(placement.indoors, _O2I_SHADOWING_DB, outdoors_db).astype(np.float32)
-    shadowing = deviation * normal_single(rng, *distance.shape)
-    return np.asarray(loss + shadowing + placement.wall_db + _INDOOR_DB_PER_M * depth)
+    normal = normal_single(rng, *distance.shape)
+    return loss + deviation * normal + placement.wall_db + _INDOOR_DB_PER_M * depth, is_los, -normal
+
+
+def element_gain_db(below: Array, azimuth: Array) -> Array:
+    """Table 7.3-1, at an angle `below` the horizon and an `azimuth` from the boresight."""
+    off = (azimuth - 2 * np.pi * np.rint(azimuth / (2 * np.pi))) / _BEAMWIDTH
+    attenuation = np.minimum(_FRONT_TO_BACK_DB, 12 * (below / _BEAMWIDTH) ** 2 + 12 * off * off)
+    return np.asarray(ELEMENT_DBI - attenuation)
 
 
 def antenna_gain_db(below: Array, azimuth: Array, downtilt: float) -> Array:
-    """Of a column of elements, steered down by `downtilt`, at an angle `below` the horizon."""
-    off = np.abs(azimuth - 2 * np.pi * np.rint(azimuth / (2 * np.pi))) / _BEAMWIDTH
-    attenuation = np.minimum(_FRONT_TO_BACK_DB, 12 * (below / _BEAMWIDTH) ** 2 + 12 * off * off)
+    """Of a column of elements that is steered down by `downtilt`."""
     cycles = (float(np.sin(downtilt)) - np.sin(below)) / 2  # the phase step between elements
     column = _COLUMN_ELEMENTS * (np.sinc(_COLUMN_ELEMENTS * cycles) / np.sinc(cycles)) ** 2
-    return np.asarray(_ELEMENT_DBI - attenuation + 10 * np.log10(column + 1e-12))
+    return np.asarray(element_gain_db(below, azimuth) + 10 * np.log10(column + 1e-12))

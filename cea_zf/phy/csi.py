@@ -129,7 +129,8 @@ class SharedPilots(Csi):
         pilot, gain = self.pilot[users], view.gain_to(users)
         foreign, own = (np.take_along_axis(sums, pilot, axis=1) for sums in self._received(view))
         rest = np.where(_is_own(view, users), foreign, np.maximum(foreign - gain, 0) + own)
-        return np.asarray(rest / (foreign + own))
+        # Rounding must not leave a user with no estimate at all, and so with no beam.
+        return np.asarray(np.minimum(rest / (foreign + own), 1 - 1e-15))
 
     def total(self, view: View) -> Array:
         return np.asarray(np.add(*self._received(view)))

@@ -64,17 +64,20 @@ def layout(function: Function, /) -> GivenLayout: ...
 @overload
 def layout(*, name: str | None = None) -> Callable[[Function], GivenLayout]: ...
 def layout(function: Function | None = None, /, *, name: str | None = None) -> object:
-    """Declare a function from a random generator to one drop's `Gains` as a layout.
+    """Declare a function from a random generator to one drop's `Gains` or `Pool` as a layout.
 
-    It also gets those of K, F and a config's `params` that it names. Draw only from the generator.
+    It also gets those of K, F, N and a config's `params` that it names. Draw only from the
+    generator.
     name: what configs call it. By default the function's name.
     """
 
     def declare(function: Function) -> GivenLayout:
         title = _title(LayoutPlugin, function, name)
-        model_keys = tuple(key for key in ("K", "F") if key in Keywords.of(function).names)
-        draw, keywords = CheckedGains(title, function), Keywords.of(function, but=model_keys)
-        return _recorded(LayoutPlugin(title, draw, model_keys, keywords))
+        named = Keywords.of(function)
+        takes = {"K": named.names, "F": named.names, "N": named.required}
+        model_keys = tuple(key for key, names in takes.items() if key in names)
+        draw, keywords = CheckedGains(title, function), Keywords.of(function, but=takes)
+        return _recorded(LayoutPlugin(title, draw, model_keys, keywords, "N" in named.names))
 
     return declare if function is None else declare(function)
 

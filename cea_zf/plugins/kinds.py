@@ -14,6 +14,7 @@ from cea_zf.errors import InputError
 from cea_zf.keys.keywords import Keywords
 from cea_zf.keys.point import record_name
 from cea_zf.network.given import Gains, GivenLayout
+from cea_zf.network.pool import Pool
 from cea_zf.phy.beams import Knowledge, matched
 from cea_zf.phy.knowledge import KnownLinks
 from cea_zf.phy.precoders import Precoder
@@ -71,11 +72,11 @@ class CheckedBeams(Checked):
 
 
 class CheckedGains(Checked):
-    def __call__(self, rng: np.random.Generator, /, **params: object) -> Gains:
-        if not isinstance(gains := super().__call__(rng, **params), Gains):
+    def __call__(self, rng: np.random.Generator, /, **params: object) -> Gains | Pool:
+        if not isinstance(gains := super().__call__(rng, **params), Gains | Pool):
             raise InputError(
                 f"the layout plug-in {self.name} returned {type(gains).__name__}. It must return "
-                "cea_zf.Gains(gain_db=...)."
+                "cea_zf.Gains(gain_db=...) or cea_zf.Pool(channels=...)."
             )
         return gains
 
@@ -156,12 +157,12 @@ class LayoutPlugin(GivenLayout, Plugin):
     def trial(self) -> Array:
         gains = self.draw(np.random.default_rng(0), **dict.fromkeys(self.model_keys, 1))
         try:
-            parts = [
-                np.asarray(p).real.astype(float).ravel()
-                for p in vars(gains).values()
-                if p is not None
-            ]
-        except (TypeError, ValueError):
+            arrays = [np.asarray(part) for part in vars(gains).values() if part is not None]
+            if isinstance(gains, Pool):  # it may be huge, and its amplitudes are tiny
+                some = [array.flat[:: array.size // 100_000 + 1] for array in arrays]
+                arrays = [np.angle(a) + np.log(np.abs(a) + 1e-30) for a in some]
+            parts = [array.real.astype(float).ravel() for array in arrays]
+        except (TypeError, ValueError, RuntimeError):
             return np.empty(0)  # the first drop says what is wrong
         values = np.nan_to_num(np.concatenate([np.empty(0), *parts]), posinf=0, neginf=0)
         return np.array([np.cos(i * np.arange(len(values))) @ values for i in range(8)])

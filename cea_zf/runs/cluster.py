@@ -7,12 +7,14 @@ import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError, Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import cloudpickle
 
 import cea_zf
+from cea_zf.base.arrays import Array
+from cea_zf.base.shared_array import COPIES, SharedArray
 from cea_zf.engines import samplers
 from cea_zf.errors import InputError, RunError
 from cea_zf.runs.batch import Batch, compute
@@ -20,12 +22,14 @@ from cea_zf.runs.executors import Pending, Results, Runner, in_flight
 
 _CONNECT_SECONDS = 10
 _MOST_DEATHS = 3
+_BYTES_AT_ONCE = 2**25
 _GO_ON = "What was finished is stored: run the same command to go on."
 log = logging.getLogger(__name__)
 
 
 @contextmanager
-def cluster_workers(address: str) -> Iterator[Runner]:
+def cluster_workers(address: str, shared: SharedArray | None = None) -> Iterator[Runner]:
+    """Each worker gets one copy of `shared`, which it keeps until the run ends."""
     try:
         from distributed import Client
     except ImportError:
@@ -46,11 +50,14 @@ def cluster_workers(address: str) -> Iterator[Runner]:
             "the address."
         ) from None
     try:
-        cluster = _Cluster(client, address)
+        cluster = _Cluster(client, address, shared)
         with cluster.explained():
             cluster.check_workers(client.nthreads())
         yield cluster.run
     finally:
+        if shared:
+            with suppress(Exception):  # the scheduler may be gone
+                _call_on(client, None, _forget, shared.token)
         client.close()
 
 
@@ -60,13 +67,46 @@ def software() -> str:
     return f"cea-zf {cea_zf.__version__} (sampler {samplers.SAMPLER_VERSION}) on Python {python}"
 
 
-def _compute_if_alike(expected: str, batch: bytes) -> list[bytes]:
+class _TooEarlyError(Exception):
+    """A worker got a batch before its copy of the shared array."""
+
+
+def _compute_if_alike(expected: str, token: str | None, batch: bytes) -> list[bytes]:
     """A worker may get a batch in the moment between joining and being checked."""
     if software() != expected:
         raise RunError(
             f"A Dask worker has {software()}, not {expected}. Install the same. {_GO_ON}"
         )
+    if token and token not in COPIES:
+        raise _TooEarlyError
     return compute(pickle.loads(batch))
+
+
+_arriving: dict[str, SharedArray] = {}
+
+
+def _receive(original: SharedArray, start: int, piece: Array) -> None:
+    """On a worker, the next piece of its copy."""
+    if original.token not in _arriving:
+        _arriving[original.token] = SharedArray(original.shape, original.dtype)
+    _arriving[original.token].write(start, piece)
+    if (start + len(piece)) * original.dtype.itemsize == original.nbytes:
+        COPIES[original.token] = _arriving[original.token]
+
+
+def _forget(token: str) -> None:
+    _arriving.pop(token, None)
+    COPIES.pop(token, None)
+
+
+def _call_on(client: Any, workers: list[str] | None, *call: object) -> dict[str, object]:
+    """The result of a function and its arguments on each of these workers, or else its error."""
+    data = pickle.dumps(_Call(*call))
+    return dict(client.run(pickle.loads, data, workers=workers, on_error="return"))
+
+
+def _failed_with(future: Future[list[bytes]], kind: type[Exception]) -> bool:
+    return future.done() and isinstance(future.exception(), kind)
 
 
 class _Call:
@@ -84,8 +124,8 @@ class _Call:
 
 
 class _Cluster:
-    def __init__(self, client: Any, address: str) -> None:
-        self._client, self._address = client, address
+    def __init__(self, client: Any, address: str, shared: SharedArray | None) -> None:
+        self._client, self._address, self._shared = client, address, shared
         self._checked: set[str] = set()
         self._size = -1
 
@@ -109,9 +149,7 @@ class _Cluster:
         """Refuse workers that would fail, or that would silently give other samples."""
         if not (new := [worker for worker in workers if worker not in self._checked]):
             return
-        question = pickle.dumps(_Call(software))
-        answers = self._client.run(pickle.loads, question, workers=new, on_error="return")
-        for worker, answer in answers.items():
+        for worker, answer in _call_on(self._client, new, software).items():
             if isinstance(answer, OSError):
                 continue  # it has left already
             if answer != software():
@@ -121,9 +159,27 @@ class _Cluster:
                     f"that for every worker, or stop this one. {_GO_ON}"
                 )
             self._checked.add(worker)
+        if self._shared:
+            self._send(self._shared, [worker for worker in new if worker in self._checked])
+
+    def _send(self, shared: SharedArray, workers: list[str]) -> None:
+        """In pieces, so that neither the scheduler nor a worker holds it in memory."""
+        values, step = shared.values.ravel(), _BYTES_AT_ONCE // shared.dtype.itemsize
+        for start in range(0, len(values), step):
+            piece = values[start : start + step]
+            answers = (
+                _call_on(self._client, workers, _receive, shared, start, piece) if workers else {}
+            )
+            for worker, error in answers.items():
+                if error is not None and worker in self._client.nthreads():
+                    raise RunError(
+                        f"The Dask worker {worker} cannot keep the channels: {error} {_GO_ON}"
+                    )
+            workers = [worker for worker, error in answers.items() if error is None]
 
     def _submit(self, batch: Batch) -> Future[list[bytes]]:
-        call = _Call(_compute_if_alike, software(), cloudpickle.dumps(batch))
+        token = self._shared.token if self._shared else None
+        call = _Call(_compute_if_alike, software(), token, cloudpickle.dumps(batch))
         task = self._client.submit(pickle.loads, pickle.dumps(call), pure=False)
         future: Future[list[bytes]] = Future()
         self._client.loop.add_callback(self._fetch, task, future)
@@ -164,10 +220,12 @@ class _Cluster:
                 try:
                     yield from in_flight(queue, self._submit, self._capacity, pending)
                     return
+                except _TooEarlyError:
+                    early = [f for f in pending if _failed_with(f, _TooEarlyError)]
+                    queue = itertools.chain([pending.pop(future) for future in early], queue)
+                    continue
                 except KilledWorker:
-                    lost = [
-                        f for f in pending if f.done() and isinstance(f.exception(), KilledWorker)
-                    ]
+                    lost = [f for f in pending if _failed_with(f, KilledWorker)]
             again = [pending.pop(future) for future in lost]
             for key in ((batch.points[0], batch.drops) for batch in again):
                 shrinks = self._size < fewest.get(key, self._size + 1)

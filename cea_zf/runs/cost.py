@@ -11,11 +11,6 @@ from cea_zf.keys.point import Point
 PROCESS_BYTES = 250e6
 
 
-def rows_per_drop(point: Point, setup: Setup) -> int:
-    """The mean number of reported users in a drop."""
-    return point.K * setup.world.reported(point)
-
-
 def seconds_per_drop(points: Sequence[Point], setup: Setup) -> float:
     """On one core, for points that share their drops."""
     size = setup.size(points[0])

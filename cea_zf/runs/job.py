@@ -5,6 +5,7 @@ import logging
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from cea_zf.base.text import listing
 from cea_zf.channels.choice import channel_model
@@ -13,12 +14,16 @@ from cea_zf.engines.models import Setup
 from cea_zf.engines.trial_drop import trial_warnings
 from cea_zf.keys.keywords import Functions, fit, named_by
 from cea_zf.keys.point import Point
+from cea_zf.network.given import FILE_LAYOUT, file_layout
+from cea_zf.network.pool import UserPool
 from cea_zf.network.tr38901 import SCENARIOS
 from cea_zf.phy.precoders import BUILT_IN
 from cea_zf.plugins.catalogue import Catalogue
 from cea_zf.plugins.fingerprint import fingerprint
 from cea_zf.plugins.kinds import KINDS, Plugin, PrecoderPlugin
 from cea_zf.plugins.serialisation import NotSerialisableError, serialised_plugin
+from cea_zf.pools.reading import digest_of, read_pool
+from cea_zf.pools.spec import PoolRecord
 from cea_zf.runs import cost, resources
 from cea_zf.runs.plan import Plan, checkpoints, groups
 from cea_zf.sites.deployment import as_sites, read_sites
@@ -64,7 +69,7 @@ class Inventory:
 class Job:
     """`plan` has the drops that every point gets, whatever `precision` finds afterwards.
 
-    `workers` is None on a cluster, and 1 in this process.
+    `workers` is None on a cluster, and 1 in this process. `pool` is that of the channel file.
     """
 
     folder: Folder
@@ -75,32 +80,53 @@ class Job:
     worker_bytes: float
     workers: int | None
     scheduler: str | None
+    pool: UserPool | None
 
     @property
     def config(self) -> Config:
         return self.manifest.config
 
 
-def new_manifest(config: Config, catalogue: Catalogue) -> Manifest:
-    """The manifest of the config alone. This reads its site file."""
-    sites = places = None
+class Inputs(NamedTuple):
+    """The manifest of a config alone, and what that does not hold: its code, and its channels."""
+
+    manifest: Manifest
+    catalogue: Catalogue
+    pool: UserPool | None
+
+
+def read_inputs(config: Config, catalogue: Catalogue) -> Inputs:
+    """This reads its site file and its channel file."""
+    sites = places = pool = None
+    pools = dict(config.pools)
+    is_plugin = FILE_LAYOUT in catalogue.functions["layout"]
+    if config.channels and config.uses_channel_file and not is_plugin:
+        pool = read_pool(config.channels, Path(config.folders["channels"]))
+        pools[FILE_LAYOUT] = PoolRecord(
+            antennas=pool.antennas,
+            digest=digest_of(pool),
+            offset_db=pool.offset_db,
+            min_gain_db=pool.min_gain_db,
+        )
     if config.sites and config.uses_sites:
         on_sites = [point for point in config.points if point.layout == "sites"]
         one_density = any(point.csi == "reuse" for point in on_sites)
         antennas = " ".join(dict.fromkeys(filter(None, map(_antennas, on_sites))))
-        km, places = read_sites(config.sites, Path(config.folder), one_density, antennas)
+        km, places = read_sites(config.sites, Path(config.folders["sites"]), one_density, antennas)
         sites = as_sites(km)
     names = dict.fromkeys(name for point in config.points for name in point.plugins)
     catalogue.warn_of_mix_ups(names)
     plugins = {name: fingerprint(plugin) for name in names if (plugin := catalogue.plugin(name))}
-    return Manifest(
+    manifest = Manifest(
         config=config,
         points=config.points,
         columns=config.columns,
         sites_km=sites,
         places=places,
         plugins=plugins,
+        pools=pools,
     )
+    return Inputs(manifest, catalogue, pool)
 
 
 def _antennas(point: Point) -> str:
@@ -125,8 +151,9 @@ def missing(
     return {point: gaps(stored.get(point, ()), count) for point, count in drops.items()}
 
 
-def plan_job(new: Manifest, folder: Folder, catalogue: Catalogue, options: Options) -> Job:
+def plan_job(inputs: Inputs, folder: Folder, options: Options) -> Job:
     """Refuses a config that conflicts with the folder, or that does not fit into memory."""
+    new, catalogue, pool = inputs
     config = new.config
     is_begun = folder.has_tables or folder.condemned or (folder.manifest and folder.manifest.owed)
     adds = is_begun and not folder.discard.everything
@@ -135,7 +162,7 @@ def plan_job(new: Manifest, folder: Folder, catalogue: Catalogue, options: Optio
     setup = Setup(
         config.seed,
         config.engine,
-        _functions(plugins),
+        _functions(plugins, pool),
         manifest.network(),
         manifest.columns.details,
     )
@@ -162,13 +189,13 @@ def plan_job(new: Manifest, folder: Folder, catalogue: Catalogue, options: Optio
     if workers != 1:
         try:
             sent = [serialised_plugin(p, new.plugins[p.record_name].response) for p in plugins]
-            setup = replace(setup, functions=_functions(sent))
+            setup = replace(setup, functions=_functions(sent, pool))
         except NotSerialisableError as error:
             if workers is None:
                 raise
             log.warning("%s Until then, the run uses one core.", error)
             workers = 1
-    return Job(folder, manifest, inventory, setup, plan, need, workers, options.scheduler)
+    return Job(folder, manifest, inventory, setup, plan, need, workers, options.scheduler, pool)
 
 
 def _inventory(folder: Folder, new: Manifest, setup: Setup) -> Inventory:
@@ -188,6 +215,7 @@ def _inventory(folder: Folder, new: Manifest, setup: Setup) -> Inventory:
         broken = [file for file in files if file.intact_bytes() is None]
         # Of earlier points' plug-ins, only those that are given again are known to be unchanged.
         has_plugins = (stored.plugins.keys() - new.plugins).isdisjoint(point.plugins)
+        has_plugins &= point.layout not in stored.pools.keys() - new.pools
         if (
             has_plugins
             and fit(named_by(point, setup.functions).values(), point.params)
@@ -234,9 +262,10 @@ def _workers(need: float, seconds: float, options: Options, source: str) -> int 
     return 1 if options.workers is None and seconds < 2 else count
 
 
-def _functions(plugins: Sequence[Plugin]) -> Functions:
+def _functions(plugins: Sequence[Plugin], pool: UserPool | None) -> Functions:
     """The built-in ones, and these, which win where they have the same name."""
+    built_in = {**BUILT_IN, "layout": {FILE_LAYOUT: file_layout(pool)} if pool else {}}
     return {
-        key: {**BUILT_IN.get(key, {}), **{p.name: p for p in plugins if p.key == key}}
+        key: {**built_in.get(key, {}), **{p.name: p for p in plugins if p.key == key}}
         for key in KINDS
     }

@@ -61,7 +61,7 @@ class Plan:
             for start, stop in pairwise(sorted(ends)):
                 if lacking := [p for p in points if any(start in gap for gap in missing[p])]:
                     seconds = cost.seconds_per_drop(lacking, setup)
-                    each = cost.rows_per_drop(lacking[0], setup)
+                    each = setup.world.reported_users(lacking[0])
                     self._pieces.append(_Piece(lacking, range(start, stop), seconds, each))
         self._pieces.sort(key=lambda piece: -piece.seconds)
         self.seconds = sum(p.seconds * len(p.drops) for p in self._pieces)
@@ -100,4 +100,4 @@ class Plan:
 
 def rows(batch: Batch) -> int:
     """About how many SIRs a batch gives."""
-    return len(batch.points) * len(batch.drops) * cost.rows_per_drop(batch.points[0], batch.setup)
+    return len(batch.points) * len(batch.drops) * batch.setup.world.reported_users(batch.points[0])

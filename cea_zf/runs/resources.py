@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 
 from cea_zf.base import machine
-from cea_zf.base.text import size_text
+from cea_zf.base.labels import size_text
 from cea_zf.errors import InputError
 from cea_zf.runs.cost import PROCESS_BYTES
 from cea_zf.runs.plan import Plan

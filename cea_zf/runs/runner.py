@@ -10,7 +10,9 @@ import numpy as np
 from tqdm import tqdm
 
 from cea_zf.base.groups import grouped
-from cea_zf.base.text import counted, listing
+from cea_zf.base.labels import counted
+from cea_zf.base.shared_array import SharedArray
+from cea_zf.base.text import listing
 from cea_zf.keys.point import Point
 from cea_zf.runs.cluster import cluster_workers
 from cea_zf.runs.executors import Runner, in_process, local_workers
@@ -59,7 +61,8 @@ def execute(job: Job, progress: bool, begun: Callable[[], None]) -> None:
 def _executor(job: Job) -> AbstractContextManager[Runner]:
     if job.workers is None:
         assert job.scheduler is not None
-        return cluster_workers(job.scheduler)
+        shared = job.pool.source if job.pool else None
+        return cluster_workers(job.scheduler, shared if isinstance(shared, SharedArray) else None)
     return in_process() if job.workers == 1 else local_workers(job.workers, job.manifest.plugins)
 
 
@@ -95,7 +98,7 @@ def _refine(job: Job, fill: Callable[[Plan], None]) -> list[Point]:
         unsure = [
             point
             for point in unsure
-            if not measure(tables[point], point.K, (), drops=np.arange(drops))
+            if not measure(tables[point], (), drops=np.arange(drops))
             .estimates["scheduled", "rate95", None]
             .within(config.precision)
         ]

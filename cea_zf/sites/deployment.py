@@ -15,7 +15,8 @@ from scipy.spatial import KDTree
 from cea_zf.base.arrays import Array
 from cea_zf.base.files import user_path
 from cea_zf.base.frozen import Frozen
-from cea_zf.base.text import counted, fold, listing
+from cea_zf.base.labels import counted
+from cea_zf.base.text import fold, listing
 from cea_zf.errors import InputError
 from cea_zf.network.layouts import Network
 from cea_zf.network.region import UnusableSitesError, site_network, spacing

@@ -14,7 +14,7 @@ import pandas as pd
 from cea_zf.base.arrays import Array
 from cea_zf.base.files import write_whole
 from cea_zf.base.groups import grouped
-from cea_zf.keys.point import KEYS, Point, declared, varying_keys
+from cea_zf.keys.point import KEYS, Point, declared, public_name, varying_keys
 from cea_zf.network.cells import clipped
 from cea_zf.sites.systems import Plane
 from cea_zf.store.cells import cell_rates
@@ -75,7 +75,9 @@ def _settings(
         columns = {key: [same[0][key]] * sites for key in swept}
         for point in same:
             taken = (key for key in folder.stored.columns.params if point[key] is not None)
-            name = "_".join([point.precoder, *(f"{k}_{declared(k).text(point[k])}" for k in taken)])
+            name = "_".join(
+                [point.precoder, *(f"{public_name(k)}_{declared(k).text(point[k])}" for k in taken)]
+            )
             rates = cell_rates(tables, point, pairs.get(point), sites)
             columns |= {f"{name}_{c}": _short(rates[c].to_numpy()).tolist() for c in rates}
         yield pd.DataFrame(columns)

@@ -13,7 +13,7 @@ from cea_zf.metrics.estimates import Chunk, Estimate, Measurement, measure_chunk
 from cea_zf.store.measure import drops_of
 from cea_zf.store.tables import TableFile
 
-# Measured as for cells of one user, the sum rate is the mean rate.
+# Measured as if each user were a cell, the sum rate is the mean rate.
 RATES = {"rate95": ("scheduled", "rate95", None), "mean_rate": ("scheduled", "sum_rate", None)}
 _MOST_SIRS = 20_000_000  # of one point at a time
 
@@ -45,8 +45,8 @@ def _measurements(files: Sequence[TableFile], drops: Array, sites: int) -> Itera
     for first in range(0, sites, step):
         block = np.concatenate([sirs(file)[:, first : first + step].copy() for file in files])
         for sir in block.swapaxes(0, 1):
-            chunk = Chunk(drop, sir.ravel(), np.ones(len(drop)), np.zeros(0))
-            yield measure_chunks([chunk], 1, (), keep_drops=True)
+            chunk = Chunk(drop, 0 * drop, sir.ravel(), np.ones(len(drop)), np.array(False))
+            yield measure_chunks([chunk], (), keep_drops=True)
 
 
 def _columns(ours: Measurement, theirs: Measurement | None = None) -> Iterator[tuple[str, float]]:

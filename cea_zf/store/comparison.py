@@ -9,7 +9,8 @@ import pandas as pd
 
 from cea_zf.base.arrays import Array
 from cea_zf.base.groups import grouped
-from cea_zf.base.text import counted, listing
+from cea_zf.base.labels import counted
+from cea_zf.base.text import listing
 from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
 from cea_zf.keys.point import KEYS, Point, declared, varying_keys
@@ -82,9 +83,7 @@ def compare(
 
     def measured(point: Point, drops: Array) -> Measurement:
         likely = percentiles(config)
-        return measure(
-            tables[point], point.K, config.theta_db, likely, drops=drops, keep_drops=True
-        )
+        return measure(tables[point], config.theta_db, likely, drops=drops, keep_drops=True)
 
     rows, found = {}, {}
     for same in grouped(shared, lambda point: (pairs[point], shared[point].tobytes())):

@@ -6,7 +6,9 @@ from dataclasses import replace
 from cea_zf.base.text import listing
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import Columns
-from cea_zf.keys.point import KEYS, recorded
+from cea_zf.keys.point import KEYS, THETA, recorded
+from cea_zf.network.given import FILE_LAYOUT
+from cea_zf.pools.spec import PoolRecord
 from cea_zf.sites.deployment import Places, same_sites
 from cea_zf.store.folder import Folder
 from cea_zf.store.manifest import Manifest
@@ -29,11 +31,13 @@ def extended(folder: Folder, new: Manifest) -> Manifest:
             )
     defaults = {point.plugins: point.defaults for point in new.points}
     refreshed = (replace(p, defaults=defaults.get(p.plugins, p.defaults)) for p in old.points)
+    layouts = {point.layout for point in new.points}
     update = {
         "points": tuple(dict.fromkeys((*refreshed, *new.points))),
         "sites_km": old.sites_km or new.sites_km,
         "places": _places(old, new),
         "plugins": {name: m for name, m in old.plugins.items() if name not in asked} | new.plugins,
+        "pools": {name: p for name, p in old.pools.items() if name not in layouts} | new.pools,
         "versions": old.versions,
         "columns": old.columns,
     }
@@ -51,6 +55,7 @@ def _conflicts(old: Manifest, new: Manifest) -> Iterator[str]:
         here, there = getattr(new.config, key), getattr(old.config, key)
         if here != there:
             yield f"{key} is {here} here, and {there} there"
+    yield from _changes_of_file(old.pools.get(FILE_LAYOUT), new.pools.get(FILE_LAYOUT))
     if lacking := old.columns.lacking(Columns.of(new.points, (), new.columns.details)):
         yield (
             f"its tables have no column for {listing(lacking)}, since the config that began it "
@@ -67,6 +72,16 @@ def _conflicts(old: Manifest, new: Manifest) -> Iterator[str]:
     if old.sites_km and new.sites_km and same_sites(old.sites_km, new.sites_km) is None:
         counts = f"{len(new.sites_km)} here, {len(old.sites_km)} there"
         yield f"the positions of the sites differ ({counts})"
+
+
+def _changes_of_file(old: PoolRecord | None, new: PoolRecord | None) -> Iterator[str]:
+    if old and new:
+        if old.digest != new.digest:
+            yield "the values under channels differ, or are read with other axes or holds"
+        for key in ("offset_db", "min_gain_db"):
+            here, there = (THETA.text(getattr(record, key)) for record in (new, old))
+            if here != there:
+                yield f"{key} of channels is {here} here, and {there} there"
 
 
 def _change_of(name: str, old: Manifest, new: Manifest) -> str | None:

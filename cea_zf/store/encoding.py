@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from cea_zf.base.arrays import Array
 from cea_zf.engines.models import Sample, Setup
 from cea_zf.keys.columns import DETAILS, Columns
-from cea_zf.keys.point import KEYS, Point, declared
+from cea_zf.keys.point import KEYS, Point, declared, public_name
 
 BYTES_PER_ROW, BYTES_PER_DETAILS, BYTES_PER_FILE = 6, 22, 3000
 NULLED, EDGE_RATES = "ceazf.nulled", "ceazf.edge_rates"
@@ -28,7 +28,10 @@ _RESULTS = [
 
 @lru_cache(maxsize=4)
 def _schema(columns: Columns) -> pa.Schema:
-    keys = [pa.field(n, _TYPES[columns.type(n)], declared(n).nullable) for n in columns.keys]
+    keys = [
+        pa.field(public_name(n), _TYPES[columns.type(n)], declared(n).nullable)
+        for n in columns.keys
+    ]
     details = [pa.field(name, pa.float32(), nullable=False) for name in DETAILS]
     return pa.schema(keys + _RESULTS + details * columns.details)
 
@@ -37,11 +40,14 @@ def encoded(
     points: Sequence[Point], setup: Setup, drops: range, samples: Sequence[Sample], columns: Columns
 ) -> list[bytes]:
     """One file for each of the points that share these samples."""
-    shared = _shared_columns(samples, drops, points[0].K)
+    K = points[0].K
+    is_served = (np.arange(K) < np.concatenate([s.served for s in samples])[:, None]).ravel()
+    rows = slice(None) if is_served.all() else is_served
+    shared = _shared_columns(samples, drops, K)
     return [
         _file(
             point,
-            shared | _own_columns(samples, i, point.K),
+            {name: slots[rows] for name, slots in (shared | _own_columns(samples, i, K)).items()},
             columns,
             _notes(point, setup, samples, i),
         )
@@ -76,7 +82,9 @@ def _notes(point: Point, setup: Setup, samples: Sequence[Sample], i: int) -> dic
     """
     notes = {}
     if setup.precoders[point.precoder].known_set.selective:
-        means = [[np.average(s.nulled[i], weights=w) for w in (None, s.area)] for s in samples]
+        means = [
+            [np.average(s.nulled[i], weights=w * s.served) for w in (1, s.area)] for s in samples
+        ]
         notes[NULLED] = json.dumps(means)
     if point.fades > 1:
         notes[EDGE_RATES] = json.dumps([sample.edge_rates[i] for sample in samples])
@@ -93,7 +101,7 @@ def _file(
     point: Point, results: dict[str, Array], columns: Columns, notes: dict[str, str]
 ) -> bytes:
     schema, rows = _schema(columns), len(results["sir"])
-    cells = zip(columns.keys, columns.cells(point), strict=True)
+    cells = zip(map(public_name, columns.keys), columns.cells(point), strict=True)
     keys = {name: _constant(schema.field(name).type, value, rows) for name, value in cells}
     arrays = {name: _array(values) for name, values in results.items()}
     sink = pa.BufferOutputStream()

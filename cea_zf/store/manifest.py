@@ -19,9 +19,10 @@ from cea_zf.config.schema import Config
 from cea_zf.engines import samplers
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import Columns
-from cea_zf.keys.point import MODEL_KEYS, Point
+from cea_zf.keys.point import LATER_NAMES, Point, public_name
 from cea_zf.network.layouts import Network
 from cea_zf.plugins.fingerprint import Fingerprint
+from cea_zf.pools.spec import PoolRecord
 from cea_zf.sites.deployment import Places, Sites, network_of
 from cea_zf.store.tables import TableFile
 
@@ -51,6 +52,7 @@ class Manifest(Frozen):
     owed: by the index of a point, how many drops it had before some were deleted to be redone.
     versions: those with which the run began.
     sites_km: the positions that were used. places: their names, and where on Earth they are.
+    pools: of the layouts that give one.
     """
 
     format_version: int = 1
@@ -65,10 +67,13 @@ class Manifest(Frozen):
     sites_km: Sites | None = None
     places: Places | None = None
     plugins: dict[str, Fingerprint] = Field(default_factory=dict)
+    pools: dict[str, PoolRecord] = Field(default_factory=dict)
 
     def write(self, folder: Path) -> None:
         """Twice, since the tables mean nothing without it."""
-        dated = self.model_copy(update={"format_version": _format_of(self.columns)})
+        # Only format 3 has cells of fewer than K users.
+        version = 3 if self.pools else _format_of(self.columns)
+        dated = self.model_copy(update={"format_version": version})
         data = dated.model_dump_json(indent=1).encode() + b"\n"
         for name in (SPARE, NAME):
             write_whole(folder / name, data)
@@ -116,7 +121,7 @@ def _format_of(columns: Columns) -> int:
     """Each format adds columns, whose points an earlier release would mix up."""
     if columns == Columns():
         return 1
-    return 2 if set(columns.later) <= set(MODEL_KEYS[: MODEL_KEYS.index("bound") + 1]) else 3
+    return 2 if {*map(public_name, columns.keys)}.isdisjoint(LATER_NAMES) else 3
 
 
 def _spans(files: Iterable[TableFile]) -> Spans:

@@ -16,7 +16,7 @@ _KEPT_USERS = 400_000  # so many stay in memory between the two passes
 def _read(file: TableFile, mask: Array | None) -> list[Array]:
     """The arguments of `Chunk`, for the drops in `mask`."""
     opened = file.open()
-    table = opened.read(["drop", "sir", "cell_area", "capped"], use_threads=False)
+    table = opened.read(["drop", "user", "sir", "cell_area", "capped"], use_threads=False)
     columns, nulled = [column.to_numpy() for column in table.columns], stored_note(opened, NULLED)
     if mask is not None and not mask.all():
         columns = [column[mask[columns[0] - file.drops.start]] for column in columns]
@@ -55,7 +55,6 @@ def drops_of(files: Sequence[TableFile]) -> Array:
 
 def measure(
     files: Sequence[TableFile],
-    K: int,
     theta_db: Sequence[float],
     likely: Sequence[float] = (95,),
     *,
@@ -63,4 +62,4 @@ def measure(
     keep_drops: bool = False,
 ) -> Measurement:
     """The metrics of one point's files, from all their drops or from these."""
-    return measure_chunks(_Chunks(files, drops), K, theta_db, likely, keep_drops)
+    return measure_chunks(_Chunks(files, drops), theta_db, likely, keep_drops)

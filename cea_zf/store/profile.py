@@ -24,7 +24,8 @@ def bins_of(column: str, tables: Sequence[Sequence[TableFile]]) -> Bins:
     """From the first drops of each of these points."""
     first = [files[0].read([column]) for files in tables]
     values = np.concatenate([table[column].to_numpy()[:20_000] for table in first])
-    marks = np.quantile(values, np.arange(1, 2 * BINS) / (2 * BINS))
+    values = values[np.isfinite(values)]  # a pool's user may hear no other cell
+    marks = np.quantile(values if len(values) else [0], np.arange(1, 2 * BINS) / (2 * BINS))
     return Bins(column, marks[1::2], marks[::2])
 
 

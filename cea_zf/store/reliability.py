@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cea_zf.base.text import counted
+from cea_zf.base.labels import counted
 from cea_zf.keys.point import Point
 from cea_zf.metrics.estimates import ENOUGH_DROPS, FEWEST_DROPS, Measurement
 from cea_zf.store.encoding import EDGE_RATES, stored_note

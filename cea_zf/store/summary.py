@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from cea_zf.base.labels import counted, size_text
 from cea_zf.base.machine import cores, memory_limit
-from cea_zf.base.text import counted, size_text
 from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import Columns
@@ -44,7 +44,7 @@ def summarise(folder: Folder, config: Config | None = None) -> pd.DataFrame:
     columns, likely = folder.stored.columns, percentiles(config)
 
     def measured(point: Point) -> Measurement:
-        return measure(tables[point], point.K, config.theta_db, likely)
+        return measure(tables[point], config.theta_db, likely)
 
     # Threads will do, since Arrow and NumPy let go of the interpreter.
     threads = ThreadPoolExecutor(min(cores(), _MOST_THREADS))

@@ -17,7 +17,7 @@ from cea_zf.base.labels import number_text
 from cea_zf.base.text import read_text
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import Columns
-from cea_zf.keys.point import FIRST_KEYS, KEYS, Point
+from cea_zf.keys.point import FIRST_KEYS, KEYS, Point, keyword_name, public_name
 from cea_zf.metrics.quantities import metric_named
 from cea_zf.phy.csi import data_share
 
@@ -52,6 +52,18 @@ def keys_of(summary: pd.DataFrame) -> list[str]:
     return names[: names.index("baseline" if "baseline" in names else "population")]
 
 
+def public(table: pd.DataFrame) -> pd.DataFrame:
+    """With its keywords' public names, and a note of them from which `internal` undoes that."""
+    renamed = {name: public_name(name) for name in table.columns if public_name(name) != name}
+    table = table.rename(columns=renamed)
+    table.attrs |= {"keywords": list(renamed.values())} if renamed else {}
+    return table
+
+
+def internal(table: pd.DataFrame) -> pd.DataFrame:
+    return table.rename(columns={n: keyword_name(n) for n in table.attrs.get("keywords", ())})
+
+
 def write_summary(summary: pd.DataFrame, folder: Path) -> pd.DataFrame:
     """Returns what the file holds, which is what it held if that differs only by rounding.
 
@@ -61,11 +73,11 @@ def write_summary(summary: pd.DataFrame, folder: Path) -> pd.DataFrame:
     # Results are cut to 9 digits, below which they depend on the order of summation.
     results = summary[list(_ROUNDING)].map(lambda value: f"{value:.9g}", na_action="ignore")
     short = summary.assign(**{str(name): column for name, column in results.items()})
-    data = short.to_csv(index=False, lineterminator="\n").encode()
+    data = public(short).to_csv(index=False, lineterminator="\n").encode()
     path = folder / NAME
     if path.is_file() and _has_same_form(path.read_bytes(), data):
         with suppress(InputError):
-            if _differ_by_rounding(held := read_summary(folder), summary):
+            if _differ_by_rounding(held := read_summary(folder, points_in(summary)), summary):
                 path.touch()
                 return held
     write_whole(path, data)
@@ -129,7 +141,9 @@ def write_table(table: pd.DataFrame, folder: Path, name: str) -> Path:
         if table[c].dtype == float
     )
     labels = {c: table[c].map(partial(number_text, digits=9), na_action="ignore") for c in exact}
-    text = table.assign(**labels).to_csv(index=False, lineterminator="\n", float_format="%.9g")
+    text = public(table.assign(**labels)).to_csv(
+        index=False, lineterminator="\n", float_format="%.9g"
+    )
     write_whole(folder / name, text.encode())
     return folder / name
 
@@ -148,13 +162,15 @@ def read_summary(folder: Path, points: Collection[Point] = ()) -> pd.DataFrame:
     words = {
         w for p in points for pair in p.defaults + p.params for w in pair if isinstance(w, str)
     }
-    spelling = {word.lower(): word for word in words}
+    spelling = {public_name(word).lower(): word for word in words}
 
     def spelled(word: str) -> str:
         return word if word in words else spelling.get(word.lower(), word)
 
     try:
         header, *rows = ([cell.strip() for cell in row] for row in reader if "".join(row).strip())
+        keywords = {name.lower() for p in points for name, _ in p.defaults + p.params}
+        header = [spelled(n) if keyword_name(n).lower() in keywords else n for n in header]
         place = {name.lower(): i for i, name in enumerate(header)}
         later = tuple(key for key in KEYS if key not in FIRST_KEYS and key.lower() in place)
         last = max(place[key.lower()] for key in FIRST_KEYS + later)

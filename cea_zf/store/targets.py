@@ -5,7 +5,7 @@ import pandas as pd
 
 from cea_zf.base.text import listing, suggestion
 from cea_zf.errors import InputError
-from cea_zf.keys.point import declared
+from cea_zf.keys.point import declared, public_name
 from cea_zf.metrics.crossing import crossings
 from cea_zf.metrics.quantities import Quantity
 from cea_zf.store.summary_file import keys_of, points_in
@@ -28,7 +28,7 @@ def meeting(summary: pd.DataFrame, of: Quantity, target: float, key: str | None)
     labels = [*keys_of(rows), "population", "theta_db"]
     numbers = {name: pd.to_numeric(rows[name], errors="coerce") for name in labels[1:]}
     swept = {name: column.nunique() for name, column in numbers.items() if column.nunique() > 1}
-    spelled = {name.lower(): name for name in swept}
+    spelled = {public_name(name).lower(): name for name in swept}
     if not swept or (key and key.lower() not in spelled):
         hint = f"{suggestion(key or '', swept)}It sweeps {listing(swept) or 'none'}."
         raise InputError(f"the run does not sweep {key or 'a key'} over numbers. {hint}")
@@ -50,6 +50,6 @@ def meeting(summary: pd.DataFrame, of: Quantity, target: float, key: str | None)
         ]
         head = [curve[name].iloc[0] for name in others]
         alone = (np.nan, np.nan, np.nan, "everywhere" if band[0][0] >= level else "nowhere")
-        found += [(*head, of.name, target, key, *place) for place in places or [alone]]
+        found += [(*head, of.name, target, public_name(key), *place) for place in places or [alone]]
     names = [*others, "metric", "target", "key", "value", "ci_low", "ci_high", "met"]
     return pd.DataFrame(found, columns=names).astype(rows[others].dtypes.to_dict())

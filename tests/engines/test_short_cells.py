@@ -6,7 +6,7 @@ import pytest
 from cea_zf.base.streams import Streams
 from cea_zf.engines.models import ENGINES
 from cea_zf.engines.received import received_powers_of
-from cea_zf.network.given import Gains, GivenDrop, GivenLayout
+from cea_zf.network.given import Gains, GivenLayout
 from cea_zf.network.users import with_gains
 from cea_zf.phy.precoders import PRECODERS
 from tests.helpers import points, z_score
@@ -24,7 +24,7 @@ def sirs(engine, number, K, served, **keys):
         return Gains(gain_db.reshape(B, -1))
 
     sweep = points(precoder=ONE_PER_KNOWN_SET, N=7, K=K, **keys)
-    drop = GivenDrop(sweep[0], GivenLayout("ring", ring), Streams(0, number))
+    drop = GivenLayout("ring", ring).drop(sweep[0], Streams(0, number))
     drop.served = np.array(served)
     drop.users = with_gains(drop.users.gain * drop.is_served, K, drop.users.position, np.ones(B))
     all_received = received_powers_of(sweep, PRECODERS, drop)

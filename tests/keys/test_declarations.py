@@ -29,7 +29,7 @@ from tests.helpers import ROOT, write_config
         ("power_control", POWER_RULES),
         ("scattering", SCATTERING),
         ("link", DIRECTIONS),
-        ("layout", [*LAYOUTS, "sites"]),
+        ("layout", [*LAYOUTS, "sites", "channels"]),
     ],
 )
 def test_every_declared_name_is_built(key, built):

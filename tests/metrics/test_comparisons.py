@@ -48,7 +48,8 @@ def test_paired_intervals_cover_a_known_truth():
         )
         sirs = (np.exp(shared + rng.normal(m, 0.4, len(drop))).astype(np.float32) for m in (1.3, 1))
         both = [
-            measure_chunks([Chunk(drop, s, area, drop[:0])], 1, [0.0], (95, 50), True) for s in sirs
+            measure_chunks([Chunk(drop, 0 * drop, s, area, False)], [0.0], (95, 50), True)
+            for s in sirs
         ]
         hits.append([])
         for key in both[0].estimates.keys() - {

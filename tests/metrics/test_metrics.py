@@ -46,8 +46,8 @@ def test_intervals_cover_a_known_truth_although_users_are_correlated():
     for _ in range(800):
         drop = np.arange(40).repeat(rng.poisson(60, 40))
         sir = np.exp(rng.normal(1, 0.4, 40)[drop] + rng.normal(size=len(drop))).astype(np.float32)
-        chunk = Chunk(drop, sir, rng.gamma(3, size=len(drop)), np.zeros(1))
-        found = measure_chunks([chunk], 1, [0.0]).estimates
+        chunk = Chunk(drop, 0 * drop, sir, rng.gamma(3, size=len(drop)), False)
+        found = measure_chunks([chunk], [0.0]).estimates
         hits.append([e.low <= truth[key[1:]] <= e.high for key, e in found.items()])
     assert_cover_95_percent(hits)
 

@@ -26,7 +26,7 @@ def transmit_plainly(view: View, accumulators: Sequence[Accumulator]) -> None:
         estimator = Estimator(channel, view)
         for same_fading in grouped(same_channel, lambda s: s.received.realisation):
             streams = same_fading[0].received.streams
-            x = channel.vectors(cell, streams(Use.CHANNELS, cell))
+            x = channel.vectors(cell, streams(Use.CHANNELS, cell), streams.realisation)
             for same in grouped(same_fading, lambda s: s.received.beams_key):
                 first = same[0].received
                 selection = first.precoder.known_set.select(view, first.direction)

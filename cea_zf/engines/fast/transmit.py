@@ -120,4 +120,4 @@ def cost(point: Point, precoder: Precoder, size: Size) -> Cost:
         return Cost(kernel.seconds, links + kernel.bytes)
     if array := model.array_of(point):
         return correlated_cost(array, size, point.fades, CSI_MODELS[point.csi].shares_estimates)
-    return vectors_of_all_links(size, point.fades, model.has_covariance)
+    return vectors_of_all_links(point, size)

@@ -8,7 +8,6 @@ import numpy as np
 from cea_zf.base.arrays import Array
 from cea_zf.base.groups import grouped
 from cea_zf.base.streams import Use
-from cea_zf.channels.choice import channel_model
 from cea_zf.engines.cost import Cost, Size, vectors_of_all_links
 from cea_zf.engines.received import ReceivedPowers
 from cea_zf.keys.point import Point
@@ -32,7 +31,8 @@ def transmit(drop: Drop, all_received: Sequence[ReceivedPowers]) -> None:
                 channel = same_channel[0].channel
                 estimator = Estimator(channel, view)
                 for same_fading in grouped(same_channel, lambda r: r.realisation):
-                    x = channel.vectors(cell, same_fading[0].streams(Use.CHANNELS, cell))
+                    streams = same_fading[0].streams
+                    x = channel.vectors(cell, streams(Use.CHANNELS, cell), streams.realisation)
                     for same in grouped(same_fading, lambda r: r.beams_key):
                         selection, count = known_sets[same[0]]
                         _transmit_cell(estimator, selection.rows(part).first(count[part]), x, same)
@@ -103,4 +103,4 @@ _SUMS: dict[type[Direction], Callable[[_Cell, ReceivedPowers], None]] = {
 
 def cost(point: Point, precoder: Precoder, size: Size) -> Cost:
     """Of one set of beams in one channel realisation."""
-    return vectors_of_all_links(size, point.fades, channel_model(point).has_covariance)
+    return vectors_of_all_links(point, size)

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from xml.etree import ElementTree
 from xml.parsers import expat
 
-from cea_zf.base.text import counted, listing
+from cea_zf.base.labels import counted
+from cea_zf.base.text import listing
 from cea_zf.errors import InputError
 from cea_zf.sites.columns import CoordinateColumns, find_columns
 from cea_zf.sites.formats.source import damage_explained

@@ -1,11 +1,11 @@
 """What a format's reader is given, and what it offers."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from cea_zf.errors import InputError
+from cea_zf.errors import blaming_file
 from cea_zf.sites.spec import SiteSpec
 from cea_zf.sites.table import Table
 
@@ -30,15 +30,6 @@ class Part(NamedTuple):
     read: Callable[[SiteSpec], Table]
 
 
-@contextmanager
-def damage_explained(name: str, kind: str) -> Iterator[None]:
-    """The readers of binary formats fail on a damaged file with errors of every class."""
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        raise InputError(
-            f"{name}: cannot be read as a {kind} ({str(error)[:200]}). Is it whole, and free of a "
-            "password? Fetch it again, or save it as CSV."
-        ) from None
+def damage_explained(name: str, kind: str) -> AbstractContextManager[None]:
+    cure = "Is it whole, and free of a password? Fetch it again, or save it as CSV."
+    return blaming_file(name, kind, cure)

@@ -11,7 +11,7 @@ from pathlib import PurePosixPath
 from typing import Any
 from xml.etree import ElementTree
 
-from cea_zf.base.text import counted
+from cea_zf.base.labels import counted
 from cea_zf.errors import InputError
 from cea_zf.sites.formats.archives import zip_members
 from cea_zf.sites.formats.source import Part, Source, damage_explained

@@ -1,0 +1,73 @@
+"""A drop in one of 3GPP's scenarios, whose gains are sums over the rays of its clusters."""
+
+import numpy as np
+
+from cea_zf.base.arrays import Array
+from cea_zf.base.streams import Streams, Use
+from cea_zf.keys.point import Point
+from cea_zf.network import tr38901
+from cea_zf.network.clusters import ClusterModel, Clusters, Rays
+from cea_zf.network.layouts import Layout
+from cea_zf.network.scenario import SECTORS, ScenarioDrop, SiteLinks
+
+ELEMENT_SPACING = 0.8  # wavelengths, from one element of a column to the next
+
+
+class ClusterDrop(ScenarioDrop):
+    """Each port is a column of `subarray` elements. A site's sectors share their rays.
+
+    clusters: [U, sites]. slant: [U], of each user's antenna from the vertical.
+    """
+
+    def __init__(self, point: Point, layout: Layout, streams: Streams) -> None:
+        assert point.carrier_ghz and point.release and point.subarray
+        self._elements, rng = point.subarray, streams(Use.RAYS)
+        self.model = ClusterModel(point.scenario, point.carrier_ghz, point.release, rng)
+        self._kept: SiteLinks = []
+        super().__init__(point, layout, streams)
+        self.clusters = Clusters(*self._kept[1:])
+        self.slant = (np.pi * rng.random(self.U)).astype(np.float32)
+
+    def through_port(self, rays: Rays, sector: int | Array) -> Array:
+        """P·G/2 of each ray [n, R]: its co-polar power at a port, for a path gain of 1."""
+        M, turn = self._elements, np.float32(2 * np.pi / SECTORS) * np.float32(sector)
+        step = 2 * np.pi * ELEMENT_SPACING * (float(np.sin(self._downtilt)) - np.sin(rays.below))
+        # This is sin²(Mχ/2)/(M·sin²(χ/2)) for the phase step χ, written without a 0/0.
+        column = 1 + sum(2 * (M - k) / M * np.cos(k * step) for k in range(1, M))
+        element_db = tr38901.element_gain_db(rays.below, rays.azimuth - turn)
+        gain = np.exp(element_db * float(np.log(10) / 10))
+        return np.asarray(gain * (rays.power * np.maximum(column, 1e-7) / 2))
+
+    def _at_antennas(self, paths: tr38901.Paths, placement: tr38901.UserPlacement) -> SiteLinks:
+        """Most users of the stream find no slot, so rays are summed only where they could serve."""
+        loss_db = paths.loss_db
+        links = [np.full((*loss_db.shape, SECTORS), -np.inf, np.float32), loss_db]
+        links += self.model.draw(paths, placement)
+        self._sum_rays(links, loss_db == loss_db.min(axis=1, keepdims=True))
+        peak_db = tr38901.ELEMENT_DBI + 10 * np.log10(self._elements)
+        self._sum_rays(links, peak_db - loss_db > links[0].max(axis=(1, 2))[:, None])
+        return links
+
+    def _all_gains_db(self, links: SiteLinks) -> Array:
+        self._sum_rays(links, np.True_)
+        return links[0]
+
+    def _sum_rays(self, links: SiteLinks, is_wanted: Array | np.bool_) -> None:
+        """Fill in those of these gains [users, sites] that are still missing."""
+        gain_db, loss_db, *clusters = links
+        users, sites = np.nonzero(is_wanted & np.isneginf(gain_db[:, :, 0]))
+        sectors = np.arange(SECTORS)[:, None, None]
+        for part, rays in self.model.rays(Clusters(*clusters).of((users, sites))):
+            gain = port_gain(self.through_port(rays, sectors), rays)
+            link = users[part], sites[part]
+            gain_db[link] = 10 * np.log10(gain.T) - loss_db[link][:, None]
+
+    def _keep(self, slots: Array, rest: SiteLinks) -> None:
+        self._kept = self._kept or [np.empty((self.U, *v.shape[1:]), v.dtype) for v in rest]
+        for kept, values in zip(self._kept, rest, strict=True):
+            kept[slots] = values
+
+
+def port_gain(co_polar: Array, rays: Rays) -> Array:
+    """Σ P·G·(1 + 1/XPR)/2 over each link's rays, from their powers `through_port`."""
+    return np.asarray(np.vecdot(co_polar, 1 + np.square(rays.cross_polar)))

@@ -1,0 +1,153 @@
+"""A pool: the channels or gains of many users, and which base station each belongs to."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cea_zf.base.arrays import Array
+from cea_zf.base.shared_array import SharedArray
+from cea_zf.errors import InputError
+
+VALUES_AT_ONCE = 2**22
+RANGE_DB = 150  # around the median serving gain, which single precision must hold
+_LEAST_GAIN = 1e-36
+_SAMPLED_LINKS = 500
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pool:
+    """Users in any order. Each belongs to its strongest base station, which serves up to K a drop.
+
+    channels: [station, user, antenna, snapshot], complex amplitude gains with the path loss in
+        them. The last axis may be left out. A link with no path is 0.
+    gain_db: [station, user], in place of `channels`, for Rayleigh fading. No path is NaN or -inf.
+    """
+
+    channels: ArrayLike | None = None
+    gain_db: ArrayLike | None = None
+
+
+class PoolCells(NamedTuple):
+    """One network's P users, sorted into the cells of its B base stations.
+
+    serving_gain: [P], without the offset. members: for each base station, its users.
+    median_gain: of those. snapshots: their numbers, in `snapshot_order`.
+    """
+
+    serving_gain: Array
+    members: list[Array]
+    median_gain: float
+    snapshots: Array
+
+
+@dataclass(frozen=True)
+class UserPool:
+    """A checked pool, of a file or a function. `name` says which, for messages.
+
+    source: the channels [network, station, user, snapshot, antenna], or else the linear gains
+        [network, station, user].
+    """
+
+    name: str
+    source: SharedArray | Array
+    offset_db: float = 0.0
+    min_gain_db: float | None = None
+    _own_memos: dict[int, dict[object, object]] = field(default_factory=dict, init=False)
+
+    @property
+    def values(self) -> Array:
+        return self.source.values if isinstance(self.source, SharedArray) else self.source
+
+    @property
+    def antennas(self) -> int:
+        """0 if it has only gains."""
+        return self.source.shape[4] if len(self.source.shape) == 5 else 0
+
+    def gains(self, network: int, N: int) -> Array:
+        """β [B, P] without the offset: the mean over the snapshots and the first N antennas."""
+        if not self.antennas:
+            return np.asarray(self.values[network])
+        memo = self._memo(N)
+        if ("gains", network) not in memo:
+            memo["gains", network] = _mean_power(self.values[network, ..., :N])
+        return np.asarray(memo["gains", network])
+
+    def cells(self, network: int, N: int) -> PoolCells:
+        memo = self._memo(N)
+        if network not in memo:
+            memo[network] = self._sorted_into_cells(network, N)
+        cells = memo[network]
+        assert isinstance(cells, PoolCells)
+        return cells
+
+    def sampled_links(self, network: int, N: int) -> Array:
+        """The channels of some links that have a path, [links, snapshots, N]."""
+        gains = self.gains(network, N)
+        links = np.flatnonzero(gains)
+        most = max(8, min(_SAMPLED_LINKS, VALUES_AT_ONCE // (self.source.shape[3] * N)))
+        stations, users = np.divmod(links[:: len(links) // most + 1], gains.shape[1])
+        return np.asarray(self.values[network, stations, users, :, :N], np.complex64)
+
+    def snapshot_order(self, network: int, N: int) -> Array:
+        """One that their values decide, and not how a file orders its times and subcarriers."""
+        sample = self.sampled_links(network, N)[:, :, 0] if self.antennas else np.zeros((0, 0))
+        return np.lexsort([np.zeros(sample.shape[1]), *sample.real, *sample.imag])
+
+    def _memo(self, N: int) -> dict[object, object]:
+        """A file's pool reaches a worker anew with every batch, so the process remembers for it."""
+        N = min(N, self.antennas)
+        if isinstance(self.source, SharedArray):
+            return _shared_memo(self.source.token, N)
+        return self._own_memos.setdefault(N, {})
+
+    def _sorted_into_cells(self, network: int, N: int) -> PoolCells:
+        gains = self.gains(network, N)
+        parts = np.array_split(gains, gains.size // VALUES_AT_ONCE + 1, axis=1)
+        station, gain = np.concatenate([p.argmax(axis=0) for p in parts]), gains.max(axis=0)
+        least = 0 if self.min_gain_db is None else 10 ** ((self.min_gain_db - self.offset_db) / 10)
+        counts = gain > np.float64(max(least, _LEAST_GAIN))
+        if not counts.any():
+            which = f"network {network} of " * (self.source.shape[0] > 1)
+            best = f"{self.offset_db + 10 * np.log10(max(gain.max(), _LEAST_GAIN)):.0f} dB"
+            raise InputError(
+                f"{which}{self.name} has no user above min_gain_db: the strongest has {best}. "
+                "Lower min_gain_db."
+                if gain.max() > _LEAST_GAIN
+                else f"{which}{self.name} has no user with a path to a base station. Leave it out, "
+                "or check how it was made."
+            )
+        median = float(np.median(gain[counts]))
+        if not gain.max() < np.float64(median * 10 ** (RANGE_DB / 10)):
+            raise InputError(
+                f"{self.name} has a gain over {RANGE_DB} dB above the median user's, at user "
+                f"{gain.argmax()}. Mend that value. If most users are far too weak, leave them out."
+            )
+        users = np.flatnonzero(counts & (gain > np.float64(median * 10 ** (-RANGE_DB / 10))))
+        users = users[np.argsort(station[users], kind="stable")]
+        members = np.split(users, np.searchsorted(station[users], np.arange(1, len(gains))))
+        return PoolCells(gain, members, median, self.snapshot_order(network, N))
+
+
+@lru_cache(maxsize=4)
+def _shared_memo(token: str, N: int) -> dict[object, object]:
+    return {}
+
+
+def _mean_power(channels: Array) -> Array:
+    """Over the last two axes of [B, P, snapshots, N], a part at a time."""
+    gains: Array = np.empty(channels.shape[:2], np.float32)
+    step = max(1, VALUES_AT_ONCE // channels[:, 0].size)
+    for users in (slice(start, start + step) for start in range(0, gains.shape[1], step)):
+        part = np.ascontiguousarray(channels[:, users], np.complex64)
+        with np.errstate(over="ignore", invalid="ignore"):
+            gains[:, users] = np.vecdot(part, part).real.mean(axis=2, dtype=float) / part.shape[-1]
+    return gains
+
+
+def linear_gains(gain_db: Array) -> Array:
+    """In single precision, with 0 where there is no path."""
+    with np.errstate(over="ignore"):
+        return np.asarray(np.where(np.isnan(gain_db), 0, 10 ** (gain_db / 10)), np.float32)

@@ -1,0 +1,164 @@
+"""The numeric arrays in a .npy, .npz, .mat or HDF5 file. A file's bytes tell its format.
+
+Listing them reads only their headers. Nothing is unpickled, and no link out of a file is followed.
+"""
+
+import math
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from functools import partial
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+from numpy.lib import format as npy
+
+from cea_zf.base import matlab
+from cea_zf.base.arrays import Array
+from cea_zf.errors import InputError, blaming_file
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"  # at the start, or after a header of 512 bytes times a power of 2
+_COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
+_SAVE = "Save one numeric array, as with np.save, or MATLAB's save."
+
+
+class StoredArray(NamedTuple):
+    """Its shape is the one that its author saw.
+
+    load_bytes: the memory that `load` needs. It is 0 where the file is only mapped.
+    """
+
+    name: str
+    shape: tuple[int, ...]
+    is_complex: bool
+    load: Callable[[], Array]
+    load_bytes: float = 0
+    is_matlab: bool = False
+
+
+def damage_explained(path: Path) -> AbstractContextManager[None]:
+    return blaming_file(str(path), "file of arrays", "Is it whole? Copy or save it again.")
+
+
+def arrays_in(path: Path) -> list[StoredArray]:
+    if not path.is_file():
+        problem = "is a folder. Name its files, as in folder/*.npy" if path.is_dir() else ""
+        raise InputError(f"{path}: {problem or 'no such file. Check the path under channels'}.")
+    with damage_explained(path):
+        with path.open("rb") as file:
+            start = file.read(2**16)
+        if start.startswith(npy.MAGIC_PREFIX):
+            return list(_npy(path))
+        if start.startswith(b"PK"):
+            return list(_npz(path))
+        if any(start.startswith(_HDF5, place) for place in (0, *(512 << i for i in range(7)))):
+            return list(_hdf5(path, is_matlab=start.startswith(b"MATLAB")))
+        if matlab.is_matlab(start):
+            return list(_mat(path, is_level_5=start.startswith(b"MATLAB")))
+    kind = "a pickle, which could run code" if start.startswith(b"\x80") else "no file of arrays"
+    raise InputError(f"{path}: is {kind}. channels reads .npy, .npz, .mat and HDF5. {_SAVE}")
+
+
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    is_first = npy.read_magic(file) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(file)
+    return shape, dtype
+
+
+def _npy(path: Path) -> Iterator[StoredArray]:
+    with path.open("rb") as file:
+        shape, dtype = _header(file)
+    if dtype.hasobject:
+        raise InputError(
+            f"{path}: holds pickled Python objects, such as a dict, which could run code. {_SAVE}"
+        )
+    if dtype.kind in "fciu":
+        yield StoredArray("", shape, dtype.kind == "c", partial(np.load, path, mmap_mode="r"))
+
+
+def _npz(path: Path) -> Iterator[StoredArray]:
+    def load(member: str) -> Array:
+        with zipfile.ZipFile(path) as archive, archive.open(member) as file:
+            return npy.read_array(file, allow_pickle=False)
+
+    with zipfile.ZipFile(path) as archive:
+        if any(member.endswith("data.pkl") for member in archive.namelist()):
+            raise InputError(
+                f"{path}: is a pickle of PyTorch, which could run code. Save the tensor with "
+                "np.save(FILE, h.numpy())."
+            )
+        for member in (name for name in archive.namelist() if name.endswith(".npy")):
+            with archive.open(member) as file:
+                shape, dtype = _header(file)
+            if dtype.kind in "fciu":
+                size = math.prod(shape) * dtype.itemsize
+                yield StoredArray(
+                    member[:-4], shape, dtype.kind == "c", partial(load, member), size
+                )
+
+
+def _mat(path: Path, is_level_5: bool) -> Iterator[StoredArray]:
+    from scipy.io import loadmat
+
+    def load(name: str) -> Array:
+        with path.open("rb") as file:
+            return np.asarray(loadmat(file, variable_names=[name])[name])
+
+    if not is_level_5:
+        raise InputError(f"{path}: is in MATLAB's -v4 format. Save it again with -v7.")
+    for variable in matlab.numeric_variables(np.memmap(path, mode="r").data):
+        variable.check_length()
+        # SciPy holds the real and imaginary parts beside the complex array.
+        name, shape, is_complex, length, _ = variable
+        yield StoredArray(name, shape, is_complex, partial(load, name), 2 * length, is_matlab=True)
+
+
+def _hdf5(path: Path, is_matlab: bool) -> Iterator[StoredArray]:
+    try:
+        import h5py
+    except ImportError:
+        kind = "a -v7.3 file of MATLAB" if is_matlab else "HDF5"
+        raise InputError(
+            f"{path}: is {kind}, which needs h5py from the extra `hdf5`. In the project's folder, "
+            'run: pip install -e ".[hdf5]"'
+        ) from None
+
+    def load(name: str) -> Array:
+        with h5py.File(path, "r") as file:
+            dataset = file[name]
+            if dataset.is_virtual or dataset.external:
+                raise InputError(
+                    f"{path}: {name} takes its values from other files, which channels does not "
+                    "follow. Name those files, or copy the values into this one."
+                )
+            array = _as_complex(dataset[()])
+        return array.T if is_matlab else array  # MATLAB writes its axes in reverse
+
+    with h5py.File(path, "r") as file:
+        found: dict[str, Any] = {}
+        file.visititems(found.__setitem__)  # which passes over soft and external links
+        for name, item in found.items():
+            if not isinstance(item, h5py.Dataset) or name.startswith("#") or not item.shape:
+                continue
+            is_complex = item.dtype.kind == "c" or _complex_fields(item.dtype) is not None
+            is_text = item.attrs.get("MATLAB_class") in (b"char", b"logical")
+            if (is_complex or item.dtype.kind in "fiu") and not is_text:
+                shape, size = item.shape[:: -1 if is_matlab else 1], 2 * item.nbytes
+                yield StoredArray(name, shape, is_complex, partial(load, name), size, is_matlab)
+
+
+def _complex_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:
+    """The real and the imaginary one, of a compound type that has just those."""
+    names = {name.lower(): name for name in dtype.names or ()}
+    pairs = ((names[a], names[b]) for a, b in _COMPLEX_FIELDS if names.keys() == {a, b})
+    return next(pairs, None)
+
+
+def _as_complex(array: Array) -> Array:
+    if not (fields := _complex_fields(array.dtype)):
+        return array
+    joined = np.empty(array.shape, np.complex64)
+    with np.errstate(over="ignore"):
+        joined.real, joined.imag = (array[name] for name in fields)
+    return joined
