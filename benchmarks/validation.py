@@ -3,6 +3,8 @@
 python benchmarks/validation.py calibration [RANGES.csv]
 python benchmarks/validation.py network FOLDER
 python benchmarks/validation.py merging
+python benchmarks/validation.py spreads
+python benchmarks/validation.py sionna RELEASE FILE...
 """
 
 import logging
@@ -13,9 +15,13 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 import cea_zf
+from cea_zf.base.streams import Streams
+from cea_zf.config.load import load_config
 from cea_zf.engines.fast import links
+from cea_zf.engines.world import World
 
 PERCENTILES = np.arange(5, 100, 5)
 
@@ -103,6 +109,62 @@ def merging():
         print(setting, (100 * change).round(2), "±", (209 * error).round(2), flush=True)
 
 
+def serving_spreads(drops, release=16):
+    """Typical users' azimuth and zenith spreads at 5, 50 and 95%, in degrees."""
+    keys = {"scenario": "uma", "fading": "clusters", "release": release, "carrier_ghz": 6}
+    point, found = load_config(keys).points[0], []
+    for number in range(drops):
+        drop = World().drop(point, Streams(0, number))
+        cell = np.arange(drop.U) // drop.K
+        for users, rays in drop.model.rays(drop.clusters.of((np.arange(drop.U), cell // 3))):
+            angles = (circular_spread(a, rays.power) for a in (rays.azimuth, rays.below))
+            found.append([drop.area_km2[cell[users]], *angles])
+    area, *spreads = np.concatenate(found, axis=1)
+    weighted = {"weights": area, "method": "inverted_cdf"}
+    return np.degrees([np.percentile(spread, [5, 50, 95], **weighted) for spread in spreads])
+
+
+def circular_spread(angles, power):
+    """That of 3GPP TR 25.996, annex A: the least rms spread, wherever the circle is cut."""
+    power, variances = power / power.sum(axis=1, keepdims=True), []
+    for cut in np.linspace(0, 2 * np.pi, 12, endpoint=False, dtype=np.float32):
+        unrolled = (angles - cut) % (2 * np.pi)
+        centred = unrolled - np.vecdot(power, unrolled)[:, None]
+        variances.append(np.vecdot(power, centred * centred))
+    return np.sqrt(np.min(variances, axis=0))
+
+
+def spreads():
+    for release in (16, 19):
+        azimuth, zenith = serving_spreads(100, release).round(2)
+        print(f"Release {release} at 5, 50 and 95%: azimuth {azimuth}, zenith {zenith}")
+
+
+def sionna(release, *files):
+    """`fading: clusters` beside the pools of sionna_channels.py, with 95% intervals.
+
+    Sionna's intervals come from the spread between its files, each of which is one network.
+    """
+    keys = {"precoder": ["mrt", "ceu_zf", "cea_zf", "cea_rzf"], "K": 8, "N": 64, "tau2": 0}
+    keys |= {"power": 0.3, "bs_power_dbm": 49}
+
+    def rates(**more):
+        with tempfile.TemporaryDirectory() as out:
+            summary = cea_zf.run(keys | more, out=out, progress=False)
+        chosen = summary.query("population == 'scheduled' and metric in ('rate95', 'sum_rate')")
+        return chosen.set_index(["metric", "precoder"]).sort_index()
+
+    ours = rates(scenario="uma", fading="clusters", release=release, drops=200)
+    axes = ["station", "user", "antenna"]
+    theirs = pd.concat([rates(channels={"file": f, "axes": axes}, drops=20) for f in files])
+    theirs = theirs["value"].groupby(level=[0, 1])
+    table = {"ours": ours["value"], "±": (ours["ci_high"] - ours["ci_low"]) / 2}
+    table |= {"Sionna": theirs.mean(), "± ": theirs.sem() * stdtrit(len(files) - 1, 0.975)}
+    print(pd.DataFrame(table).assign(ratio=ours["value"] / theirs.mean()).round(3))
+
+
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    {f.__name__: f for f in (calibration, network, merging)}[sys.argv[1]](*sys.argv[2:])
+    {f.__name__: f for f in (calibration, network, merging, spreads, sionna)}[sys.argv[1]](
+        *sys.argv[2:]
+    )

@@ -77,7 +77,7 @@ def _compute_if_alike(expected: str, token: str | None, batch: bytes) -> list[by
         raise RunError(
             f"A Dask worker has {software()}, not {expected}. Install the same. {_GO_ON}"
         )
-    if token and token not in COPIES:
+    if token and not _has_copy(token):
         raise _TooEarlyError
     return compute(pickle.loads(batch))
 
@@ -92,6 +92,10 @@ def _receive(original: SharedArray, start: int, piece: Array) -> None:
     _arriving[original.token].write(start, piece)
     if (start + len(piece)) * original.dtype.itemsize == original.nbytes:
         COPIES[original.token] = _arriving[original.token]
+
+
+def _has_copy(token: str) -> bool:
+    return token in COPIES
 
 
 def _forget(token: str) -> None:
@@ -177,6 +181,12 @@ class _Cluster:
                     )
             workers = [worker for worker, error in answers.items() if error is None]
 
+    def _check_copies(self) -> None:
+        """A worker that restarts on a fixed port keeps its address, but not its copy."""
+        assert self._shared is not None
+        answers = _call_on(self._client, None, _has_copy, self._shared.token)
+        self._checked &= {worker for worker, has in answers.items() if has is True}
+
     def _submit(self, batch: Batch) -> Future[list[bytes]]:
         token = self._shared.token if self._shared else None
         call = _Call(_compute_if_alike, software(), token, cloudpickle.dumps(batch))
@@ -223,6 +233,7 @@ class _Cluster:
                 except _TooEarlyError:
                     early = [f for f in pending if _failed_with(f, _TooEarlyError)]
                     queue = itertools.chain([pending.pop(future) for future in early], queue)
+                    self._check_copies()
                     continue
                 except KilledWorker:
                     lost = [f for f in pending if _failed_with(f, KilledWorker)]

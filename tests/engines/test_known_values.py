@@ -198,9 +198,16 @@ CASES = {
         | RANDOM,
         {"cea_rzf": [(0.10954, 0.0056), (7.5841, 0.086)]},
     ),
+    "clusters": (
+        {"K": 4, "N": 32, "scenario": "uma", "fading": "clusters"} | RANDOM,
+        {
+            "ceu_zf": [(0.16699, 0.0055), (11.279, 0.07)],
+            "cea_zf": [(0.15869, 0.005), (12.844, 0.078)],
+        },
+    ),
 }
 DROPS = {"paper": 40, "shadowing": 40, "ergodic": 30, "hardening": 15, "correlated": 50}
-DROPS |= {"correlated_pilots": 25, "uma": 60, "umi_uplink": 20}
+DROPS |= {"correlated_pilots": 25, "uma": 60, "umi_uplink": 20, "clusters": 10}
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -25,6 +25,7 @@ SETTINGS = {
     "exact angles on pilots": PILOTS | {"angular_spread_deg": 10, "scattering": "exact"},
     "uma": {"scenario": "uma", "cells": 4},
     "umi": UPLINK | {"scenario": "umi", "cells": 4, "o2i": "mixed", "angular_spread_deg": 20},
+    "clusters": {"scenario": "uma", "cells": 4, "fading": "clusters", "N": 16},
 }
 CASES = [(engine, name) for engine in ("fast", "reference") for name in SETTINGS]
 

@@ -12,13 +12,20 @@ import pytest
 from distributed import Client, KilledWorker
 
 import cea_zf
+from cea_zf.base.shared_array import SharedArray
 from cea_zf.runs import cluster as clusters
 from cea_zf.runs.batch import Batch
 from tests.helpers import LONG_RUN, assert_same_sir, ceazf, start, tables, wait_until, write_config
 from tests.plugins.awkward import write_awkward_plugins
+from tests.pools.made_up import channels, saved
 
 RUN = ["run", "study.yaml", "--out", "run", "--no-summary"]
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+def without_its_path(shared):
+    """As on another machine, where the path leads nowhere."""
+    return {name: getattr(shared, name) for name in ("token", "shape", "dtype", "nbytes")}
 
 
 def free_port():
@@ -107,7 +114,9 @@ def test_a_scheduler_that_is_lost_just_before_a_batch_is_sent(cluster, monkeypat
     assert f"Lost the Dask scheduler at {cluster.address}" in message
 
 
-def test_plug_ins_need_no_shared_disk_and_unfit_workers_are_named(cluster, monkeypatch):
+def test_plug_ins_and_channels_need_no_shared_disk_and_unfit_workers_are_named(
+    cluster, monkeypatch
+):
     cluster.add_workers(1)
     names = write_awkward_plugins()
     config, plugins = write_config(precoder=names), sorted(Path("lab").glob("plugin_*.py"))
@@ -125,10 +134,31 @@ def test_plug_ins_need_no_shared_disk_and_unfit_workers_are_named(cluster, monke
 
     campus = cea_zf.layout(name="campus")(lambda rng: cea_zf.Gains(rng.normal(0, 9, (3, 6))))
     cases = [{"layout": "campus"}, {"scenario": "umi", "cells": 4, "angular_spread_deg": 20}]
+    cases += [{"scenario": "uma", "cells": 4, "fading": "clusters", "panel_rows": 2}]
     keys = {"N": 4, "K": 2, "fades": 2, "drops": 2, "cases": cases}
     for out, where in (("here", {"workers": 1}), ("there", {"scheduler": cluster.address})):
         cea_zf.run(keys, out=out, plugins=campus, **where)
     assert cea_zf.load_sir("here").equals(cea_zf.load_sir("there"))
+
+    sent, send = [], clusters._Cluster._send
+
+    def lost_at_first(self, shared, workers):
+        """The first copy is lost, as when a worker restarts on the same port."""
+        sent.append(workers)
+        if len(sent) > 1:
+            send(self, shared, workers)
+
+    keys = {"channels": saved(channels()), "N": [4, 5, 6], "K": 2, "drops": 2, "overwrite": True}
+    cea_zf.run({}, out="here", workers=1, **keys)
+    with monkeypatch.context() as patch:
+        patch.setattr(clusters, "_BYTES_AT_ONCE", 10_000)
+        patch.setattr(clusters._Cluster, "_send", lost_at_first)
+        patch.setattr(SharedArray, "__getstate__", without_its_path)
+        cea_zf.run({}, out="there", scheduler=cluster.address, **keys)
+    assert_same_sir("here", "there")
+    assert [len(workers) for workers in sent] == [1, 1]
+    left = cluster.client.run(lambda: len(sys.modules["cea_zf.base.shared_array"].COPIES))
+    assert list(left.values()) == [0]
 
     write_config()
     with monkeypatch.context() as patch:

@@ -15,7 +15,7 @@ import cea_zf
 from cea_zf.base.streams import Streams
 from cea_zf.engines import models, samplers
 from cea_zf.store.summary_file import read_summary
-from tests.helpers import ROOT, ceazf, snapshot, tables, write_config
+from tests.helpers import ROOT, assert_same_sir, ceazf, snapshot, tables, write_config
 
 DATA = ROOT / "tests" / "data"
 PLUGIN = ["--plugin", DATA / "conjugate.py"]
@@ -153,3 +153,26 @@ def test_a_script_written_against_release_1_0_0_still_runs():
     script = DATA / "release_1_0_0.py"
     done = subprocess.run([sys.executable, script], capture_output=True, encoding="utf-8")
     assert "All of release 1.0.0 works." in done.stdout, done.stderr
+
+
+def test_keywords_of_release_1_1_0_win_over_the_keys_that_came_later():
+    config, plugin = DATA / "later_names.yaml", DATA / "later_names.py"
+    shutil.copytree(DATA / "later_names", "run")
+    before, header = pd.read_parquet("run/sir"), list(pd.read_csv("run/summary.csv"))
+    assert list(cea_zf.load_summary("run")) == header
+    assert cea_zf.plot("run").axes[0].get_xlabel() == "release"
+    words = ["run", config, "--plugin", plugin, "--drops", 3, "--set", "release=[0.5, 1, 2]"]
+    assert "release goes to your plug-in" in ceazf(*words, "--out", "run").stderr
+    ceazf(*words, "--out", "new")
+    assert_same_sir("run", "new")
+    assert len(pd.read_parquet("run/sir").merge(before)) == len(before)
+    assert list(pd.read_csv("run/summary.csv")) == header
+    assert pd.read_csv("run/later_names.csv").columns[0] == "release"
+    chosen = cea_zf.load_sir("run", precoder="tilted", release=2)
+    assert set(chosen["release"]) == {2} and set(chosen["fading"]) == {"fast_enough"}
+    assert set(cea_zf.compare("run", release=0.5)["release"]) == {0.5}
+    assert set(cea_zf.target("run", key="release", sum_rate=1)["key"]) == {"release"}
+    assert len(cea_zf.plot(cea_zf.load_summary("run"), x="release").axes[0].lines) > 1
+    assert "params." not in ceazf("aggregate", "run").stdout + ceazf("compare", "run").stdout
+    ceazf(*words, "--out", "third", "--set", "channels=[0, 1]", "--no-summary")
+    assert set(pd.read_parquet("third/sir")["channels"].dropna()) == {0, 1}

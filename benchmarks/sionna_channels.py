@@ -1,0 +1,60 @@
+"""Sionna's own UMa channels, as a pool for `channels`: python sionna_channels.py RELEASE SEED FILE
+
+It runs in the environment of `make sionna`, on one core. The file is [station, user, antenna], for
+Sionna's 19 sites with wrap-around at 3.5 GHz. The antennas are those of `fading: clusters`: the
+default panel, sectors that face a neighbouring site, and users at a random slant.
+"""
+
+import sys
+
+import numpy as np
+import torch
+from sionna.phy import config
+from sionna.phy.channel.tr38901 import AntennaArray, UMa
+from sionna.sys import gen_tr38901_multicell_topology
+
+CARRIER, VERSIONS = 3.5e9, {16: "16.1", 19: "19.2"}
+ROWS, COLUMNS, SUBARRAY, SPACING, DOWNTILT = 4, 8, 2, 0.8, np.radians(12)
+USERS_PER_SECTOR = 18
+
+
+def uma(release, user):
+    station = AntennaArray(ROWS * SUBARRAY, COLUMNS, "dual", "cross", "38.901", CARRIER, SPACING)
+    return UMa(CARRIER, "low", user, station, "downlink", spec_version=VERSIONS[release])
+
+
+def one_user(model, topology, u):
+    """[station, element]. Users are drawn one by one, which is fastest."""
+    place, sites, turn, facing, speed, indoors, _, wrapped, site, _, depth = topology
+    model.reset_topology()
+    model.set_topology(
+        *(place[:, [u]], sites, turn[:, [u]], facing - torch.tensor([np.pi / 6, 0, 0])),
+        *(speed[:, [u]], indoors[:, [u]], None, wrapped[:, :, [u]], site, None, depth[:, :, [u]]),
+    )
+    paths, _ = model(1, 15e3)
+    return paths.sum(dim=(-2, -1))[0, 0].numpy()[0]
+
+
+def at_ports(elements):
+    """Sionna numbers the elements by polarisation, column and row, from the top."""
+    steering = np.exp(-2j * np.pi * SPACING * np.sin(DOWNTILT) * np.arange(SUBARRAY))
+    ports = elements.reshape(len(elements), -1, SUBARRAY) @ steering
+    return ports / np.sqrt(SUBARRAY)
+
+
+def main(release, seed, file):
+    torch.set_num_threads(1)
+    config.seed = seed
+    user = AntennaArray(1, 1, "single", "V", "omni", CARRIER)
+    model, rng = uma(release, user), np.random.default_rng(seed)
+    topology = gen_tr38901_multicell_topology("uma", 1, USERS_PER_SECTOR, CARRIER)
+    users = []
+    with torch.inference_mode():
+        for u in range(topology[0].shape[1]):
+            user.ant_pol1.slant_angle.fill_(rng.uniform(0, np.pi))
+            users.append(at_ports(one_user(model, topology, u)))
+    np.save(file, np.stack(users, axis=1).astype(np.complex64))
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3])
