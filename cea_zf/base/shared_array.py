@@ -15,6 +15,7 @@ from cea_zf.base.arrays import Array
 from cea_zf.base.labels import size_text
 from cea_zf.errors import RunError
 
+MAPPED_BYTES = 2**28
 # On a cluster's worker, the copies of other machines' arrays, by their token.
 COPIES: dict[str, "SharedArray"] = {}
 
@@ -39,7 +40,7 @@ class SharedArray:
         self._path = f"{descriptors}/{self._file.fileno()}" if is_linux else self._file.name
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: v for name, v in vars(self).items() if name not in ("_file", "values")}
+        return {name: v for name, v in vars(self).items() if name not in ("_file", "_kept")}
 
     def write(self, start: int, piece: Array) -> None:
         """From that place in the flattened array."""
@@ -47,8 +48,20 @@ class SharedArray:
         self._file.write(np.ascontiguousarray(piece, self.dtype).data)
         self._file.flush()
 
-    @cached_property
+    @property
     def values(self) -> Array:
+        """A large one is mapped anew each time, so keep only the part that you need.
+
+        The pages that a mapping has touched count as the process's own memory, though all share
+        them, and for that Dask or a batch system would kill a worker.
+        """
+        return self._mapped() if self.nbytes > MAPPED_BYTES else self._kept
+
+    @cached_property
+    def _kept(self) -> Array:
+        return self._mapped()
+
+    def _mapped(self) -> Array:
         # Windows shares a temporary file only with those who open it as one.
         flags = os.O_RDONLY | getattr(os, "O_TEMPORARY", 0)
         with os.fdopen(os.open(COPIES.get(self.token, self)._path, flags), "rb") as file:

@@ -15,7 +15,7 @@ from cea_zf.network.given import GivenLayout
 from cea_zf.network.layouts import Network, layout_of
 from cea_zf.network.pool_drop import PoolDrop
 from cea_zf.network.power_law import PowerLawDrop
-from cea_zf.network.scenario import SECTORS, ScenarioDrop
+from cea_zf.network.scenario import SECTORS, ScenarioDrop, stream_links
 from cea_zf.network.tr38901 import SCENARIOS
 from cea_zf.network.windows import reach_of
 from cea_zf.phy.csi import CSI_MODELS
@@ -36,9 +36,12 @@ def merging_reach(point: Point, stations: int) -> float | None:
 
 
 class _Trial(NamedTuple):
+    """What one drop of a given layout shows."""
+
     stations: int
     users: int
-    has_channels: bool
+    has_channels: bool = False
+    pool_bytes: float = 0
 
 
 @dataclass(frozen=True)
@@ -87,8 +90,10 @@ class World:
         layout = self.given[point.layout]
         if (key := (point.upto(Stage.DROP), *layout.arguments(point).items())) not in self._trials:
             drop = layout.drop(point, Streams(0, 0))
-            has_channels = isinstance(drop, PoolDrop) and drop.pool.antennas > 0
-            self._trials[key] = _Trial(drop.B, int(drop.served.sum()), has_channels)
+            trial = _Trial(drop.B, int(drop.served.sum()))
+            if isinstance(drop, PoolDrop):
+                trial = _Trial(*trial[:2], drop.pool.antennas > 0, drop.pool.working_bytes)
+            self._trials[key] = trial
         return self._trials[key]
 
     def cost(self, point: Point) -> tuple[float, float]:
@@ -99,6 +104,10 @@ class World:
             pairs = B * (B + 500 * point.K) if self.reach(point) else B * U
             return 2e-3 + 2e-6 * U + 8e-9 * pairs, 200.0 * U
         if point.release:
-            return 0.05 + 1.2e-5 * B * U, 2e8 + U * B * (4 + BYTES_PER_LINK / SECTORS)
-        copies = 8 if point.layout in self.given else 1
-        return 2e-3 + 2e-6 * U + 5e-5 * B + 5e-8 * B * U, 3e7 + U * (200 + 4.0 * copies * B)
+            stream, links = stream_links(point.K, B), U * B / SECTORS
+            seconds = 1e-4 * B * max(point.K, 16) + 3e-6 * stream + 2e-5 * links
+            return seconds, 1e7 + BYTES_PER_LINK * (4.5 * stream + 1.1 * links)
+        seconds, held = 2e-3 + 2e-6 * U + 5e-5 * B + 5e-8 * B * U, 3e7 + U * (200 + 4.0 * B)
+        if point.layout in self.given:
+            held += 28.0 * U * B + self._trial(point).pool_bytes
+        return seconds, held

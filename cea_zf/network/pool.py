@@ -1,5 +1,8 @@
 """A pool: the channels or gains of many users, and which base station each belongs to."""
 
+import itertools
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
@@ -8,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.shared_array import SharedArray
+from cea_zf.base.shared_array import MAPPED_BYTES, SharedArray
 from cea_zf.errors import InputError
 
 VALUES_AT_ONCE = 2**22
@@ -66,13 +69,22 @@ class UserPool:
         """0 if it has only gains."""
         return self.source.shape[4] if len(self.source.shape) == 5 else 0
 
+    @property
+    def working_bytes(self) -> float:
+        """What a worker needs for it. A file's values are shared, so few of them count."""
+        gains = 12.0 * math.prod(self.source.shape[:3]) + 16 * VALUES_AT_ONCE
+        is_shared = isinstance(self.source, SharedArray)
+        return gains + (
+            min(self.source.nbytes, MAPPED_BYTES) if is_shared else 2 * self.source.nbytes
+        )
+
     def gains(self, network: int, N: int) -> Array:
         """β [B, P] without the offset: the mean over the snapshots and the first N antennas."""
         if not self.antennas:
             return np.asarray(self.values[network])
         memo = self._memo(N)
         if ("gains", network) not in memo:
-            memo["gains", network] = _mean_power(self.values[network, ..., :N])
+            memo["gains", network] = self._mean_power(network, N)
         return np.asarray(memo["gains", network])
 
     def cells(self, network: int, N: int) -> PoolCells:
@@ -102,6 +114,19 @@ class UserPool:
         if isinstance(self.source, SharedArray):
             return _shared_memo(self.source.token, N)
         return self._own_memos.setdefault(N, {})
+
+    def parts(self, network: int) -> Iterator[Array]:
+        """A network's links [links, ...], a few at a time, in the order of stations and users."""
+        _, stations, users, *rest = self.source.shape
+        step = max(1, VALUES_AT_ONCE // math.prod(rest))
+        for station, start in itertools.product(range(stations), range(0, users, step)):
+            yield self.values[network, station, start : start + step]
+
+    def _mean_power(self, network: int, N: int) -> Array:
+        parts = (np.ascontiguousarray(part[..., :N], np.complex64) for part in self.parts(network))
+        with np.errstate(over="ignore", invalid="ignore"):
+            sums = [np.vecdot(H, H).real.mean(axis=1, dtype=float) / H.shape[-1] for H in parts]
+            return np.concatenate(sums, dtype=np.float32).reshape(self.source.shape[1:3])
 
     def _sorted_into_cells(self, network: int, N: int) -> PoolCells:
         gains = self.gains(network, N)
@@ -134,17 +159,6 @@ class UserPool:
 @lru_cache(maxsize=4)
 def _shared_memo(token: str, N: int) -> dict[object, object]:
     return {}
-
-
-def _mean_power(channels: Array) -> Array:
-    """Over the last two axes of [B, P, snapshots, N], a part at a time."""
-    gains: Array = np.empty(channels.shape[:2], np.float32)
-    step = max(1, VALUES_AT_ONCE // channels[:, 0].size)
-    for users in (slice(start, start + step) for start in range(0, gains.shape[1], step)):
-        part = np.ascontiguousarray(channels[:, users], np.complex64)
-        with np.errstate(over="ignore", invalid="ignore"):
-            gains[:, users] = np.vecdot(part, part).real.mean(axis=2, dtype=float) / part.shape[-1]
-    return gains
 
 
 def linear_gains(gain_db: Array) -> Array:

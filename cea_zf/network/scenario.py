@@ -27,6 +27,11 @@ _MOST_USERS = 2000  # tried per sector
 SiteLinks: TypeAlias = list[Array]
 
 
+def stream_links(K: int, B: int) -> int:
+    """How many links between sites and users of the stream are drawn at a time."""
+    return min(max(K, 16) * B * min(B // SECTORS, _SERVING_SITES), _MOST_LINKS)
+
+
 class ScenarioDrop(Drop):
     """Base station 3·i + s is sector s of site i. Gains are those in the user's own direction."""
 
@@ -70,7 +75,7 @@ class ScenarioDrop(Drop):
             if tried > (most_tries if count.any() else most_tries // 20):
                 self._give_up(int(is_short.sum()))
             is_open = is_short.reshape(-1, SECTORS)[near].sum(axis=(1, 2)) > 0
-            size = min(max(K, 16) * B, _MOST_LINKS // n)
+            size = stream_links(K, B) // n
             weight, uniforms = np.cumsum(cells.area * is_open), self._rng.random((size, 4))
             voronoi = np.searchsorted(weight, (1 - uniforms[:, 3]) * weight[-1])
             positions, sites = cells.place(voronoi, uniforms), near[voronoi]

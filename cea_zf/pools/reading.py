@@ -109,9 +109,8 @@ def _kind_of_gains(file: PoolFile, array: Array, holds: str | None) -> str:
 def digest_of(pool: UserPool) -> str:
     """The same for the same values, in any format and with their axes in any order."""
     digest = hashlib.sha256(str(pool.source.shape).encode())
-    for network, values in enumerate(pool.values):
-        links = values.reshape(-1, *values.shape[2:])
+    for network in range(pool.source.shape[0]):
         order = pool.snapshot_order(network, pool.antennas)
-        for part in np.array_split(links, links.size // VALUES_AT_ONCE + 1):
+        for part in pool.parts(network):
             digest.update(part.take(order, axis=1).data if pool.antennas else part.data)
     return digest.hexdigest()[:32]

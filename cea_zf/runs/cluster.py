@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 import pickle
 import sys
 from collections import Counter
@@ -168,9 +169,9 @@ class _Cluster:
 
     def _send(self, shared: SharedArray, workers: list[str]) -> None:
         """In pieces, so that neither the scheduler nor a worker holds it in memory."""
-        values, step = shared.values.ravel(), _BYTES_AT_ONCE // shared.dtype.itemsize
-        for start in range(0, len(values), step):
-            piece = values[start : start + step]
+        size, step = math.prod(shared.shape), _BYTES_AT_ONCE // shared.dtype.itemsize
+        for start in range(0, size, step):
+            piece = shared.values.ravel()[start : start + step]
             answers = (
                 _call_on(self._client, workers, _receive, shared, start, piece) if workers else {}
             )

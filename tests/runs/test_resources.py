@@ -114,9 +114,16 @@ def test_a_summary_that_cannot_fit_is_refused_before_any_drop():
     assert not Path("results").exists()
 
 
-def test_the_memory_estimate_holds_the_search_for_a_pilot_plan(monkeypatch):
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"cells": 1500, "K": 1, "csi": "pilots", "F": 200},
+        {"scenario": "uma", "fading": "clusters", "cells": 4, "N": 256, "K": 20, "indoor_share": 0},
+    ],
+)
+def test_the_memory_estimate_holds_a_pilot_plans_search_and_a_panels_rays(keys, monkeypatch):
     monkeypatch.setattr(colouring, "_SWEEPS", 12)
-    sweep = points(precoder="cea_zf", cells=1500, K=1, csi="pilots", F=200)
+    sweep = points(precoder="cea_zf", **keys)
     setup = Setup(0, "fast", BUILT_IN)
     tracemalloc.start()
     simulate(sweep, setup, 0)
