@@ -1,6 +1,11 @@
-"""The numeric arrays of a MATLAB file up to -v7, in no more memory than their shapes call for."""
+"""The numeric arrays of a MATLAB file up to -v7, in no more memory than their shapes call for.
+
+SciPy's reader of level 5 fails on MATLAB's strings, inflates a variable whatever its shape is, and
+can crash the interpreter on a damaged file. So it reads only level 4 here.
+"""
 
 import io
+import itertools
 import math
 import struct
 import zlib
@@ -12,26 +17,44 @@ import numpy as np
 from cea_zf.base.arrays import Array
 
 _COMPRESSED, _NUMERIC_CLASSES = 15, range(6, 16)
+_TYPES = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    9: "f8",
+    12: "i8",
+    13: "u8",
+}
 _LOGICAL, _COMPLEX = 0x200, 0x800  # among a variable's flags
 _HEAD = 1024  # bytes, which hold a variable's class, shape and name
 
 
 class Variable(NamedTuple):
-    """A numeric variable of a level-5 file, and its element there, which may be compressed.
+    """A numeric variable of a level-5 file, and its `element` there, which may be compressed.
 
-    length: of the element once it is inflated, as far as its header tells.
+    length: of the element once it is inflated. order: of its bytes, as `struct` writes that.
     """
 
     name: str
     shape: tuple[int, ...]
     is_complex: bool
+    element: memoryview
     length: int
-    element: slice
+    order: str
 
-    def check_length(self) -> None:
-        """SciPy would inflate a variable whatever its shape is."""
+    def parts(self) -> list[Array]:
+        """Its real part, and its imaginary one if it has one."""
         if self.length > 16 * math.prod(self.shape) + _HEAD:
             raise ValueError("a variable is larger than its shape")
+        values = list(_fields(_start_of(self.element, self.length), self.order))[3:]
+        if len(values) != 1 + self.is_complex or not all(kind in _TYPES for kind, _ in values):
+            raise ValueError("a variable is damaged")
+        arrays = (np.frombuffer(data, self.order + _TYPES[kind]) for kind, data in values)
+        return [array.reshape(self.shape, order="F") for array in arrays]
 
 
 def is_matlab(data: bytes) -> bool:
@@ -47,16 +70,11 @@ def is_matlab(data: bytes) -> bool:
 
 def numeric_arrays(data: bytes, wanted: Callable[[tuple[int, ...]], bool]) -> dict[str, Array]:
     """Those whose shape is `wanted`, by name. Text, structs and objects are passed over."""
+    if data.startswith(b"MATLAB 5"):
+        found = {v.name: v.parts() for v in numeric_variables(memoryview(data)) if wanted(v.shape)}
+        return {name: p[0] + 1j * p[1] if p[1:] else p[0] for name, p in found.items()}
     from scipy.io import loadmat
 
-    if data.startswith(b"MATLAB 5"):
-        # SciPy fails on MATLAB's strings, so it gets a file of the wanted variables alone.
-        elements, view = [data[:128]], memoryview(data)
-        for variable in (v for v in numeric_variables(view) if wanted(v.shape)):
-            variable.check_length()
-            elements.append(_start_of(view[variable.element], variable.length))
-        data = b"".join(elements)
-        return {n: a for n, a in loadmat(io.BytesIO(data)).items() if isinstance(a, np.ndarray)}
     return {
         name: array
         for name, array in loadmat(io.BytesIO(data)).items()
@@ -65,29 +83,37 @@ def numeric_arrays(data: bytes, wanted: Callable[[tuple[int, ...]], bool]) -> di
 
 
 def numeric_variables(data: memoryview) -> Iterator[Variable]:
-    """From their headers alone."""
+    """Those of a level-5 file, from their headers alone."""
     order, start = "<" if bytes(data[126:128]) == b"IM" else ">", 128
     while start + 8 <= len(data):
         (size,) = struct.unpack_from(f"{order}I", data, start + 4)
-        element, start = slice(start, start + 8 + size), start + 8 + size
+        element, start = data[start : start + 8 + size], start + 8 + size
         if start > len(data):
             raise ValueError("it ends within a variable")
-        head = _start_of(data[element][: 100 * _HEAD], _HEAD).ljust(_HEAD, b"\0")
-        _, length, _, _, flags, _, _, shape_bytes = struct.unpack_from(f"{order}8I", head)
-        if flags & 0xFF not in _NUMERIC_CLASSES or flags & _LOGICAL:
-            continue
-        shape = struct.unpack_from(f"{order}{shape_bytes // 4}i", head, 32)
-        place = 32 + -(-shape_bytes // 8) * 8
-        tag, count = struct.unpack_from(f"{order}2I", head, place)
-        # A name of up to four letters shares its tag's eight bytes.
-        name = head[place + 4 :][: tag >> 16] if tag >> 16 else head[place + 8 :][:count]
-        if name:  # the nameless variable holds MATLAB's objects
-            is_complex = bool(flags & _COMPLEX)
-            yield Variable(name.decode("latin-1"), shape, is_complex, 8 + length, element)
+        head = memoryview(bytes(_start_of(element[: 100 * _HEAD], _HEAD)).ljust(_HEAD, b"\0"))
+        _, length, _, _, flags = struct.unpack_from(f"{order}5I", head)
+        if flags & 0xFF in _NUMERIC_CLASSES and not flags & _LOGICAL:
+            _, lengths, name = (field for _, field in itertools.islice(_fields(head, order), 3))
+            shape = tuple(np.frombuffer(lengths, f"{order}u4").tolist())
+            if name:  # the nameless variable holds MATLAB's objects
+                title = bytes(name).decode("latin-1")
+                yield Variable(title, shape, bool(flags & _COMPLEX), element, 8 + length, order)
 
 
-def _start_of(element: memoryview, count: int) -> bytes:
+def _fields(element: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    """The type and bytes of a variable's flags, shape, name and values."""
+    place = 8
+    while place + 8 <= len(element):
+        kind, size = struct.unpack_from(f"{order}2I", element, place)
+        if is_small := kind > 0xFFFF:  # up to four bytes share their tag's eight
+            kind, size = kind & 0xFFFF, kind >> 16
+        yield kind, element[place + (4 if is_small else 8) :][:size]
+        place += 8 if is_small else 8 + -(-size // 8) * 8
+
+
+def _start_of(element: memoryview, count: int) -> memoryview:
     """So many bytes of it, inflated if it is compressed. Its type is in either byte order."""
-    if _COMPRESSED in (element[0], element[3]):
-        return zlib.decompressobj().decompress(element[8:], count)
-    return bytes(element[:count])
+    if _COMPRESSED not in (element[0], element[3]):
+        return element[:count]
+    # One byte more than it has makes zlib reach the end, and so test the checksum.
+    return memoryview(zlib.decompressobj().decompress(element[8:], count + 1))[:count]

@@ -26,13 +26,14 @@ _SAVE = "Save one numeric array, as with np.save, or MATLAB's save."
 class StoredArray(NamedTuple):
     """Its shape is the one that its author saw.
 
+    load: gives the array, or its real and its imaginary part.
     load_bytes: the memory that `load` needs. It is 0 where the file is only mapped.
     """
 
     name: str
     shape: tuple[int, ...]
     is_complex: bool
-    load: Callable[[], Array]
+    load: Callable[[], list[Array]]
     load_bytes: float = 0
     is_matlab: bool = False
 
@@ -74,13 +75,13 @@ def _npy(path: Path) -> Iterator[StoredArray]:
             f"{path}: holds pickled Python objects, such as a dict, which could run code. {_SAVE}"
         )
     if dtype.kind in "fciu":
-        yield StoredArray("", shape, dtype.kind == "c", partial(np.load, path, mmap_mode="r"))
+        yield StoredArray("", shape, dtype.kind == "c", lambda: [np.load(path, mmap_mode="r")])
 
 
 def _npz(path: Path) -> Iterator[StoredArray]:
-    def load(member: str) -> Array:
+    def load(member: str) -> list[Array]:
         with zipfile.ZipFile(path) as archive, archive.open(member) as file:
-            return npy.read_array(file, allow_pickle=False)
+            return [npy.read_array(file, allow_pickle=False)]
 
     with zipfile.ZipFile(path) as archive:
         if any(member.endswith("data.pkl") for member in archive.namelist()):
@@ -99,19 +100,11 @@ def _npz(path: Path) -> Iterator[StoredArray]:
 
 
 def _mat(path: Path, is_level_5: bool) -> Iterator[StoredArray]:
-    from scipy.io import loadmat
-
-    def load(name: str) -> Array:
-        with path.open("rb") as file:
-            return np.asarray(loadmat(file, variable_names=[name])[name])
-
     if not is_level_5:
         raise InputError(f"{path}: is in MATLAB's -v4 format. Save it again with -v7.")
-    for variable in matlab.numeric_variables(np.memmap(path, mode="r").data):
-        variable.check_length()
-        # SciPy holds the real and imaginary parts beside the complex array.
-        name, shape, is_complex, length, _ = variable
-        yield StoredArray(name, shape, is_complex, partial(load, name), 2 * length, is_matlab=True)
+    for v in matlab.numeric_variables(np.memmap(path, mode="r").data):
+        inflated = 2 * v.length * (v.length != len(v.element))
+        yield StoredArray(v.name, v.shape, v.is_complex, v.parts, inflated, is_matlab=True)
 
 
 def _hdf5(path: Path, is_matlab: bool) -> Iterator[StoredArray]:
@@ -124,7 +117,7 @@ def _hdf5(path: Path, is_matlab: bool) -> Iterator[StoredArray]:
             'run: pip install -e ".[hdf5]"'
         ) from None
 
-    def load(name: str) -> Array:
+    def load(name: str) -> list[Array]:
         with h5py.File(path, "r") as file:
             dataset = file[name]
             if dataset.is_virtual or dataset.external:
@@ -132,8 +125,8 @@ def _hdf5(path: Path, is_matlab: bool) -> Iterator[StoredArray]:
                     f"{path}: {name} takes its values from other files, which channels does not "
                     "follow. Name those files, or copy the values into this one."
                 )
-            array = _as_complex(dataset[()])
-        return array.T if is_matlab else array  # MATLAB writes its axes in reverse
+            array = dataset[()].T if is_matlab else dataset[()]  # MATLAB reverses the axes
+        return [array[field] for field in _complex_fields(array.dtype) or ()] or [array]
 
     with h5py.File(path, "r") as file:
         found: dict[str, Any] = {}
@@ -144,7 +137,7 @@ def _hdf5(path: Path, is_matlab: bool) -> Iterator[StoredArray]:
             is_complex = item.dtype.kind == "c" or _complex_fields(item.dtype) is not None
             is_text = item.attrs.get("MATLAB_class") in (b"char", b"logical")
             if (is_complex or item.dtype.kind in "fiu") and not is_text:
-                shape, size = item.shape[:: -1 if is_matlab else 1], 2 * item.nbytes
+                shape, size = item.shape[:: -1 if is_matlab else 1], item.nbytes
                 yield StoredArray(name, shape, is_complex, partial(load, name), size, is_matlab)
 
 
@@ -153,12 +146,3 @@ def _complex_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:
     names = {name.lower(): name for name in dtype.names or ()}
     pairs = ((names[a], names[b]) for a, b in _COMPLEX_FIELDS if names.keys() == {a, b})
     return next(pairs, None)
-
-
-def _as_complex(array: Array) -> Array:
-    if not (fields := _complex_fields(array.dtype)):
-        return array
-    joined = np.empty(array.shape, np.complex64)
-    with np.errstate(over="ignore"):
-        joined.real, joined.imag = (array[name] for name in fields)
-    return joined

@@ -24,9 +24,10 @@ def read_pool(spec: PoolSpec, folder: Path) -> UserPool:
     shape = (length("network"), length("station") * len(files), *map(length, ("user", *per_user)))
     shared = SharedArray(shape, np.complex64 if per_user else np.float32)
     holds = spec.holds
-    for number, file in enumerate(files):
+    for number in range(len(files)):
+        file = files.pop(0)  # which lets go of its mapping afterwards
         with damage_explained(file.path):
-            parts = [part.load() for part in file.parts]
+            parts = [array for part in file.parts for array in part.load()]
         if not file.is_complex:
             holds = _kind_of_gains(file, parts[0], holds)
         _copy(file, [file.axes.ordered(part) for part in parts], holds, shared, number)

@@ -12,6 +12,8 @@ from numpy.lib import format as npy
 from scipy.io import savemat
 
 import cea_zf
+from cea_zf.pools.reading import read_pool
+from cea_zf.pools.spec import PoolSpec
 from tests.helpers import ceazf, write_config
 from tests.pools.made_up import AXES, channels, gains_db, saved
 
@@ -208,3 +210,16 @@ def test_an_array_in_place_of_a_file_gets_the_two_ways_to_give_it():
     for value in (H, cea_zf.Pool(channels=H)):
         with pytest.raises(cea_zf.InputError, match=r"np\.save.*cea_zf\.layout"):
             cea_zf.run({"K": 2}, channels=value)
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_no_damage_to_a_matlab_file_gives_more_than_a_message(compressed):
+    savemat("whole.mat", {"H": H[:, :5, :2, :1]}, do_compression=compressed)
+    whole, refused = Path("whole.mat").read_bytes(), 0
+    for place in range(128, min(len(whole), 400), 4):
+        Path("h.mat").write_bytes(whole[:place] + b"\x63" + whole[place + 1 :])
+        try:
+            read_pool(PoolSpec(file=["h.mat"], axes=AXES), Path())
+        except cea_zf.InputError:
+            refused += 1
+    assert refused > (50 if compressed else 5)
