@@ -83,7 +83,7 @@ class Axes:
                 f"{self._found}, and axes has {twice[0]} twice. Only snapshot may repeat: join the "
                 "two axes with reshape."
             )
-        needed = ["user", *["station"] * (not self._per_station), *["antenna"] * self._is_complex]
+        needed = ["user", *["antenna"] * self._is_complex]
         if missing := [name for name in needed if name not in counts]:
             raise self._fault(f"but axes has no {missing[0]}", self._likeliest())
         if self._per_station and self.length("station") > 1:

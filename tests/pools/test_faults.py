@@ -49,7 +49,7 @@ def changed(array, place, value):
         (H, {"axes": "sionna"}, ["6 or 7 axes"]),
         (H, {"axes": AXES[:3]}, ["[4, 30, 6, 6]", "3 names"]),
         (H, {"axes": [*AXES[:3], "antenna"]}, ["antenna twice"]),
-        (H, {"axes": ["network", *AXES[1:]]}, ["no station"]),
+        (H, {"axes": ["station", "network", *AXES[2:]]}, ["no user"]),
         (H, {"axes": [*AXES[:3], "subcarrier"]}, ["That is snapshot"]),
         (H, {"holds": "gain"}, ["Remove holds"]),
         (H, {"variable": "H"}, ["Remove variable"]),
