@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from cea_zf.network.given import Gains
     from cea_zf.network.pool import Pool
     from cea_zf.phy.beams import Knowledge
-    from cea_zf.plugins.declare import layout, precoder
+    from cea_zf.plugins.declare import layout, pilot_plan, power_control, precoder
 
 __version__ = "1.1.0"
 __all__ = [
@@ -27,7 +27,9 @@ __all__ = [
     "layout",
     "load_sir",
     "load_summary",
+    "pilot_plan",
     "plot",
+    "power_control",
     "precode",
     "precoder",
     "run",
@@ -44,7 +46,9 @@ if not TYPE_CHECKING:
         if name == "theory":
             return import_module("cea_zf.theory")
         modules = {"Knowledge": "phy.beams", "Gains": "network.given", "Pool": "network.pool"}
-        modules |= dict.fromkeys(("layout", "precoder"), "plugins.declare")
+        modules |= dict.fromkeys(
+            ("layout", "pilot_plan", "power_control", "precoder"), "plugins.declare"
+        )
         return getattr(import_module(f"cea_zf.{modules.get(name, 'api')}"), name)
 
     def __dir__() -> list[str]:

@@ -141,6 +141,7 @@ def compare(
     folder: str | os.PathLike[str],
     *,
     baseline: str | None = None,
+    best: str | Sequence[str] | None = None,
     theta_db: ArrayLike | None = None,
     likely: ArrayLike | None = None,
     **keys: Any,
@@ -148,10 +149,16 @@ def compare(
     """Differences and ratios to a baseline, with 95% intervals from the paired drops.
 
     It writes comparison.csv, as `ceazf compare` does. The baseline is by default ceu_zf, or else
-    the first precoder. Model keys and keywords choose points, as in `K=20`.
+    the first precoder. It may have values of swept keys, as in "ceu_zf,F=1". `best` names swept
+    keys, and takes each precoder at its own best values of them. Model keys and keywords choose
+    points, as in `K=20`.
     """
+    if best is not None and "best" in Folder(find_run(folder).folder).stored.columns.params:
+        keys, best = keys | {"best": best}, None  # a plug-in's keyword of that name came first
     changes = _changes("compare()", keys) + _view("compare()", theta_db=theta_db, likely=likely)
-    return public(reports.compare(folder, baseline, changes).table)
+    return public(
+        reports.compare(folder, baseline, changes, [str(key) for key in _listed(best or ())]).table
+    )
 
 
 def target(

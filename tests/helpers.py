@@ -14,10 +14,10 @@ from cea_zf.base.streams import Streams
 from cea_zf.cli.app import app
 from cea_zf.config.load import load_config
 from cea_zf.engines.models import Setup, simulate
-from cea_zf.engines.received import received_powers_of
+from cea_zf.engines.sharing import received_powers_of
 from cea_zf.engines.world import World
 from cea_zf.metrics.estimates import Chunk, measure_chunks
-from cea_zf.phy.precoders import BUILT_IN, PRECODERS
+from cea_zf.phy.precoders import BUILT_IN
 from cea_zf.plugins.catalogue import Catalogue
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -41,7 +41,7 @@ def drop_of(number=0, **keys):
 def received_of(number=0, **keys):
     """One point's reception, as it is before any engine has filled it."""
     point, drop = drop_of(number, **keys)
-    return received_powers_of([point], PRECODERS, drop)[0]
+    return received_powers_of([point], BUILT_IN, drop)[0]
 
 
 def samples(drops, engine="fast", seed=0, plugins=(), **keys):

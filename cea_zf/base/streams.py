@@ -37,6 +37,8 @@ class Use(IntEnum):
     RAYS = 13
     SNAPSHOTS = 14
     NETWORKS = 15
+    PRECODER = 16
+    POWER_CONTROL = 17
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,11 @@ class Streams:
         key = (self.drop, int(use), cell, self.realisation)
         sequence = np.random.SeedSequence(self.seed, spawn_key=key if self.realisation else key[:3])
         return np.random.Generator(np.random.SFC64(sequence))
+
+
+def fixed_generator() -> np.random.Generator:
+    """For a call outside any drop."""
+    return np.random.default_rng(0)
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> Array:

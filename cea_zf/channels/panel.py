@@ -50,7 +50,11 @@ class Panel(ChannelModel):
         assert point.panel_rows is not None
         if point.scenario not in SCENARIOS:
             yield Problem(
-                "fading", "fading: clusters needs 3GPP's sites. Add `scenario: uma` or umi."
+                "fading",
+                "fading: clusters needs 3GPP's sites. "
+                + (
+                    "Add `scenario: uma` or umi." if point.alpha else "With given gains, remove it."
+                ),
             )
         if point.release not in RELEASES:
             yield Problem("release", f"release cannot be {point.release}. It may be 16 or 19.")

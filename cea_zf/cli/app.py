@@ -73,7 +73,7 @@ def run(
     ] = False,
     redo: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="Compute a precoder's or layout's stored points again."),
+        typer.Option(metavar="NAME", help="Compute a precoder's or plug-in's stored points again."),
     ] = None,
 ) -> None:
     """Simulate a config, then draw its figure and print its table.
@@ -128,21 +128,30 @@ def aggregate(
 def compare(
     run: OneRun,
     baseline: Annotated[
-        str | None, typer.Option(metavar="PRECODER", help="[default: ceu_zf, or else the first]")
+        str | None,
+        typer.Option(
+            metavar="PRECODER",
+            help="With values of swept keys too, as in ceu_zf,F=1. Values alone compare each "
+            "precoder with itself. [default: ceu_zf, or else the first]",
+        ),
+    ] = None,
+    best: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY", help="Take each precoder at its own best value of this key."),
     ] = None,
     settings: Annotated[list[str] | None, setting("Choose points, as in K=20.")] = None,
     theta_db: Thresholds = None,
     likely: Likely = None,
     population: Population = None,
 ) -> None:
-    """Compare precoders with a baseline, drop by drop."""
+    """Compare precoders or settings with a baseline, drop by drop."""
     with reporting():
         from cea_zf.cli.verdicts import comparison_table
         from cea_zf.commands import reports
         from cea_zf.config.load import parse_change
 
         changes = [*map(parse_change, settings or ()), *view(population, theta_db, likely)]
-        report = reports.compare(run, baseline, changes)
+        report = reports.compare(run, baseline, changes, best or ())
         typer.echo(f"{report.path}\n\n{comparison_table(report)}")
 
 

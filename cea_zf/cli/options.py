@@ -28,7 +28,7 @@ Out = Annotated[
 Settings = Annotated[list[str] | None, setting("Change a key, as in --set 'N=[64, 128]'.")]
 Plugins = Annotated[
     list[str] | None,
-    typer.Option(metavar="FILE", help="Load precoders or layouts from a Python file."),
+    typer.Option(metavar="FILE", help="Load your precoders or other plug-ins from a Python file."),
 ]
 Runs = Annotated[
     list[str] | None,

@@ -2,19 +2,24 @@
 
 import math
 import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from cea_zf.base.labels import number_text
+from cea_zf.base.text import listing
 from cea_zf.cli.table import WIDTH, by_precoder, heading
 from cea_zf.commands.reports import Report
 from cea_zf.config.schema import PlotSpec
 from cea_zf.figures.labels import describe, footnote, for_noise, in_unit, value_text, varying
 from cea_zf.figures.results import scaled
-from cea_zf.keys.point import declared
+from cea_zf.keys.point import declared, public_name
 from cea_zf.metrics.quantities import RATE, Quantity, metric_named, quantity
+from cea_zf.store.comparison import baseline_column
+from cea_zf.store.pairing import Baseline
 
 _MOST_VERDICTS = 12
 
@@ -24,7 +29,13 @@ def comparison_table(report: Report) -> str:
     config = report.results.config
     rows = report.table[report.table["population"] == config.plot.population]
     rows = scaled(rows, config.plot, ["difference", "difference_low", "difference_high"])
-    baseline, blocks = value_text("precoder", rows["baseline"].iloc[0]), []
+    assert report.baseline is not None
+    baseline, blocks, best = _label(report.baseline), [], report.baseline.best
+    # Each cell of the table says its own best values, which so make no lines of their own.
+    rows = rows.assign(
+        chosen=pd.Series([_chosen(r, best) for r in rows.to_dict("records")], rows.index)
+    )
+    rows = rows.drop(columns=list(best))
     metrics = [m for m in rows["metric"].unique() if m in config.plot.metrics or not config.plot.y]
     for name in metrics or ["rate95"]:
         block, metric = rows[rows["metric"] == name], metric_named(name)
@@ -32,15 +43,39 @@ def comparison_table(report: Report) -> str:
         for form in ("difference", "ratio")[: 1 + metric.has_ratio]:
             title = for_noise(Quantity(name, metric, form).label(baseline), config.points)
             title = in_unit(title, config.plot)
-            cell = partial(_interval, column=form, digits=metric.digits if form != "ratio" else 3)
+            cell = partial(_cell, column=form, digits=metric.digits if form != "ratio" else 3)
             rest = f"{config.plot.population} users, [95% interval]"
             blocks.append("\n".join([heading(title, block, rest), *by_precoder(block, cell)]))
     chief = rows[rows["metric"] == ("rate95" if "rate95" in metrics or not metrics else metrics[0])]
+    if best:
+        names = listing(map(public_name, best))
+        note = f"Each is at its own best {names} for that metric: (its value, the baseline's). The "
+        note += "results allow for choosing on the same drops."
+        blocks.append(textwrap.fill(note, WIDTH))
     blocks.append(textwrap.fill(footnote(config.points, report.results.pool_note), WIDTH))
     if len(chief) <= _MOST_VERDICTS:
         keys, records = varying(chief), chief.to_dict("records")
-        blocks.append("\n".join(_verdict(row, keys, config.plot) for row in records))
+        blocks.append(
+            "\n".join(_verdict(row, keys, config.plot, report.baseline) for row in records)
+        )
     return "\n\n".join(blocks)
+
+
+def _label(baseline: Baseline, precoder: str | None = None) -> str:
+    """`precoder` is that of the point which it is compared with."""
+    name = baseline.precoder or precoder
+    label = value_text("precoder", name) if name else "the same precoder"
+    return f"{label} at {describe(baseline.fixed)}" if baseline.fixed else label
+
+
+def _chosen(row: Mapping[Any, Any], keys: Sequence[str]) -> list[dict[str, Any]]:
+    """The best values of a row's point and of its baseline."""
+    return [{key: row[column(key)] for key in keys} for column in (str, baseline_column)]
+
+
+def _cell(row: dict[Any, Any], column: str, digits: int) -> str:
+    sides = ("/".join(value_text(*pair) for pair in side.items()) for side in row["chosen"])
+    return _interval(row, column, digits) + f" ({', '.join(sides)})" * bool(row["chosen"][0])
 
 
 def _interval(row: dict[Any, Any], column: str, digits: int) -> str:
@@ -54,12 +89,12 @@ def _interval(row: dict[Any, Any], column: str, digits: int) -> str:
     return f"{value:{sign}.{digits}f}{ends}"
 
 
-def _verdict(row: dict[Any, Any], keys: list[str], spec: PlotSpec) -> str:
+def _verdict(row: dict[Any, Any], keys: list[str], spec: PlotSpec, base: Baseline) -> str:
     metric = metric_named(row["metric"])
     assert metric is not None
-    setting = describe({key: row[key] for key in keys if key != "precoder"})
+    setting = describe({key: row[key] for key in keys if key != "precoder"} | row["chosen"][0])
     who = value_text("precoder", row["precoder"]) + f" ({setting})" * bool(setting)
-    baseline = value_text("precoder", row["baseline"])
+    baseline = _label(replace(base, fixed={**base.fixed, **row["chosen"][1]}), row["precoder"])
     low, high = row["difference_low"], row["difference_high"]
     verb = f"beats {baseline} by" if low > 0 else f"is not shown to differ from {baseline}:"
     if high < 0:

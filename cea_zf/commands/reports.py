@@ -11,6 +11,7 @@ import pandas as pd
 
 from cea_zf.base.files import make_folder, user_path
 from cea_zf.base.text import listing
+from cea_zf.commands.baseline import checked_baseline, split_baseline
 from cea_zf.commands.names import RESULTS, find_run, runs_named
 from cea_zf.commands.opening import opened
 from cea_zf.config.load import Change, Source, load_config
@@ -25,6 +26,7 @@ from cea_zf.plugins.catalogue import Catalogue, Given
 from cea_zf.store import comparison, summary_file, targets
 from cea_zf.store.cell_files import write_cells
 from cea_zf.store.folder import TABLES, Folder
+from cea_zf.store.pairing import Baseline, default_baseline
 from cea_zf.store.reliability import warn_if_unreliable
 from cea_zf.store.summary import summarise, theory_summary
 
@@ -32,11 +34,12 @@ log = logging.getLogger(__name__)
 
 
 class Report(NamedTuple):
-    """A table, its file, and the results that it is of."""
+    """A table, its file, the results that it is of, and for a comparison its baseline."""
 
     path: Path
     table: pd.DataFrame
     results: Results
+    baseline: Baseline | None = None
 
 
 def listed(option: str, key: str, values: Sequence[str] | None) -> list[Change]:
@@ -88,20 +91,35 @@ def aggregate(names: Sequence[str], changes: Sequence[Change]) -> Iterator[Repor
 
 
 def compare(
-    name: str | os.PathLike[str], baseline: str | None, changes: Sequence[Change]
+    name: str | os.PathLike[str],
+    baseline: str | None,
+    changes: Sequence[Change],
+    best: Sequence[str] = (),
 ) -> Report:
     """Write comparison.csv, of all stored points or of those that the changes choose."""
-    named = [("plot.baseline", from_python(baseline, os.fspath(name)))] if baseline else []
-    results = opened(find_run(name), [*changes, *named], whole=True)
-    folder = results.with_tables("to compare")
-    points = results.config.points
-    read = choice(dict.fromkeys(point.precoder for point in points))
-    given = results.config.plot.baseline or comparison.default_baseline(points)
-    table = comparison.compare(
-        folder, results.config, read(from_python(given, str(folder.path)), "baseline"), set(points)
+    precoder, values = split_baseline(baseline)
+    # A precoder alone stays among the points, whatever the changes choose.
+    named = (
+        [("plot.baseline", from_python(precoder, os.fspath(name)))]
+        if precoder and not values
+        else []
     )
+    results = opened(find_run(name), [*changes, *named], whole=True)
+    folder, points = results.with_tables("to compare"), results.config.points
+    stored = list(folder.tables)
+    if not values:
+        precoder = results.config.plot.baseline or default_baseline(points)
+    if precoder:
+        read = choice(dict.fromkeys(point.precoder for point in (stored if values else points)))
+        precoder = read(from_python(precoder, str(folder.path)), "baseline")
+    chosen = checked_baseline(precoder, values, best, stored)
+    table = comparison.compare(folder, results.config, chosen, set(points))
     warn_if_unreliable(folder)
-    return Report(summary_file.write_table(table, folder.path, comparison.NAME), table, results)
+    for message in folder.stored.warnings:
+        log.warning("%s: %s", folder.path, message)
+    return Report(
+        summary_file.write_table(table, folder.path, comparison.NAME), table, results, chosen
+    )
 
 
 def target(

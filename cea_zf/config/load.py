@@ -128,8 +128,13 @@ def _entries(
     node: Node, what: str, keys: Sequence[str], keywords: Sequence[str]
 ) -> dict[str, Node]:
     """A mapping's keys and keywords, with or without `params` around those."""
-    found = mapping(node, what, [*keys, *keywords])
+    found = mapping(node, what, _beside(keys, keywords))
     return flattened({_meant(name, keywords, value): value for name, value in found.items()})
+
+
+def _beside(keys: Sequence[str], keywords: Sequence[str]) -> list[str]:
+    """Both, but for the keys whose name a keyword has in any letter case."""
+    return [*(key for key in keys if key.lower() not in map(str.lower, keywords)), *keywords]
 
 
 def _meant(name: str, keywords: Sequence[str], at: Node) -> str:
@@ -143,12 +148,12 @@ def _meant(name: str, keywords: Sequence[str], at: Node) -> str:
     return keyword_name(name)
 
 
-def parse_change(assignment: str) -> Change:
+def parse_change(assignment: str, option: str = "--set") -> Change:
     """The change that `--set KEY=VALUE` asks for."""
     key, equals, value = assignment.partition("=")
     if not equals:
         raise InputError(f"--set {assignment}: write KEY=VALUE, as in --set 'N=[64, 128]'.")
-    where, typed = f"--set {assignment}", value.strip()
+    where, typed = f"{option} {assignment}", value.strip()
     is_yaml = re.fullmatch(r"""'([^']|'')*'|"([^"\\]|\\.)*"|null|~|""", typed, re.DOTALL) or (
         fold(key) in _FILE_KEYS and re.match(r"\{|\w+:\s", typed)
     )
@@ -185,7 +190,7 @@ def _read(path: Path, source: str) -> Node:
 def _apply(nodes: dict[str, Node], dotted: str, value: Node, keywords: Sequence[str]) -> list[str]:
     """Set a key, or with a dot one key of a section. Returns the top-level keys that it sets."""
     outer, _, inner = dotted.partition(".")
-    known = [*SECTIONS, "params"] if inner else [*ALL_KEYS, *keywords]
+    known = [*SECTIONS, "params"] if inner else _beside(ALL_KEYS, keywords)
     key = known_key(Node(outer, value.where), "the config", known)
     if key == "params":
         given = flattened(

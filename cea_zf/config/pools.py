@@ -33,12 +33,16 @@ class Pools:
 
     @property
     def found(self) -> dict[str, PoolRecord]:
-        return {layout: record for layout, record in self._seen.items() if record}
+        return {name: record for name, record in self._seen.items() if record}
 
     def of(self, point: Point) -> PoolRecord | None:
-        if point.layout not in self._seen:
-            self._seen[point.layout] = self._look(point)
-        return self._seen[point.layout]
+        layout = self._layouts.get(point.layout)
+        # A function's keywords may decide what it returns, and with how many antennas.
+        arguments = layout.keywords.arguments(point.params) if layout else {}
+        name = " ".join([point.layout, *(f"{key}={value}" for key, value in arguments.items())])
+        if name not in self._seen:
+            self._seen[name] = self._look(point)
+        return self._seen[name]
 
     def _look(self, point: Point) -> PoolRecord | None:
         if layout := self._layouts.get(point.layout):
@@ -48,7 +52,10 @@ class Pools:
                     is_fixed = isinstance(second, UserPool) and np.array_equal(
                         first.values, second.values
                     )
-                    return PoolRecord(antennas=first.antennas, is_fixed=is_fixed)
+                    return PoolRecord(
+                        layout=layout.name, antennas=first.antennas, is_fixed=is_fixed
+                    )
         elif point.layout == FILE_LAYOUT and self._spec:
-            return PoolRecord(antennas=pool_files(self._spec, self._folder)[0].antennas)
+            antennas = pool_files(self._spec, self._folder)[0].antennas
+            return PoolRecord(layout=FILE_LAYOUT, antennas=antennas)
         return None

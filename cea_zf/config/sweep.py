@@ -68,11 +68,15 @@ def points_of(
     for name, (node, takers) in offered.items():
         check_taken(name, node, takers)
     if not points:
+        has_antennas = any(pool.antennas for pool in pools.found.values())
+        cure = (
+            "Lower K, or check which axis is the antennas'"
+            if has_antennas
+            else "Raise N or lower K"
+        )
+        cure += f". K is {KEYS['K'].default} unless you give it" * ("K" not in nodes)
         nodes.get("K", nodes.get("N", root)).fail(
-            f"K must be at most N, but the sweep has only {listing(skipped, 3)}. "
-            "Raise N or lower K."
-            + f" K is {KEYS['K'].default} unless you give it."
-            * ("K" not in nodes)
+            f"K must be at most N, but the sweep has only {listing(skipped, 3)}. {cure}."
         )
     if skipped:
         log.warning("%s: skipping the points with K > N: %s.", root.where, listing(skipped, 4))
@@ -130,7 +134,8 @@ def _check_applying(case: Mapping[str, Given], points: Sequence[Point]) -> None:
         is_new = any(
             p[n] not in v for p in unmet for n, v in key.only_if.items() if n not in FIRST_KEYS
         )
-        if not unmet or set(values) <= {key.default, None} or (key.lenient and not is_new):
+        asked = {value for value in values if not key.pluggable or value in key.words}
+        if not unmet or asked <= {key.default, None} or (key.lenient and not is_new):
             continue
         if len(unmet) == len(points):
             node.fail(

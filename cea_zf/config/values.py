@@ -300,6 +300,11 @@ def known_key(name: Node, what: str, keys: Collection[str]) -> str:
     if word.isdigit():
         name.fail(f"{what} has a stray {word}. If that is a decimal comma, use a decimal point.")
     is_density = fold(word) in ("lambda", "λ", "density") and "density_per_km2" in keys
+    if (
+        fold(word) in ("axes", "holds", "variable", "offset_db", "min_gain_db")
+        and "channels" in keys
+    ):
+        name.fail(f"{word} goes under channels, as in `channels: {{file: FILE, {word}: ...}}`.")
     hint = _DENSITY if is_density else suggestion(_OTHER_NAMES.get(fold(word), word), keys)
     name.fail(f"unknown key {name.shown()} in {what}. {hint or f'The keys are {listing(keys)}.'}")
 

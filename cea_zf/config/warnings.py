@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from cea_zf.base.labels import counted
+from cea_zf.base.text import listing
 from cea_zf.channels.choice import channel_model
 from cea_zf.config.schema import Config
 from cea_zf.config.sweep import Given, place_of
@@ -62,6 +63,13 @@ def warn_of_config(
     for name, reason in idle.items():
         if name in nodes and nodes[name].value is not None:
             log.warning("%s: %s has no effect: %s.", nodes[name].where, name, reason)
+    for name in ("N", "K"):
+        if name not in nodes and len(values := dict.fromkeys(point[name] for point in points)) > 1:
+            log.warning(
+                "%s: %s differs between the points (%s), since other keys change its default. To "
+                "compare like with like, give %s.",
+                *(root.where, name, listing(values), name),
+            )
     unrealistic = dict.fromkeys(problem for point in points for problem in _unrealistic(point))
     for name, message in (*remarks(points, nodes), *unrealistic):
         log.warning("%s: %s", place_of(name, nodes, root).where, message)

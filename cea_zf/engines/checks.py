@@ -12,6 +12,7 @@ from cea_zf.network.layouts import LAYOUTS
 from cea_zf.network.outside import enough_cells
 from cea_zf.network.tr38901 import SCENARIOS
 from cea_zf.phy.control import power_rule
+from cea_zf.phy.joint import MOST_NU
 from cea_zf.phy.pilot_plans import pattern_misfit
 
 
@@ -49,6 +50,19 @@ def problems(point: Point) -> Iterator[Problem]:
             f"power_control: {point.power_control} needs a number for power, such as "
             f"`power: {0.4 if point.scenario in SCENARIOS else 0.8}`. `cases` can keep it apart "
             "from power: native.",
+        )
+    if point.power_control == "joint" and point.power != "native" and float(point.power) > MOST_NU:
+        yield Problem(
+            "power",
+            f"power_control: joint takes a power of at most {MOST_NU}, which is nearly max-min "
+            "already. Lower it. `cases` can give other rules other values.",
+        )
+    if point.names_plugin("pilot_plan") and (point.csi != "pilots" or point.centre_users):
+        other = "centre_share" if point.csi == "pilots" else f"csi: {point.csi}"
+        yield Problem(
+            "pilot_plan",
+            f"pilot_plan: {point.pilot_plan} assigns every pilot, so it cannot go with {other}. "
+            "Use csi: pilots, without tau2 or centre_share.",
         )
     if MODELS[point.model].assumes_paper and (key := point.departure):
         yield Problem(
@@ -90,7 +104,8 @@ def _scenario_remarks(point: Point) -> Iterator[Problem]:
     nu = 1 if point.power == "native" else float(point.power)
     by_gain = point.power_control == "gain"
     least = 0.8 if point.power_control == "cell" else 0.7
-    if point.link == "downlink" and nu >= least and (by_gain or point.indoor_share):
+    evens_out = point.link == "downlink" and not point.names_plugin("power_control")
+    if evens_out and nu >= least and (by_gain or point.indoor_share):
         rule = (
             "the paper's power rule for ZF (power: native or 1), and under any power from 0.7"
             if by_gain

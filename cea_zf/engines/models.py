@@ -15,8 +15,9 @@ from cea_zf.engines.details import details_of
 from cea_zf.engines.fast import transmit as fast
 from cea_zf.engines.fast.vectors import vectors_cost
 from cea_zf.engines.realisations import average_realisations, edge_rates
-from cea_zf.engines.received import ReceivedPowers, received_powers_of
+from cea_zf.engines.received import ReceivedPowers
 from cea_zf.engines.reference import transmit as reference
+from cea_zf.engines.sharing import received_powers_of
 from cea_zf.engines.world import World
 from cea_zf.keys.keywords import Functions
 from cea_zf.keys.point import Point
@@ -85,7 +86,7 @@ class Sample:
 def _network(points: Sequence[Point], setup: Setup, streams: Streams) -> Sample:
     engine = ENGINES[setup.engine]
     drop = setup.world.drop(points[0], streams, engine.merges_far_cells)
-    all_received = received_powers_of(points, setup.precoders, drop)
+    all_received = received_powers_of(points, setup.functions, drop)
     average_realisations(partial(engine.transmit, drop), all_received)
     cell, users = np.flatnonzero(drop.reported), drop.reported.repeat(drop.K) & drop.is_served
     sir = np.array([MODELS[r.point.model].sir(drop, r) for r in all_received], np.float32)
@@ -125,15 +126,28 @@ def _engine_cost(point: Point, setup: Setup) -> Cost:
     if point.pilot_plan == "planned":
         seconds, held = search_cost(size.B, point.F)
         cost = Cost(cost.seconds + seconds, cost.bytes + held)
+    seconds, held = _control_cost(point, setup, size)
+    if point.names_plugin("power_control") or point.names_plugin("pilot_plan"):
+        seconds, held = seconds + 2e-8 * size.B * size.U, held + 28.0 * size.B * size.U
+    return Cost(cost.seconds + seconds, cost.bytes + held)
+
+
+def _control_cost(point: Point, setup: Setup, size: Size) -> Cost:
     if not power_rule(point):
-        return cost
+        return Cost()
+    precoder, is_joint = setup.precoders[point.precoder], point.power_control == "joint"
     matrix = 4.0 * size.B * (min(size.U, 600 * size.K) if setup.world.reach(point) else size.U)
-    seconds = ROUNDS * (5e-5 + matrix * (1e-10 if matrix <= KEPT_BYTES else 3e-9))
-    if not setup.precoders[point.precoder].depth:
-        seconds += trials(point.K) * vectors_cost(size).seconds
+    seconds = ROUNDS * (5e-5 + matrix * (1e-10 if matrix <= KEPT_BYTES or is_joint else 3e-9))
+    if not precoder.depth:
+        seconds += (4 if is_joint else 1) * trials(point.K) * vectors_cost(size).seconds
     far_cells = 4.0 * size.B**2 if setup.world.reach(point) else 0
     held = min(matrix, KEPT_BYTES) + far_cells * (far_cells <= KEPT_BYTES)
-    return Cost(cost.seconds + seconds, cost.bytes + held)
+    if is_joint:
+        knows_all = precoder.known_set.multi_cell and point.csi == "pilots"
+        known = size.B * (size.U if knows_all else size.m)
+        seconds += 5e-3 + known * (2e-6 if precoder.uses_prices else 3e-7)
+        held += max(matrix - KEPT_BYTES, 0) + 80.0 * known
+    return Cost(seconds, held)
 
 
 @dataclass(frozen=True)

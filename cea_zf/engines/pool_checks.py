@@ -7,6 +7,7 @@ import numpy as np
 
 from cea_zf.base.arrays import Array
 from cea_zf.base.labels import counted
+from cea_zf.base.shared_array import SharedArray
 from cea_zf.errors import InputError
 from cea_zf.keys.point import Point
 from cea_zf.network.budget import noise_power
@@ -14,7 +15,8 @@ from cea_zf.network.pool import PoolCells, UserPool
 from cea_zf.network.pool_drop import check_pool
 
 LEAST_SNR_DB = -30
-_HIGHEST_GAIN_DB = -30  # free space loses more over one metre at 1 GHz
+# A median serving gain above the first is unlikely: free space loses that over 4 m at 3.5 GHz.
+_LIKELY_GAIN_DB, _POSSIBLE_GAIN_DB = -55, -3
 _OUTLIER_DB = 60  # below the median serving gain
 log = logging.getLogger(__name__)
 
@@ -31,31 +33,36 @@ def pool_warnings(pool: UserPool, points: Sequence[Point]) -> Iterator[str]:
     _check_path_loss(pool, N)
     median, noise = float(np.median(gain_db)), max(noise_power(p, False) for p in points)
     snr_db = median - 10 * np.log10(noise) if noise else np.inf
-    log.info("%s", _found(pool, networks, median, snr_db))
-    if median > _HIGHEST_GAIN_DB and any(point.bs_power_dbm is not None for point in points):
+    log.info("%s", _found(pool, networks, median, snr_db) + _simulated(pool, points))
+    is_file = isinstance(pool.source, SharedArray)
+    units = ("offset_db" if pool.antennas else "holds and offset_db") if is_file else "its units"
+    if median > _LIKELY_GAIN_DB and any(point.bs_power_dbm is not None for point in points):
         problem = (
             f"{pool.name} has a median serving gain of {median:.0f} dB, so it seems to lack the "
-            "path loss. Make the channels without normalising, or check holds and offset_db."
+            f"path loss. Check {units}: a gain is a power, not an amplitude, and is not normalised."
         )
-        if median > -_HIGHEST_GAIN_DB:
+        if median > _POSSIBLE_GAIN_DB:
             raise InputError(problem)
         yield problem
     if snr_db < LEAST_SNR_DB:
         yield (
-            f"{pool.name} gives a median SNR of {snr_db:.0f} dB. Check holds, offset_db and the "
-            "link budget. With snr_1km_db, that is the SNR at a gain of 0 dB."
+            f"{pool.name} gives a median SNR of {snr_db:.0f} dB. Check {units}, and the link "
+            "budget. With snr_1km_db, that is the SNR at a gain of 0 dB."
         )
     if outliers := np.count_nonzero(gain_db < median - _OUTLIER_DB):
+        least = 10 * round(median / 10 - 4.5)
+        how = f": under channels, `min_gain_db: {least}` would leave out {np.sum(gain_db <= least)}"
         yield (
             f"{pool.name} has {counted(int(outliers), 'user')} over {_OUTLIER_DB} dB below the "
             f"median, down to {gain_db.min():.0f} dB. No network would serve them, but here they "
-            "lower the edge rate and take their cells' power. Leave them out: under channels, add "
-            f"a line such as `min_gain_db: {10 * round((median - 45) / 10)}`."
+            f"lower the edge rate and take their cells' power. Leave them out{how * is_file}."
         )
     _, stations, users = pool.source.shape[:3]
     if stations == 1 or stations > users:
         sizes = f"{counted(stations, 'base station')} for {counted(users, 'user')}"
-        yield f"{pool.name} has {sizes}. Check its axes."
+        yield f"{pool.name} has {sizes}. Check its axes, which some programs write in reverse."
+    elif _stations_are_alike(pool.gains(0, N)):
+        yield f"{pool.name} gives a user about the same gain from all stations. Check its axes."
     if pool.antennas:
         yield from (f"{pool.name} {slip}" for slip in _slips_in_channels(pool, points, N))
 
@@ -89,17 +96,29 @@ def _found(pool: UserPool, networks: Sequence[PoolCells], median_db: float, snr_
     )
 
 
+def _simulated(pool: UserPool, points: Sequence[Point]) -> str:
+    sizes = " to ".join(dict.fromkeys(str(end(p.N for p in points)) for end in (min, max)))
+    return "" if pool.antennas else f" Rayleigh fading is drawn at N = {sizes} antennas."
+
+
+def _stations_are_alike(gains: Array) -> bool:
+    """As they are if their axis is really one of antennas or snapshots."""
+    some = gains[:, :: gains.shape[1] // 1000 + 1]
+    some = some[:, some.any(axis=0)]
+    return some.shape[1] > 8 and bool(np.mean(some.min(axis=0) > some.max(axis=0) / 3) > 0.8)
+
+
 def _check_path_loss(pool: UserPool, N: int) -> None:
-    gains = pool.gains(0, max(N, pool.antennas))
-    strongest = float(gains.max())
-    if (
-        np.count_nonzero(gains) > 1
-        and np.min(gains, where=gains > 0, initial=strongest) > 0.98 * strongest
-    ):
+    """Sionna normalises over a user's antennas too, so the first one's gains can still differ."""
+    gains = pool.gains(0, max(N, pool.antennas)).ravel()
+    levels = 10 * np.log10(gains[np.flatnonzero(gains)[:: len(gains) // 10**6 + 1]], dtype=float)
+    middle, spread = float(np.median(levels)), levels.std()
+    if len(levels) > 1 and (spread < 0.05 or (pool.antennas and abs(middle) < 2 and spread < 4)):
         raise InputError(
-            f"{pool.name} has the same gain of {round(10 * np.log10(strongest))} dB on every link, "
-            "so it was normalised, and no user has a strongest base station. Make it again with "
-            "the path loss in it: in Sionna, with normalize=False or normalize_channel=False."
+            f"{pool.name} has {'about ' * bool(spread > 0.05)}the same gain of {round(middle)} dB "
+            "on every link, so it was normalised, and no user has a strongest base station. Make "
+            "it again with the path loss in it: in Sionna, with normalize=False or "
+            "normalize_channel=False."
         )
 
 
@@ -108,7 +127,7 @@ def _slips_in_channels(pool: UserPool, points: Sequence[Point], N: int) -> Itera
     H /= np.sqrt(_power(H).mean(axis=(1, 2), keepdims=True))
     links, snapshots = H.shape[:2]
     # Fading alone spreads the mean of so many links by at most 1/√links.
-    if _power(H).mean(axis=(0, 2)).std() > 0.25 + 1.5 / np.sqrt(links):
+    if are_paths := bool(_power(H).mean(axis=(0, 2)).std() > 0.25 + 1.5 / np.sqrt(links)):
         yield (
             "has snapshots that differ much in power, as the paths of an impulse response do. If "
             "they are paths, every gain is too low: list the axes, and name that one `path`."
@@ -120,12 +139,13 @@ def _slips_in_channels(pool: UserPool, points: Sequence[Point], N: int) -> Itera
                 "has snapshots that are nearly equal but for their phase. So each link has in "
                 "effect one channel, and `fades` averages over little fading."
             )
-    # Rayleigh fading spreads the antennas' levels by 5.6 dB.
-    if np.median(np.std(10 * np.log10(_power(H).mean(axis=1) + 1e-6), axis=1)) > 9:
-        yield (
-            "has antennas that differ by tens of dB within a link, as base stations or users do. "
-            "Check which axis is `antenna`."
-        )
+    # Rayleigh fading spreads the levels within a link by at most 5.6 dB.
+    for name, other_axis in (("antenna", 1), ("snapshot", 2))[: 2 - are_paths]:
+        if np.median(np.std(10 * np.log10(_power(H).mean(axis=other_axis) + 1e-6), axis=1)) > 7.5:
+            yield (
+                f"has {name}s whose power differs within a link as much as that of base stations "
+                f"or users does. Check which axis is `{name}`."
+            )
     if (fewest := min(point.N for point in points)) < pool.antennas:
         yield (
             f"has {pool.antennas} antennas, of which N = {fewest} takes the first {fewest}. In a "

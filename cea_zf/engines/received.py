@@ -1,20 +1,15 @@
 """What an engine is asked for, and what it fills in."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable
 from functools import cached_property
 
 import numpy as np
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.groups import grouped
-from cea_zf.channels.choice import channel_model
 from cea_zf.channels.model import ChannelModel
 from cea_zf.keys.declare import Stage
 from cea_zf.keys.point import Point
-from cea_zf.network.drop import Drop
-from cea_zf.phy.control import ExpectedPowers, power_rule
-from cea_zf.phy.csi import CSI_MODELS
-from cea_zf.phy.direction import DIRECTIONS, Direction, direction_key
+from cea_zf.phy.direction import Direction, direction_key
 from cea_zf.phy.known import Selection
 from cea_zf.phy.precoders import Precoder
 
@@ -97,29 +92,12 @@ class ReceivedPowers:
 
 def beams_key(point: Point, precoder: Precoder) -> Hashable:
     """Points that agree in this have the same beams, and differ only in their powers."""
-    return point.upto(Stage.BEAMS), direction_key(point), precoder.known, precoder.beams
-
-
-def received_powers_of(
-    points: Sequence[Point], precoders: Mapping[str, Precoder], drop: Drop
-) -> list[ReceivedPowers]:
-    """An empty one for each point. They share their channel, CSI and direction where they can."""
-    found = {}
-    channels: dict[Point, ChannelModel] = {}
-    for same in grouped(points, lambda p: (p.N, *((k, p[k]) for k in channel_model(p).keys))):
-        channels |= dict.fromkeys(same, channel_model(same[0])(same[0], drop))
-    for same_csi in grouped(points, lambda point: point.upto(Stage.ESTIMATES)):
-        csi = CSI_MODELS[same_csi[0].csi](same_csi[0], drop)
-        for same_direction in grouped(same_csi, direction_key):
-            direction = DIRECTIONS[same_direction[0].link](same_direction[0], csi)
-            for same in grouped(same_direction, lambda p: beams_key(p, precoders[p.precoder])):
-                expected = None
-                for point in same:
-                    precoder, powers = precoders[point.precoder], None
-                    if rule := power_rule(point):
-                        expected = expected or ExpectedPowers(direction, precoder, point)
-                        powers = rule(expected, float(point.power))
-                    found[point] = ReceivedPowers(
-                        point, precoder, direction, channels[point], powers
-                    )
-    return [found[point] for point in points]
+    prices = point.power if point.power_control == "joint" and precoder.uses_prices else None
+    regulariser = precoder.noise_only, prices
+    return (
+        point.upto(Stage.BEAMS),
+        direction_key(point),
+        precoder.known,
+        precoder.beams,
+        regulariser,
+    )

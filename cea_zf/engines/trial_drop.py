@@ -36,6 +36,7 @@ def trial_warnings(points: Sequence[Point], world: World) -> Iterator[str]:
             yield f"the layout plug-in {same[0].layout} {slip}"
     for pool, same in pools.values():
         yield from pool_warnings(pool, same)
+    yield from _hopeless(points, world)
     in_scenarios = [point for point in points if point.scenario in SCENARIOS]
     for same in grouped(in_scenarios, lambda p: (p.scenario, p.layout, p.density))[:_MOST_TRIALS]:
         if share := _share_too_far(same[0], world):
@@ -45,6 +46,23 @@ def trial_warnings(points: Sequence[Point], world: World) -> Iterator[str]:
                 "the power of the sectors that serve them, also in a town. Lower isd_m, or choose "
                 "the town with centre and radius_km under sites."
             )
+
+
+def _hopeless(points: Sequence[Point], world: World) -> Iterator[str]:
+    """Near max-min, all users get about the SIR of the one whom noise limits most."""
+    fair = [
+        p for p in points if p.power_control == "joint" and p.has_noise and float(p.power) >= 0.8
+    ]
+    for same in grouped(fair, world.key)[:_MOST_TRIALS]:
+        drop = world.drop(same[0], Streams(0, 0), merge_far_cells=True)
+        snr = min(point.N / drop.noise(point) for point in same) * drop.serving_gain[drop.is_served]
+        if snr.min() < min(1, np.median(snr) / 100):
+            yield (
+                "some users stay below an SNR of 0 dB even with all of their base station's power. "
+                "Under power_control: joint with a power from 0.8, one such user drags all others "
+                "down to its rate. Lower power, or with channels leave them out by min_gain_db."
+            )
+            return
 
 
 def _slip(drop: Drop) -> str | None:

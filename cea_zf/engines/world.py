@@ -69,7 +69,9 @@ class World:
             return self.given[point.layout].drop(point, streams)
         layout = layout_of(point, self.sites)
         if point.scenario in SCENARIOS:
-            return (ClusterDrop if point.release else ScenarioDrop)(point, layout, streams)
+            return (ClusterDrop if point.fading == "clusters" else ScenarioDrop)(
+                point, layout, streams
+            )
         return PowerLawDrop(point, layout, streams, self.reach(point) if merge_far_cells else None)
 
     def stations(self, point: Point) -> int:
@@ -103,7 +105,7 @@ class World:
         if point.shadowing_db == 0:
             pairs = B * (B + 500 * point.K) if self.reach(point) else B * U
             return 2e-3 + 2e-6 * U + 8e-9 * pairs, 200.0 * U
-        if point.release:
+        if point.fading == "clusters":
             stream, links = stream_links(point.K, B), U * B / SECTORS
             seconds = 1e-4 * B * max(point.K, 16) + 3e-6 * stream + 2e-5 * links
             return seconds, 1e7 + BYTES_PER_LINK * (4.5 * stream + 1.1 * links)

@@ -14,8 +14,8 @@ from cea_zf.figures.results import Results, rate_factor
 from cea_zf.keys.point import Point
 from cea_zf.metrics import paired
 from cea_zf.metrics.quantities import POPULATIONS, RATE
-from cea_zf.store.comparison import baselines, default_baseline
 from cea_zf.store.measure import drops_of, measure
+from cea_zf.store.pairing import baselines, default_baseline
 from cea_zf.store.profile import Bins, bins_of, mean_rates
 from cea_zf.store.summary_file import key_types, typed_frame
 from cea_zf.store.tables import TableFile

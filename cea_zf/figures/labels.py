@@ -78,7 +78,8 @@ def varying(rows: pd.DataFrame) -> list[str]:
         if key in ("theta_db", "run"):
             return rows[key].nunique() > 1
         if key in KEYS:
-            values = {point[key] for point in points if KEYS[key].applies(point)}
+            has_plugin = any(point.names_plugin(key) for point in points)  # which applies anywhere
+            values = {point[key] for point in points if has_plugin or KEYS[key].applies(point)}
             return len(values) > 1 and not follows_others(key, points)
         # A keyword is unset for the precoders that do not take it, and where its default is None.
         pairs = {(point.precoder, point[key]) for point in points}

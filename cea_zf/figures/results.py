@@ -16,8 +16,9 @@ from cea_zf.keys.columns import Columns
 from cea_zf.keys.point import Point
 from cea_zf.metrics.quantities import RATE, Quantity, metric_named
 from cea_zf.network.given import FILE_LAYOUT
-from cea_zf.store.comparison import baselines, compare
+from cea_zf.store.comparison import compare
 from cea_zf.store.folder import Folder
+from cea_zf.store.pairing import Baseline, baselines
 from cea_zf.store.summary_file import columns_of, key_rows, points_in
 
 _ESTIMATE = ["value", "ci_low", "ci_high"]
@@ -65,9 +66,7 @@ class Results:
     def pool_note(self) -> str:
         """What must be said of intervals that come from one fixed pool."""
         pools = self.folder.manifest.pools if self.folder and self.folder.manifest else None
-        fixed = (
-            [FILE_LAYOUT] if pools is None else [n for n, pool in pools.items() if pool.is_fixed]
-        )
+        fixed = [FILE_LAYOUT] if pools is None else [p.layout for p in pools.values() if p.is_fixed]
         if not any(point.layout in fixed for point in self.config.points):
             return ""
         return "The intervals hold for this pool of users alone, and not for the area it came from."
@@ -128,7 +127,7 @@ class Results:
     @cached_property
     def _comparison(self) -> pd.DataFrame:
         assert self.folder is not None
-        return compare(self.folder, self.config, self.baseline, set(self.config.points))
+        return compare(self.folder, self.config, Baseline(self.baseline), set(self.config.points))
 
     def _unpaired(self, rows: pd.DataFrame, form: str) -> pd.DataFrame:
         """From the summary alone, where errors can only be added as if they were independent."""

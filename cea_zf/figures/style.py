@@ -32,9 +32,11 @@ _PRECODERS = {
     "m_mmse": ("#009E73", "^", 2),
     "mc_mmse": ("#000000", "D", 4),
     "cea_szf": ("#E69F00", "X", 6),
+    "rzf": ("#332288", "<", 3),
+    "s_mmse": ("#999933", ">", 4),
 }
 _COLOURS = ("#7B3294", "#56B4E9", "#8C510A", "#1B7837", "#B2182B")
-_MARKERS = ("d", "<", ">", "*", "p", "h", "x", "+")
+_MARKERS = ("d", "*", "p", "h", "x", "+")
 _NARROWEST = 2.1  # inches of a panel
 
 _RC: dict[Any, Any] = {

@@ -105,7 +105,8 @@ class Key:
     realistic: the values of real equipment, and what to tell someone who gives another.
     paper: the values under which the paper's analysis holds, if not all.
     refines: a key whose values this one qualifies, and with which it is named.
-    pluggable: whether a value may be the name of a user's function.
+    pluggable: whether a value may be the name of a user's function. That applies whatever `only_if`
+        says, so where it cannot, `engines/checks.py` must refuse it.
     free: whether a stored run may be extended with values that it does not have yet.
     stated: whether tables and figures name it wherever it applies, even at its default.
     """
@@ -130,6 +131,7 @@ class Key:
     pluggable: bool = False
     free: bool = False
     stated: bool = False
+    name: str = ""
 
     @property
     def type(self) -> type:
@@ -157,7 +159,11 @@ class Key:
         return self.derived(point) if self.derived else self.default
 
     def applies(self, point: object) -> bool:
-        return all(getattr(point, other) in values for other, values in self.only_if.items())
+        is_met = all(getattr(point, other) in values for other, values in self.only_if.items())
+        return is_met or self.names_plugin(point)
+
+    def names_plugin(self, point: object) -> bool:
+        return self.pluggable and getattr(point, self.name) not in (None, *self.words)
 
     def needs(self, points: Iterable[object]) -> str:
         """The conditions that some of these points do not meet."""
@@ -165,7 +171,11 @@ class Key:
         def wanted(name: str, values: Container[object]) -> str:
             if not isinstance(values, Iterable):
                 return name
-            return f"no {name}" if None in values else f"{name}: {' or '.join(map(str, values))}"
+            return (
+                f"no {name} ({name}: null)"
+                if None in values
+                else f"{name}: {' or '.join(map(str, values))}"
+            )
 
         unmet = {n: v for p in points for n, v in self.only_if.items() if getattr(p, n) not in v}
         return f"it needs {' and '.join(wanted(*pair) for pair in unmet.items())}"

@@ -9,7 +9,9 @@ if TYPE_CHECKING:
 
 
 def reuse_factor(point: "Point", study: Study) -> bool:
-    if study.layout_takes_F or (study.multi_cell and study.has_covariance):
+    if study.layout_takes_F or point.names_plugin("power_control"):
+        return True
+    if study.multi_cell and study.has_covariance:
         return True
     if point.csi == "fixed":
         return study.multi_cell or study.pays_for_pilots
@@ -17,7 +19,7 @@ def reuse_factor(point: "Point", study: Study) -> bool:
 
 
 def pilot_plan(point: "Point", study: Study) -> bool:
-    return point.F > 1 and point.centre_users < point.K
+    return point.names_plugin("pilot_plan") or (point.F > 1 and point.centre_users < point.K)
 
 
 def foreign_errors(point: "Point", study: Study) -> bool:
@@ -25,14 +27,18 @@ def foreign_errors(point: "Point", study: Study) -> bool:
 
 
 def power(point: "Point", study: Study) -> bool:
+    if point.names_plugin("power_control"):
+        return False
     if point.link == "uplink":
         return point.power not in ("native", "0")
     is_native = point.power_control == "gain" and point.power in ("native", study.native_exponent)
-    return point.power_control == "network" or (point.K > 1 and not is_native)
+    return point.power_control in ("network", "joint") or (point.K > 1 and not is_native)
 
 
 def power_control(point: "Point", study: Study) -> bool:
-    """At ν = 0 all rules give equal powers, and `network` only halves them."""
+    """At ν = 0 `gain` and `cell` give equal powers, and `network` only halves them."""
+    if point.power_control == "joint" or point.names_plugin("power_control"):
+        return True
     if point.power_control == "network":
         return point.power != "0" or point.has_noise
     return point.power != "0" and point.K > 1

@@ -82,6 +82,12 @@ class Keywords:
         return {public_name(name): value for name, value in arguments.items()}
 
 
+def takes_rng(function: Callable[..., object]) -> bool:
+    """Whether it asks for a generator. An `rng` whose default is a number or word is a keyword."""
+    keywords = Keywords.of(function)
+    return "rng" in keywords.names and "rng" not in dict(keywords.defaults)
+
+
 class Function(Protocol):
     """A precoder, layout or other function that a config can name."""
 

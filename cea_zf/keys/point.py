@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Hashable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from operator import attrgetter
 from typing import Any
 
@@ -47,9 +47,11 @@ class Point:
             m_mmse="M-MMSE",
             mc_mmse="MC-MMSE",
             cea_szf="CEA-SZF",
+            rzf="RZF",
+            s_mmse="S-MMSE",
             hints=dict.fromkeys(("zf", "zfbf", "zero_forcing"), "Plain zero forcing is ceu_zf.")
             | dict.fromkeys(("mr", "mf", "mrc", "cb", "conjugate"), "Maximum ratio is mrt.")
-            | {"mmse": "Multi-cell MMSE is m_mmse.", "rzf": "Our regularised ZF is cea_rzf."},
+            | {"mmse": "Multi-cell MMSE is m_mmse, and single-cell MMSE s_mmse."},
         ),
         "Precoder", decides=Stage.POWERS, paper=("ceu_zf", "cea_zf"), pluggable=True, free=True,
     )
@@ -97,7 +99,8 @@ class Point:
             | dict.fromkeys(("max_min", "maxmin"), "Max-min is `power: 1` with `power_control`."),
         ),
         "Power exponent, ν", "ν = {}", special={"native": "native power"}, decides=Stage.POWERS,
-        matters=(effects.power, "its values are the native rule, or K is 1"), paper=("native", "1"),
+        matters=(effects.power, "its values are the native rule, K is 1, or a plug-in sets powers"),
+        paper=("native", "1"),
         free=True,
     )
     model: str = key(
@@ -106,7 +109,10 @@ class Point:
     )
     layout: str = key(
         "ppp",
-        words(ppp="Poisson", hex="hexagonal", hardcore="hard-core", sites="sites", channels="file"),
+        words(
+            ppp="Poisson", hex="hexagonal", hardcore="hard-core", sites="sites",
+            channels="channel file",
+        ),
         "Layout", implied={"sites": "sites", "channels": "channels"},
         presets=lambda layout: {} if layout in _PLACED["layout"] else {"csi": "pilots"},
         paper=("ppp",), pluggable=True,
@@ -133,7 +139,8 @@ class Point:
     )
     pilot_plan: str | None = key(
         "planned", words("planned", "random"), "Pilot plan", decides=Stage.ESTIMATES,
-        only_if={"csi": ("pilots",)}, lenient=True, refines="csi",
+        only_if={"csi": ("pilots",)}, lenient=True, refines="csi", pluggable=True,
+        presets=lambda plan: {} if plan in ("planned", "random") else {"csi": "pilots"},
         matters=(effects.pilot_plan, "it needs an F above 1, and users outside the centre_share"),
     )
     link: str = key(
@@ -142,10 +149,10 @@ class Point:
         decides=Stage.KNOWN_SET, paper=("downlink",),
     )
     power_control: str | None = key(
-        "gain", words("gain", "cell", "network"), "Power control", "{} control",
+        "gain", words("gain", "cell", "network", "joint"), "Power control", "{} control",
         decides=Stage.POWERS, only_if={"link": ("downlink",)},
         matters=(effects.power_control, "at power: 0, or K = 1, the rules share the power alike"),
-        paper=("gain",), free=True,
+        paper=("gain",), free=True, pluggable=True,
     )
     centre_share: float | None = key(
         0.0, Between(0, 1), "Share of users on the pilots of all cells", "centre share {}",
@@ -293,6 +300,10 @@ class Point:
     def needs_column(self, name: str) -> bool:
         return not self.has_default(name) or (KEYS[name].stated and self[name] is not None)
 
+    def names_plugin(self, key: str) -> bool:
+        """Whether this key's value is none of its built-in ones."""
+        return KEYS[key].names_plugin(self)
+
     @property
     def centre_users(self) -> int:
         """c, the users of a cell on the pilots that all cells share."""
@@ -327,7 +338,9 @@ class Point:
         return next((name for name, values in bound if self[name] not in values), None)
 
 
-KEYS: dict[str, Key] = {f.name: f.metadata["key"] for f in fields(Point) if f.metadata}
+KEYS: dict[str, Key] = {
+    f.name: replace(f.metadata["key"], name=f.name) for f in fields(Point) if f.metadata
+}
 MODEL_KEYS = tuple(KEYS)
 PLUGGABLE = tuple(name for name, declared in KEYS.items() if declared.pluggable)
 # Every run has these columns. Those of later keys are only in the runs that use them.

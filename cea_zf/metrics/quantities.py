@@ -92,7 +92,8 @@ class Quantity:
         title = {
             "complement": "Outage probability",
             "ratio": f"{self.of.title}, ratio to {baseline}",
-            "difference": f"{self.of.title} minus {baseline}'s",
+            "difference": f"{self.of.title} minus "
+            + (f"that of {baseline}" if " " in baseline else f"{baseline}'s"),
         }.get(self.form, self.of.title)
         return f"{title} ({self.of.unit})" if self.of.unit and self.form != "ratio" else title
 

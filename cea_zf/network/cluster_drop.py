@@ -16,6 +16,7 @@ ELEMENT_SPACING = 0.8  # wavelengths, from one element of a column to the next
 class ClusterDrop(ScenarioDrop):
     """Each port is a column of `subarray` elements. A site's sectors share their rays.
 
+    Its `SiteLinks` are the gains, the path loss, and the fields of `Clusters`.
     clusters: [U, sites]. slant: [U], of each user's antenna from the vertical.
     """
 
@@ -25,7 +26,8 @@ class ClusterDrop(ScenarioDrop):
         self.model = ClusterModel(point.scenario, point.carrier_ghz, point.release, rng)
         self._kept: SiteLinks = []
         super().__init__(point, layout, streams)
-        self.clusters = Clusters(*self._kept[1:])
+        _path_loss, *clusters = self._kept
+        self.clusters = Clusters(*clusters)
         self.slant = (np.pi * rng.random(self.U)).astype(np.float32)
 
     def through_port(self, rays: Rays, sector: int | Array) -> Array:

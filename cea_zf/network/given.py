@@ -19,7 +19,7 @@ from cea_zf.network.pool_drop import PoolDrop
 from cea_zf.network.users import with_gains
 
 FILE_LAYOUT = "channels"  # the layout of the key `channels`
-_RANGE_DB = 170  # around the median serving gain, which single precision must hold
+_RANGE_DB = 170  # of all links around the median serving gain. No path is the lower end.
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,8 @@ class Gains:
 class GivenLayout:
     """`draw` takes a generator, the model keys in `model_keys`, and its `keywords`.
 
-    may_take_N: whether it also has an N with a default. That gets the point's N only for channels,
-        since a function that returns gains may mean anything by it.
+    may_take_N: whether it also has an N with a default. That gets the point's N only under `fading:
+        given`, since a function that returns gains may mean anything by it.
     """
 
     name: str

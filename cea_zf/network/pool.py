@@ -15,7 +15,7 @@ from cea_zf.base.shared_array import MAPPED_BYTES, SharedArray
 from cea_zf.errors import InputError
 
 VALUES_AT_ONCE = 2**22
-RANGE_DB = 150  # around the median serving gain, which single precision must hold
+RANGE_DB = 150  # of the serving gains around their median, which single precision must hold
 _LEAST_GAIN = 1e-36
 _SAMPLED_LINKS = 500
 

@@ -18,6 +18,7 @@ class PoolDrop(Drop):
     """Base stations with no user are left out, and `numbers` has the pool's for the others.
 
     chosen: [U], the pool's user in each slot. An empty slot has user 0, with the gain 0.
+    area_km2: in place of an area, for how many of the pool's users each served one stands.
     """
 
     def __init__(self, point: Point, pool: UserPool, streams: Streams) -> None:

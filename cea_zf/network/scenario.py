@@ -33,7 +33,7 @@ def stream_links(K: int, B: int) -> int:
 
 
 class ScenarioDrop(Drop):
-    """Base station 3·i + s is sector s of site i. Gains are those in the user's own direction."""
+    """Base station 3·i + s is sector s of site i. A subclass may give it other antennas."""
 
     def __init__(self, point: Point, layout: Layout, streams: Streams) -> None:
         super().__init__(point, streams)
@@ -125,7 +125,10 @@ class ScenarioDrop(Drop):
         ), allowed
 
     def _at_antennas(self, paths: tr38901.Paths, placement: tr38901.UserPlacement) -> SiteLinks:
-        """A gain that cannot be its user's strongest may be left at -inf."""
+        """The gains in each user's own direction.
+
+        A subclass may leave at -inf those that cannot be their user's strongest.
+        """
         antenna_db = tr38901.antenna_gain_db(paths.below[:, :, None], paths.azimuth, self._downtilt)
         return [antenna_db - paths.loss_db[:, :, None]]
 
@@ -134,7 +137,7 @@ class ScenarioDrop(Drop):
         return links[0]
 
     def _keep(self, slots: Array, rest: SiteLinks) -> None:
-        """Takes all but the gains of the users who fill these slots."""
+        """Takes the links, but for their gains, of the users who fill these slots."""
 
     def _to_all_sites(
         self, positions: Array, sites: Array, placement: tr38901.UserPlacement, near: SiteLinks

@@ -1,11 +1,14 @@
 """The beams of the built-in precoders, from N-antenna estimates, as the textbook writes them."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from cea_zf.base.arrays import Array
+from cea_zf.base.streams import fixed_generator
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +24,13 @@ class Knowledge:
         `gains`.
     load_matrix: [N, N], with correlated antennas: Z as the covariance of all that is not known.
         `load` is then the mean of its diagonal. None with independent fading.
+    serving_gain: [m], each user's gain from its own base station.
+    interference: [m], the interference plus noise that each user would get in the downlink if only
+        its own base station nulled it.
+    pilot: [m], each user's pilot under `csi: pilots`, and otherwise None.
+
+    In the uplink `gains`, `serving_gain` and `interference` are all times the user's power, and
+    under `power_control: joint` times its price.
     """
 
     estimates: Array
@@ -29,6 +39,11 @@ class Knowledge:
     K: int
     load: float
     load_matrix: Array | None = None
+    serving_gain: Array | None = None
+    interference: Array | None = None
+    pilot: Array | None = None
+    # For a plug-in that asks for `rng`.
+    _generator: Callable[[], np.random.Generator] = field(default=fixed_generator, repr=False)
 
 
 def matched(known: Knowledge) -> Array:
@@ -46,6 +61,8 @@ def zero_forcing(known: Knowledge) -> Array:
 
 def regularised(known: Knowledge) -> Array:
     """The first K columns of (GᴴG + Z·I)⁻¹Gᴴ, [N, K], where G has the rows √(β(1-τ²))·x̂ᴴ."""
+    if not known.load:  # RZF without noise
+        return np.asarray(zero_forcing(known) / np.sqrt(1 - known.tau2[: known.K]))
     weight = known.gains * (1 - known.tau2)
     G = np.sqrt(weight)[:, None] * known.estimates
     (m, N), K = G.shape, known.K
@@ -53,7 +70,8 @@ def regularised(known: Knowledge) -> Array:
         # The same matrix is Gᴴ(GGᴴ + Z·I)⁻¹, whose Cholesky factor tolerates any row scales.
         gram = G @ G.conj().T
         gram[np.diag_indices(m)] += known.load
-        return np.asarray(G.conj().T @ cho_solve(cho_factor(gram), np.eye(m, K)))
+        with suppress(np.linalg.LinAlgError):  # parallel users, with next to no regulariser
+            return np.asarray(G.conj().T @ cho_solve(cho_factor(gram), np.eye(m, K)))
     # Least squares, strongest rows first, since GᴴG would square a range of ten decades.
     order = np.argsort(-weight)
     root = np.sqrt(known.load) * np.eye(N)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from cea_zf.base.arrays import Array
 from cea_zf.base.streams import complex_normal
@@ -10,6 +11,7 @@ from cea_zf.channels.choice import channel_model
 from cea_zf.keys.point import Point
 from cea_zf.network.budget import users_power
 from cea_zf.network.drop import Drop, View
+from cea_zf.phy.network_state import NetworkRule
 from cea_zf.phy.pilot_plans import PILOT_PLANS
 
 
@@ -105,18 +107,9 @@ class SharedPilots(Csi):
 
     def __init__(self, point: Point, drop: Drop) -> None:
         super().__init__(point, drop)
-        assert point.pilot_plan is not None
-        B, K, F, c = drop.B, drop.K, point.F, point.centre_users
-        group = PILOT_PLANS[point.pilot_plan](point, drop)[:, None]
-        self._members, self._centre = np.arange(F)[:, None] == group.T, c
-        self._by_kind: Array | slice = slice(None)
-        if c:
-            rank = np.argsort(np.argsort(-drop.serving_gain.reshape(B, K), axis=1), axis=1)
-            within = np.argsort(rank >= c, axis=1, kind="stable")
-            self._by_kind = (within + K * np.arange(B)[:, None]).ravel()
-        place = np.arange(K)
-        self.pilot[self._by_kind] = (place + (place >= c) * group * (K - c)).ravel()
+        K, F, c = drop.K, point.F, point.centre_users
         self.pilots = pilot_symbols(point)
+        self._assign_pilots()
         # MMSE gives each user of a pilot an estimate of its own, so not all users can be known.
         most = max(F * K, 256) if channel_model(point).has_covariance else drop.U
         self.multi_cell_users = min(most, drop.U)
@@ -124,6 +117,20 @@ class SharedPilots(Csi):
         self._reuse = np.where(np.arange(self.pilots) < c, 1, F)
         self._far = drop.far_interference_at_stations()
         self._last: tuple[View, Array, Array] | None = None
+
+    def _assign_pilots(self) -> None:
+        point, drop = self.point, self.drop
+        assert point.pilot_plan is not None
+        B, K, c = drop.B, drop.K, point.centre_users
+        group = PILOT_PLANS[point.pilot_plan](point, drop)[:, None]
+        self._members, self._centre = np.arange(point.F)[:, None] == group.T, c
+        self._by_kind: Array | slice = slice(None)
+        if c:
+            rank = np.argsort(np.argsort(-drop.serving_gain.reshape(B, K), axis=1), axis=1)
+            within = np.argsort(rank >= c, axis=1, kind="stable")
+            self._by_kind = (within + K * np.arange(B)[:, None]).ravel()
+        place = np.arange(K)
+        self.pilot[self._by_kind] = (place + (place >= c) * group * (K - c)).ravel()
 
     def tau2(self, view: View, users: Array) -> Array:
         pilot, gain = self.pilot[users], view.gain_to(users)
@@ -159,6 +166,23 @@ class SharedPilots(Csi):
 
     def noise(self, view: View) -> Array:
         return np.asarray(self._far[view.cells, None] / self._reuse + self._thermal + 1e-30)
+
+
+class AssignedPilots(SharedPilots):
+    """Real pilots that a plug-in assigns user by user, and not in groups."""
+
+    def __init__(self, point: Point, drop: Drop, plan: NetworkRule) -> None:
+        self._plan = plan
+        super().__init__(point, drop)
+
+    def _assign_pilots(self) -> None:
+        self.pilot, U = self._plan.pilots(self.point, self.drop), self.drop.U
+        self._senders = csr_array(
+            (np.ones(U, np.float32), (self.pilot, np.arange(U))), (self.pilots, U)
+        )
+
+    def per_pilot(self, values: Array) -> Array:
+        return np.asarray(self._senders @ values.T).T
 
 
 CSI_MODELS: dict[str, type[Csi]] = {"reuse": Reuse, "fixed": Fixed, "pilots": SharedPilots}

@@ -25,6 +25,7 @@ def full_nulls(weight: Array, Z: Array, N: int) -> Array:
 
 def soft_nulls(weight: Array, Z: Array, N: int) -> Array:
     """w·e/(1 + w·e), with e = N/(Z + Σ w/(1 + w·e))."""
+    Z = np.where(Z > 0, Z, 1e-14 * weight.min(axis=1, where=weight > 0, initial=1))  # ZF, in effect
     # Z·e + Σ w·e/(1 + w·e) is concave, so Newton's method climbs to N and never overshoots.
     e = np.maximum(N - np.count_nonzero(weight, axis=1), 0) / Z
     for _ in range(200):
@@ -54,7 +55,7 @@ def measured_nulls(
     leakage = np.zeros(m)
     for _ in range(trials(K)):
         estimates = complex_normal_single(rng, m, N).astype(complex)
-        V = beams(replace(known, estimates=estimates))
+        V = beams(replace(known, estimates=estimates, _generator=lambda: rng))
         received = np.abs(estimates @ (V / np.linalg.norm(V, axis=0))) ** 2
         np.fill_diagonal(received, 0)
         leakage += received.sum(axis=1)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cea_zf.base.arrays import Array
+from cea_zf.base.streams import Streams, Use
 from cea_zf.channels.model import ChannelModel
 from cea_zf.network.drop import View
 from cea_zf.phy.beams import Knowledge
@@ -21,13 +22,14 @@ class Estimator:
         self._filters: dict[object, tuple[Array, Array]] = {}
 
     def knowledge(
-        self, direction: Direction, selection: Selection, x: Array, rng: np.random.Generator
+        self, direction: Direction, selection: Selection, x: Array, streams: Streams
     ) -> Knowledge:
         """From the true rows xᴴ of all users, [U, N]."""
         view, csi, users = self.view, direction.csi, selection.users[selection.is_user]
+        rng = streams(Use.ESTIMATES, self._cell)
         if self._R is None:
             estimates = csi.estimate(view, users[None], x, rng)
-            return KnownLinks.of(direction, view, selection).knowledge(0, estimates)
+            return KnownLinks.of(direction, view, selection).knowledge(0, estimates, None, streams)
         gain = view.gain[0].astype(float)
         if csi.shares_estimates:
             filters, errors = self._mmse(csi, users, self._R)
@@ -42,14 +44,15 @@ class Estimator:
             errors = (gain[users] * tau2)[:, None, None] * self._R[users]
             q = self._channel.vectors(self._cell, rng)[users]
             estimates = np.sqrt(1 - tau2)[:, None] * x[users] + np.sqrt(tau2)[:, None] * q
-        weight = direction.weighted(view).gain[0].astype(float)
+        weight = direction.for_beams(view).gain[0].astype(float)
         Z = np.tensordot(weight[users] / gain[users], errors, 1)
         weight[users] = 0
         Z += np.tensordot(weight, self._R, 1)
         Z += selection.K * direction.far_plus_noise[self._cell] * np.eye(len(Z))
         padded = np.zeros(selection.users.shape)
         padded[selection.is_user] = tau2
-        return KnownLinks.of(direction, view, selection, padded).knowledge(0, estimates, Z)
+        known = KnownLinks.of(direction, view, selection, padded)
+        return known.knowledge(0, estimates, Z if direction.counts_interference else None, streams)
 
     def _mmse(self, csi: Csi, users: Array, R: Array) -> tuple[Array, Array]:
         """Each user's filter βRΨ⁻¹, and the covariance C of its estimate's error, [m, N, N]."""

@@ -1,10 +1,13 @@
 """What a base station knows when it forms its beams. Every `Knowledge` is built here."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from cea_zf.base.arrays import Array
+from cea_zf.base.streams import Streams, Use
 from cea_zf.network.drop import View
 from cea_zf.phy.beams import Knowledge
 from cea_zf.phy.direction import Direction
@@ -15,7 +18,8 @@ from cea_zf.phy.known import Selection
 class KnownLinks:
     """The large-scale values of the known users of b base stations, [b, m].
 
-    gain: β, times the user's power in the uplink. regulariser: [b], Z. Both are in units of `unit`.
+    gain: β, times the user's weight in the beams. regulariser: [b], Z. Both are in the drop's unit.
+    cells: [b]. users: [b, m], their numbers in the drop. Outside a drop, `direction` is None.
     """
 
     gain: Array
@@ -23,7 +27,9 @@ class KnownLinks:
     is_user: Array
     served: Array
     regulariser: Array
-    unit: float = 1.0
+    cells: Array
+    users: Array
+    direction: Direction | None
 
     @classmethod
     def of(
@@ -33,28 +39,46 @@ class KnownLinks:
         users, is_user = selection.users, selection.is_user
         tau2 = direction.csi.tau2(view, users) if tau2 is None else tau2
         Z = direction.regulariser(view, users, tau2 * is_user)
-        gain = direction.weighted(view).gain_to(users)
-        return cls(gain, tau2, is_user, selection.served, Z, direction.unit)
+        gain = direction.for_beams(view).gain_to(users)
+        numbers = users if isinstance(view.users, slice) else view.users[users]
+        return cls(gain, tau2, is_user, selection.served, Z, view.cells, numbers, direction)
 
     @classmethod
     def alone(cls, gain: Array, tau2: Array, K: int, regulariser: float) -> "KnownLinks":
         """Of one base station outside any network, from its m users' values."""
-        everybody = np.ones((1, len(gain)), bool)
-        return cls(gain[None], tau2[None], everybody, np.array([K]), np.array([regulariser]))
+        users, Z = np.arange(len(gain))[None], np.array([regulariser])
+        return cls(gain[None], tau2[None], users >= 0, np.array([K]), Z, users[:, 0], users, None)
 
     @property
     def estimated_gain(self) -> Array:
         """β·(1-τ²), the part of each gain that the estimate explains. It is 0 in the padding."""
         return np.asarray(self.gain * (1 - self.tau2) * self.is_user)
 
-    def knowledge(self, row: int, estimates: Array, Z_matrix: Array | None = None) -> Knowledge:
+    def knowledge(
+        self,
+        row: int,
+        estimates: Array,
+        Z_matrix: Array | None = None,
+        streams: Streams | None = None,
+    ) -> Knowledge:
         """That of one base station, with its estimates x̂ᴴ [m, N] of the users without padding."""
-        is_user = self.is_user[row]
+        is_user, direction = self.is_user[row], self.direction
+        unit, more = 1.0, dict[str, Any]()
+        if direction:
+            unit, users, csi = direction.unit, self.users[row][is_user], direction.csi
+            weights = direction.user_weight
+            weight = unit * (1 if weights is None else weights[users].astype(float))
+            more["serving_gain"] = direction.drop.serving_gain[users] * weight
+            more["interference"] = direction.unnulled_interference[users] * weight
+            more["pilot"] = csi.pilot[users] if csi.shares_estimates else None
+        if streams:
+            more["_generator"] = partial(streams, Use.PRECODER, int(self.cells[row]))
         return Knowledge(
             estimates=estimates,
-            gains=self.gain[row][is_user] * self.unit,
+            gains=self.gain[row][is_user] * unit,
             tau2=self.tau2[row][is_user],
             K=int(self.served[row]),
-            load=float(self.regulariser[row] * self.unit),
-            load_matrix=None if Z_matrix is None else Z_matrix * self.unit,
+            load=float(self.regulariser[row] * unit),
+            load_matrix=None if Z_matrix is None else Z_matrix * unit,
+            **more,
         )

@@ -27,6 +27,7 @@ class Precoder:
     problem: why the beams cannot be formed from some knowledge, if they cannot.
     depth: how deep power control takes its nulls to be. Without a formula, they are measured.
     is_regularised: whether its beams use the regulariser Z.
+    noise_only: whether its regulariser is K·σ² in place of Z.
     keywords: what `beams` takes after its `Knowledge`.
     """
 
@@ -37,6 +38,7 @@ class Precoder:
     problem: Callable[[Knowledge], str | None] = lambda known: None
     depth: Callable[[Array, Array, int], Array] | None = None
     is_regularised: bool = True
+    noise_only: bool = False
     keywords: Keywords = field(default_factory=Keywords)
 
     @property
@@ -47,6 +49,11 @@ class Precoder:
     def native_exponent(self) -> str | None:
         """The `power` that gives the same as its native rule, if any."""
         return "0" if self.power == "equal" else "1" if self.depth is full_nulls else None
+
+    @property
+    def uses_prices(self) -> bool:
+        """Whether its beams follow the prices of `power_control: joint`."""
+        return self.is_regularised and not self.noise_only
 
     def bound(self, params: Params) -> Callable[[Knowledge], Array]:
         return partial(self.beams, **self.keywords.arguments(params))
@@ -109,6 +116,8 @@ PRECODERS = {
         _regularised("m_mmse", "strongest", power="equal"),
         _regularised("mc_mmse", "strongest", power="frobenius"),
         _zero_forcing("cea_szf", "selective"),
+        _regularised("rzf", "own", power="equal", noise_only=True),
+        _regularised("s_mmse", "own", power="equal"),
     )
 }
 BUILT_IN: Functions = {"precoder": PRECODERS}

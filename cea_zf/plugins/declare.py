@@ -4,21 +4,24 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import TypeVar, overload
 
 from cea_zf.base.text import listing
 from cea_zf.errors import InputError, InputTypeError
-from cea_zf.keys.keywords import Keywords
+from cea_zf.keys.keywords import Keywords, takes_rng
 from cea_zf.network.given import GivenLayout
 from cea_zf.phy.known import KNOWN_SETS
+from cea_zf.phy.network_state import NetworkRule
 from cea_zf.phy.precoders import NATIVE_POWER, Precoder
+from cea_zf.plugins.checked import CheckedBeams, CheckedGains, Function
 from cea_zf.plugins.kinds import (
-    CheckedBeams,
-    CheckedGains,
-    Function,
     LayoutPlugin,
+    PilotPlanPlugin,
     Plugin,
+    PowerControlPlugin,
     PrecoderPlugin,
+    RulePlugin,
 )
 
 # YAML, pandas or a spreadsheet would read these as something other than text.
@@ -34,7 +37,7 @@ def precoder(
 ) -> Callable[[Function], Precoder]:
     """Declare a function from `Knowledge` to beams [N, K] as a precoder.
 
-    A config's `params` sweep its further keyword arguments.
+    A config's `params` sweep its further keyword arguments. `rng` gets a seeded generator.
 
     known: whose estimates it gets. "own", "neighbours", "nullable" (CEA-ZF's set),
         "selective" (CEA-SZF's) or "strongest".
@@ -51,7 +54,7 @@ def precoder(
 
     def declare(function: Function) -> Precoder:
         title = _title(PrecoderPlugin, function, name)
-        beams, keywords = CheckedBeams(title, function), Keywords.of(function)
+        beams, keywords = CheckedBeams(title, function), _keywords(function)
         return _recorded(
             PrecoderPlugin(name=title, known=known, beams=beams, power=power, keywords=keywords)
         )
@@ -80,6 +83,43 @@ def layout(function: Function | None = None, /, *, name: str | None = None) -> o
         return _recorded(LayoutPlugin(title, draw, model_keys, keywords, "N" in named.names))
 
     return declare if function is None else declare(function)
+
+
+@overload
+def power_control(function: Function, /) -> NetworkRule: ...
+@overload
+def power_control(*, name: str | None = None) -> Callable[[Function], NetworkRule]: ...
+def power_control(function: Function | None = None, /, *, name: str | None = None) -> object:
+    """Declare a function from a drop's `network` to its users' powers [U] as a power rule.
+
+    In the downlink they are those of the beams, at most 1 per base station. In the uplink each is
+    the user's share of its full power. `params`, `rng` and `name` are as for a precoder.
+    """
+    declare = partial(_rule, PowerControlPlugin, name)
+    return declare if function is None else declare(function)
+
+
+@overload
+def pilot_plan(function: Function, /) -> NetworkRule: ...
+@overload
+def pilot_plan(*, name: str | None = None) -> Callable[[Function], NetworkRule]: ...
+def pilot_plan(function: Function | None = None, /, *, name: str | None = None) -> object:
+    """Declare a function from a drop's `network` to its users' pilots [U] as a pilot plan.
+
+    They run from 0 to F·K - 1, and differ within a cell. `params`, `rng` and `name` are as for a
+    precoder.
+    """
+    declare = partial(_rule, PilotPlanPlugin, name)
+    return declare if function is None else declare(function)
+
+
+def _rule(kind: type[RulePlugin], name: str | None, function: Function) -> NetworkRule:
+    title = _title(kind, function, name)
+    return _recorded(kind(title, kind.checked(title, function), _keywords(function)))
+
+
+def _keywords(function: Function) -> Keywords:
+    return Keywords.of(function, but=["rng"] * takes_rng(function))
 
 
 def _title(kind: type[Plugin], function: object, name: str | None) -> str:

@@ -1,84 +1,26 @@
-"""The kinds of plug-in, and the checks of what their functions return."""
+"""The kinds of plug-in."""
 
-import traceback
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self, TypeAlias, cast
+from typing import Any, ClassVar, NoReturn, Self, cast
 
 import numpy as np
 
 from cea_zf.base.arrays import Array
 from cea_zf.errors import InputError
 from cea_zf.keys.keywords import Keywords
-from cea_zf.keys.point import record_name
-from cea_zf.network.given import Gains, GivenLayout
+from cea_zf.keys.point import KEYS, record_name
+from cea_zf.network.given import GivenLayout
 from cea_zf.network.pool import Pool
-from cea_zf.phy.beams import Knowledge, matched
+from cea_zf.phy.beams import matched
 from cea_zf.phy.knowledge import KnownLinks
+from cea_zf.phy.network_state import NetworkRule, NetworkState
 from cea_zf.phy.precoders import Precoder
-from cea_zf.plugins.local_modules import LocalModules
-
-Function: TypeAlias = Callable[..., Any]
+from cea_zf.plugins.checked import Checked, CheckedPilots, CheckedPowers, Function
 
 
-@dataclass(frozen=True, eq=False)
-class Checked:
-    """A user's function, with its failures named, and the modules that it may import."""
-
-    name: str
-    function: Function
-    local_modules: LocalModules | None = None
-
-    @property
-    def file(self) -> str:
-        return str(getattr(getattr(self.function, "__code__", None), "co_filename", ""))
-
-    def __call__(self, first: Any, /, **params: object) -> Any:
-        try:
-            with np.errstate(all="ignore"), self._importing():
-                return self.function(first, **params)
-        except (Exception, SystemExit) as error:
-            at = "".join(f", with {name}={value!r}" for name, value in params.items())
-            where = place_of(error, self.file)
-            raise InputError(f"the plug-in {self.name} raised {error!r}{where}{at}.") from None
-
-    def _importing(self) -> AbstractContextManager[None]:
-        return self.local_modules.importable() if self.local_modules else nullcontext()
-
-
-class CheckedBeams(Checked):
-    def __call__(self, known: Knowledge, /, **params: object) -> Array:
-        shape = (known.estimates.shape[1], known.K)
-        # It gets copies, so that it cannot change what its beams are judged by.
-        arrays: dict[str, Any] = {
-            k: v.copy() for k, v in vars(known).items() if isinstance(v, np.ndarray)
-        }
-        result = super().__call__(replace(known, **arrays), **params)
-        try:
-            beams = np.asarray(result, complex)
-        except (TypeError, ValueError):
-            beams = np.empty(())
-        if beams.shape != shape:
-            problem = f"the shape {beams.shape}. It must return N × K beams, here {shape}"
-        elif not np.isfinite(beams).all():
-            problem = "NaN or infinity. Look for a division by 0"
-        elif not np.einsum("kn,nk->k", known.estimates[: known.K], beams).all():
-            problem = "a beam that gives its user nothing. Every user must be served"
-        else:
-            return beams
-        raise InputError(f"the plug-in {self.name} returned {problem}.")
-
-
-class CheckedGains(Checked):
-    def __call__(self, rng: np.random.Generator, /, **params: object) -> Gains | Pool:
-        if not isinstance(gains := super().__call__(rng, **params), Gains | Pool):
-            raise InputError(
-                f"the layout plug-in {self.name} returned {type(gains).__name__}. It must return "
-                "cea_zf.Gains(gain_db=...) or cea_zf.Pool(channels=...)."
-            )
-        return gains
+def _not_loaded(*arguments: object, **params: object) -> NoReturn:
+    raise InputError("the plug-in's code is needed. Give its file with --plugin.")
 
 
 class Plugin(ABC):
@@ -141,6 +83,7 @@ class PrecoderPlugin(Precoder, Plugin):
         m, N, K = 3 * min(self.known_set.per_user or 2, 2), 8, 3
         links = KnownLinks.alone(np.geomspace(30, 0.1, m), np.linspace(0.02, 0.4, m), K, 2.0)
         known = links.knowledge(0, np.exp(1j * np.arange(m * N).reshape(m, N) ** 2.0))
+        known = replace(known, serving_gain=np.full(m, 30.0), interference=known.gains + 1)
         return np.asarray(np.abs(self.matrix("native", known, self.beams(known))))
 
 
@@ -152,7 +95,7 @@ class LayoutPlugin(GivenLayout, Plugin):
 
     @classmethod
     def stand_in(cls, name: str, known: str, keywords: Keywords) -> Self:
-        return cls(name, Gains, keywords=keywords)
+        return cls(name, _not_loaded, keywords=keywords)
 
     def trial(self) -> Array:
         gains = self.draw(np.random.default_rng(0), **dict.fromkeys(self.model_keys, 1))
@@ -168,11 +111,39 @@ class LayoutPlugin(GivenLayout, Plugin):
         return np.array([np.cos(i * np.arange(len(values))) @ values for i in range(8)])
 
 
-KINDS: dict[str, type[Plugin]] = {kind.key: kind for kind in (PrecoderPlugin, LayoutPlugin)}
+@dataclass(frozen=True, kw_only=True)
+class RulePlugin(NetworkRule, Plugin):
+    field = "function"
+    checked: ClassVar[type[Checked]]
+    source: str = ""
+    file: str = ""
+
+    @classmethod
+    def stand_in(cls, name: str, known: str, keywords: Keywords) -> Self:
+        return cls(name, _not_loaded, keywords)
+
+    def trial(self) -> Array:
+        serving = np.arange(12) // 3
+        gain = np.exp(np.sin(np.arange(48.0) ** 2)).reshape(4, 12)
+        gain[serving, np.arange(12)] *= 10
+        more: dict[str, Any] = {
+            "N": 8,
+            "link": "downlink",
+            "noise": 0.1,
+            "pilot": np.arange(12) % 6,
+        }
+        more = more if self.key == "power_control" else {}
+        return self.function(NetworkState(gain=gain, serving=serving, K=3, F=2, **more))
 
 
-def place_of(error: BaseException, file: str) -> str:
-    """The last line of `file` that an error passed through."""
-    frames = traceback.extract_tb(error.__traceback__)
-    lines = [frame.lineno for frame in frames if frame.filename == file]
-    return f" at {file}, line {lines[-1]}" if lines else ""
+class PowerControlPlugin(RulePlugin):
+    key, checked, reserved = "power_control", CheckedPowers, tuple(KEYS["power_control"].words)
+
+
+class PilotPlanPlugin(RulePlugin):
+    key, checked, reserved = "pilot_plan", CheckedPilots, tuple(KEYS["pilot_plan"].words)
+
+
+KINDS: dict[str, type[Plugin]] = {
+    kind.key: kind for kind in (PrecoderPlugin, LayoutPlugin, PowerControlPlugin, PilotPlanPlugin)
+}

@@ -1,4 +1,4 @@
-"""Running a plug-in's file, and finding the precoders that it declares."""
+"""Running a plug-in's file, and finding the plug-ins that it declares."""
 
 import ast
 import hashlib
@@ -10,8 +10,9 @@ from pathlib import Path
 from cea_zf.base.groups import grouped
 from cea_zf.base.text import read_text
 from cea_zf.errors import InputError
+from cea_zf.plugins.checked import place_of
 from cea_zf.plugins.declare import recording
-from cea_zf.plugins.kinds import Plugin, place_of
+from cea_zf.plugins.kinds import Plugin
 from cea_zf.plugins.local_modules import LocalModules, imported_from
 
 
@@ -43,14 +44,14 @@ def load_source(source: str, file: str, local_modules: LocalModules | None = Non
     found = kept + [plugin for plugin in loose if plugin.code.file == file] or loose
     if not found:
         raise InputError(
-            f"{file}: the plug-in defines no precoder or layout. Put @cea_zf.precoder(known=...) "
-            "or @cea_zf.layout above your function."
+            f"{file}: the plug-in defines no precoder or other function of ceazf. Put "
+            "@cea_zf.precoder(known=...), layout, power_control or pilot_plan above your function."
         )
     plugins = []
     for plugin, *others in grouped(found, lambda plugin: plugin.record_name):
         if any(other is not plugin for other in others):
             raise InputError(
-                f"{file}: declares several precoders named {plugin.name}. Give each a name of its "
+                f"{file}: declares several plug-ins named {plugin.name}. Give each a name of its "
                 "own, as in @cea_zf.precoder(known=..., name=...)."
             )
         checked = replace(plugin.code, local_modules=local_modules)

@@ -6,12 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from cea_zf.base.arrays import Array
+from cea_zf.base.labels import counted
 from cea_zf.errors import InputError
 from cea_zf.pools.spec import AXES, SIONNA
 
 _SIONNA = ("network", "user", "user_antenna", "station", "antenna", "snapshot", "snapshot")
 _SIONNA_UPLINK = ("network", "station", "antenna", "user", "user_antenna", "snapshot", "snapshot")
 _DEEPMIMO = ("user", "user_antenna", "antenna", "snapshot")
+_QUADRIGA = ("user_antenna", "antenna", "snapshot")
 _OF_GAINS = ("network", "station", "user")
 
 
@@ -34,6 +36,7 @@ class Axes:
         self._found = f"{where}: has a {'complex' if is_complex else 'real'} array of the shape "
         self._found += str(list(shape))
         self.shape, self._is_complex, self._per_station = shape, is_complex, per_station
+        self._is_matlab = is_matlab
         if not all(shape):
             raise InputError(f"{self._found}, which is empty. Check how it was saved.")
         self.names = self._named(tuple(given))
@@ -62,7 +65,8 @@ class Axes:
             names = _SIONNA[-len(self.shape) :]
             if self.shape[-5] > self.shape[-3]:
                 what = f"so with `axes: sionna` users would have {self.shape[-5]} antennas, and "
-                what += f"base stations {self.shape[-3]}. That looks like Sionna's uplink"
+                what += f"base stations {self.shape[-3]}"
+                what += ". That looks like Sionna's uplink" * _is_uplink(self.shape)
                 raise self._fault(what, self._likeliest())
             return names
         if given:
@@ -100,25 +104,46 @@ class Axes:
 
     def _fault(self, what: str, likeliest: Sequence[str]) -> InputError:
         line = SIONNA if tuple(likeliest) == _SIONNA[-max(len(likeliest), 6) :] else ""
+        sizes = dict(zip(likeliest, self.shape[: len(likeliest)], strict=True))
+        read = [
+            counted(sizes[name], name) for name in ("station", "antenna", "user") if name in sizes
+        ]
         return InputError(
             f"{self._found}, {what}. Under channels, the likeliest line is `axes: "
-            f"{line or '[' + ', '.join(likeliest) + ']'}`, but check it against how the array was "
-            f"made. The names are {', '.join(AXES)}."
+            f"{line or '[' + ', '.join(likeliest) + ']'}`. That is only a guess, which means "
+            f"{', '.join(read) or 'one link'}: check it. The names are {', '.join(AXES)}."
         )
 
     def _likeliest(self) -> Sequence[str]:
         """By the conventions of common tools, or else by the lengths."""
         shape = self.shape
         if len(shape) in (6, 7):
-            return (_SIONNA_UPLINK if shape[-5] > shape[-3] else _SIONNA)[-len(shape) :]
+            if _is_uplink(shape):
+                return _SIONNA_UPLINK[-len(shape) :]
+            # Six axes are Sionna RT's, or else those of a batch without its axis of symbols.
+            return (
+                _SIONNA[:6] if len(shape) == 6 and shape[-5] > shape[-3] else _SIONNA[-len(shape) :]
+            )
         if self._per_station and len(shape) == 4:
             return _DEEPMIMO
+        if (
+            self._is_matlab
+            and self._is_complex
+            and len(shape) == 5
+            and shape[0] <= min(shape[1], 4)
+        ):
+            return (*_QUADRIGA, *("station", "user")[:: 1 if shape[3] <= shape[4] else -1])
         left, names = list(range(len(shape))), ["snapshot"] * len(shape)
         rules = {
             # Arrays tend to have a power of 2 of elements, and users outnumber all else.
             "user": lambda axis: (shape[axis].bit_count() > 1, shape[axis]),
             "antenna": lambda axis: (shape[axis].bit_count() == 1 < shape[axis] // 4, -axis),
-            "station": lambda axis: (shape[axis] > 1, -axis),
+            "station": lambda axis: (
+                shape[axis] > 2,
+                shape[axis] > 1,
+                shape[axis].bit_count() > 1,
+                -shape[axis],
+            ),
         }
         for name, rule in rules.items():
             is_wanted = {"antenna": self._is_complex, "station": not self._per_station}
@@ -129,3 +154,9 @@ class Axes:
         if left and not self._is_complex:
             names[max(left, key=lambda axis: shape[axis])] = "network"
         return names
+
+
+def _is_uplink(shape: tuple[int, ...]) -> bool:
+    """Whether Sionna's receivers look like base stations: fewer, and with more antennas."""
+    receivers, their_antennas, senders, antennas = shape[-6:-2]
+    return their_antennas > antennas and senders > receivers

@@ -20,7 +20,7 @@ from cea_zf.errors import InputError, blaming_file
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"  # at the start, or after a header of 512 bytes times a power of 2
 _COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
-_SAVE = "Save one numeric array, as with np.save, or MATLAB's save."
+_SAVE = "Save one numeric array, with np.save, or in MATLAB or Octave with save and '-v7'."
 
 
 class StoredArray(NamedTuple):
@@ -117,7 +117,7 @@ def _hdf5(path: Path, is_matlab: bool) -> Iterator[StoredArray]:
             'run: pip install -e ".[hdf5]"'
         ) from None
 
-    def load(name: str) -> list[Array]:
+    def load(name: str, is_reversed: bool) -> list[Array]:
         with h5py.File(path, "r") as file:
             dataset = file[name]
             if dataset.is_virtual or dataset.external:
@@ -125,7 +125,7 @@ def _hdf5(path: Path, is_matlab: bool) -> Iterator[StoredArray]:
                     f"{path}: {name} takes its values from other files, which channels does not "
                     "follow. Name those files, or copy the values into this one."
                 )
-            array = dataset[()].T if is_matlab else dataset[()]  # MATLAB reverses the axes
+            array = dataset[()].T if is_reversed else dataset[()]
         return [array[field] for field in _complex_fields(array.dtype) or ()] or [array]
 
     with h5py.File(path, "r") as file:
@@ -137,8 +137,13 @@ def _hdf5(path: Path, is_matlab: bool) -> Iterator[StoredArray]:
             is_complex = item.dtype.kind == "c" or _complex_fields(item.dtype) is not None
             is_text = item.attrs.get("MATLAB_class") in (b"char", b"logical")
             if (is_complex or item.dtype.kind in "fiu") and not is_text:
-                shape, size = item.shape[:: -1 if is_matlab else 1], item.nbytes
-                yield StoredArray(name, shape, is_complex, partial(load, name), size, is_matlab)
+                # MATLAB and Octave write their axes in reverse.
+                is_reversed = is_matlab or "OCTAVE_NEW_FORMAT" in item.parent.attrs
+                shape, values = (
+                    item.shape[:: -1 if is_reversed else 1],
+                    partial(load, name, is_reversed),
+                )
+                yield StoredArray(name, shape, is_complex, values, item.nbytes, is_reversed)
 
 
 def _complex_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:

@@ -83,26 +83,26 @@ def _kind_of_gains(file: PoolFile, array: Array, holds: str | None) -> str:
     low, median, high = np.percentile(others, [0, 50, 100])
     found = f"{file.path}: has real values of the shape {list(array.shape)}, from {low:.3g} to "
     found += f"{high:.3g}"
-    evident = {
-        "gain_db": high < -20,
-        "gain": low > 0 and high < 0.01,
-        "loss_db": 40 < low < high < 400,
-    }
-    evident["loss_db"] &= median > 70
+    is_linear = low > 0 and high < 0.01
+    # Above that median, linear values may as well be amplitudes.
+    evident = {"gain_db": high < -20, "gain": is_linear and median < 1e-8}
+    evident["loss_db"] = low > 40 and median > 70 and high < 400
     if not (holds := holds or next((kind for kind in evident if evident[kind]), None)):
         raise InputError(
             f"{found}. Under channels, add `holds: gain_db`, `holds: loss_db` or, for linear power "
-            "gains, `holds: gain`."
+            "gains, `holds: gain`. Amplitudes must be squared first."
         )
     if holds == "gain" and np.nanmin(array) < 0:
         raise InputError(
             f"{found}, but a linear gain is not negative. For dB, write `holds: gain_db`."
         )
-    if holds != "gain" and evident["gain"]:
+    if holds != "gain" and is_linear:
         raise InputError(f"{found}, which are no levels in dB. Write `holds: gain`.")
-    if holds != "gain" and others.size < some.size and np.abs(others).min() > 20:
+    markers, levels = some[np.abs(some) <= 1], np.abs(some[np.abs(some) > 1])
+    if holds != "gain" and markers.size and levels.size and levels.min() > 20:
         raise InputError(
-            f"{found}, and also 0, which in dB is a link with no loss. For no path, write NaN."
+            f"{found}, with {markers[0]:g} among them, which in dB is a link with next to no loss. "
+            "For no path, write NaN."
         )
     return holds
 

@@ -25,6 +25,7 @@ class PoolRecord(Frozen):
     fields are those of its `channels` key.
     """
 
+    layout: str
     antennas: int
     is_fixed: bool = True
     digest: str = ""

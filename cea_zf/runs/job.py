@@ -103,6 +103,7 @@ def read_inputs(config: Config, catalogue: Catalogue) -> Inputs:
     if config.channels and config.uses_channel_file and not is_plugin:
         pool = read_pool(config.channels, Path(config.folders["channels"]))
         pools[FILE_LAYOUT] = PoolRecord(
+            layout=FILE_LAYOUT,
             antennas=pool.antennas,
             digest=digest_of(pool),
             offset_db=pool.offset_db,
@@ -181,8 +182,10 @@ def plan_job(inputs: Inputs, folder: Folder, options: Options) -> Job:
         manifest = manifest.model_copy(
             update={"sampler_version": sampler, "earlier_samplers": earlier, "owed": owed}
         )
-    for message in dict.fromkeys(trial_warnings(config.points, setup.world)):
+    warnings = tuple(dict.fromkeys(trial_warnings(config.points, setup.world)))
+    for message in warnings:
         log.warning("%s: %s", config.source, message)
+    manifest = manifest.model_copy(update={"warnings": warnings})
     _say_if_lengths_are_replaced(config, setup)
     need = max(cost.worker_bytes(same, setup) for same in groups(config.points, setup))
     workers = _workers(need, plan.seconds * config.drops / first, options, config.source)
@@ -215,7 +218,7 @@ def _inventory(folder: Folder, new: Manifest, setup: Setup) -> Inventory:
         broken = [file for file in files if file.intact_bytes() is None]
         # Of earlier points' plug-ins, only those that are given again are known to be unchanged.
         has_plugins = (stored.plugins.keys() - new.plugins).isdisjoint(point.plugins)
-        has_plugins &= point.layout not in stored.pools.keys() - new.pools
+        has_plugins &= point.layout != FILE_LAYOUT or FILE_LAYOUT in setup.functions["layout"]
         if (
             has_plugins
             and fit(named_by(point, setup.functions).values(), point.params)

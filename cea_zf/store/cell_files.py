@@ -18,8 +18,8 @@ from cea_zf.keys.point import KEYS, Point, declared, public_name, varying_keys
 from cea_zf.network.cells import clipped
 from cea_zf.sites.systems import Plane
 from cea_zf.store.cells import cell_rates
-from cea_zf.store.comparison import baselines, default_baseline
 from cea_zf.store.folder import Folder, is_cell_file
+from cea_zf.store.pairing import baselines, default_baseline
 
 # A spreadsheet would take these for a formula, a date, or a number that it writes otherwise.
 _NOT_KEPT = re.compile(

@@ -31,13 +31,13 @@ def extended(folder: Folder, new: Manifest) -> Manifest:
             )
     defaults = {point.plugins: point.defaults for point in new.points}
     refreshed = (replace(p, defaults=defaults.get(p.plugins, p.defaults)) for p in old.points)
-    layouts = {point.layout for point in new.points}
+    no_pools = {point.layout for point in new.points} - {pool.layout for pool in new.pools.values()}
     update = {
         "points": tuple(dict.fromkeys((*refreshed, *new.points))),
         "sites_km": old.sites_km or new.sites_km,
         "places": _places(old, new),
         "plugins": {name: m for name, m in old.plugins.items() if name not in asked} | new.plugins,
-        "pools": {name: p for name, p in old.pools.items() if name not in layouts} | new.pools,
+        "pools": {name: p for name, p in old.pools.items() if p.layout not in no_pools} | new.pools,
         "versions": old.versions,
         "columns": old.columns,
     }

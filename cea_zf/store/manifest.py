@@ -52,7 +52,8 @@ class Manifest(Frozen):
     owed: by the index of a point, how many drops it had before some were deleted to be redone.
     versions: those with which the run began.
     sites_km: the positions that were used. places: their names, and where on Earth they are.
-    pools: of the layouts that give one.
+    pools: of the layouts that give one, by the layout and its keywords.
+    warnings: those that the latest run's first drops gave, to repeat beside a comparison.
     """
 
     format_version: int = 1
@@ -68,6 +69,7 @@ class Manifest(Frozen):
     places: Places | None = None
     plugins: dict[str, Fingerprint] = Field(default_factory=dict)
     pools: dict[str, PoolRecord] = Field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
     def write(self, folder: Path) -> None:
         """Twice, since the tables mean nothing without it."""

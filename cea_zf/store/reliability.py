@@ -60,8 +60,9 @@ def warn_if_unreliable(folder: Folder) -> None:
         enough = _rounded_up(max(point.fades * bias for point, bias in biased.items()) / 0.01)
         log.warning(
             "%s has too few fades at %s. Each user's rate is noisy, which lowers the edge rate by "
-            "some %.0f%% or more. Use fades: %d.",
+            "some %.0f%% or more. Use fades: %d%s.",
             *(folder.path, counted(len(biased), "point"), 100 * min(biased.values()), enough),
+            ", and channels with so many snapshots" * any(p.fading == "given" for p in biased),
         )
 
 

@@ -1,6 +1,6 @@
 # The sum rates of Massive MIMO Networks. Every user gets and sends 100 mW.
 layout: book
-precoder: [mrt, ceu_zf, m_mmse]
+precoder: [mrt, ceu_zf, rzf, s_mmse, m_mmse]
 N: [50, 100]
 K: 10
 F: 1

@@ -32,6 +32,12 @@ SETTINGS = {
     | {"N": 7, "K": 4, "F": 3, "centre_share": 0.5, "power": 0},
     "network control": PILOTS
     | {"N": 24, "K": 4, "F": 2, "power_control": "network", "power": 1, "cells": 20},
+    "joint control": PILOTS
+    | {"N": 12, "K": 3, "F": 2, "power_control": "joint", "power": 0.7, "snr_1km_db": 5, "cells": 9}
+    | {"precoder": ["cea_zf", "rzf", "m_mmse"]},
+    "correlated joint control": SPREAD
+    | {"N": 8, "K": 2, "power_control": "joint", "power": 0.5, "snr_1km_db": 0}
+    | {"precoder": ["rzf", "cea_rzf"]},
     "correlated": SPREAD | {"N": 10, "K": 3, "F": 2, "power_control": "cell", "power": 0.7},
     "correlated uplink": SPREAD | PILOTS | UPLINK | {"N": 8, "K": 2, "F": 2, "power": 0.5},
     "exact angles": SPREAD | {"N": 10, "K": 3, "F": 2, "scattering": "exact", "power": 0.5},

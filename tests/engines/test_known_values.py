@@ -205,9 +205,20 @@ CASES = {
             "cea_zf": [(0.15869, 0.005), (12.844, 0.078)],
         },
     ),
+    "joint": (
+        {"K": 6, "N": 32, "cells": 25, "power_control": "joint", "power": 0.7},
+        {"cea_zf": [(1.811, 0.017), (18.996, 0.092)], "m_mmse": [(2.3013, 0.024), (21.737, 0.11)]},
+    ),
+    "single_cell": (
+        {"K": 6, "N": 12, "cells": 25, "snr_1km_db": -5},
+        {
+            "rzf": [(0.24353, 0.0034), (13.067, 0.076)],
+            "s_mmse": [(0.27265, 0.0035), (13.391, 0.067)],
+        },
+    ),
 }
 DROPS = {"paper": 40, "shadowing": 40, "ergodic": 30, "hardening": 15, "correlated": 50}
-DROPS |= {"correlated_pilots": 25, "uma": 60, "umi_uplink": 20, "clusters": 10}
+DROPS |= {"correlated_pilots": 25, "uma": 60, "umi_uplink": 20, "clusters": 10, "joint": 40}
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -8,14 +8,14 @@ import pandas as pd
 import pytest
 
 from cea_zf.channels.scattering import SCATTERING
-from cea_zf.engines.models import MODELS
+from cea_zf.engines.models import MODELS, Setup, simulate
 from cea_zf.keys.point import KEYS, Point
 from cea_zf.network.layouts import LAYOUTS
-from cea_zf.phy.control import POWER_RULES, power_rule
+from cea_zf.phy.control import POWER_RULES
 from cea_zf.phy.csi import CSI_MODELS
 from cea_zf.phy.direction import DIRECTIONS
 from cea_zf.phy.pilot_plans import PILOT_PLANS
-from cea_zf.phy.precoders import PRECODERS
+from cea_zf.phy.precoders import BUILT_IN, PRECODERS
 from tests.helpers import ROOT, write_config
 
 
@@ -76,8 +76,8 @@ def test_a_new_channel_model_takes_one_class_and_its_declaration():
 
 
 def test_an_unknown_power_rule_is_an_error():
-    with pytest.raises(ValueError, match="no power rule"):
-        power_rule(Point(power_control="best", power="1"))
+    with pytest.raises(ValueError, match="no power_control best"):
+        simulate([Point(power_control="best", power="1", cells=4)], Setup(0, "fast", BUILT_IN), 0)
 
 
 def test_a_new_key_takes_its_declaration_and_its_use():

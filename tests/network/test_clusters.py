@@ -152,6 +152,13 @@ def test_what_cannot_go_with_clusters_is_refused(keys, words):
         points(**SMALL | keys)
 
 
+def test_a_sweep_that_changes_the_default_sizes_gets_a_warning(caplog):
+    points(scenario="uma", fading=["rayleigh", "clusters"], K=4)
+    assert (
+        "N differs between the points (100, 64)" in caplog.text and "K differs" not in caplog.text
+    )
+
+
 def test_the_engines_agree_on_the_same_rays_and_a_sweep_changes_no_sample():
     keys = SMALL | {"precoder": ["mrt", "cea_szf", "m_mmse"], "power": 0.5, "fades": 2}
     cases = [{}, {"link": "uplink"}, {"power_control": "network", "N": 8}]

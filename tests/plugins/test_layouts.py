@@ -70,7 +70,7 @@ def test_the_books_example_has_its_published_uplink_sum_rates():
         config, plugins=plugin, N=50, cases=[{"link": "uplink"}], fades=1, drops=12
     )
     rows = summary.query("metric == 'net_sum_rate' and population == 'scheduled'")
-    ratio = rows["value"].to_numpy() / [18.91, 34.34, 40.44]
+    ratio = rows["value"].to_numpy() / [18.91, 34.34, 34.56, 37.24, 40.44]
     assert np.all((ratio > 0.96) & (ratio < 1.11))
 
 
@@ -84,3 +84,11 @@ def test_a_layouts_keyword_leaves_the_precoders_their_names():
         "wall = 10",
         "wall = 30",
     }
+
+
+def test_a_config_is_drawn_without_the_code_of_a_layout_whose_keyword_is_swept():
+    Path("mine.py").write_text(CAMPUS.replace("wall", "Release"))
+    Path("study.yaml").write_text(yaml.safe_dump(KEYS | {"Release": [11, 30]}))
+    ceazf("run", "study.yaml", "--plugin", "mine.py", "--no-summary")
+    assert "lacks" not in ceazf("plot", "study.yaml").stderr
+    assert set(cea_zf.load_summary("study")["Release"]) == {11, 30}

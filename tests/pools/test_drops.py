@@ -1,6 +1,7 @@
 """Drops from a pool, whose cells may be uneven or empty."""
 
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -201,3 +202,18 @@ def test_a_shared_array_travels_without_its_values():
     shared.write(50_000, np.ones(50_000))
     assert shared.values.sum() == 50_000 and len(data := pickle.dumps(shared)) < 500
     assert np.array_equal(pickle.loads(data).values, shared.values)
+
+
+def test_a_functions_keywords_may_change_what_it_returns_and_its_run_is_drawn_without_it():
+    Path("mine.py").write_text(
+        "import cea_zf, numpy as np\n@cea_zf.layout\ndef either(rng, ports=0):\n"
+        "    H = np.load('h.npy')[:, :, : ports or 6]\n"
+        "    gain_db = 10 * np.log10(np.mean(abs(H) ** 2, axis=(2, 3)))\n"
+        "    return cea_zf.Pool(channels=H) if ports else cea_zf.Pool(gain_db=gain_db)\n"
+    )
+    saved(H)
+    Path("study.yaml").write_text("{layout: either, K: 2, drops: 2, ports: [4, 0, 6]}")
+    assert "N differs" in ceazf("run", "study.yaml", "--plugin", "mine.py").stderr
+    found = cea_zf.load_summary("study")[["ports", "N", "fading"]].drop_duplicates()
+    assert found.to_numpy().tolist() == [[4, 4, "given"], [0, 100, "rayleigh"], [6, 6, "given"]]
+    assert "lacks" not in ceazf("plot", "study.yaml").stderr

@@ -58,6 +58,11 @@ def changed(array, place, value):
         (0 * H, {}, ["no user with a path"]),
         (H.real, {}, ["Real numbers are gains", "variable: [re, im]"]),
         (NORMALISED, {}, ["same gain of 0 dB on every link", "normalize=False"]),
+        (NORMALISED[..., :2], {"offset_db": -100}, ["about the same gain"]),
+        (SIONNA[..., 0, :], {"axes": "sionna"}, ["user_antenna, station, antenna, snapshot]"]),
+        (10 ** (gains_db(H) / 20), {}, ["Amplitudes must be squared"]),
+        (-gains_db(full * 1e-5), {"holds": "gain"}, ["holds"]),
+        (np.nan_to_num(-gains_db(H), posinf=-1), {"holds": "loss_db"}, ["-1 among them"]),
         (changed(H, (2, 7), np.nan), {}, ["station 2, user 7", "write 0"]),
         (changed(H, (2, 7), 1e30), {}, ["above the median", "user 7"]),
         (gains_db(H).T, {}, ["more base stations than users", "`axes: [user, station]`"]),
@@ -84,10 +89,13 @@ def test_an_array_that_cannot_be_right_is_refused_with_its_cure(array, spec, wor
         ({"fades": 7}, "has 6 snapshots, but fades is 7"),
         ({"bs_power_dbm": None}, "SIR has no bound"),
         ({"scenario": "uma"}, "scenario: uma cannot apply"),
+        ({"fading": "clusters"}, "With given gains, remove it"),
+        ({"snr_1km_db": 10}, "bs_power_dbm: null"),
         ({"csi": "reuse"}, "Use csi: pilots"),
         ({"shadowing_db": 8}, "shadowing_db cannot apply"),
         ({"angular_spread_deg": 5}, "needs fading: rayleigh"),
         ({"angular_spread_deg": 5, "fading": "rayleigh"}, "has no azimuths"),
+        ({"axes": "sionna"}, "axes goes under channels"),
         ({"sites": "masts.csv"}, "each give the network"),
         ({"channels": None, "layout": "channels"}, "needs a channel file"),
         ({"channels": "lost.npy"}, "lost.npy: no such file"),
@@ -107,13 +115,14 @@ def test_keys_that_a_pool_cannot_serve_are_refused(keys, words):
         (changed(H, np.s_[:, 5], 1e-5 * H[:, 5]), {}, "1 user over 60 dB below the median"),
         (H, {"N": [4, 6]}, "N = 4 takes the first 4"),
         (H[..., :1].swapaxes(0, 2), {"N": 4}, "Check which axis is `antenna`"),
-        (H * 1e4, {}, "lack the path loss"),
+        (H[[0, 2, 3]].swapaxes(0, 3), {}, "Check which axis is `snapshot`"),
+        (H * 1e3, {}, "lack the path loss"),
         (H * 1e-4, {}, "median SNR of -"),
     ],
 )
 def test_signs_of_a_misread_array_get_a_warning_each(array, keys, words):
     message = said(saved(array), status=0, **keys)
-    assert words in message and message.count("Warning") == 1, message
+    assert words in message and message.count("Warning") == 1 + ("`snapshot`" in words), message
 
 
 def test_a_sound_file_gets_no_warning_and_the_run_says_what_it_found():
@@ -165,6 +174,18 @@ def test_a_file_beyond_the_limit_is_refused_from_its_header():
         file.create_dataset("H", shape, "c8", chunks=True)
     for name in ("h.npy", "h.h5"):
         assert "over the limit of 4.0 GB" in said({"file": name, "axes": AXES}, status=2)
+
+
+def test_the_likeliest_axes_of_a_matlab_array_are_quadrigas():
+    savemat("h.mat", {"H": np.ones((2, 16, 12, 4, 40), complex)})
+    message = said("h.mat", status=2)
+    assert "[user_antenna, antenna, snapshot, station, user]" in message
+    assert "4 stations, 16 antennas, 40 users" in message
+
+
+def test_a_comparison_repeats_the_warnings_of_its_run():
+    ceazf("run", write_config(N=6, channels=saved(H * 1e3)), "--no-summary")
+    assert "lack the path loss" in ceazf("compare", "study").stderr
 
 
 def test_damaged_files_and_several_arrays():

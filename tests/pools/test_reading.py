@@ -49,6 +49,13 @@ def hdf5():
     return {"file": "h.data", "axes": ["user", "station", *AXES[2:]], "variable": "/run/H"}
 
 
+def octave():
+    with h5py.File("h.h5", "w") as file:
+        file["H/type"], file["H/value"] = "complex matrix", H.T
+        file["H"].attrs["OCTAVE_NEW_FORMAT"] = 1
+    return {"file": "h.h5", "axes": AXES}
+
+
 def sionna(batch=()):
     """With a second antenna at the user, and the snapshots as times and subcarriers."""
     both = np.stack([H, 0 * H]).transpose(2, 0, 1, 3, 4)
@@ -73,7 +80,7 @@ def per_station(listed=False):
 @pytest.mark.parametrize(
     "write",
     [
-        *(npz, two_parts, mat, v73, hdf5, sionna, reversed_axes, paths, per_station),
+        *(npz, two_parts, mat, v73, hdf5, octave, sionna, reversed_axes, paths, per_station),
         lambda: mat(do_compression=True),
         lambda: sionna(batch=[1]),
         lambda: per_station(listed=True),

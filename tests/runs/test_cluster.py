@@ -17,6 +17,7 @@ from cea_zf.runs import cluster as clusters
 from cea_zf.runs.batch import Batch
 from tests.helpers import LONG_RUN, assert_same_sir, ceazf, start, tables, wait_until, write_config
 from tests.plugins.awkward import write_awkward_plugins
+from tests.plugins.test_rules import fractional, shuffled
 from tests.pools.made_up import channels, saved
 
 RUN = ["run", "study.yaml", "--out", "run", "--no-summary"]
@@ -135,9 +136,10 @@ def test_plug_ins_and_channels_need_no_shared_disk_and_unfit_workers_are_named(
     campus = cea_zf.layout(name="campus")(lambda rng: cea_zf.Gains(rng.normal(0, 9, (3, 6))))
     cases = [{"layout": "campus"}, {"scenario": "umi", "cells": 4, "angular_spread_deg": 20}]
     cases += [{"scenario": "uma", "cells": 4, "fading": "clusters", "panel_rows": 2}]
+    cases += [{"power_control": "fractional", "pilot_plan": "shuffled", "cells": 4}]
     keys = {"N": 4, "K": 2, "fades": 2, "drops": 2, "cases": cases}
     for out, where in (("here", {"workers": 1}), ("there", {"scheduler": cluster.address})):
-        cea_zf.run(keys, out=out, plugins=campus, **where)
+        cea_zf.run(keys, out=out, plugins=[campus, fractional, shuffled], **where)
     assert cea_zf.load_sir("here").equals(cea_zf.load_sir("there"))
 
     sent, send = [], clusters._Cluster._send

@@ -96,14 +96,16 @@ class CorrelatedStations:
     @cached_property
     def _regularisers(self) -> Array:
         """Z [b, N, N]: the known users' error covariances, all others' β·R, and K·(T + σ²)·I."""
-        m, gain, selection = self._tau2.shape[1], self._gain.copy(), self._selection
+        m, selection = self._tau2.shape[1], self._selection
+        weight = self._direction.for_beams(self._view).gain
+        gain = weight.take(self._view.flat(self._users)).astype(float) * (self._gain > 0)
         gain[:, :m] *= 0 if self._mmse else self._tau2
-        lags = self._grid.summed_lags(self._grid.binned(self._weight * (self._merged > 0)))
+        lags = self._grid.summed_lags(self._grid.binned(weight * (self._merged > 0)))
         lags += (gain[:, None] @ self._lags)[:, 0]
         lags[:, 0] += selection.K * self._direction.far_plus_noise[self._view.cells]
         Z = toeplitz.matrices(lags)
         if self._mmse:
-            user_power = self._gain[0, :m] / self._view.gain_to(selection.users)[0]
+            user_power = self._known.gain[0] / self._view.gain_to(selection.users)[0]
             Z = Z + self._mmse.errors.total(user_power)
         return np.asarray(Z)
 
@@ -126,10 +128,11 @@ class CorrelatedStations:
         """With the precoder and in the channel realisation of `received`."""
         (x, estimates), precoder = self._channels(received.streams), received.precoder
         function = beam_function(precoder, received.point)
+        has_matrix = precoder.is_regularised and self._direction.counts_interference
         raw = np.empty((len(x), self._array.N, self._selection.K), complex)
         for i, m in enumerate(self._selection.count.tolist()):
-            Z = self._regularisers[i] if precoder.is_regularised else None
-            raw[i] = function(self._known.knowledge(i, estimates[i, :m], Z))
+            Z = self._regularisers[i] if has_matrix else None
+            raw[i] = function(self._known.knowledge(i, estimates[i, :m], Z, received.streams))
         V, norms, own_gain = unit_beams(estimates, self._gain * self._direction.unit, raw)
         single = V.astype(np.complex64)
         amplitude = x @ (single if x.dtype == single.dtype else V)

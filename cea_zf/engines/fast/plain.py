@@ -32,8 +32,7 @@ def transmit_plainly(view: View, accumulators: Sequence[Accumulator]) -> None:
                 selection = first.precoder.known_set.select(view, first.direction)
                 for accumulator in same:
                     count = accumulator.received.record_known(view.cells, selection)
-                rng = streams(Use.ESTIMATES, cell)
-                known = estimator.knowledge(first.direction, selection.first(count), x, rng)
+                known = estimator.knowledge(first.direction, selection.first(count), x, streams)
                 raw = beam_function(first.precoder, first.point)(known)
                 V, norms, own_gain = unit_beams(known.estimates[None], known.gains[None], raw[None])
                 gain = first.direction.weighted(view).gain_to(users)

@@ -24,7 +24,8 @@ def from_vectors(links: Links, draws: Draws, at: Setting) -> Beams:
     numbers = links.estimate_index_of(selection.users) if links.csi.shares_estimates else None
     for i, (m, count) in enumerate(zip(at.users, at.estimates_used, strict=True)):
         X = complex_normal_single(rng, count, at.N).astype(complex)
-        V = at.function(known.knowledge(i, X if numbers is None else X[numbers[i, :m]]))
+        rows = X if numbers is None else X[numbers[i, :m]]
+        V = at.function(known.knowledge(i, rows, None, draws.streams))
         np.matmul(X, V, out=response[i, :count])
         np.matmul(V.conj().T, V, out=gram[i])
     norms = diagonal_of(gram).real.copy()

@@ -19,7 +19,7 @@ class Draws:
     """The random numbers of a block of base stations, drawn once for all sweep points."""
 
     def __init__(self, streams: Streams, cells: Array) -> None:
-        self._streams, self._first, self._b = streams, int(cells[0]), len(cells)
+        self.streams, self._first, self._b = streams, int(cells[0]), len(cells)
         self._triangles: dict[int, Array] = {}
         self._squares: dict[int, Array] = {}
         self._factors: dict[int, Array] = {}
@@ -28,7 +28,7 @@ class Draws:
     def triangle(self, m: int) -> Array:
         """CN(0, 1) strictly above the diagonal, [b, m, m]. Shared: do not write to it."""
         if m not in self._triangles:
-            rng = self._streams(Use.BARTLETT_TRIANGLE, self._first)
+            rng = self.streams(Use.BARTLETT_TRIANGLE, self._first)
             normals = complex_normal_single(rng, self._b, m * (m - 1) // 2)
             triangle = np.zeros((self._b, m, m), np.complex64)
             for n in range(1, m):
@@ -65,12 +65,12 @@ class Draws:
     @cached_property
     def _gammas(self) -> tuple[np.random.Generator, Any]:
         """Resetting a generator's state is faster than making it again for each N."""
-        rng = self._streams(Use.BARTLETT_DIAGONAL, self._first)
+        rng = self.streams(Use.BARTLETT_DIAGONAL, self._first)
         return rng, rng.bit_generator.state
 
     def estimates(self) -> np.random.Generator:
         """For the kernel that needs real vectors. Each caller gets the same numbers."""
-        return self._streams(Use.ESTIMATES, self._first)
+        return self.streams(Use.ESTIMATES, self._first)
 
     def links(self, n: int, K: int) -> Array:
         """CN(0, I_K) for each base station's n exact links, [b, n, K]."""
@@ -83,7 +83,7 @@ class Draws:
     def _rows(self, use: Use, n: int, K: int) -> Array:
         if (use, n) not in self._links:
             # Drawn row by row, so that all precoders have the same draws for their own users.
-            normals = complex_normal_single(self._streams(use, self._first), n, self._b, K)
+            normals = complex_normal_single(self.streams(use, self._first), n, self._b, K)
             self._links[use, n] = normals.swapaxes(0, 1).copy()
         return self._links[use, n]
 

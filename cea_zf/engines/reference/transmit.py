@@ -44,8 +44,7 @@ def _transmit_cell(
     """One base station's beams, under each of the power rules."""
     first, view = same_beams[0], estimator.view
     direction, own = first.direction, view.own[0, : view.served[0]]
-    rng = first.streams(Use.ESTIMATES, int(view.cells[0]))
-    known = estimator.knowledge(direction, known_set, x, rng)
+    known = estimator.knowledge(direction, known_set, x, first.streams)
     raw = first.precoder.bound(first.point.params)(known)
     V, norms, own_gain = unit_beams(known.estimates, known.gains, raw)
     amplitude = np.sqrt(direction.weighted(view).gain.T, dtype=float) * (x @ V)

@@ -1,0 +1,102 @@
+"""Comparing the best of several estimates with the best of several others, all from the same drops.
+
+The largest of some noisy estimates is too large on average, the more so the more of them are about
+equal. Both the value and the interval here allow for that. Where each side has a clear best, they
+are those of `paired`.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from cea_zf.base.arrays import Array
+from cea_zf.base.streams import fixed_generator
+from cea_zf.metrics import paired
+from cea_zf.metrics.estimates import FEWEST_DROPS, Estimate
+
+_FOLDS, _TRIALS = 10, 4000
+_RULED_OUT = 0.999  # the confidence at which a candidate is taken not to be the best
+
+
+class Candidates(NamedTuple):
+    """values: [n]. deviations: [n, drops], each drop's share of their errors."""
+
+    values: Array
+    deviations: Array
+
+    @property
+    def best(self) -> int:
+        return int(np.nan_to_num(self.values, nan=-np.inf).argmax())
+
+    @property
+    def has_errors(self) -> bool:
+        return self.deviations.shape[1] >= FEWEST_DROPS and bool(np.isfinite(self.deviations).all())
+
+    def held_out(self) -> float:
+        """The best's value, cross-validated: each tenth of the drops judges the others' choice."""
+        drops, value = self.deviations.shape[1], 0.0
+        if len(self.values) == 1 or not self.has_errors:
+            return float(self.values[self.best])
+        for fold in np.array_split(np.arange(drops), min(_FOLDS, drops)):
+            share, error = len(fold) / drops, self.deviations[:, fold].sum(axis=1)
+            chosen = np.argmax(self.values - error / (1 - share))
+            value += share * self.values[chosen] + error[chosen]
+        return float(value)
+
+    def contenders(self) -> "Candidates":
+        """Those that may be the best."""
+        if not self.has_errors:
+            return Candidates(self.values[[self.best]], np.nan * self.deviations[[self.best]])
+        errors = np.linalg.norm(self.deviations - self.deviations[self.best], axis=1)
+        margin = stdtrit(self.deviations.shape[1] - 1, _RULED_OUT) * errors
+        is_close = self.values[self.best] - self.values <= margin
+        return Candidates(self.values[is_close], self.deviations[is_close])
+
+
+def compare_best(ours: Candidates, theirs: Candidates) -> tuple[Estimate, Estimate]:
+    """The difference and the ratio of the two true bests.
+
+    Our best is ahead of their best by at least as much as any of ours is. So the lower end is the
+    highest of lower ends that hold for all our contenders at once, against whichever of theirs
+    makes that lowest. The upper end is its mirror image. Near ties make it wider than it need be.
+    """
+    values, A, B = (ours.held_out(), theirs.held_out()), ours.contenders(), theirs.contenders()
+    gaps = A.deviations[:, None] - B.deviations
+    for_low, for_high = ([_widening(rows) for rows in g] for g in (gaps.swapaxes(0, 1), gaps))
+
+    def estimate(compare: Callable[[float, float, Array, Array], Estimate]) -> Estimate:
+        @functools.cache
+        def ends(a: int, b: int, factor: float) -> Estimate:
+            deviations = factor * A.deviations[a], factor * B.deviations[b]
+            return compare(A.values[a], B.values[b], *deviations)
+
+        pairs = list(np.ndindex(gaps.shape[:2]))
+        lows = np.reshape([ends(a, b, for_low[b]).low for a, b in pairs], gaps.shape[:2])
+        highs = np.reshape([ends(a, b, for_high[a]).high for a, b in pairs], gaps.shape[:2])
+        value = compare(*values, A.deviations[0], B.deviations[0]).value
+        low, high = lows.max(axis=0).min(), highs.min(axis=1).max()
+        return Estimate(value, float(np.minimum(low, value)), float(np.maximum(high, value)))
+
+    return estimate(paired.difference), estimate(paired.ratio)
+
+
+@functools.lru_cache(maxsize=16)
+def _normals(count: int) -> Array:
+    return fixed_generator().standard_normal((count, _TRIALS))
+
+
+def _widening(deviations: Array) -> float:
+    """By how much one-sided intervals must widen to hold for n estimates [n, drops] at once.
+
+    That is the 97.5th percentile of the largest of their standardised errors, over that of one.
+    """
+    if len(deviations) == 1 or not np.isfinite(deviations).all():
+        return 1.0
+    unit = deviations / np.maximum(np.linalg.norm(deviations, axis=1, keepdims=True), 1e-300)
+    root = np.asarray(np.linalg.qr(unit.T, mode="r"))
+    errors = root.T @ _normals(len(root))
+    largest = np.concatenate([errors.max(axis=0), -errors.min(axis=0)])
+    return max(float(np.quantile(largest, 0.975) / ndtri(0.975)), 1.0)

@@ -1,0 +1,104 @@
+"""Which stored points are compared with which."""
+
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from cea_zf.base.groups import grouped
+from cea_zf.base.labels import number_text
+from cea_zf.keys.point import KEYS, Point, follows_others, public_name
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """precoder: None stands for each point's own. fixed: its values of some keys or keywords.
+
+    best: the keys at whose best values both sides are taken.
+    """
+
+    precoder: str | None
+    fixed: Mapping[str, object] = field(default_factory=dict)
+    best: tuple[str, ...] = ()
+
+    def has(self, point: Point) -> bool:
+        is_at = all(point[name] == value for name, value in self.fixed.items())
+        return is_at and self.precoder in (None, point.precoder)
+
+    def text(self, precoder: str) -> str:
+        """As in ceu_zf,F=1."""
+        values = (
+            number_text(v, 12) if isinstance(v, float) else "null" if v is None else v
+            for v in self.fixed.values()
+        )
+        names = map(public_name, self.fixed)
+        return ",".join([precoder, *(f"{n}={v}" for n, v in zip(names, values, strict=True))])
+
+
+class Pair(NamedTuple):
+    """Each side has several points only if they differ in the keys of `Baseline.best`."""
+
+    ours: list[Point]
+    theirs: list[Point]
+
+
+def default_baseline(points: Sequence[Point]) -> str:
+    return "ceu_zf" if any(p.precoder == "ceu_zf" for p in points) else points[0].precoder
+
+
+def baselines(points: Collection[Point], precoder: str) -> dict[Point, Point]:
+    """For each point of another precoder, this one's at the same setting, if there is one."""
+    found = pairs(points, points, Baseline(precoder))
+    return {pair.ours[0]: pair.theirs[0] for pair in found if pair.theirs}
+
+
+def pairs(points: Collection[Point], stored: Collection[Point], baseline: Baseline) -> list[Pair]:
+    """The points that are not the baseline's, each with its like among the stored ones, if any.
+
+    The two agree in all keys but the baseline's own. One may lack a keyword, or a key that applies
+    only at some values of those. Where that leaves a choice, the baseline has its default.
+    """
+    both = list(dict.fromkeys([*points, *stored]))
+    free = {*baseline.fixed, *baseline.best}
+    loose = _depending_on(free) + list(
+        dict.fromkeys(n for p in both for n, _ in p.defaults + p.params)
+    )
+    followers = {name for name in KEYS if follows_others(name, both)}
+    strict = [name for name in KEYS if name not in {"precoder", *free, *loose, *followers}]
+    loose = [name for name in loose if name not in free | followers]
+    # Those that tell one side's points apart.
+    swept = [
+        name for name in loose if name not in KEYS or len({p[name] for p in both} - {None}) > 1
+    ]
+
+    def setting(point: Point) -> Hashable:
+        return point.precoder if baseline.precoder is None else None, *(point[n] for n in strict)
+
+    def sides(some: Collection[Point]) -> list[list[Point]]:
+        apart = ["precoder", *swept, *(n for n in baseline.fixed if n not in baseline.best)]
+        return grouped(some, lambda point: (setting(point), *(point[name] for name in apart)))
+
+    bases = grouped(sides([p for p in stored if baseline.has(p)]), lambda side: setting(side[0]))
+    by_setting = {setting(same[0][0]): same for same in bases}
+    found = []
+    for ours in sides(points):
+        if not all(map(baseline.has, ours)):
+            found.append(Pair(ours, _like(ours[0], by_setting.get(setting(ours[0]), []), swept)))
+    return found
+
+
+def _like(point: Point, sides: Sequence[list[Point]], names: Sequence[str]) -> list[Point]:
+    def is_default(base: Point, name: str) -> bool:
+        return base.has_default(name) if name in KEYS else name not in dict(base.params)
+
+    alike = [
+        s for s in sides if all(None in (point[n], s[0][n]) or point[n] == s[0][n] for n in names)
+    ]
+    plain = [s for s in alike if all(point[n] is not None or is_default(s[0], n) for n in names)]
+    exact = [s for s in plain if all(point[n] == s[0][n] for n in names)]
+    return next(iter(alike if len(alike) == 1 else exact or plain), [])
+
+
+def _depending_on(names: Collection[str]) -> list[str]:
+    """The keys that apply only at some values of these, or of each other."""
+    found = [name for name, key in KEYS.items() if not key.only_if.keys().isdisjoint(names)]
+    return found if set(found) <= set(names) else _depending_on({*names, *found})

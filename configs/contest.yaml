@@ -1,0 +1,9 @@
+# Who is ahead at every fairness? Edge rate against sum rate, with optimal powers
+# Along each curve, ν runs from the greatest product of SIRs at 0 to nearly max-min at 0.95.
+precoder: [mrt, ceu_zf, cea_zf, cea_szf, s_mmse, cea_rzf, m_mmse]
+N: 100
+K: 20
+power_control: joint
+power: [0, 0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95]
+drops: 200
+plot: {x: sum_rate, y: rate95, width: page}
