@@ -6,4 +6,4 @@ precoder: [ceu_zf, cea_zf, cea_rzf, m_mmse]
 N: [32, 64, 128, 256]
 pilot_plan: [planned, random]
 drops: 100
-plot: {x: N, y: [rate95, sum_rate], panels: pilot_plan, log_x: true}
+plot: {x: N, y: [rate95, rate95_gain, sum_rate], panels: pilot_plan, log_x: true}

@@ -138,7 +138,8 @@ class Point:
         decides=Stage.KNOWN_SET, optional=True, only_if={"bs_power_dbm": (None,)}, paper=(None,),
     )
     pilot_plan: str | None = key(
-        "planned", words("planned", "random"), "Pilot plan", decides=Stage.ESTIMATES,
+        "planned", words("planned", "random"), "Pilot plan", "{} pilots",
+        decides=Stage.ESTIMATES,
         only_if={"csi": ("pilots",)}, lenient=True, refines="csi", pluggable=True,
         presets=lambda plan: {} if plan in ("planned", "random") else {"csi": "pilots"},
         matters=(effects.pilot_plan, "it needs an F above 1, and users outside the centre_share"),
