@@ -75,7 +75,7 @@ def run(
         )
     summary = summarise(job.folder)
     write_summary(summary, job.folder.path)
-    write_cells(job.folder, job.config.plot.baseline)
+    write_cells(job.folder, job.config)
     return public(summary)
 
 
@@ -107,19 +107,23 @@ def _view(where: str, **settings: ArrayLike | None) -> list[Change]:
     return _changes(where, {key: values for key, values in given.items() if len(values)})
 
 
+def _cap(where: str, max_rate: float | None) -> list[Change]:
+    return [] if max_rate is None else _changes(where, {"max_rate": max_rate})
+
+
 def load_summary(
     folder: str | os.PathLike[str],
     *,
     theta_db: ArrayLike | None = None,
     likely: ArrayLike | None = None,
+    max_rate: float | None = None,
 ) -> pd.DataFrame:
-    """A run's summary. With `theta_db` or `likely`, at those thresholds or with those percentiles.
+    """A run's summary, or else the same with these thresholds, percentiles or highest rate.
 
     folder: the run's folder, its name under results/, or its config.
     """
-    return public(
-        _summary(find_run(folder), _view("load_summary()", theta_db=theta_db, likely=likely))
-    )
+    changes = _view("load_summary()", theta_db=theta_db, likely=likely)
+    return public(_summary(find_run(folder), changes + _cap("load_summary()", max_rate)))
 
 
 def _summary(named: Named, changes: Sequence[Change]) -> pd.DataFrame:
@@ -130,9 +134,7 @@ def _summary(named: Named, changes: Sequence[Change]) -> pd.DataFrame:
     if named.config and stored.has_tables:
         return opened(named, whole=True).read_summary()
     summary = stored_summary(stored)
-    if summary is None or (
-        stored.has_tables and not is_for(summary, stored.stored.config.coherence_symbols)
-    ):
+    if summary is None or (stored.has_tables and not is_for(summary, stored.stored.config)):
         return summarise(stored)
     return summary
 
@@ -142,6 +144,7 @@ def compare(
     *,
     baseline: str | None = None,
     best: str | Sequence[str] | None = None,
+    by: str | None = None,
     theta_db: ArrayLike | None = None,
     likely: ArrayLike | None = None,
     **keys: Any,
@@ -150,15 +153,19 @@ def compare(
 
     It writes comparison.csv, as `ceazf compare` does. The baseline is by default ceu_zf, or else
     the first precoder. It may have values of swept keys, as in "ceu_zf,F=1". `best` names swept
-    keys, and takes each precoder at its own best values of them. Model keys and keywords choose
-    points, as in `K=20`.
+    keys, and takes each precoder at its own best values of them. `by` names a column of `details`,
+    and compares within each group of users. Model keys and keywords choose points, as in `K=20`.
     """
-    if best is not None and "best" in Folder(find_run(folder).folder).stored.columns.params:
-        keys, best = keys | {"best": best}, None  # a plug-in's keyword of that name came first
-    changes = _changes("compare()", keys) + _view("compare()", theta_db=theta_db, likely=likely)
-    return public(
-        reports.compare(folder, baseline, changes, [str(key) for key in _listed(best or ())]).table
+    options, keywords = (
+        {"best": best, "by": by},
+        Folder(find_run(folder).folder).stored.columns.params,
     )
+    # Plug-ins could have keywords of these names before the options came.
+    keys |= {n: options.pop(n) for n in keywords if options.get(n) is not None}
+    changes = _changes("compare()", keys) + _view("compare()", theta_db=theta_db, likely=likely)
+    best_keys = [str(key) for key in _listed(options.get("best") or ())]
+    by = by if "by" in options else None
+    return public(reports.compare(folder, baseline, changes, best_keys, by).table)
 
 
 def target(
@@ -166,6 +173,7 @@ def target(
     *,
     key: str | None = None,
     theta_db: ArrayLike | None = None,
+    max_rate: float | None = None,
     **goal: float,
 ) -> pd.DataFrame:
     """The value of a swept key at which a metric meets a target, as in `coverage=0.95`.
@@ -175,7 +183,8 @@ def target(
     if len(goal) != 1:
         raise InputError("target() takes one metric and its value, as in coverage=0.95.")
     (wanted,) = _changes("target()", goal)
-    return public(reports.target(folder, wanted, key, _view("target()", theta_db=theta_db)).table)
+    changes = _view("target()", theta_db=theta_db) + _cap("target()", max_rate)
+    return public(reports.target(folder, wanted, key, changes).table)
 
 
 def plot(

@@ -39,6 +39,8 @@ class Use(IntEnum):
     NETWORKS = 15
     PRECODER = 16
     POWER_CONTROL = 17
+    AGING = 18
+    ACTIVITY = 19
 
 
 @dataclass(frozen=True)

@@ -23,12 +23,12 @@ class GivenChannels(ChannelModel):
     """A user receives H @ w of a beam w."""
 
     keys = ("fading",)
-    drop: PoolDrop
 
     def __init__(self, point: Point, drop: Drop) -> None:
-        if not isinstance(drop, PoolDrop):
+        if not isinstance(drop.whole, PoolDrop):
             raise InputError(f"the layout plug-in {point.layout} returned Gains, but {_NEEDS_POOL}")
         super().__init__(point, drop)
+        self._whole = drop.whole
         white = complex_normal_single(drop.streams(Use.RAYS), drop.U, self.N)
         self._white = _WHITE_AMPLITUDE * white
 
@@ -42,4 +42,9 @@ class GivenChannels(ChannelModel):
             yield Problem("fading", _NEEDS_POOL)
 
     def vectors(self, cell: int, rng: np.random.Generator, realisation: int = 0) -> Array:
-        return np.asarray(self.drop.fading(cell, realisation) + self._white)
+        x = self._whole.fading(self.drop.whole_cells[cell], realisation, self.drop.whole_users)
+        return np.asarray(x + self._white)
+
+    def other_vectors(self, cell: int, rng: np.random.Generator) -> Array:
+        """White, since a pool's snapshots need not be independent."""
+        return complex_normal_single(rng, self.drop.U, self.N)

@@ -66,6 +66,10 @@ class ChannelModel(ABC):
         `rng` is the base station's own for this realisation, whose number few models need.
         """
 
+    def other_vectors(self, cell: int, rng: np.random.Generator) -> Array:
+        """x′, an independent realisation of the same links, into which old estimates drift."""
+        return self.vectors(cell, rng)
+
     def covariance(self, cell: int) -> Array:
         """E[x·xᴴ] of those links [U, N, N], for a model that `has_covariance`."""
         raise NotImplementedError

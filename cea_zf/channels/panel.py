@@ -12,6 +12,7 @@ from cea_zf.keys.declare import Problem
 from cea_zf.keys.point import Point
 from cea_zf.network.cluster_drop import ELEMENT_SPACING, ClusterDrop, port_gain
 from cea_zf.network.clusters import MOST_CLUSTERS, RAYS, Rays
+from cea_zf.network.drop import Drop
 from cea_zf.network.scenario import SECTORS
 from cea_zf.network.spreads import RELEASES
 from cea_zf.network.tr38901 import SCENARIOS
@@ -34,11 +35,11 @@ class Panel(ChannelModel):
     """The ports are numbered by column, within that by row, and within that +45° before -45°."""
 
     keys = ("panel_rows",)
-    drop: ClusterDrop
 
-    def __init__(self, point: Point, drop: ClusterDrop) -> None:
+    def __init__(self, point: Point, drop: Drop) -> None:
         super().__init__(point, drop)
-        assert point.panel_rows and point.subarray
+        assert point.panel_rows and point.subarray and isinstance(drop.whole, ClusterDrop)
+        self._whole, self._users = drop.whole, drop.whole_users
         self._rows, self._columns = point.panel_rows, point.N // (2 * point.panel_rows)
         self._row_spacing = ELEMENT_SPACING * point.subarray
         # Only the latest site's rays are kept, and the latest base station's phase factors.
@@ -91,10 +92,10 @@ class Panel(ChannelModel):
         return x.reshape(self.drop.U, self.N)
 
     def _steered_links(self, cell: int) -> list[_Steered]:
-        site, sector = divmod(cell, SECTORS)
+        site, sector = divmod(int(self.drop.whole_cells[cell]), SECTORS)
         if site not in self._rays:
             self._rays = {
-                site: list(self.drop.model.rays(self.drop.clusters.of((slice(None), site))))
+                site: list(self._whole.model.rays(self._whole.clusters.of((self._users, site))))
             }
         if cell not in self._steered:
             self._steered.clear()
@@ -102,7 +103,10 @@ class Panel(ChannelModel):
         return self._steered[cell]
 
     def _steer(self, users: Array, rays: Rays, sector: int) -> _Steered:
-        power, slant = self.drop.through_port(rays, sector), self.drop.slant[users, None]
+        power, slant = (
+            self._whole.through_port(rays, sector),
+            self._whole.slant[self._users[users], None],
+        )
         amplitude = np.sqrt(power / port_gain(power, rays)[:, None])
         upright, level = amplitude * np.cos(slant), amplitude * np.sin(slant)
         weights = np.stack([upright, upright * rays.cross_polar, level * rays.cross_polar, level])

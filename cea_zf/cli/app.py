@@ -11,6 +11,7 @@ from cea_zf.cli.console import reporting
 from cea_zf.cli.options import (
     ConfigName,
     Likely,
+    MaxRate,
     OneRun,
     Out,
     Plugins,
@@ -113,6 +114,7 @@ def aggregate(
     runs: Runs = None,
     theta_db: Thresholds = None,
     likely: Likely = None,
+    max_rate: MaxRate = None,
     population: Population = None,
 ) -> None:
     """Write and print summary.csv from stored tables."""
@@ -120,7 +122,7 @@ def aggregate(
         from cea_zf.cli.table import summary_table
         from cea_zf.commands import reports
 
-        for report in reports.aggregate(runs or (), view(population, theta_db, likely)):
+        for report in reports.aggregate(runs or (), view(population, theta_db, likely, max_rate)):
             typer.echo(f"{report.path}\n\n{summary_table(report)}\n")
 
 
@@ -139,9 +141,14 @@ def compare(
         list[str] | None,
         typer.Option(metavar="KEY", help="Take each precoder at its own best value of this key."),
     ] = None,
+    by: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Within each value or fifth of a column of details."),
+    ] = None,
     settings: Annotated[list[str] | None, setting("Choose points, as in K=20.")] = None,
     theta_db: Thresholds = None,
     likely: Likely = None,
+    max_rate: MaxRate = None,
     population: Population = None,
 ) -> None:
     """Compare precoders or settings with a baseline, drop by drop."""
@@ -150,8 +157,11 @@ def compare(
         from cea_zf.commands import reports
         from cea_zf.config.load import parse_change
 
-        changes = [*map(parse_change, settings or ()), *view(population, theta_db, likely)]
-        report = reports.compare(run, baseline, changes, best or ())
+        changes = [
+            *map(parse_change, settings or ()),
+            *view(population, theta_db, likely, max_rate),
+        ]
+        report = reports.compare(run, baseline, changes, best or (), by)
         typer.echo(f"{report.path}\n\n{comparison_table(report)}")
 
 
@@ -164,6 +174,7 @@ def target(
         typer.Option("--key", metavar="KEY", help="The swept key. [default: the longest sweep]"),
     ] = None,
     theta_db: Thresholds = None,
+    max_rate: MaxRate = None,
     population: Population = None,
 ) -> None:
     """Find the N, or other swept value, that meets a target."""
@@ -177,7 +188,7 @@ def target(
             metric.strip(),
             Node(value.strip() or None, f"{goal} (write it as coverage=0.95)"),
         )
-        report = reports.target(run, wanted, key, view(population, theta_db))
+        report = reports.target(run, wanted, key, view(population, theta_db, None, max_rate))
         typer.echo(f"{report.path}\n\n{target_table(report)}")
 
 

@@ -52,6 +52,10 @@ Likely = Annotated[
     list[str] | None,
     typer.Option(metavar="P", help="Add the rate that P percent of users exceed; repeat for more."),
 ]
+MaxRate = Annotated[
+    str | None,
+    typer.Option(metavar="R", help="Cap each rate at R bit/s/Hz, or none. [default: the config's]"),
+]
 Population = Annotated[
     str | None,
     typer.Option(
@@ -63,7 +67,10 @@ Population = Annotated[
 
 
 def view(
-    population: str | None, theta_db: list[str] | None = None, likely: list[str] | None = None
+    population: str | None,
+    theta_db: list[str] | None = None,
+    likely: list[str] | None = None,
+    max_rate: str | None = None,
 ) -> "list[Change]":
     """The changes that these options ask for."""
     from cea_zf.commands.reports import listed
@@ -73,5 +80,6 @@ def view(
     return [
         *listed("--theta-db", "theta_db", theta_db),
         *listed("--likely", "likely", likely),
+        *([] if max_rate is None else [("max_rate", Node(max_rate, "--max-rate"))]),
         *shown,
     ]

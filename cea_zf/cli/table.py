@@ -70,7 +70,7 @@ def summary_table(report: Report, plotted_only: bool = False) -> str:
         span = " to ".join(dict.fromkeys(f"{end:.1f}" for end in (values.min(), values.max())))
         label = value_text("precoder", name)
         blocks.append(f"{label} nulls {span} neighbours per cell. See nulled in summary.csv.")
-    blocks += [textwrap.fill(footnote(points, report.results.pool_note), WIDTH)] * simulated
+    blocks += [textwrap.fill(footnote(points, report.results.notes), WIDTH)] * simulated
     notes = [remark.message for remark in remarks(points, rows.columns)]
     return "\n\n".join(blocks + [textwrap.fill(note, WIDTH) for note in sorted(notes)])
 

@@ -16,6 +16,7 @@ from cea_zf.commands.reports import Report
 from cea_zf.config.schema import PlotSpec
 from cea_zf.figures.labels import describe, footnote, for_noise, in_unit, value_text, varying
 from cea_zf.figures.results import scaled
+from cea_zf.keys.columns import FLAGS
 from cea_zf.keys.point import declared, public_name
 from cea_zf.metrics.quantities import RATE, Quantity, metric_named, quantity
 from cea_zf.store.comparison import baseline_column
@@ -36,6 +37,8 @@ def comparison_table(report: Report) -> str:
         chosen=pd.Series([_chosen(r, best) for r in rows.to_dict("records")], rows.index)
     )
     rows = rows.drop(columns=list(best))
+    if by := report.by:
+        rows = rows.assign(**{by: [_group(row, by) for row in rows.to_dict("records")]})
     metrics = [m for m in rows["metric"].unique() if m in config.plot.metrics or not config.plot.y]
     for name in metrics or ["rate95"]:
         block, metric = rows[rows["metric"] == name], metric_named(name)
@@ -47,12 +50,16 @@ def comparison_table(report: Report) -> str:
             rest = f"{config.plot.population} users, [95% interval]"
             blocks.append("\n".join([heading(title, block, rest), *by_precoder(block, cell)]))
     chief = rows[rows["metric"] == ("rate95" if "rate95" in metrics or not metrics else metrics[0])]
+    if by:
+        blocks.append(
+            "A group's sum rate is that of a cell whose users all had the group's mean rate."
+        )
     if best:
         names = listing(map(public_name, best))
         note = f"Each is at its own best {names} for that metric: (its value, the baseline's). The "
         note += "results allow for choosing on the same drops."
         blocks.append(textwrap.fill(note, WIDTH))
-    blocks.append(textwrap.fill(footnote(config.points, report.results.pool_note), WIDTH))
+    blocks.append(textwrap.fill(footnote(config.points, report.results.notes), WIDTH))
     if len(chief) <= _MOST_VERDICTS:
         keys, records = varying(chief), chief.to_dict("records")
         blocks.append(
@@ -66,6 +73,12 @@ def _label(baseline: Baseline, precoder: str | None = None) -> str:
     name = baseline.precoder or precoder
     label = value_text("precoder", name) if name else "the same precoder"
     return f"{label} at {describe(baseline.fixed)}" if baseline.fixed else label
+
+
+def _group(row: Mapping[Any, Any], by: str) -> str:
+    if by in FLAGS:
+        return f"{str(row[by]).lower()} ({row['share']:.0%} of users)"
+    return f"{row[f'{by}_from']:.3g} to {row[f'{by}_to']:.3g}"
 
 
 def _chosen(row: Mapping[Any, Any], keys: Sequence[str]) -> list[dict[str, Any]]:

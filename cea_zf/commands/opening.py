@@ -18,7 +18,15 @@ from cea_zf.plugins.catalogue import Catalogue, Given
 from cea_zf.plugins.fingerprint import Fingerprint
 from cea_zf.store.folder import Folder
 from cea_zf.store.summary import stored_summary, summarise
-from cea_zf.store.summary_file import NAME, columns_of, is_for, points_in, read_summary
+from cea_zf.store.summary_file import (
+    NAME,
+    cap_of,
+    columns_of,
+    has_net_rates,
+    is_for,
+    points_in,
+    read_summary,
+)
 
 
 def opened(
@@ -66,11 +74,13 @@ def of_summary(summary: pd.DataFrame, changes: Sequence[Change], name: str = "su
         columns=columns_of(summary),
         theta_db=thetas,
         coherence_symbols=1 if net else None,  # it only tells that there are net rates
+        max_rate=cap_of(summary),
         source=name,
     )
     unknown = {p.precoder: Fingerprint(code="", response=()) for p in points}
     stand_ins = {name: mark for name, mark in unknown.items() if name not in PRECODERS}
     view = viewed(config, points, changes, Catalogue(stored=stand_ins).functions["precoder"])
+    _check_cap(summary, view)
     if view.coherence_symbols != config.coherence_symbols:
         _check_net_rates(summary, view)
     return Results(view, None, partial(_at_thresholds, summary, view), config.plot)
@@ -88,6 +98,7 @@ def _check_same_run(config: Config, folder: Folder) -> None:
 def _summary_for(config: Config, folder: Folder, held: pd.DataFrame | None) -> pd.DataFrame:
     """summary.csv if it has what the config asks for, which may have been edited since."""
     if held is not None and not folder.has_tables:
+        _check_cap(held, config)
         _check_net_rates(held, config)
         return _at_thresholds(held, config)
     wanted = {name for name, metric in config.metrics.items() if not metric.selective}
@@ -95,14 +106,22 @@ def _summary_for(config: Config, folder: Folder, held: pd.DataFrame | None) -> p
         held is not None
         and wanted <= set(held["metric"])
         and config.theta_db == _thresholds(held)
-        and is_for(held, config.coherence_symbols)
+        and is_for(held, config)
     ):
         return held
     return summarise(folder, config)
 
 
+def _check_cap(summary: pd.DataFrame, config: Config) -> None:
+    if (held := cap_of(summary)) != config.max_rate:
+        raise InputError(
+            f"{config.source}: the summary has {f'max_rate: {held:g}' if held else 'no max_rate'}, "
+            "and no tables to give the rates for another. Use `ceazf run` first."
+        )
+
+
 def _check_net_rates(summary: pd.DataFrame, config: Config) -> None:
-    if config.coherence_symbols and not is_for(summary, config.coherence_symbols):
+    if config.coherence_symbols and not has_net_rates(summary, config.coherence_symbols):
         raise InputError(
             f"{config.source}: the summary has no net rates for coherence_symbols: "
             f"{config.coherence_symbols}, and no tables to give them. Use `ceazf run` first."

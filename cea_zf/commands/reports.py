@@ -20,6 +20,7 @@ from cea_zf.config.tree import Node, from_python
 from cea_zf.config.values import choice, number
 from cea_zf.errors import InputError, RunError
 from cea_zf.figures.results import Results, scaled
+from cea_zf.keys.columns import USER_TRAITS
 from cea_zf.keys.declare import Between
 from cea_zf.metrics.quantities import METRICS, RATE, Quantity, percentile_of, quantity
 from cea_zf.plugins.catalogue import Catalogue, Given
@@ -30,16 +31,18 @@ from cea_zf.store.pairing import Baseline, default_baseline
 from cea_zf.store.reliability import warn_if_unreliable
 from cea_zf.store.summary import summarise, theory_summary
 
+_BY_OUTCOME = " The received powers differ between precoders, and so would their groups."
 log = logging.getLogger(__name__)
 
 
 class Report(NamedTuple):
-    """A table, its file, the results that it is of, and for a comparison its baseline."""
+    """A table, its file, the results that it is of, and a comparison's baseline and --by."""
 
     path: Path
     table: pd.DataFrame
     results: Results
     baseline: Baseline | None = None
+    by: str | None = None
 
 
 def listed(option: str, key: str, values: Sequence[str] | None) -> list[Change]:
@@ -57,7 +60,7 @@ def summarised(results: Results) -> Report:
     config, folder = results.config, results.folder
     assert folder is not None
     summary = summary_file.write_summary(summarise(folder, config), folder.path)
-    if paths := write_cells(folder, config.plot.baseline):
+    if paths := write_cells(folder, config):
         log.info("Wrote each cell's results to %s.", " and ".join(map(str, paths)))
     return Report(
         folder.path / summary_file.NAME, summary, Results(config, folder, lambda: summary)
@@ -95,6 +98,7 @@ def compare(
     baseline: str | None,
     changes: Sequence[Change],
     best: Sequence[str] = (),
+    by: str | None = None,
 ) -> Report:
     """Write comparison.csv, of all stored points or of those that the changes choose."""
     precoder, values = split_baseline(baseline)
@@ -113,12 +117,17 @@ def compare(
         read = choice(dict.fromkeys(point.precoder for point in (stored if values else points)))
         precoder = read(from_python(precoder, str(folder.path)), "baseline")
     chosen = checked_baseline(precoder, values, best, stored)
-    table = comparison.compare(folder, results.config, chosen, set(points))
+    column = by and choice(USER_TRAITS, _BY_OUTCOME)(from_python(by, str(folder.path)), "--by")
+    table = comparison.compare(folder, results.config, chosen, set(points), column)
     warn_if_unreliable(folder)
     for message in folder.stored.warnings:
         log.warning("%s: %s", folder.path, message)
     return Report(
-        summary_file.write_table(table, folder.path, comparison.NAME), table, results, chosen
+        summary_file.write_table(table, folder.path, comparison.NAME),
+        table,
+        results,
+        chosen,
+        column,
     )
 
 
@@ -148,6 +157,7 @@ def target(
         raise InputError(f"{path}: {error}") from None
     if shown.of.unit == RATE and spec.unit not in (None, RATE):
         table.insert(table.columns.tolist().index("key"), "unit", spec.unit)
+    table = summary_file.with_cap(table, results.config.max_rate, before="key")
     return Report(summary_file.write_table(table, path, targets.NAME), table, results)
 
 

@@ -8,6 +8,7 @@ from cea_zf.base.text import listing
 from cea_zf.config.schema import CDF_AXES, OF_THE_PAPER, PROFILE_AXES, Config, PlotSpec
 from cea_zf.config.tree import Node
 from cea_zf.config.values import choice
+from cea_zf.keys.columns import FLAGS
 from cea_zf.keys.point import MODEL_KEYS
 from cea_zf.metrics.quantities import METRICS, QUANTITIES, RATE, metric_named, quantity
 from cea_zf.network.layouts import LAYOUTS
@@ -55,9 +56,10 @@ def checked_plot(
             )
     if plot.unit not in (None, RATE) and not all(point.bandwidth_mhz for point in points):
         at("unit").fail(f"plot has unit: {plot.unit}, which needs a link budget. Add bs_power_dbm.")
-    if plot.kind in OF_THE_PAPER and not all(p.alpha for p in points):
+    if plot.kind in OF_THE_PAPER and not all(p.alpha and p.activity == 1 for p in points):
         at("kind").fail(
-            f"plot has kind: {plot.kind}, which needs the paper's path loss. Choose another."
+            f"plot has kind: {plot.kind}, which needs the paper's path loss and full load. "
+            "Choose another."
         )
     if (
         plot.kind == "profile"
@@ -67,6 +69,8 @@ def checked_plot(
         at("x", "kind").fail(
             "given gains and channels have no distance_km. Plot against gain_db or geometry_db."
         )
+    if plot.x in FLAGS and any(point.indoor_share is None for point in points):
+        at("x").fail(f"plot is against {plot.x}, which only scenario: uma and umi have. Change x.")
     if plot.kind == "map" and not config.uses_sites:
         at("kind").fail("plot has kind: map, which needs a site file. Add `sites: FILE`.")
     if plot.kind == "profile" and not config.details:

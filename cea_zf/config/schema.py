@@ -6,14 +6,14 @@ from collections.abc import Collection
 from pydantic import Field, field_validator
 
 from cea_zf.base.frozen import Frozen
-from cea_zf.keys.columns import DETAILS, Columns
+from cea_zf.keys.columns import USER_TRAITS, Columns
 from cea_zf.keys.point import Point, preferring
 from cea_zf.metrics.quantities import Metric, Quantity, metrics_of, percentile_of, quantity
 from cea_zf.network.given import FILE_LAYOUT
 from cea_zf.pools.spec import PoolRecord, PoolSpec
 from cea_zf.sites.spec import SiteSpec
 
-CDF_AXES, PROFILE_AXES = ("rate", "sir_db"), DETAILS[:3]
+CDF_AXES, PROFILE_AXES = ("rate", "sir_db"), USER_TRAITS
 OF_THE_PAPER = ("tessellation", "neighbours", "distance_sum", "neighbour_law")  # kinds of plot
 UNSAFE_IN_NAME = (
     r'[/\\:*?"<>|\x00-\x1f\ud800-\udfff]|^[.~]|[. ]$|^(?i:con|prn|aux|nul|com\d|lpt\d)$'
@@ -78,6 +78,7 @@ class Config(Frozen):
     theta_db: tuple[float, ...] = (0.0,)
     likely: tuple[float, ...] = ()
     coherence_symbols: int | None = None
+    max_rate: float | None = None
     details: bool = False
     sites: SiteSpec | None = None
     channels: PoolSpec | None = None

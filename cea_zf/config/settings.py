@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 from cea_zf.base.text import fold
@@ -11,6 +12,7 @@ from cea_zf.config.tree import Node
 from cea_zf.config.values import (
     Reader,
     choice,
+    decimal,
     exact_text,
     flag,
     mapping,
@@ -220,6 +222,18 @@ def _percent(node: Node, key: str) -> float:
     return round(percent, 3)
 
 
+@reader(**number(Between(0, 30, open="low")).schema)
+def _max_rate(node: Node, key: str) -> float:
+    node = (
+        replace(node, value=re.sub(rf"(?i)\s*{RATE}$", "", node.value))
+        if isinstance(node.value, str)
+        else node
+    )
+    if decimal(node, key) > 30:
+        node.fail(f"{key} is in {RATE}, and at most 30. For 256-QAM, write 7.4.")
+    return float(number(Between(0, 30, open="low"))(node, key))
+
+
 OTHER_READERS: dict[str, Reader[Any]] = {
     "name": _name,
     "seed": number(Between(0, 2**64 - 1, whole=True)),
@@ -230,6 +244,7 @@ OTHER_READERS: dict[str, Reader[Any]] = {
     "likely": several(_percent, fractions=True),
     "details": flag,
     "coherence_symbols": optional(number(Between(1, 10**9, whole=True))),
+    "max_rate": optional(_max_rate),
     "sites": optional(_sites),
     "channels": optional(_channels),
     "plot": _plot,

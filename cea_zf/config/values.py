@@ -42,11 +42,13 @@ _CURES = (
 )
 # By the last word of a key: its unit, and the ways to write that.
 _UNITS = {unit.lower(): (unit, unit) for unit in ("dB", "dBm", "MHz", "GHz", "m", "km", "ms")}
+_UNITS["kmh"] = ("km/h", "km/?h|kph")
 _UNITS |= {"deg": ("degrees", "°|deg|degrees?"), "km2": ("per km²", r"(/|per\s)\s*km\^?2")}
 _OTHER_NAMES = {"m": "N", "antennas": "N", "users": "K", "trials": "drops", "iterations": "drops"}
 _OTHER_NAMES |= dict.fromkeys(("log", "times", "ratio", "multiply"), "factor")
 _OTHER_NAMES |= dict.fromkeys(("sheet", "layer", "member", "variable"), "part")
 _OTHER_NAMES |= dict.fromkeys(("epsg", "srid", "projection", "proj"), "crs")
+_OTHER_NAMES |= {"load": "activity", "velocity": "speed_kmh"}
 _OTHER_NAMES |= dict.fromkeys(("dims", "dimensions", "order"), "axes")
 _ALIASES = {"τ2": "tau2", "τ2_ratio": "tau2_ratio", "α": "alpha", "θ": "theta_db"}
 _ALIASES |= {"θ_db": "theta_db", "center": "centre"}
@@ -80,7 +82,7 @@ def decimal(node: Node, key: str, allowed: str = "a number") -> Decimal:
     text = re.sub(rf"(?i)(?<=[\d.])\s*({spellings})$", "", text)
     if re.fullmatch(_NUMBER, text) and len(text) < 100:
         return Decimal(text)
-    has_other_unit = unit and re.fullmatch(rf"{_NUMBER}\s*[^\W\d]+", text)
+    has_other_unit = unit and re.fullmatch(rf"{_NUMBER}\s*[^\W\d]+(/s)?", text)
     cure = f"Its unit is {unit}: convert the value." if has_other_unit else _cure(text)
     node.fail(f"{key} must be {allowed}, not {node.shown()}. {cure}".strip())
 
@@ -108,7 +110,11 @@ def number(limits: Between) -> Reader[Any]:
             node.fail(f"{key} is {node.shown()}. Write {exact:.0f} or {exact * 1000:.0f}.")
         value = int(exact) if limits.whole else float(exact) + 0.0
         if value not in limits or (limits.whole and exact % 1):
-            node.fail(f"{key} must be {limits}, not {node.value}.")
+            is_percent = re.fullmatch(r"activity|\w+_share|tau2", key) and 1 < value <= 100
+            cure = (
+                f" It is a fraction: for {value:g}%, write {value / 100:g}." if is_percent else ""
+            )
+            node.fail(f"{key} must be {limits}, not {node.value}.{cure}")
         return value
 
     return read

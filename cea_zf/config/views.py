@@ -16,7 +16,7 @@ from cea_zf.keys.columns import Columns
 from cea_zf.keys.point import PLUGGABLE, Point, declared, preferring
 from cea_zf.phy.precoders import Precoder
 
-FREE_KEYS = ("theta_db", "likely", "coherence_symbols")
+FREE_KEYS = ("theta_db", "likely", "coherence_symbols", "max_rate")
 
 
 def selected(

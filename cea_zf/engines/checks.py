@@ -11,6 +11,7 @@ from cea_zf.keys.point import KEYS, Point
 from cea_zf.network.layouts import LAYOUTS
 from cea_zf.network.outside import enough_cells
 from cea_zf.network.tr38901 import SCENARIOS
+from cea_zf.phy.aging import aging_problems, aging_remarks
 from cea_zf.phy.control import power_rule
 from cea_zf.phy.joint import MOST_NU
 from cea_zf.phy.pilot_plans import pattern_misfit
@@ -39,6 +40,7 @@ def problems(point: Point) -> Iterator[Problem]:
             "csi: reuse takes its pilot interference from the paper's path loss, which this "
             "network does not have. Use csi: pilots, or give tau2.",
         )
+    yield from aging_problems(point)
     if point.bound != "none" and point.fades < FEWEST_FOR_HARDENING:
         yield Problem(
             "bound",
@@ -95,6 +97,7 @@ def _remarks(point: Point) -> Iterator[Problem]:
             f"{cure or 'No number of cells will do: lower shadowing_db'}.",
         )
     yield from channel_model(point).remarks(point)
+    yield from aging_remarks(point)
     if point.scenario in SCENARIOS:
         yield from _scenario_remarks(point)
 

@@ -26,10 +26,14 @@ def details_of(
             "distance_km": drop.serving_distance_km(),
             "gain_db": 10 * np.log10(drop.serving_gain * unit),
             "geometry_db": 10 * np.log10(drop.serving_gain / others),
+            "neighbour_db": 10 * np.log10(drop.neighbour_gain() / drop.serving_gain),
         }
+    columns |= drop.flags
     columns |= {name: np.minimum(np.multiply(v, unit), 1e38) for name, v in powers.items()}
     shape = (len(all_received), drop.B, drop.K)
     return {
-        name: np.broadcast_to(values.reshape(-1, *shape[1:]), shape)[:, cells].astype(np.float32)
+        name: np.broadcast_to(values.reshape(-1, *shape[1:]), shape)[:, cells].astype(
+            bool if name in drop.flags else np.float32
+        )
         for name, values in columns.items()
     }

@@ -19,6 +19,7 @@ from cea_zf.engines.received import ReceivedPowers
 from cea_zf.engines.reference import transmit as reference
 from cea_zf.engines.sharing import received_powers_of
 from cea_zf.engines.world import World
+from cea_zf.errors import InputError
 from cea_zf.keys.keywords import Functions
 from cea_zf.keys.point import Point
 from cea_zf.network.colouring import search_cost
@@ -89,6 +90,8 @@ def _network(points: Sequence[Point], setup: Setup, streams: Streams) -> Sample:
     all_received = received_powers_of(points, setup.functions, drop)
     average_realisations(partial(engine.transmit, drop), all_received)
     cell, users = np.flatnonzero(drop.reported), drop.reported.repeat(drop.K) & drop.is_served
+    for received in all_received:
+        _check_bounded(received)
     sir = np.array([MODELS[r.point.model].sir(drop, r) for r in all_received], np.float32)
     return Sample(
         drop.numbers[cell],
@@ -100,6 +103,18 @@ def _network(points: Sequence[Point], setup: Setup, streams: Streams) -> Sample:
         details_of(drop, all_received, cell) if setup.details else {},
         [edge_rates(received, users) for received in all_received],
     )
+
+
+def _check_bounded(received: ReceivedPowers) -> None:
+    """Only a network with no T and no noise can leave a user with nothing but its signal."""
+    if received.point.activity < 1 and not received.noise:
+        is_served = received.direction.drop.is_served
+        is_alone = (received.interference + received.leakage == 0)[is_served]
+        if (is_alone & (received.own_cell <= 1e-12 * received.signal)[is_served]).any():
+            raise InputError(
+                f"at activity: {received.point.activity:g} some users hear no other base station, "
+                "so without noise their SIR has no bound. Give bs_power_dbm or snr_1km_db."
+            )
 
 
 def _typical_user(points: Sequence[Point], setup: Setup, streams: Streams) -> Sample:

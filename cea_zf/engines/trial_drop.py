@@ -23,7 +23,7 @@ def trial_warnings(points: Sequence[Point], world: World) -> Iterator[str]:
     given = [point for point in points if point.layout in world.given]
     pools: dict[str, tuple[UserPool, list[Point]]] = {}
     for same in grouped(given, world.key)[:_MOST_TRIALS]:
-        drop = world.drop(same[0], Streams(0, 0))
+        drop = world.drop(same[0], Streams(0, 0)).whole
         if isinstance(drop, PoolDrop):
             for point in same:
                 drop.noise(point)
@@ -54,7 +54,7 @@ def _hopeless(points: Sequence[Point], world: World) -> Iterator[str]:
         p for p in points if p.power_control == "joint" and p.has_noise and float(p.power) >= 0.8
     ]
     for same in grouped(fair, world.key)[:_MOST_TRIALS]:
-        drop = world.drop(same[0], Streams(0, 0), merge_far_cells=True)
+        drop = world.drop(same[0], Streams(0, 0), merge_far_cells=True).whole
         snr = min(point.N / drop.noise(point) for point in same) * drop.serving_gain[drop.is_served]
         if snr.min() < min(1, np.median(snr) / 100):
             yield (
@@ -102,6 +102,6 @@ def _share_too_far(point: Point, world: World) -> float:
     if network.cells.radius().max() * network.unit_km < LONGEST_LINK_KM / 5:
         return 0
     small = replace(point, K=min(point.K, 4), cells=point.cells and min(point.cells, 64))
-    drop = world.drop(small, Streams(0, 0))
+    drop = world.drop(small, Streams(0, 0)).whole
     share = np.mean(drop.serving_distance_km()[drop.reported.repeat(drop.K)] > LONGEST_LINK_KM)
     return float(share) if share > 0.01 else 0

@@ -8,6 +8,7 @@ from cea_zf.base.streams import Streams
 from cea_zf.channels.choice import channel_model
 from cea_zf.keys.declare import Stage
 from cea_zf.keys.point import Point
+from cea_zf.network.activity import ActiveDrop
 from cea_zf.network.cluster_drop import ClusterDrop
 from cea_zf.network.clusters import BYTES_PER_LINK
 from cea_zf.network.drop import Drop
@@ -27,7 +28,7 @@ def sectors(point: Point) -> int:
 
 def merging_reach(point: Point, stations: int) -> float | None:
     """None where a far link is more than its mean path gain, so that far cells cannot be merged."""
-    is_plain = point.shadowing_db == 0 and channel_model(point).is_iid
+    is_plain = point.shadowing_db == 0 and point.activity == 1 and channel_model(point).is_iid
     return (
         reach_of(point.F, stations)
         if is_plain and not CSI_MODELS[point.csi].shares_estimates
@@ -65,6 +66,10 @@ class World:
         return None if point.layout in self.given else merging_reach(point, self.stations(point))
 
     def drop(self, point: Point, streams: Streams, merge_far_cells: bool = False) -> Drop:
+        whole = self._whole(point, streams, merge_far_cells)
+        return whole if point.activity == 1 else ActiveDrop(point, whole)
+
+    def _whole(self, point: Point, streams: Streams, merge_far_cells: bool) -> Drop:
         if point.layout in self.given:
             return self.given[point.layout].drop(point, streams)
         layout = layout_of(point, self.sites)
@@ -83,9 +88,11 @@ class World:
     def reported_users(self, point: Point) -> int:
         """On average."""
         if point.layout in self.given:
-            return self._trial(point).users
-        some = layout_of(point, self.sites).reported
-        return point.K * (some * sectors(point) if some else self.stations(point))
+            users = self._trial(point).users
+        else:
+            some = layout_of(point, self.sites).reported
+            users = point.K * (some * sectors(point) if some else self.stations(point))
+        return max(round(users * point.activity), min(users, point.K))
 
     def _trial(self, point: Point) -> _Trial:
         """A given layout is asked for a drop, which also shows its faults early."""

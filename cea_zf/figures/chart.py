@@ -11,6 +11,7 @@ import pandas as pd
 from cea_zf.base.arrays import Array
 from cea_zf.base.labels import counted
 from cea_zf.config.schema import PlotSpec
+from cea_zf.errors import InputError
 from cea_zf.figures.labels import (
     REFINES,
     axis_label,
@@ -56,7 +57,7 @@ class Chart:
             parts[1] = "By the paper's formulas"
         elif intervals and self.rows["ci_low"].notna().any():
             parts.append(f"{intervals}: 95% intervals{self.paired}")
-        parts += dict.fromkeys(run.pool_note.rstrip(".") for run in self.runs)
+        parts += dict.fromkeys(note.rstrip(".") for run in self.runs for note in run.notes)
         return " ".join(
             f"{part}."
             for part in (*parts[:1], rate_kinds(points_in(self.rows)), *parts[1:])
@@ -66,6 +67,11 @@ class Chart:
 
 def joined(runs: Sequence[Results], rows_of: Callable[[Results], pd.DataFrame]) -> pd.DataFrame:
     """The rows of all runs. Several get the key `run`. Each gets the others' keys, and the axes."""
+    if len({run.config.max_rate for run in runs}) > 1:
+        raise InputError(
+            "these runs have different values of max_rate, so their rates cannot share a figure. "
+            "Give them one, as in --set max_rate=7.4 or --set max_rate=none."
+        )
     parts = [rows_of(run) for run in runs]
     spec = runs[0].config.plot
     axes = [key for key in (spec.x, *spec.y, spec.panels) if key in KEYS]

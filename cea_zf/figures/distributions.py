@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 
 from cea_zf.base.arrays import Array
-from cea_zf.errors import InputError
 from cea_zf.figures.chart import Chart, joined, pairing
 from cea_zf.figures.labels import for_noise, in_unit, value_text
 from cea_zf.figures.results import Results, rate_factor
+from cea_zf.keys.columns import FLAGS
 from cea_zf.keys.point import Point
 from cea_zf.metrics import paired
 from cea_zf.metrics.quantities import POPULATIONS, RATE
+from cea_zf.store.groups import Groups, check_column, groups_of
 from cea_zf.store.measure import drops_of, measure
 from cea_zf.store.pairing import baselines, default_baseline
-from cea_zf.store.profile import Bins, bins_of, mean_rates
+from cea_zf.store.profile import mean_rates
 from cea_zf.store.summary_file import key_types, typed_frame
 from cea_zf.store.tables import TableFile
 
@@ -29,7 +30,12 @@ _LABELS = {
     "distance_km": "Distance to the serving base station (km)",
     "gain_db": "Gain from the serving base station (dB)",
     "geometry_db": "Geometry: serving gain over all others (dB)",
+    "neighbour_db": "Strongest other gain over the serving one (dB)",
+    "indoor": "Where the user is",
+    "los": "The serving link's outdoor part",
 }
+_FLAG_NAMES = {"indoor": ("outdoors", "indoors"), "los": ("NLOS", "LOS")}
+_CLASSES = 15
 
 
 def _tables(run: Results) -> dict[Point, list[TableFile]]:
@@ -48,9 +54,12 @@ def cdf_chart(runs: Sequence[Results]) -> Chart:
     """The CDF is the outage at many thresholds, and has its intervals."""
     spec = runs[0].config.plot
     x, tables = spec.x or "rate", [item for run in runs for item in _tables(run).items()]
+    cap = runs[0].config.max_rate if x == "rate" else None
     factors = {point: rate_factor(point, spec) if x == "rate" else 1 for point, _ in tables}
     ends = [
-        measure(files[:3], (), (likely,)).estimates[spec.population, f"rate{likely}", None].value
+        measure(files[:3], (), (likely,), max_rate=cap)
+        .estimates[spec.population, f"rate{likely}", None]
+        .value
         * factors[point]
         for point, files in tables
         for likely in (99.9, 0.5)
@@ -68,7 +77,13 @@ def cdf_chart(runs: Sequence[Results]) -> Chart:
             found = measure(files, theta_db.tolist(), ()).estimates
             for place, theta in zip(at, theta_db, strict=True):
                 value, least, most = found[spec.population, "coverage", theta]
-                yield point, "cdf", place, (1 - value, 1 - most, 1 - least)
+                is_above_cap = cap and place / factors[point] > cap
+                yield (
+                    point,
+                    "cdf",
+                    place,
+                    (1, 1, 1) if is_above_cap else (1 - value, 1 - most, 1 - least),
+                )
 
     labels = {"x": in_unit(for_noise(_LABELS[x], factors), spec), "cdf": "Share of users below"}
     return Chart(joined(runs, lambda run: _frame(run, rows(run))), x, labels, {}, spec, runs=runs)
@@ -81,29 +96,32 @@ def _in_db(rates: Array | float) -> Array:
 def profile_chart(runs: Sequence[Results]) -> Chart:
     """The mean rate in classes of users, and each precoder's difference to the baseline there."""
     spec, x = runs[0].config.plot, runs[0].config.plot.x or "distance_km"
-    for folder in (run.with_tables("for this figure") for run in runs):
-        if not folder.stored.columns.details:
-            raise InputError(
-                f"{folder.path}: has no {x}. Run it into a new folder with `details: true`."
-            )
-    bins = bins_of(x, [files for run in runs for files in _tables(run).values()])
+    for run in runs:
+        check_column(run.with_tables("for this figure"), x, run.config.points)
+    bins = groups_of(x, [files for run in runs for files in _tables(run).values()], _CLASSES)
     baseline = spec.baseline or default_baseline(runs[0].config.points)
     with np.errstate(invalid="ignore", divide="ignore"):  # a class may be empty
         rows = joined(runs, lambda run: _frame(run, _profile(run, bins, baseline)))
+    if x in FLAGS:
+        rows = rows.assign(x=rows["x"].map(dict(enumerate(_FLAG_NAMES[x]))))
+    rows = rows[rows["value"].notna() & ~rows["x"].isin([np.inf, -np.inf])]
     gap = f"Mean rate minus {value_text('precoder', baseline)}'s ({RATE})"
     labels = {"x": _LABELS[x], "mean_rate": f"Mean rate ({RATE})", "mean_rate_difference": gap}
     labels = {name: in_unit(label, spec) for name, label in labels.items()}
     return Chart(rows, x, labels, {"mean_rate_difference": 0}, spec, pairing(runs), runs)
 
 
-def _profile(run: Results, bins: Bins, baseline: str) -> Iterator[tuple[Point, str, Any, Any]]:
+def _profile(run: Results, bins: Groups, baseline: str) -> Iterator[tuple[Point, str, Any, Any]]:
     tables, i = _tables(run), POPULATIONS.index(run.config.plot.population)
+    cap = run.config.max_rate
     for point, files in tables.items():
-        means = np.array(mean_rates(files, bins).mean(i)).T * rate_factor(point, run.config.plot)
+        means = np.array(mean_rates(files, bins, cap).mean(i)).T * rate_factor(
+            point, run.config.plot
+        )
         yield from ((point, "mean_rate", *pair) for pair in zip(bins.middles, means, strict=True))
     for point, base in baselines(tables, baseline).items():
         drops = np.intersect1d(drops_of(tables[point]), drops_of(tables[base]))
-        both = [mean_rates(tables[one], bins, drops) for one in (point, base)]
+        both = [mean_rates(tables[one], bins, cap, drops) for one in (point, base)]
         values, deviations = [r.result(i)[0] for r in both], [r.deviations(i).T for r in both]
         for middle, *estimates in zip(bins.middles, *values, *deviations, strict=True):
             yield (

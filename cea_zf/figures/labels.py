@@ -122,12 +122,12 @@ def rate_kinds(points: Iterable[Point]) -> str:
     return " or ".join(dict.fromkeys(map(kind, points))).capitalize()
 
 
-def footnote(points: Collection[Point], pool_note: str) -> str:
+def footnote(points: Collection[Point], notes: Sequence[str]) -> str:
     """What a table must say of these points, as a figure's caption does."""
     stated = (key for key, declared in KEYS.items() if declared.stated)
     values = {key: dict.fromkeys(filter(None, (p[key] for p in points))) for key in stated}
     settings = [f"{KEYS[key].label}: {listing(of)}." for key, of in values.items() if of]
-    return " ".join([f"{rate_kinds(points)}.", *settings, pool_note]).strip()
+    return " ".join([f"{rate_kinds(points)}.", *settings, *notes])
 
 
 def in_unit(label: str, spec: PlotSpec) -> str:

@@ -63,6 +63,12 @@ class Results:
         return bool(self.folder and self.folder.has_tables)
 
     @property
+    def notes(self) -> list[str]:
+        """What every table and figure of these results must say."""
+        cap = f"Rates capped at {self.config.max_rate:g} {RATE}." if self.config.max_rate else ""
+        return list(filter(None, (cap, self.pool_note)))
+
+    @property
     def pool_note(self) -> str:
         """What must be said of intervals that come from one fixed pool."""
         pools = self.folder.manifest.pools if self.folder and self.folder.manifest else None

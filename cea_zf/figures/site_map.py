@@ -15,7 +15,7 @@ from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
 from cea_zf.figures import style
 from cea_zf.figures.labels import fixed_setting, rate_kinds, value_text
-from cea_zf.figures.results import rate_factor
+from cea_zf.figures.results import Results, rate_factor
 from cea_zf.keys.point import varying_keys
 from cea_zf.metrics.quantities import RATE
 from cea_zf.store.cells import RATES, cell_rates
@@ -41,7 +41,7 @@ def site_map(config: Config, folder: Folder) -> style.Sheet:
     factor, unit = rate_factor(point, config.plot), config.plot.unit or RATE
     sites, outlines = np.array(manifest.sites_km), manifest.outlines_km()
     cells = np.flatnonzero(network.reported)
-    found = cell_rates(stored, point, baseline if compared else None, len(cells))
+    found = cell_rates(folder, point, baseline if compared else None, config.max_rate)
     label, other = (value_text("precoder", one.precoder) for one in (point, baseline))
     titles = {rate: f"{name}, {label}" for rate, name in zip(RATES, _NAMES, strict=True)}
     titles |= {
@@ -55,7 +55,8 @@ def site_map(config: Config, folder: Folder) -> style.Sheet:
         _cells(axes, outlines, sites, values[column].to_numpy(), title, unit, **colours)
     row = dict(zip(manifest.columns.keys, manifest.columns.cells(point), strict=True))
     setting = fixed_setting(pd.DataFrame([row | {"population": ""}]), varying_keys(config.points))
-    caption = f"{setting}. {rate_kinds([point])}. Hatched cells transmit, but are not reported."
+    notes = " ".join([f"{rate_kinds([point])}.", *Results(config, folder, pd.DataFrame).notes])
+    caption = f"{setting}. {notes} Hatched cells transmit, but are not reported."
     style.add_below(figure, [], caption * config.plot.caption)
     figure.numbers = pd.DataFrame(sites, columns=["east_km", "north_km"]).join(values)
     return figure

@@ -4,9 +4,12 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from cea_zf.base.labels import number_text
-from cea_zf.keys.point import FIRST_KEYS, KEYS, MODEL_KEYS, Point, keyword_name
+from cea_zf.keys.point import FIRST_KEYS, KEYS, LATER_DETAILS, MODEL_KEYS, Point, keyword_name
 
 DETAILS = ("distance_km", "gain_db", "geometry_db", "signal", "own_cell", "other_cells", "noise")
+FLAGS = ("indoor", "los")  # which only 3GPP's scenarios have
+# Those that tell users apart whatever the precoder.
+USER_TRAITS = (*DETAILS[:3], *LATER_DETAILS)
 # No keyword of a plug-in can be a column of one of these names.
 RESULT_NAMES = (
     *("drop", "cell", "user", "sir", "cell_area", "capped", *DETAILS, "population", "metric"),
@@ -17,12 +20,16 @@ RESULT_NAMES = (
 
 @dataclass(frozen=True)
 class Columns:
-    """later: keys beyond FIRST_KEYS. params: plug-ins' keywords; those in `text` hold text."""
+    """later: keys beyond FIRST_KEYS. params: plug-ins' keywords; those in `text` hold text.
+
+    later_details: those of LATER_DETAILS that it has. A run of release 1.1.0 has none.
+    """
 
     later: tuple[str, ...] = ()
     params: tuple[str, ...] = ()
     text: tuple[str, ...] = ()
     details: bool = False
+    later_details: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for names in ("params", "text"):
@@ -42,7 +49,16 @@ class Columns:
         changed = {name for point in points for name, _ in point.params}
         params = tuple(name for name in taken if name in named or name in changed)
         text = tuple(name for name in params if any(isinstance(p[name], str) for p in points))
-        return cls(later, params, text, details)
+        has_flags = any(KEYS["indoor_share"].applies(point) for point in points)
+        more = (name for name in LATER_DETAILS if details and (has_flags or name not in FLAGS))
+        return cls(
+            later, params, text, details, tuple(n for n in more if keyword_name(n) not in params)
+        )
+
+    @property
+    def per_user(self) -> tuple[str, ...]:
+        """Those of `details`."""
+        return DETAILS * self.details + self.later_details
 
     @property
     def keys(self) -> tuple[str, ...]:

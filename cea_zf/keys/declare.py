@@ -86,7 +86,14 @@ class _Given:
         return value is not None
 
 
-GIVEN = _Given()
+class _Positive:
+    """The condition that another key is above 0."""
+
+    def __contains__(self, value: object) -> bool:
+        return bool(value)
+
+
+GIVEN, POSITIVE = _Given(), _Positive()
 
 
 @dataclass(frozen=True)
@@ -97,6 +104,7 @@ class Key:
     special: the text of a value that `one` does not fit. None here makes "unset" a value.
     decides: the first step of a simulation that the value changes.
     only_if: the values that other keys must have. Elsewhere this key is None.
+    or_if: other values, with which it applies too.
     matters: a test of a point and its `Study`, and why the key has no effect if none passes.
     lenient: whether a value that cannot apply gets only a warning, as it did in release 1.0.0.
     presets: the defaults of other keys that a value of this one calls for.
@@ -120,6 +128,7 @@ class Key:
     decides: Stage = Stage.DROP
     optional: bool = False
     only_if: Conditions = field(default_factory=dict)
+    or_if: Conditions = field(default_factory=dict)
     matters: tuple[Callable[[Any, Study], bool], str] | None = None
     lenient: bool = False
     presets: Callable[[Any], Mapping[str, object]] | None = None
@@ -159,7 +168,10 @@ class Key:
         return self.derived(point) if self.derived else self.default
 
     def applies(self, point: object) -> bool:
-        is_met = all(getattr(point, other) in values for other, values in self.only_if.items())
+        def meets(conditions: Conditions) -> bool:
+            return all(getattr(point, other) in values for other, values in conditions.items())
+
+        is_met = meets(self.only_if) or (bool(self.or_if) and meets(self.or_if))
         return is_met or self.names_plugin(point)
 
     def names_plugin(self, point: object) -> bool:
@@ -178,7 +190,8 @@ class Key:
             )
 
         unmet = {n: v for p in points for n, v in self.only_if.items() if getattr(p, n) not in v}
-        return f"it needs {' and '.join(wanted(*pair) for pair in unmet.items())}"
+        ways = (" and ".join(wanted(*pair) for pair in way.items()) for way in (unmet, self.or_if))
+        return f"it needs {', or '.join(filter(None, ways))}"
 
     def text(self, value: Any) -> str:
         """A value alone, as in a table's cell."""

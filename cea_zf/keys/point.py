@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import Any
 
 from cea_zf.keys import effects
-from cea_zf.keys.declare import GIVEN, Between, Key, Params, Stage, Words, key, words
+from cea_zf.keys.declare import GIVEN, POSITIVE, Between, Key, Params, Stage, Words, key, words
 
 _ON_TORUS = {"layout": ("ppp", "hex", "hardcore")}
 _PLACED = {"layout": (*_ON_TORUS["layout"], "sites")}  # and not given as gains by a plug-in
@@ -172,7 +172,8 @@ class Point:
         "Scenario", presets=lambda scenario: _SCENARIOS.get(scenario, {}), paper=("paper",),
     )
     carrier_ghz: float | None = key(
-        3.5, Between(0.5, 100), "Carrier", unit="GHz", only_if=_IN_SCENARIO
+        3.5, Between(0.5, 100), "Carrier", unit="GHz", only_if=_IN_SCENARIO,
+        or_if={"speed_kmh": POSITIVE},
     )
     indoor_share: float | None = key(
         0.8, Between(0, 1), "Share of users indoors", "indoor share {}", only_if=_IN_SCENARIO
@@ -276,6 +277,18 @@ class Point:
         2, Between(1, 16, whole=True), "Elements per port", "{} elements per port",
         only_if=_WITH_CLUSTERS,
     )
+    speed_kmh: float = key(
+        0.0, Between(0, 1000), "Users' speed", unit="km/h", special={0: "at rest"},
+        decides=Stage.ESTIMATES, paper=(0,),
+    )
+    csi_delay_ms: float = key(
+        5.0, Between(0, 1000), "CSI delay", "CSI delay {}", unit="ms",
+        decides=Stage.ESTIMATES, matters=(lambda point, study: point.speed_kmh > 0, "nobody moves"),
+        realistic=(Between(0.1, 1000), "It is in milliseconds, and a slot has 0.125 or more"),
+    )
+    activity: float = key(
+        1.0, Between(0, 1, open="low"), "Share of active base stations", "activity {}", paper=(1,)
+    )
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -349,8 +362,9 @@ FIRST_KEYS = MODEL_KEYS[: MODEL_KEYS.index("pilot_plan") + 1]
 # A threshold is no model key, since it costs no simulation. But it is read and shown like one.
 THETA = Key(0.0, Between(-200, 200), "SIR threshold, θ", "θ = {}", unit="dB")
 
+LATER_DETAILS = ("neighbour_db", "indoor", "los")
 # Release 1.1.0 let plug-ins have keywords of these names, so such a keyword wins over the key.
-LATER_NAMES = (*MODEL_KEYS[MODEL_KEYS.index("bound") + 1 :], "channels")
+LATER_NAMES = (*MODEL_KEYS[MODEL_KEYS.index("bound") + 1 :], "channels", "max_rate", *LATER_DETAILS)
 _KEYWORD = "params."
 
 _RUN = Key(None, words(), "Run")  # in a figure of several

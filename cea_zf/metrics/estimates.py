@@ -54,9 +54,15 @@ class Measurement:
     edge_drops: float
 
 
+def rates(sir: Array, max_rate: float | None) -> Array:
+    rate = np.log1p(sir, dtype=float) / np.log(2)
+    return np.asarray(rate if max_rate is None else np.minimum(rate, max_rate))
+
+
 class Chunk:
     """The n users of some whole drops: their SIRs, and their weight [2, n] in each population.
 
+    is_counted: [n], if only a group of them counts. The others keep their rows, with no weight.
     user: [n], each one's number in its cell, which may serve any number of them.
     nulled: [2, drops], the mean number of nulls of a user's base station, where it is recorded.
     """
@@ -69,12 +75,16 @@ class Chunk:
         area: Array,
         capped: Array,
         nulled: Array | None = None,
+        is_counted: Array | None = None,
     ) -> None:
         self.nulled = nulled
         self.sir, self.capped = sir, int(np.count_nonzero(capped & (user == 0)))
         self.starts = np.flatnonzero(np.diff(drop, prepend=-1))
         self.cells = np.add.reduceat(user == 0, self.starts, dtype=float)
+        self.users = np.diff(self.starts, append=len(sir))
         self.weights = np.stack([np.ones(len(sir)), area])
+        if is_counted is not None:
+            self.weights *= is_counted
         self.totals = np.add.reduceat(self.weights, self.starts, axis=1)
         self.bins = (sir.view(np.int32) >> _SHIFT).astype(np.intp)
 
@@ -82,8 +92,8 @@ class Chunk:
         """The weighted sum of `values` [n] in each drop, [2, drops]."""
         return np.add.reduceat(self.weights * values, self.starts, axis=1)
 
-    def rate_sums(self) -> Array:
-        return self.sums(np.log1p(self.sir, dtype=float) / np.log(2))
+    def rate_sums(self, max_rate: float | None) -> Array:
+        return self.sums(rates(self.sir, max_rate))
 
     def reaching(self, thresholds: Array) -> Iterator[tuple[Array, Array]]:
         """The weights at or above rising thresholds [2, d, T] and in all [2, d, 1].
@@ -166,6 +176,7 @@ def measure_chunks(
     theta_db: Sequence[float],
     likely: Sequence[float] = (95,),
     keep_drops: bool = False,
+    max_rate: float | None = None,
 ) -> Measurement:
     """The metrics of one point's chunks, which must be iterable twice."""
     rate, level, covered, nulled = (Ratio(keep_drops) for _ in range(4))
@@ -176,7 +187,7 @@ def measure_chunks(
     lightest, heaviest = np.inf, 0.0  # of the drops' users per cell
     for chunk in chunks:
         sir = chunk.sir
-        rate.add(chunk.rate_sums(), chunk.totals)
+        rate.add(chunk.rate_sums(max_rate), chunk.totals)
         level.add(chunk.sums(10 * np.log10(np.maximum(sir, 1e-45), dtype=float)), chunk.totals)
         for above, total in chunk.reaching(thresholds):
             covered.add(above, total)
@@ -185,7 +196,7 @@ def measure_chunks(
         histogram.add(chunk)
         samples, capped = samples + len(sir), capped + chunk.capped
         cells += int(chunk.cells.sum())
-        loads = chunk.totals[0] / chunk.cells
+        loads = chunk.users / chunk.cells
         lightest, heaviest = min(lightest, loads.min()), max(heaviest, loads.max())
         silent += len(sir) - int(np.count_nonzero(sir))
     percentiles = {
@@ -201,10 +212,15 @@ def measure_chunks(
             percentile.add(chunk)
         if lightest < heaviest:
             with_load.add(
-                chunk.rate_sums() + _load_error(chunk, rate, samples, cells), chunk.totals
+                chunk.rate_sums(max_rate) + _load_error(chunk, rate, samples, cells), chunk.totals
             )
     estimates: dict[Key, Estimate] = {key: p.estimate() for key, p in percentiles.items()}
     deviations: dict[Key, Array] = {k: p.deviations() for k, p in percentiles.items() if keep_drops}
+    cap = max_rate or np.inf
+    for key, found in estimates.items():
+        estimates[key] = Estimate(*np.minimum(found, cap).tolist())
+        if keep_drops and found.low >= cap:  # it is surely at the cap
+            deviations[key] = np.zeros(rate.drops)
     # An SIR of 0, as the lemmas give for N ≤ K + K′, has no level in dB.
     means = {"sum_rate": (with_load if with_load.drops else rate, per_cell)}
     means |= {"mean_sir_db": (level, np.nan if silent else 1)}
@@ -229,7 +245,7 @@ def _load_error(chunk: Chunk, rate: Ratio, samples: int, cells: int) -> Array:
     The sum rate is the mean rate times the mean users per cell. Where those vary between drops,
     this is the second factor's relative error (the delta method), in the unit of the rates' sums.
     """
-    return np.outer(rate.total, chunk.totals[0] / samples - chunk.cells / cells)
+    return np.outer(rate.total, chunk.users / samples - chunk.cells / cells)
 
 
 class _Histogram:

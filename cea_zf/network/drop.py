@@ -77,6 +77,7 @@ class Drop(ABC):
 
     unit_gain: the unit of all gains, which keeps them within single precision.
     reported: [B], the cells whose users count. area_km2: [B], from which each draws its users.
+    flags: what else `details` tells of each user, by its column, [U].
     """
 
     B: int
@@ -88,10 +89,25 @@ class Drop(ABC):
 
     def __init__(self, point: Point, streams: Streams) -> None:
         self.K, self.streams = point.K, streams
+        self.flags: dict[str, Array] = {}
 
     @property
     def U(self) -> int:
         return self.B * self.K
+
+    @property
+    def whole(self) -> "Drop":
+        """The same with every base station active."""
+        return self
+
+    @cached_property
+    def whole_cells(self) -> Array:
+        """Each base station's number in `whole`, [B]."""
+        return np.arange(self.B)
+
+    @cached_property
+    def whole_users(self) -> Array:
+        return users_of(self.whole_cells, self.K).ravel()
 
     @cached_property
     def numbers(self) -> Array:
@@ -157,6 +173,14 @@ class Drop(ABC):
         for view in self.views():
             total[view.users] += view.gain_without(view.own).sum(axis=0)
         return total
+
+    def neighbour_gain(self) -> Array:
+        """β from the strongest other base station, [U]."""
+        strongest = np.zeros(self.U)
+        for view in self.views():
+            others = view.gain_without(view.own).max(axis=0)
+            strongest[view.users] = np.maximum(strongest[view.users], others)
+        return strongest
 
     def view(self, cells: Array, around: Array | slice = EVERYBODY) -> View:
         if isinstance(around, slice):

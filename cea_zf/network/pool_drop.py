@@ -9,7 +9,7 @@ from cea_zf.base.streams import Streams, Use
 from cea_zf.errors import InputError
 from cea_zf.keys.point import Point
 from cea_zf.network.colouring import least_coupled
-from cea_zf.network.drop import Drop
+from cea_zf.network.drop import EVERYBODY, Drop
 from cea_zf.network.pool import RANGE_DB, UserPool
 from cea_zf.network.users import with_gains
 
@@ -46,12 +46,14 @@ class PoolDrop(Drop):
         self.reported, self.area_km2 = np.ones(self.B, bool), sizes[self.numbers] / self.served
         self.users = with_gains(gain, self.K, np.full((self.U, 2), np.nan), self.area_km2)
 
-    def fading(self, cell: int, realisation: int) -> Array:
-        """H/√β from a base station to every slot [U, N], and 0 where β is."""
+    def fading(self, cell: int, realisation: int, slots: Array | slice = EVERYBODY) -> Array:
+        """H/√β from a base station to these slots [n, N], and 0 where β is."""
         if realisation >= len(self._snapshots):
             raise InputError(f"{self.pool.name} has fewer snapshots than fades. Lower fades.")
-        snapshot, gain = self._snapshots[realisation], self.gains(np.array([cell]))[0]
-        H = self.pool.values[self._network, self.numbers[cell], self.chosen, snapshot, : self._N]
+        snapshot, gain = self._snapshots[realisation], self.gains(np.array([cell]), slots)[0]
+        H = self.pool.values[
+            self._network, self.numbers[cell], self.chosen[slots], snapshot, : self._N
+        ]
         power = np.where(gain > 0, gain.astype(float) * self._median, np.inf)
         return np.asarray(H.astype(np.complex64, copy=False) / np.sqrt(power)[:, None])
 

@@ -52,6 +52,7 @@ class ScenarioDrop(Drop):
         self._boresight = (np.radians([0, 120, 240]) + 2 * np.pi * turn).astype(np.float32)
         self._site_phase = to_phase(network.cells.stations, network.period)
         self._rng = streams(Use.USERS)
+        self.flags = {name: np.empty(self.U, bool) for name in ("indoor", "los")}
         gain, position, area = self._fill_sectors()
         self.users = with_gains(gain, self.K, position, area)
         self.area_km2 = area * network.unit_km**2
@@ -82,7 +83,7 @@ class ScenarioDrop(Drop):
             placement = tr38901.draw_placement(
                 size, self._indoor_share, self._o2i, self._f, self._rng, self._point.release
             )
-            links, allowed = self._links(positions, sites, placement)
+            links, allowed, is_los = self._links(positions, sites, placement)
             best = links[0].reshape(size, -1).argmax(axis=1)
             choice = SECTORS * sites[np.arange(size), best // SECTORS] + best % SECTORS
             # A sector's area is estimated only while the stream covers all that it could serve.
@@ -103,15 +104,17 @@ class ScenarioDrop(Drop):
                 sector = choice[part][stays]
                 place = sector * K + count[sector] + turns(sector)
                 gain[:, place] = np.exp((whole[stays].T - _UNIT_DB) * float(np.log(10) / 10))
-                position[place] = positions[part][stays]
+                position[place] = positions[kept := part[stays]]
+                self.flags["indoor"][place] = placement.indoors[kept, 0]
+                self.flags["los"][place] = is_los[kept, best[kept] // SECTORS]
                 self._keep(place, [values[stays] for values in every[1:]])
                 count += np.bincount(sector, minlength=B)
         return np.maximum(gain, 1e-18, out=gain), position, choosers / density
 
     def _links(
         self, positions: Array, sites: Array, placement: tr38901.UserPlacement
-    ) -> tuple[SiteLinks, Array]:
-        """To each user's sites [n, s], and who is far enough from all of them [n]."""
+    ) -> tuple[SiteLinks, Array, Array]:
+        """To each user's sites [n, s]; who is far enough from all of them [n]; which are in LOS."""
         phase, period = to_phase(positions, self.network.period), self.network.period
         east, north = offsets(self._site_phase[:, sites], phase[:, :, None], period)
         distance = np.sqrt(east * east + north * north) * float(1000 * self.network.unit_km) + 1e-3
@@ -120,9 +123,8 @@ class ScenarioDrop(Drop):
         below = np.arctan((self._scenario.height - placement.height) / distance)
         azimuth = np.arctan2(north, east)[:, :, None] - self._boresight[sites]
         allowed = (distance - depth).min(axis=1) >= self._scenario.closest
-        return self._at_antennas(
-            tr38901.Paths(distance, below, azimuth, *drawn), placement
-        ), allowed
+        paths = tr38901.Paths(distance, below, azimuth, *drawn)
+        return self._at_antennas(paths, placement), allowed, paths.is_los
 
     def _at_antennas(self, paths: tr38901.Paths, placement: tr38901.UserPlacement) -> SiteLinks:
         """The gains in each user's own direction.

@@ -1,5 +1,6 @@
 """Exactly K users for every base station."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,13 +30,15 @@ class Users:
 
 def with_gains(gain: Array, K: int, position: Array, area: Array) -> Users:
     """The users of a matrix of gains [B, B·K]."""
-    second, interference_scale = (
-        np.empty(len(position), np.intp),
-        np.empty(len(position), np.float32),
-    )
-    for start in range(0, len(position), 512):
+    return Users(position, *ranked(lambda users: gain[:, users], len(position), K), area, gain)
+
+
+def ranked(gains: Callable[[slice], Array], U: int, K: int) -> tuple[Array, Array]:
+    """`second` and `interference_scale`, from the gains [B, n] of a few users at a time."""
+    second, interference_scale = np.empty(U, np.intp), np.empty(U, np.float32)
+    for start in range(0, U, 512):
         chosen = slice(start, start + 512)
-        part = gain[:, chosen].T.copy()
+        part = gains(chosen).T.copy()
         place = np.arange(len(part))
         part[place, (start + place) // K] = -1
         second[chosen] = second_best = part.argmax(axis=1)
@@ -43,7 +46,7 @@ def with_gains(gain: Array, K: int, position: Array, area: Array) -> Users:
         second[chosen][best <= 0] = -1
         third = np.maximum(part[place, part.argmax(axis=1)], best * 1e-8)
         interference_scale[chosen] = np.where(best > 0, third, 1)
-    return Users(position, second, interference_scale, area, gain)
+    return second, interference_scale
 
 
 def nearest_users(network: Network, K: int, alpha: float, rng: np.random.Generator) -> Users:

@@ -11,6 +11,7 @@ from cea_zf.channels.choice import channel_model
 from cea_zf.keys.point import Point
 from cea_zf.network.budget import users_power
 from cea_zf.network.drop import Drop, View
+from cea_zf.phy.aging import correlation
 from cea_zf.phy.network_state import NetworkRule
 from cea_zf.phy.pilot_plans import PILOT_PLANS
 
@@ -21,6 +22,7 @@ class Csi(ABC):
     pilot: [U]. Users with the same number here have the same estimate x̂.
     pilots: how many such numbers there are.
     multi_cell_users: how many users a multi-cell precoder knows.
+    rho2: ρ², the share of each channel's power that has not changed since its pilot was sent.
     """
 
     shares_estimates = False
@@ -28,7 +30,7 @@ class Csi(ABC):
     def __init__(self, point: Point, drop: Drop) -> None:
         self.point, self.drop = point, drop
         self.pilot: Array = np.arange(drop.U)
-        self.pilots = drop.U
+        self.pilots, self.rho2 = drop.U, correlation(point) ** 2
         self.multi_cell_users = min(point.F * drop.K, drop.U)
         # Pilots are free of noise unless the users' power is given.
         is_noisy = point.user_power_dbm is not None
@@ -36,12 +38,25 @@ class Csi(ABC):
         self._thermal = is_noisy * drop.K * noise / (users_power(point) * pilot_symbols(point))
 
     @abstractmethod
+    def fresh_tau2(self, view: View, users: Array) -> Array:
+        """The error variance at the time of the pilots, for each base station's users [b, n]."""
+
     def tau2(self, view: View, users: Array) -> Array:
-        """The error variance for each base station's list of users [b, n]."""
+        """The same when the estimates are used."""
+        return self.aged(self.fresh_tau2(view, users))
+
+    def aged(self, tau2: Array) -> Array:
+        """1 - τ² becomes ρ²(1 - τ²)."""
+        if self.rho2 == 1:
+            return tau2
+        return np.asarray(np.minimum(1 - self.rho2 + self.rho2 * tau2, 1 - 1e-15))
 
     def estimate(self, view: View, users: Array, fading: Array, rng: np.random.Generator) -> Array:
-        """One base station's x̂ [m, N] of `users` [1, m], from the true fading [U, N]."""
-        tau2 = self.tau2(view, users).T
+        """One base station's x̂ [m, N] of `users` [1, m], if they share no estimates.
+
+        fading: [U, N], as their pilots met it.
+        """
+        tau2 = self.fresh_tau2(view, users).T
         noise = complex_normal(rng, users.shape[1], fading.shape[1])
         return np.asarray(np.sqrt(1 - tau2) * fading[users[0]] + np.sqrt(tau2) * noise)
 
@@ -56,7 +71,7 @@ class Csi(ABC):
         return values
 
     def total(self, view: View) -> Array:
-        """All that is received on each pilot, [b, pilots]. A user has 1 - τ² = β/total."""
+        """All that is received on each pilot, [b, pilots]. A user has 1 - τ² = ρ²β/total."""
         return self.per_pilot(view.gain) + self.noise(view)
 
     def noise(self, view: View) -> Array:
@@ -67,9 +82,10 @@ class Csi(ABC):
 class Reuse(Csi):
     """The paper's model: τ² = 1/(1 + β/I_p), with I_p the mean pilot interference."""
 
-    def tau2(self, view: View, users: Array) -> Array:
+    def fresh_tau2(self, view: View, users: Array) -> Array:
         alpha = self.point.path_exponent
         contamination = self.drop.mean_shadowing * mean_pilot_interference(alpha, self.point.F)
+        contamination *= self.point.activity
         return 1 / (1 + view.gain_to(users) / (contamination + self._thermal))
 
 
@@ -81,7 +97,7 @@ def mean_pilot_interference(alpha: float, F: int) -> float:
 class Fixed(Csi):
     """One τ² for a base station's own users, and another for everybody else."""
 
-    def tau2(self, view: View, users: Array) -> Array:
+    def fresh_tau2(self, view: View, users: Array) -> Array:
         return np.where(_is_own(view, users), *fixed_errors(self.point))
 
 
@@ -122,7 +138,7 @@ class SharedPilots(Csi):
         point, drop = self.point, self.drop
         assert point.pilot_plan is not None
         B, K, c = drop.B, drop.K, point.centre_users
-        group = PILOT_PLANS[point.pilot_plan](point, drop)[:, None]
+        group = PILOT_PLANS[point.pilot_plan](point, drop.whole)[drop.whole_cells, None]
         self._members, self._centre = np.arange(point.F)[:, None] == group.T, c
         self._by_kind: Array | slice = slice(None)
         if c:
@@ -132,7 +148,7 @@ class SharedPilots(Csi):
         place = np.arange(K)
         self.pilot[self._by_kind] = (place + (place >= c) * group * (K - c)).ravel()
 
-    def tau2(self, view: View, users: Array) -> Array:
+    def fresh_tau2(self, view: View, users: Array) -> Array:
         pilot, gain = self.pilot[users], view.gain_to(users)
         foreign, own = (np.take_along_axis(sums, pilot, axis=1) for sums in self._received(view))
         rest = np.where(_is_own(view, users), foreign, np.maximum(foreign - gain, 0) + own)
@@ -154,10 +170,6 @@ class SharedPilots(Csi):
             self._last = view, foreign, own
         return self._last[1:]
 
-    def estimate(self, view: View, users: Array, fading: Array, rng: np.random.Generator) -> Array:
-        unit_variance = self.received_pilots(view, fading, rng) / np.sqrt(self.total(view).T)
-        return np.asarray(unit_variance[self.pilot[users[0]]])
-
     def per_pilot(self, values: Array) -> Array:
         values = values[:, self._by_kind].reshape(len(values), self.drop.B, self.drop.K)
         centre, edge = values[:, :, : self._centre], values[:, :, self._centre :]
@@ -176,7 +188,10 @@ class AssignedPilots(SharedPilots):
         super().__init__(point, drop)
 
     def _assign_pilots(self) -> None:
-        self.pilot, U = self._plan.pilots(self.point, self.drop), self.drop.U
+        self.pilot, U = (
+            self._plan.pilots(self.point, self.drop.whole)[self.drop.whole_users],
+            self.drop.U,
+        )
         self._senders = csr_array(
             (np.ones(U, np.float32), (self.pilot, np.arange(U))), (self.pilots, U)
         )

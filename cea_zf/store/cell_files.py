@@ -14,6 +14,7 @@ import pandas as pd
 from cea_zf.base.arrays import Array
 from cea_zf.base.files import write_whole
 from cea_zf.base.groups import grouped
+from cea_zf.config.schema import Config
 from cea_zf.keys.point import KEYS, Point, declared, public_name, varying_keys
 from cea_zf.network.cells import clipped
 from cea_zf.sites.systems import Plane
@@ -32,7 +33,7 @@ _NOT_KEPT = re.compile(
 log = logging.getLogger(__name__)
 
 
-def write_cells(folder: Folder, baseline: str | None) -> list[Path]:
+def write_cells(folder: Folder, config: Config) -> list[Path]:
     """Nothing for a run without sites, and no polygons for sites with no place on the Earth."""
     manifest = folder.stored
     points = [point for point in folder.tables if point.layout == "sites"]
@@ -47,7 +48,15 @@ def write_cells(folder: Folder, baseline: str | None) -> list[Path]:
     else:
         head[["x", "y"]] = plane.own(sites).round(6)
     head["area_km2"] = _short(network.cells.area[cells] * network.unit_km**2)
-    parts = _settings(folder, points, baseline or default_baseline(points), len(cells))
+    if config.max_rate:
+        head["max_rate"] = config.max_rate
+    parts = _settings(
+        folder,
+        points,
+        config.plot.baseline or default_baseline(points),
+        config.max_rate,
+        len(cells),
+    )
     table = pd.concat([pd.concat([head, part], axis=1) for part in parts], ignore_index=True)
     files = {".csv": _csv(table)}
     if plane.crs:
@@ -66,10 +75,10 @@ def _short(values: Array) -> Array:
 
 
 def _settings(
-    folder: Folder, points: Sequence[Point], baseline: str, sites: int
+    folder: Folder, points: Sequence[Point], baseline: str, max_rate: float | None, sites: int
 ) -> Iterator[pd.DataFrame]:
     """For each setting, the swept keys and then each precoder's columns."""
-    pairs, tables = baselines(points, baseline), folder.tables
+    pairs = baselines(points, baseline)
     swept = [key for key in varying_keys(points) if key != "precoder" and key in KEYS]
     for same in grouped(points, lambda point: replace(point, precoder="", params=())):
         columns = {key: [same[0][key]] * sites for key in swept}
@@ -78,7 +87,7 @@ def _settings(
             name = "_".join(
                 [point.precoder, *(f"{public_name(k)}_{declared(k).text(point[k])}" for k in taken)]
             )
-            rates = cell_rates(tables, point, pairs.get(point), sites)
+            rates = cell_rates(folder, point, pairs.get(point), max_rate)
             columns |= {f"{name}_{c}": _short(rates[c].to_numpy()).tolist() for c in rates}
         yield pd.DataFrame(columns)
 

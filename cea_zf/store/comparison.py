@@ -4,6 +4,7 @@ import functools
 import logging
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,21 +15,23 @@ from cea_zf.base.labels import counted
 from cea_zf.base.text import listing
 from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
+from cea_zf.keys.columns import FLAGS, Columns
 from cea_zf.keys.declare import Between
 from cea_zf.keys.point import KEYS, Point, declared, public_name, varying_keys
 from cea_zf.metrics.best import Candidates, compare_best
 from cea_zf.metrics.estimates import Estimate, Key, Measurement
+from cea_zf.metrics.quantities import POPULATIONS
 from cea_zf.phy.joint import MOST_NU
 from cea_zf.store.folder import Folder
-from cea_zf.store.measure import drops_of, measure
+from cea_zf.store.groups import check_column, groups_of, shares
+from cea_zf.store.measure import Group, drops_of, measure
 from cea_zf.store.pairing import Baseline, Pair, pairs
 from cea_zf.store.reliability import warn_of_thin_tails
 from cea_zf.store.summary import entries, percentiles
-from cea_zf.store.summary_file import key_types, typed_frame
+from cea_zf.store.summary_file import key_types, typed_frame, with_cap
+from cea_zf.store.tables import TableFile
 
 NAME = "comparison.csv"
-_RESULTS = dict.fromkeys(("population", "metric"), "object") | {"theta_db": "float64"}
-_RESULTS |= {f + end: "float64" for f in ("difference", "ratio") for end in ("", "_low", "_high")}
 log = logging.getLogger(__name__)
 
 
@@ -38,49 +41,91 @@ def baseline_column(key: str) -> str:
 
 
 def compare(
-    folder: Folder, config: Config, baseline: Baseline, only: Collection[Point]
+    folder: Folder,
+    config: Config,
+    baseline: Baseline,
+    only: Collection[Point],
+    by: str | None = None,
 ) -> pd.DataFrame:
     """A row per point, population, metric and θ. With `best`, the point is the best of its side.
 
     Only the points in `only` count, but a baseline at other values may be any stored point.
+    by: a column of `details`. There are then such rows for each group of users.
     """
     tables, columns = folder.tables, folder.stored.columns
     points = [point for point in tables if point in only]
-    shared = _shared_drops(
-        folder, pairs(points, list(tables) if baseline.fixed else points, baseline), baseline
-    )
+    wanted = pairs(points, list(tables) if baseline.fixed else points, baseline)
+    if by:
+        check_column(folder, by, [point for pair in wanted for point in pair.ours + pair.theirs])
+    shared = _shared_drops(folder, wanted, baseline)
 
-    def measured(side: Sequence[Point], drops: Array) -> dict[Point, Measurement]:
-        options = config.theta_db, percentiles(config)
-        return {p: measure(tables[p], *options, drops=drops, keep_drops=True) for p in side}
+    def measured(
+        side: Sequence[Point], drops: Array, group: Group | None
+    ) -> dict[Point, Measurement]:
+        options: dict[str, Any] = {"drops": drops, "max_rate": config.max_rate, "group": group}
+        levels = config.theta_db, percentiles(config)
+        return {p: measure(tables[p], *levels, keep_drops=True, **options) for p in side}
 
-    rows, found, at_end = {}, dict[Point, Measurement](), dict[str, None]()
+    rows: dict[Point, list[tuple[object, ...]]] = {pair.ours[0]: [] for pair, _ in shared}
+    found, at_end = dict[Point, Measurement](), dict[str, None]()
     shown = config.plot.metrics or ["rate95", "sum_rate"]
     for same in grouped(shared, lambda item: (item[0].theirs[0], item[1].tobytes())):
-        theirs = measured(same[0][0].theirs, drops := same[0][1])
-        for pair, _ in same:
-            ours = measured(pair.ours, drops)
-            found |= {point: replace(one, deviations={}) for point, one in ours.items()}
-            rows[pair.ours[0]] = own_rows = list[tuple[object, ...]]()
-            for point, base, labels, estimates in _results(config, ours, theirs):
-                name, values = (
-                    baseline.text(base.precoder),
-                    dict(zip(columns.keys, columns.cells(base), strict=True)),
-                )
-                chosen = (values[key] for key in baseline.best)
-                own_rows.append((*columns.cells(point), name, *chosen, *labels, *estimates))
-                if labels[0] == config.plot.population and labels[1] in shown:
-                    for best, side in ((point, ours), (base, theirs)):
-                        at_end |= dict.fromkeys(_ends(best, side, baseline.best, labels[1]))
+        bases, drops = same[0][0].theirs, same[0][1]
+        everybody = [tables[point] for pair, _ in same for point in pair.ours]
+        for group, name, by_population in _groups(by, [tables[p] for p in bases], everybody):
+            theirs = measured(bases, drops, group)
+            for pair, _ in same:
+                ours = measured(pair.ours, drops, group)
+                found |= {p: replace(one, deviations={}) for p, one in ours.items() if not group}
+                for point, base, labels, estimates in _results(config, ours, theirs):
+                    values = dict(zip(columns.keys, columns.cells(base), strict=True))
+                    other = baseline.text(base.precoder), *(values[key] for key in baseline.best)
+                    more = by_population[labels[0]]
+                    row = (*columns.cells(point), *name, *other, *labels, *more, *estimates)
+                    rows[pair.ours[0]].append(row)
+                    if labels[0] == config.plot.population and labels[1] in shown:
+                        for best, side in ((point, ours), (base, theirs)):
+                            at_end |= dict.fromkeys(_ends(best, side, baseline.best, labels[1]))
     warn_of_thin_tails(folder, found)
     if at_end:
         log.warning(
             "the best value lies at the end of the sweep for %s. A wider sweep may find a better.",
             listing(at_end, 6),
         )
-    types = key_types(columns)
-    types |= {"baseline": "object"} | {baseline_column(key): types[key] for key in baseline.best}
-    return typed_frame([row for pair, _ in shared for row in rows[pair.ours[0]]], types | _RESULTS)
+    table = typed_frame(
+        [row for own in rows.values() for row in own], _types(columns, baseline, by)
+    )
+    return with_cap(table, config.max_rate, before="difference")
+
+
+def _types(columns: Columns, baseline: Baseline, by: str | None) -> dict[str, str]:
+    """The table's columns."""
+    keys = key_types(columns)
+    group = {by: "bool" if by in FLAGS else "float64"} if by else {}
+    other = {"baseline": "object"} | {baseline_column(key): keys[key] for key in baseline.best}
+    more = ["share", *[f"{by}_from", f"{by}_to"] * (by not in FLAGS)] if by else []
+    numbers = [form + end for form in ("difference", "ratio") for end in ("", "_low", "_high")]
+    labels = dict.fromkeys(("population", "metric"), "object")
+    return keys | group | other | labels | dict.fromkeys(["theta_db", *more, *numbers], "float64")
+
+
+def _groups(
+    by: str | None, bases: Sequence[Sequence[TableFile]], others: Sequence[Sequence[TableFile]]
+) -> Iterator[tuple[Group | None, tuple[object, ...], dict[str, tuple[float, ...]]]]:
+    """Each group that has users in all these tables, its value, and its share and ends.
+
+    The fifths and the shares are those of the baseline's users. Without `by`, all are one group.
+    """
+    if not by:
+        yield None, (), dict.fromkeys(POPULATIONS, ())
+        return
+    groups = groups_of(by, bases[:1], 5)
+    found = np.array([shares(files, groups) for files in (*bases, *others)])
+    ends = [groups.span[0], *groups.edges.tolist(), groups.span[1]]
+    for i in np.flatnonzero(found.all(axis=(0, 1))).tolist():
+        limits = () if by in FLAGS else ends[i : i + 2]
+        more = {name: (found[0, j, i], *limits) for j, name in enumerate(POPULATIONS)}
+        yield (groups, i), (groups.middles[i].item(),), more
 
 
 def _shared_drops(

@@ -10,10 +10,10 @@ import pyarrow.parquet as pq
 
 from cea_zf.base.arrays import Array
 from cea_zf.engines.models import Sample, Setup
-from cea_zf.keys.columns import DETAILS, Columns
+from cea_zf.keys.columns import FLAGS, Columns
 from cea_zf.keys.point import KEYS, Point, declared, public_name
 
-BYTES_PER_ROW, BYTES_PER_DETAILS, BYTES_PER_FILE = 6, 22, 3000
+BYTES_PER_ROW, BYTES_PER_DETAILS, BYTES_PER_FILE = 6, 26, 3000
 NULLED, EDGE_RATES = "ceazf.nulled", "ceazf.edge_rates"
 
 # Text is given to the writer as a dictionary, and read back as plain text.
@@ -32,8 +32,11 @@ def _schema(columns: Columns) -> pa.Schema:
         pa.field(public_name(n), _TYPES[columns.type(n)], declared(n).nullable)
         for n in columns.keys
     ]
-    details = [pa.field(name, pa.float32(), nullable=False) for name in DETAILS]
-    return pa.schema(keys + _RESULTS + details * columns.details)
+    details = [
+        pa.field(n, pa.bool_() if n in FLAGS else pa.float32(), n in FLAGS)
+        for n in columns.per_user
+    ]
+    return pa.schema(keys + _RESULTS + details)
 
 
 def encoded(
@@ -103,7 +106,12 @@ def _file(
     schema, rows = _schema(columns), len(results["sir"])
     cells = zip(map(public_name, columns.keys), columns.cells(point), strict=True)
     keys = {name: _constant(schema.field(name).type, value, rows) for name, value in cells}
-    arrays = {name: _array(values) for name, values in results.items()}
+    arrays = {
+        field.name: _array(results[field.name])
+        if field.name in results
+        else pa.nulls(rows, field.type)
+        for field in list(schema)[len(keys) :]
+    }
     sink = pa.BufferOutputStream()
     # Constant floats are faster to compress than to put in a dictionary; other constants are not.
     listed = [name for name, column in keys.items() if column.type != pa.float64()]

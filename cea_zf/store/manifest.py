@@ -123,7 +123,11 @@ def _format_of(columns: Columns) -> int:
     """Each format adds columns, whose points an earlier release would mix up."""
     if columns == Columns():
         return 1
-    return 2 if {*map(public_name, columns.keys)}.isdisjoint(LATER_NAMES) else 3
+    return (
+        2
+        if {*map(public_name, columns.keys), *columns.later_details}.isdisjoint(LATER_NAMES)
+        else 3
+    )
 
 
 def _spans(files: Iterable[TableFile]) -> Spans:

@@ -21,7 +21,7 @@ from cea_zf.phy.csi import data_share
 from cea_zf.store.folder import PARTS, Folder
 from cea_zf.store.measure import measure
 from cea_zf.store.reliability import warn_if_unreliable, warn_of_thin_tails
-from cea_zf.store.summary_file import NAME, keys_of, read_summary, summary_frame
+from cea_zf.store.summary_file import NAME, keys_of, read_summary, summary_frame, with_cap
 from cea_zf.theory.theorems import Analysis
 
 _MOST_THREADS = 2
@@ -44,7 +44,7 @@ def summarise(folder: Folder, config: Config | None = None) -> pd.DataFrame:
     columns, likely = folder.stored.columns, percentiles(config)
 
     def measured(point: Point) -> Measurement:
-        return measure(tables[point], config.theta_db, likely)
+        return measure(tables[point], config.theta_db, likely, max_rate=config.max_rate)
 
     # Threads will do, since Arrow and NumPy let go of the interpreter.
     threads = ThreadPoolExecutor(min(cores(), _MOST_THREADS))
@@ -55,7 +55,7 @@ def summarise(folder: Folder, config: Config | None = None) -> pd.DataFrame:
     warn_if_unreliable(folder)
     warn_of_thin_tails(folder, found)
     rows = [row for point, one in found.items() for row in _rows(point, columns, config, one)]
-    return summary_frame(rows, columns)
+    return with_cap(summary_frame(rows, columns), config.max_rate)
 
 
 def percentiles(config: Config) -> list[float]:
@@ -88,19 +88,21 @@ def theory_summary(config: Config) -> pd.DataFrame:
         raise InputError(
             f"{config.source}: the paper has no formula for any point, because of {keys[0]}. It "
             "covers the downlink of ceu_zf and cea_zf with native power, csi: reuse or fixed, and "
-            "layout: ppp without shadowing or noise."
+            "layout: ppp without shadowing, noise, aging or partial load."
         )
     if any(keys):
         log.info("The paper has no formula for %s.", counted(sum(map(bool, keys)), "point"))
     check_summary_fits(len(config.points), config)
     rows = [row for point in config.points for row in _rows(point, config.columns, config)]
-    return summary_frame(rows, config.columns)
+    return with_cap(summary_frame(rows, config.columns), config.max_rate)
 
 
 def _rows(
     point: Point, columns: Columns, config: Config, measured: Measurement | None = None
 ) -> Iterator[tuple[object, ...]]:
     theory = {} if point.departure else _theory(Analysis.of(point), config.theta_db)
+    if config.max_rate:  # the paper's rates have no cap
+        theory = {key: value for key, value in theory.items() if key[0] == "coverage"}
     keys, nothing = columns.cells(point), (None,) * 3
     sizes = (measured.drops, measured.samples, measured.capped) if measured else nothing
     for labels, source, factor in entries(point, config):

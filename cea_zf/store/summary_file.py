@@ -15,13 +15,14 @@ from cea_zf.base.arrays import Array
 from cea_zf.base.files import write_whole
 from cea_zf.base.labels import number_text
 from cea_zf.base.text import read_text
+from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import Columns
 from cea_zf.keys.point import FIRST_KEYS, KEYS, Point, keyword_name, public_name
 from cea_zf.metrics.quantities import metric_named
 from cea_zf.phy.csi import data_share
 
-NAME = "summary.csv"
+NAME, CAP = "summary.csv", "max_rate"
 _DTYPES = {str: "object", int: "Int64", float: "float64"}
 _RESULTS = (
     dict.fromkeys(("population", "metric"), "object")
@@ -97,7 +98,8 @@ def _differ_by_rounding(old: pd.DataFrame, new: pd.DataFrame) -> bool:
     half = ((new["ci_high"] - new["ci_low"]) / 2).fillna(0).to_numpy()
     same_cost = np.allclose(_net_shares(old), _net_shares(new), 1e-7, 0, equal_nan=True)
     return (
-        old[labels].equals(new[labels])
+        list(old) == list(new)
+        and old[labels].equals(new[labels])
         and same_cost
         and all(
             np.isclose(old[name], new[name], rtol=1e-6, atol=share * half, equal_nan=True).all()
@@ -112,7 +114,27 @@ def _net_shares(summary: pd.DataFrame) -> Array:
     return np.asarray(net.to_numpy() / gross.where(gross > 0).to_numpy()[: len(net)])
 
 
-def is_for(summary: pd.DataFrame, coherence_symbols: int | None) -> bool:
+def with_cap(
+    table: pd.DataFrame, max_rate: float | None, before: str | None = None
+) -> pd.DataFrame:
+    """A table whose rates are capped says so in a column, by default its last."""
+    if max_rate is not None:
+        if keyword_name(CAP) in table:
+            raise InputError(f"{CAP} is both a key and a plug-in's keyword. Rename the keyword.")
+        table.insert(list(table.columns).index(before) if before else table.shape[1], CAP, max_rate)
+    return table
+
+
+def cap_of(summary: pd.DataFrame) -> float | None:
+    return float(summary[CAP].iloc[0]) if CAP in summary.columns[len(keys_of(summary)) :] else None
+
+
+def is_for(summary: pd.DataFrame, config: Config) -> bool:
+    """Whether its rates have the config's cap and pilot overhead."""
+    return cap_of(summary) == config.max_rate and has_net_rates(summary, config.coherence_symbols)
+
+
+def has_net_rates(summary: pd.DataFrame, coherence_symbols: int | None) -> bool:
     """Whether it has net rates for this value, or none for None."""
     net = summary[summary["metric"] == "net_sum_rate"]
     if net.empty or coherence_symbols is None:
@@ -183,6 +205,9 @@ def read_summary(folder: Path, points: Collection[Point] = ()) -> pd.DataFrame:
         ]
         cells = [[read(row[i]) if row[i] else None for i, read in readers] for row in rows]
         summary = summary_frame(cells, columns)
+        if CAP in place:
+            (cap,) = {float(row[place[CAP]].replace(",", ".")) for row in rows}
+            summary[CAP] = cap
     except (ValueError, LookupError, TypeError, csv.Error):
         summary = summary_frame([], Columns())
     known = all(metric_named(str(name)) for name in summary["metric"].unique())

@@ -38,6 +38,14 @@ SETTINGS = {
     "correlated joint control": SPREAD
     | {"N": 8, "K": 2, "power_control": "joint", "power": 0.5, "snr_1km_db": 0}
     | {"precoder": ["rzf", "cea_rzf"]},
+    "old estimates": PILOTS
+    | UPLINK
+    | {"N": 48, "K": 3, "F": 2, "speed_kmh": 8, "power": 0.5, "pilot_plan": "random"}
+    | {"precoder": ["mrt", "cea_zf", "m_mmse"], "link": ["downlink", "uplink"], "cells": 40}
+    | {"activity": 0.6},
+    "old MMSE estimates": SPREAD
+    | PILOTS
+    | {"N": 8, "K": 2, "F": 2, "speed_kmh": 8, "power": 0.5, "precoder": "cea_rzf"},
     "correlated": SPREAD | {"N": 10, "K": 3, "F": 2, "power_control": "cell", "power": 0.7},
     "correlated uplink": SPREAD | PILOTS | UPLINK | {"N": 8, "K": 2, "F": 2, "power": 0.5},
     "exact angles": SPREAD | {"N": 10, "K": 3, "F": 2, "scattering": "exact", "power": 0.5},

@@ -216,6 +216,14 @@ CASES = {
             "s_mmse": [(0.27265, 0.0035), (13.391, 0.067)],
         },
     ),
+    "aging": (
+        {"K": 4, "N": 32, "F": 4, "cells": 25, "speed_kmh": 6, "power": 0.5} | RANDOM,
+        {"cea_zf": [(0.50358, 0.014), (9.6494, 0.053)]},
+    ),
+    "activity": (
+        {"K": 4, "N": 24, "F": 3, "activity": 0.4},
+        {"cea_zf": [(1.8852, 0.024), (18.396, 0.094)]},
+    ),
 }
 DROPS = {"paper": 40, "shadowing": 40, "ergodic": 30, "hardening": 15, "correlated": 50}
 DROPS |= {"correlated_pilots": 25, "uma": 60, "umi_uplink": 20, "clusters": 10, "joint": 40}

@@ -19,6 +19,7 @@ SETTINGS = {
     "shadowing": {"shadowing_db": 10, "power_control": "cell", "power": 0.7},
     "pilots": PILOTS | {"centre_share": 0.4, "power_control": "network", "power": 0.8},
     "joint": {"power_control": "joint", "power": 0.6, "cells": 9},
+    "partial load and old estimates": PILOTS | {"activity": 0.5, "speed_kmh": 5},
     "uplink": UPLINK,
     "uplink on pilots": UPLINK | PILOTS | {"pilot_plan": "random"},
     "hardening": {"fades": 50, "bound": "hardening", "cells": 4},

@@ -16,6 +16,8 @@ def test_estimates_have_unit_variance_and_the_stated_error(keys):
     everybody, rng, N = np.arange(drop.U)[None], np.random.default_rng(0), 40_000
     fading = complex_normal(rng, drop.U, N)
     estimate = csi.estimate(view, everybody, fading, rng)
+    if csi.shares_estimates:
+        estimate = (csi.received_pilots(view, fading, rng) / np.sqrt(csi.total(view).T))[csi.pilot]
     tolerance = LIMIT / np.sqrt(N)
     np.testing.assert_allclose((np.abs(estimate) ** 2).mean(axis=1), 1, atol=tolerance)
     correlation = (estimate * fading.conj()).mean(axis=1).real

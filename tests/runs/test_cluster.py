@@ -137,6 +137,7 @@ def test_plug_ins_and_channels_need_no_shared_disk_and_unfit_workers_are_named(
     cases = [{"layout": "campus"}, {"scenario": "umi", "cells": 4, "angular_spread_deg": 20}]
     cases += [{"scenario": "uma", "cells": 4, "fading": "clusters", "panel_rows": 2}]
     cases += [{"power_control": "fractional", "pilot_plan": "shuffled", "cells": 4}]
+    cases += [{"power_control": "joint", "power": 0.5, "activity": 0.5, "speed_kmh": 3, "cells": 9}]
     keys = {"N": 4, "K": 2, "fades": 2, "drops": 2, "cases": cases}
     for out, where in (("here", {"workers": 1}), ("there", {"scheduler": cluster.address})):
         cea_zf.run(keys, out=out, plugins=[campus, fractional, shuffled], **where)

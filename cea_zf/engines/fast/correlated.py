@@ -106,7 +106,7 @@ class CorrelatedStations:
         Z = toeplitz.matrices(lags)
         if self._mmse:
             user_power = self._known.gain[0] / self._view.gain_to(selection.users)[0]
-            Z = Z + self._mmse.errors.total(user_power)
+            Z = Z + self._mmse.errors(user_power)
         return np.asarray(Z)
 
     def _channels(self, streams: Streams) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ parallel that the Gram matrix loses too many digits.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -27,12 +28,22 @@ def zero_forcing(known: Knowledge) -> Array:
 def regularised(known: Knowledge) -> Array:
     """With Z = LLᴴ and X = G·L⁻ᴴ, the beams are L⁻ᴴ·Xᴴ(XXᴴ + I)⁻¹."""
     if known.load_matrix is None:
-        return beams.regularised(known)
+        return beams.regularised(known) if known.pilot is None else _by_pilots(known)
     Z = known.load_matrix + 1e-9 * known.load * np.eye(len(known.load_matrix))
     L = checked(*lapack.zpotrf(Z, lower=True))
     G = np.sqrt(known.gains * (1 - known.tau2))[:, None] * known.estimates
     V = _inverse_columns(blas.ztrsm(1, L, G, side=1, lower=True, trans_a=2), 1, known.K)
     return beams.regularised(known) if V is None else blas.ztrsm(1, L, V, lower=True, trans_a=2)
+
+
+def _by_pilots(known: Knowledge) -> Array:
+    """The users of a pilot have one estimate, so they enter GᴴG as one with their summed weight."""
+    assert known.pilot is not None
+    weight, K = known.gains * (1 - known.tau2), known.K
+    first = np.sort(np.unique(known.pilot, return_index=True)[1])
+    summed = np.bincount(known.pilot, weight)[known.pilot[first]]
+    merged = replace(known, estimates=known.estimates[first], gains=summed, tau2=0 * summed)
+    return np.asarray(beams.regularised(merged) * np.sqrt(weight[:K] / summed[:K]))
 
 
 def _inverse_columns(X: Array, ridge: float, K: int) -> Array | None:

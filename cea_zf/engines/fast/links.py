@@ -136,7 +136,11 @@ class Links:
     @cached_property
     def merged_coherent(self) -> Array:
         """`merged` times 1 - τ²: the part that lies along the estimate of the user's pilot."""
-        share = (1 / self.csi.total(self.view)).astype(np.float32).take(self.csi.pilot, axis=1)
+        share = (
+            (self.csi.rho2 / self.csi.total(self.view))
+            .astype(np.float32)
+            .take(self.csi.pilot, axis=1)
+        )
         share *= self.view.gain
         share *= self.merged
         return np.asarray(share)
@@ -150,11 +154,13 @@ class Links:
     @cached_property
     def pilot_shares(self) -> tuple[Array, Array]:
         """Each exact link's share of its pilot's received power [b, n], which is 1 - τ²; and the
-        share of the merged links and the noise in each estimate [b, m]. Neither is taken as a
-        difference from 1, which would round a tiny share away."""
+        share of the merged links, the noise and the aging in each estimate [b, m]. Neither is
+        taken as a difference from 1, which would round a tiny share away."""
         csi, view, total = self.csi, self.view, self.csi.total(self.view)
         rest = csi.per_pilot(view.gain_without(self.users).astype(float)) + csi.noise(view)
         return (
-            view.gain_to(self.users) / np.take_along_axis(total, csi.pilot[self.users], axis=1),
-            np.take_along_axis(rest / total, csi.pilot[self.first_users.users], axis=1),
+            view.gain_to(self.users)
+            * csi.rho2
+            / np.take_along_axis(total, csi.pilot[self.users], axis=1),
+            csi.aged(np.take_along_axis(rest / total, csi.pilot[self.first_users.users], axis=1)),
         )

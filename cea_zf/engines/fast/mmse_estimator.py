@@ -29,11 +29,12 @@ class MmseEstimator:
         binned = grid.binned(merged, slots[csi.pilot], len(pilots) + 1)[:-1]
         rest = grid.summed_lags(binned)
         rest[:, 0] += csi.noise(view)[0, pilots]
-        self._rest_root = np.linalg.cholesky(toeplitz.matrices(rest))
         members = slots[csi.pilot[users]] == np.arange(len(pilots))[:, None]
-        self._mixing = members * np.sqrt(gain[users])
+        self._mixing = members * np.sqrt(csi.rho2 * gain[users])
+        A, self._rho2 = gain[users, None] * own_lags, csi.rho2
+        # What the channels have lost since the pilots is independent of them, as noise is.
+        self._rest_root = np.linalg.cholesky(toeplitz.matrices(rest + (1 - csi.rho2) * members @ A))
         # Each pilot's first user is summed apart, since it could round the others away.
-        A = gain[users, None] * own_lags
         others = rest + (members & (np.arange(n) != first[:, None])) @ A
         self._factors = np.linalg.cholesky(toeplitz.matrices(others + A[first]))
         is_first = (first[self._slot] == np.arange(m))[:, None]
@@ -42,10 +43,16 @@ class MmseEstimator:
         for slot in range(len(pilots)):
             sharing = self._slot == slot
             sides[sharing] = self._solved(slot, sides[sharing].reshape(-1, N)).reshape(-1, 4, N)
-        self.errors = toeplitz.ParallelSums(A[:m], B, sides)
-        self.tau2 = np.clip(self.errors.traces() / (N * gain[users[:m]]), 0, 1 - 1e-14)
-        scale = np.sqrt(gain[users[:m]] * (1 - self.tau2))
+        self._fresh_errors, self._covariances = toeplitz.ParallelSums(A[:m], B, sides), A[:m]
+        fresh_tau2 = np.clip(self._fresh_errors.traces() / (N * gain[users[:m]]), 0, 1 - 1e-14)
+        scale = np.sqrt(gain[users[:m]] * (1 - fresh_tau2))
+        self.tau2 = csi.aged(fresh_tau2)
         self._filters = toeplitz.spectrum(A[:m]) / scale[:, None]
+
+    def errors(self, weights: Array) -> Array:
+        """Σ weight·C over the known users [N, N]. Aging makes each C ρ²·C + (1-ρ²)·β·R."""
+        lost = toeplitz.matrices((1 - self._rho2) * weights @ self._covariances)
+        return np.asarray(self._rho2 * self._fresh_errors.total(weights) + lost)
 
     def _solved(self, slot: int, rows: Array) -> Array:
         """Ψ⁻¹ times each row. LAPACK sees the factor transposed, and so solves with conj(Ψ)."""

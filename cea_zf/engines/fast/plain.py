@@ -3,6 +3,7 @@
 It serves every channel model that offers no shortcut, and every cell with fewer than K users.
 """
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -27,7 +28,8 @@ def transmit_plainly(view: View, accumulators: Sequence[Accumulator]) -> None:
         for same_fading in grouped(same_channel, lambda s: s.received.realisation):
             streams = same_fading[0].received.streams
             x = channel.vectors(cell, streams(Use.CHANNELS, cell), streams.realisation)
-            for same in grouped(same_fading, lambda s: s.received.beams_key):
+            by_csi = grouped(same_fading, lambda s: s.received.direction.csi)
+            for same in grouped(itertools.chain(*by_csi), lambda s: s.received.beams_key):
                 first = same[0].received
                 selection = first.precoder.known_set.select(view, first.direction)
                 for accumulator in same:

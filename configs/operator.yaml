@@ -1,0 +1,13 @@
+# Is nulling worth turning on? The gain over plain ZF with old estimates, partial load and 256-QAM
+# A 64-port macro network. Rates are net of the pilots, of which nulling wants more.
+scenario: uma
+fading: clusters
+precoder: [ceu_zf, cea_zf, cea_rzf, m_mmse]
+F: [3, 7]
+speed_kmh: [0, 3, 6, 10, 15]
+activity: [0.2, 0.5, 1]
+max_rate: 7.4
+coherence_symbols: 400
+details: true
+drops: 100
+plot: {x: speed_kmh, y: [net_rate95_gain, net_sum_rate_gain], panels: activity}
