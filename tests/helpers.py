@@ -16,7 +16,8 @@ from cea_zf.config.load import load_config
 from cea_zf.engines.models import Setup, simulate
 from cea_zf.engines.sharing import received_powers_of
 from cea_zf.engines.world import World
-from cea_zf.metrics.estimates import Chunk, measure_chunks
+from cea_zf.metrics.estimates import Chunk
+from cea_zf.metrics.measurement import measure_chunks
 from cea_zf.phy.precoders import BUILT_IN
 from cea_zf.plugins.catalogue import Catalogue
 

@@ -15,7 +15,8 @@ from cea_zf.config.values import choice
 from cea_zf.errors import InputError, InputTypeError
 from cea_zf.keys.point import recorded
 from cea_zf.plugins.catalogue import Catalogue, Given
-from cea_zf.runs.job import Inputs, Job, Options, plan_job, read_inputs
+from cea_zf.runs.inputs import Inputs, read_inputs
+from cea_zf.runs.job import Job, Options, plan_job
 from cea_zf.runs.resources import check_disk
 from cea_zf.runs.runner import execute
 from cea_zf.store.discard import Discard

@@ -1,11 +1,11 @@
 """The keys of a config other than the model's, with their readers and limits."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-from cea_zf.base.text import fold
+from cea_zf.config.file_keys import CHANNELS, SITES, read_channels, read_sites
 from cea_zf.config.readers import list_reader
 from cea_zf.config.schema import CDF_AXES, OF_THE_PAPER, PROFILE_AXES, UNSAFE_IN_NAME, PlotSpec
 from cea_zf.config.tree import Node
@@ -13,13 +13,13 @@ from cea_zf.config.values import (
     Reader,
     choice,
     decimal,
-    exact_text,
     flag,
     mapping,
     number,
     optional,
     read_each,
     reader,
+    section_schema,
     several,
     text,
 )
@@ -29,18 +29,11 @@ from cea_zf.keys.declare import Between
 from cea_zf.keys.point import MODEL_KEYS, THETA
 from cea_zf.metrics.quantities import METRICS, POPULATIONS, QUANTITIES, RATE, quantity
 from cea_zf.phy.precoders import PRECODERS
-from cea_zf.pools.spec import AXES, HOLDS, SIONNA, PoolSpec
-from cea_zf.sites.coordinates import KM_PER_UNIT
-from cea_zf.sites.spec import SiteSpec
-from cea_zf.sites.systems import system
 
 KINDS = ("curves", "cdf", "profile", "heatmap", "map", *OF_THE_PAPER)
 _KIND_HINTS = dict.fromkeys(("line", "lines", "bar", "scatter"), "That is curves.")
 _KIND_HINTS |= dict.fromkeys(("contour", "surface", "grid"), "For two swept keys, use heatmap.")
 _KIND_HINTS |= dict.fromkeys(("histogram", "ecdf", "ccdf", "pdf"), "For a distribution, use cdf.")
-_AXIS_HINTS = dict.fromkeys(("time", "subcarrier", "frequency", "symbol"), "That is snapshot.")
-_AXIS_HINTS |= dict.fromkeys(("bs", "tx", "cell", "sector", "base_station"), "That is station.")
-_AXIS_HINTS |= dict.fromkeys(("ue", "ut", "rx"), "That is user.") | {"batch": "That is network."}
 WIDTHS = {"column": 3.5, "page": 7.16}  # inches, of IEEE's journals
 # `--set` gives these their value as typed, with no YAML in it but quotes around all.
 TEXT_SETTINGS = {"name", "title", "plot.title", "sites", "sites.file", "sites.part", "sites.id"}
@@ -79,11 +72,6 @@ def _width(node: Node, key: str) -> float:
     return float(number(Between(2, 20))(node, key))
 
 
-def _section(readers: Mapping[str, Reader[Any]]) -> dict[str, Any]:
-    properties = {name: read.schema for name, read in readers.items()}
-    return {"type": "object", "properties": properties, "additionalProperties": False}
-
-
 _SWEPT = (*MODEL_KEYS, "theta_db")
 _PLOT: dict[str, Reader[Any]] = {
     "kind": choice(KINDS, hints=_KIND_HINTS),
@@ -100,118 +88,11 @@ _PLOT: dict[str, Reader[Any]] = {
 }
 
 
-@reader(anyOf=[_section(_PLOT), {"type": "null"}])
+@reader(anyOf=[section_schema(_PLOT), {"type": "null"}])
 def _plot(node: Node, key: str) -> PlotSpec:
     if node.value is None:
         return PlotSpec()
     return PlotSpec(**read_each(mapping(node, key, _PLOT), _PLOT))
-
-
-@reader(type="object")
-def _where(node: Node, key: str) -> dict[str, tuple[str, ...]]:
-    if not isinstance(node.value, tuple):
-        node.fail("where must name a column and its value, as in {operator: Orange}.")
-    where = {text(column, key): several(text)(value, key) for column, value in node.value}
-    if len({fold(column) for column in where}) < len(node.value):
-        node.fail("where names a column twice. Name it once, with a list of values.")
-    return where
-
-
-@reader(type="array", items={"type": "number"}, minItems=2, maxItems=2)
-def _centre(node: Node, key: str) -> tuple[float, float]:
-    if not isinstance(node.value, list) or len(node.value) != 2:
-        node.fail("centre must be [LAT, LON], with decimal points, as in [48.86, 2.35].")
-    first, second = (number(Between(-1e9, 1e9))(item, key) for item in node.value)
-    return first, second
-
-
-@reader(type="object")
-def _columns(node: Node, key: str) -> dict[str, tuple[str, ...]]:
-    roles = ("lat", "lon", "latitude", "longitude", "lat_lon", "lon_lat", "x", "y")
-    short = {"latitude": "lat", "longitude": "lon"}
-    nodes = mapping(node, key, roles)
-    columns = {short.get(role, role): several(text)(names, role) for role, names in nodes.items()}
-    if sorted(columns) not in (["lat", "lon"], ["x", "y"], ["lat_lon"], ["lon_lat"]):
-        node.fail("columns must name lat and lon, or x and y, or one of lat_lon and lon_lat.")
-    return columns
-
-
-@reader(type="string")
-def _encoding(node: Node, key: str) -> str:
-    name = text(node, key)
-    try:
-        "a".encode(name)
-    except (LookupError, ValueError):
-        node.fail(f"encoding {node.shown()} is unknown. Examples are cp1250 and shift_jis.")
-    return name
-
-
-@reader(type=["string", "integer"])
-def _crs(node: Node, key: str) -> str:
-    if system(name := text(node, key)) is None:
-        node.fail(f"crs {node.shown()} is no known system. Give its code, as in EPSG:27700.")
-    return name
-
-
-_SITES: dict[str, Reader[Any]] = {
-    "file": exact_text,
-    "where": _where,
-    "centre": _centre,
-    "radius_km": number(Between(0, 2000, open="low")),
-    "merge_m": number(Between(0, 5000)),
-    "columns": _columns,
-    "unit": choice(KM_PER_UNIT),
-    "decimal": choice(("point", "comma")),
-    "encoding": _encoding,
-    "crs": _crs,
-    "part": text,
-    "id": text,
-}
-
-
-@reader(anyOf=[{"type": "string"}, _section(_SITES)])
-def _sites(node: Node, key: str) -> SiteSpec:
-    if isinstance(node.value, str):
-        return SiteSpec(file=exact_text(node, key))
-    given = read_each(mapping(node, key, _SITES), _SITES)
-    if "file" not in given:
-        node.fail("sites needs a file, as in {file: masts.csv}.")
-    if "centre" in given and "radius_km" not in given:
-        node.fail("sites has a centre but no radius_km. Add one.")
-    return SiteSpec(**given)
-
-
-@reader(anyOf=[{"const": SIONNA}, {"type": "array", "items": {"enum": list(AXES)}}])
-def _axes(node: Node, key: str) -> tuple[str, ...]:
-    if isinstance(node.value, list):
-        return tuple(choice(AXES, hints=_AXIS_HINTS)(item, "an axis") for item in node.value)
-    hint = " Or list the axes in brackets, as in [station, user, antenna]."
-    return (choice([SIONNA], hint)(node, key),)
-
-
-@reader(**several(text).schema)
-def _variable(node: Node, key: str) -> tuple[str, ...]:
-    if len(names := several(text)(node, key)) > 2:
-        node.fail("variable takes one name, or two for the real and the imaginary part.")
-    return names
-
-
-_CHANNELS: dict[str, Reader[Any]] = {
-    "file": several(exact_text),
-    "variable": _variable,
-    "axes": _axes,
-    "holds": choice(HOLDS),
-    "offset_db": number(Between(-300, 300)),
-    "min_gain_db": optional(number(Between(-400, 100))),
-}
-
-
-@reader(anyOf=[_CHANNELS["file"].schema, _section(_CHANNELS)])
-def _channels(node: Node, key: str) -> PoolSpec:
-    nodes = mapping(node, key, _CHANNELS) if isinstance(node.value, tuple) else {"file": node}
-    if "file" not in nodes:
-        node.fail("channels needs a file, as in {file: traced.npy, axes: sionna}.")
-    return PoolSpec(**read_each(nodes, _CHANNELS))
 
 
 @reader(**number(Between(0.001, 99.999)).schema)
@@ -245,9 +126,9 @@ OTHER_READERS: dict[str, Reader[Any]] = {
     "details": flag,
     "coherence_symbols": optional(number(Between(1, 10**9, whole=True))),
     "max_rate": optional(_max_rate),
-    "sites": optional(_sites),
-    "channels": optional(_channels),
+    "sites": optional(read_sites),
+    "channels": optional(read_channels),
     "plot": _plot,
 }
-SECTIONS = {"plot": _PLOT, "sites": _SITES, "channels": _CHANNELS}
+SECTIONS = {"plot": _PLOT, "sites": SITES, "channels": CHANNELS}
 ALL_KEYS = (*MODEL_KEYS, "params", "cases", *OTHER_READERS)

@@ -318,3 +318,9 @@ def known_key(name: Node, what: str, keys: Collection[str]) -> str:
 def read_each(nodes: Mapping[str, Node], readers: Mapping[str, Reader[Any]]) -> dict[str, Any]:
     """The values of those nodes that have a reader."""
     return {key: readers[key](node, key) for key, node in nodes.items() if key in readers}
+
+
+def section_schema(readers: Mapping[str, Reader[Any]]) -> dict[str, Any]:
+    """That of a mapping of these keys."""
+    properties = {name: read.schema for name, read in readers.items()}
+    return {"type": "object", "properties": properties, "additionalProperties": False}

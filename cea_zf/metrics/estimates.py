@@ -1,25 +1,22 @@
-"""One point's metrics with 95% intervals, in memory that does not grow with the drops.
+"""Estimates with 95% intervals, from sums over drops.
 
 Users of all drops are pooled, so every mean is a ratio of sums over drops. Drops are independent
-and their users are not, so a ratio's error comes from the spread of the per-drop sums. The
-interval of a percentile is Woodruff's: that of the CDF there, mapped back through the CDF.
+and their users are not, so a ratio's error comes from the spread of the per-drop sums.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import stdtrit
 
 from cea_zf.base.arrays import Array
-from cea_zf.metrics.quantities import POPULATIONS, likely_rate
 
 Key: TypeAlias = tuple[str, str, float | None]  # population, metric, θ in dB
 
 # A positive float's bits rise with its value. Their top 18 give bins at most 0.1% wide.
-_SHIFT = 13
+SHIFT = 13
 # Fewer drops than the first get no interval, and fewer than the second a warning.
 FEWEST_DROPS, ENOUGH_DROPS = 5, 20
 
@@ -86,7 +83,7 @@ class Chunk:
         if is_counted is not None:
             self.weights *= is_counted
         self.totals = np.add.reduceat(self.weights, self.starts, axis=1)
-        self.bins = (sir.view(np.int32) >> _SHIFT).astype(np.intp)
+        self.bins = (sir.view(np.int32) >> SHIFT).astype(np.intp)
 
     def sums(self, values: Array) -> Array:
         """The weighted sum of `values` [n] in each drop, [2, drops]."""
@@ -169,148 +166,3 @@ class Ratio:
         low, high = ((p + pull / 2 + sign * half) / (1 + pull) for sign in (-1, 1))
         ends = np.stack([p, np.clip(low, 0, p), np.clip(high, p, 1)], axis=1)
         return [Estimate(*row) for row in ends.tolist()]
-
-
-def measure_chunks(
-    chunks: Iterable[Chunk],
-    theta_db: Sequence[float],
-    likely: Sequence[float] = (95,),
-    keep_drops: bool = False,
-    max_rate: float | None = None,
-) -> Measurement:
-    """The metrics of one point's chunks, which must be iterable twice."""
-    rate, level, covered, nulled = (Ratio(keep_drops) for _ in range(4))
-    thetas = sorted(theta_db)
-    thresholds = np.array([10 ** (theta / 10) for theta in thetas])
-    histogram = _Histogram()
-    samples = cells = capped = silent = 0
-    lightest, heaviest = np.inf, 0.0  # of the drops' users per cell
-    for chunk in chunks:
-        sir = chunk.sir
-        rate.add(chunk.rate_sums(max_rate), chunk.totals)
-        level.add(chunk.sums(10 * np.log10(np.maximum(sir, 1e-45), dtype=float)), chunk.totals)
-        for above, total in chunk.reaching(thresholds):
-            covered.add(above, total)
-        if chunk.nulled is not None:
-            nulled.add(chunk.nulled * chunk.totals, chunk.totals)
-        histogram.add(chunk)
-        samples, capped = samples + len(sir), capped + chunk.capped
-        cells += int(chunk.cells.sum())
-        loads = chunk.users / chunk.cells
-        lightest, heaviest = min(lightest, loads.min()), max(heaviest, loads.max())
-        silent += len(sir) - int(np.count_nonzero(sir))
-    percentiles = {
-        (population, likely_rate(percent).name, None): _Percentile(
-            histogram, i, percent, keep_drops
-        )
-        for percent in likely
-        for i, population in enumerate(POPULATIONS)
-    }
-    per_cell, with_load = samples / cells, Ratio(keep_drops)
-    for chunk in chunks:
-        for percentile in percentiles.values():
-            percentile.add(chunk)
-        if lightest < heaviest:
-            with_load.add(
-                chunk.rate_sums(max_rate) + _load_error(chunk, rate, samples, cells), chunk.totals
-            )
-    estimates: dict[Key, Estimate] = {key: p.estimate() for key, p in percentiles.items()}
-    deviations: dict[Key, Array] = {k: p.deviations() for k, p in percentiles.items() if keep_drops}
-    cap = max_rate or np.inf
-    for key, found in estimates.items():
-        estimates[key] = Estimate(*np.minimum(found, cap).tolist())
-        if keep_drops and found.low >= cap:  # it is surely at the cap
-            deviations[key] = np.zeros(rate.drops)
-    # An SIR of 0, as the lemmas give for N ≤ K + K′, has no level in dB.
-    means = {"sum_rate": (with_load if with_load.drops else rate, per_cell)}
-    means |= {"mean_sir_db": (level, np.nan if silent else 1)}
-    means |= {"nulled": (nulled, 1)} if nulled.drops else {}
-    for i, population in enumerate(POPULATIONS):
-        keys = [(population, "coverage", theta) for theta in thetas]
-        estimates.update(zip(keys, covered.proportions(i, cells), strict=True))
-        if keep_drops:
-            deviations.update(zip(keys, covered.deviations(i).T, strict=True))
-        for name, (ratio, factor) in means.items():
-            estimates[population, name, None] = ratio.mean(i).scaled(factor)
-            if keep_drops:
-                deviations[population, name, None] = ratio.deviations(i) * factor
-    edge = percentiles.get((POPULATIONS[0], "rate95", None))
-    edge_drops = edge.below.effective_drops() if edge else np.nan
-    return Measurement(estimates, rate.drops, samples, capped / cells, deviations, edge_drops)
-
-
-def _load_error(chunk: Chunk, rate: Ratio, samples: int, cells: int) -> Array:
-    """What each drop adds to the error of the sum rate by its number of users, [2, drops].
-
-    The sum rate is the mean rate times the mean users per cell. Where those vary between drops,
-    this is the second factor's relative error (the delta method), in the unit of the rates' sums.
-    """
-    return np.outer(rate.total, chunk.users / samples - chunk.cells / cells)
-
-
-class _Histogram:
-    """The weight of each population in each bin. Only the bins from `first` to `stop` are used."""
-
-    def __init__(self) -> None:
-        self._weights = np.zeros((len(POPULATIONS), 2 ** (31 - _SHIFT)))
-        self.first, self._stop = self._weights.shape[1], 0
-
-    def add(self, chunk: Chunk) -> None:
-        first, stop = int(chunk.bins.min()), int(chunk.bins.max()) + 1
-        for row, weight in zip(self._weights, chunk.weights, strict=True):
-            row[first:stop] += np.bincount(chunk.bins - first, weight)
-        self.first, self._stop = min(self.first, first), max(self._stop, stop)
-
-    @cached_property
-    def cdf(self) -> Array:
-        return np.cumsum(self._weights[:, self.first : self._stop], axis=1)
-
-
-class _Percentile:
-    """The second pass: the exact quantile within its bin, and the CDF's error there."""
-
-    def __init__(self, histogram: _Histogram, population: int, likely: float, keep: bool) -> None:
-        self._cdf, self._first = histogram.cdf[population], histogram.first
-        self._population, self._share = population, (100 - likely) / 100
-        self._target = self._share * self._cdf[-1] * (1 - 1e-12)
-        self._place = int(np.searchsorted(self._cdf, self._target))
-        self.below = Ratio(keep)
-        self._inside: list[Array] = []
-
-    def add(self, chunk: Chunk) -> None:
-        bin_ = self._first + self._place
-        self.below.add(chunk.sums(chunk.bins <= bin_), chunk.totals)
-        here = np.flatnonzero((chunk.bins == bin_) & (chunk.sir > 0))
-        self._inside.append(np.stack([chunk.sir[here], chunk.weights[self._population, here]]))
-
-    def _rates_around(self, half: float, above_zero: bool = True) -> Array:
-        """Where the CDF is `half` below and above its target, rounded outwards to the bins."""
-        shares = np.clip([self._share - half, self._share + half], 1e-15, 1 - 1e-15)
-        ends = self._first + np.searchsorted(self._cdf, shares * self._cdf[-1]) + [0, above_zero]
-        return np.asarray(
-            np.log1p((ends << _SHIFT).astype(np.int32).view(np.float32), dtype=float) / np.log(2)
-        )
-
-    def estimate(self) -> Estimate:
-        sir, weight = np.concatenate(self._inside, axis=1)
-        order = np.argsort(sir)
-        reached = self._cdf[self._place] - weight.sum() + np.cumsum(np.append(0, weight[order]))
-        value = np.append(0, sir[order])[min(np.searchsorted(reached, self._target), len(sir))]
-        _, error, t = self.below.result(self._population)
-        low = high = np.nan
-        if np.isfinite(error):
-            low, high = self._rates_around(t * error, bool(value))
-            # An end that lies beyond the samples is unknown, except that no rate is negative.
-            low = low if t * error < self._share else 0
-            high = high if t * error < 1 - self._share else np.nan
-        return Estimate(float(np.log1p(value) / np.log(2)), float(low), float(high))
-
-    def deviations(self) -> Array:
-        """The CDF's error divided by the density (the delta method), estimated over a window."""
-        _, error, t = self.below.result(self._population)
-        tail = min(self._share, 1 - self._share)
-        if not t * error < tail:  # too few samples lie beyond it to show a slope
-            return np.full(self.below.drops, np.nan)
-        half = min(max(t * error, 0.2 * tail), 0.8 * tail)
-        low, high = self._rates_around(half)
-        return np.asarray(self.below.deviations(self._population) * (low - high) / (2 * half))

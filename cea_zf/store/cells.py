@@ -11,7 +11,8 @@ from cea_zf.base.arrays import Array
 from cea_zf.engines.world import sectors
 from cea_zf.keys.point import Point
 from cea_zf.metrics import paired
-from cea_zf.metrics.estimates import Chunk, Estimate, Measurement, measure_chunks
+from cea_zf.metrics.estimates import Chunk, Estimate, Measurement
+from cea_zf.metrics.measurement import measure_chunks
 from cea_zf.store.folder import Folder
 from cea_zf.store.measure import drops_of
 from cea_zf.store.tables import TableFile

@@ -59,13 +59,6 @@ def compare(
         check_column(folder, by, [point for pair in wanted for point in pair.ours + pair.theirs])
     shared = _shared_drops(folder, wanted, baseline)
 
-    def measured(
-        side: Sequence[Point], drops: Array, group: Group | None
-    ) -> dict[Point, Measurement]:
-        options: dict[str, Any] = {"drops": drops, "max_rate": config.max_rate, "group": group}
-        levels = config.theta_db, percentiles(config)
-        return {p: measure(tables[p], *levels, keep_drops=True, **options) for p in side}
-
     rows: dict[Point, list[tuple[object, ...]]] = {pair.ours[0]: [] for pair, _ in shared}
     found, at_end = dict[Point, Measurement](), dict[str, None]()
     shown = config.plot.metrics or ["rate95", "sum_rate"]
@@ -73,16 +66,15 @@ def compare(
         bases, drops = same[0][0].theirs, same[0][1]
         everybody = [tables[point] for pair, _ in same for point in pair.ours]
         for group, name, by_population in _groups(by, [tables[p] for p in bases], everybody):
-            theirs = measured(bases, drops, group)
+            theirs = _measured(folder, config, bases, drops, group)
             for pair, _ in same:
-                ours = measured(pair.ours, drops, group)
+                ours = _measured(folder, config, pair.ours, drops, group)
                 found |= {p: replace(one, deviations={}) for p, one in ours.items() if not group}
                 for point, base, labels, estimates in _results(config, ours, theirs):
-                    values = dict(zip(columns.keys, columns.cells(base), strict=True))
-                    other = baseline.text(base.precoder), *(values[key] for key in baseline.best)
-                    more = by_population[labels[0]]
-                    row = (*columns.cells(point), *name, *other, *labels, *more, *estimates)
-                    rows[pair.ours[0]].append(row)
+                    keys = (*columns.cells(point), *name, *_baseline_cells(base, baseline, columns))
+                    rows[pair.ours[0]].append(
+                        (*keys, *labels, *by_population[labels[0]], *estimates)
+                    )
                     if labels[0] == config.plot.population and labels[1] in shown:
                         for best, side in ((point, ours), (base, theirs)):
                             at_end |= dict.fromkeys(_ends(best, side, baseline.best, labels[1]))
@@ -96,6 +88,20 @@ def compare(
         [row for own in rows.values() for row in own], _types(columns, baseline, by)
     )
     return with_cap(table, config.max_rate, before="difference")
+
+
+def _measured(
+    folder: Folder, config: Config, side: Sequence[Point], drops: Array, group: Group | None
+) -> dict[Point, Measurement]:
+    options: dict[str, Any] = {"drops": drops, "max_rate": config.max_rate, "group": group}
+    tables, levels = folder.tables, (config.theta_db, percentiles(config))
+    return {point: measure(tables[point], *levels, keep_drops=True, **options) for point in side}
+
+
+def _baseline_cells(base: Point, baseline: Baseline, columns: Columns) -> tuple[object, ...]:
+    """Its name, and its best values."""
+    values = dict(zip(columns.keys, columns.cells(base), strict=True))
+    return baseline.text(base.precoder), *(values[key] for key in baseline.best)
 
 
 def _types(columns: Columns, baseline: Baseline, by: str | None) -> dict[str, str]:

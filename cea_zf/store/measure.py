@@ -6,7 +6,8 @@ from typing import TypeAlias
 import numpy as np
 
 from cea_zf.base.arrays import Array
-from cea_zf.metrics.estimates import Chunk, Measurement, measure_chunks
+from cea_zf.metrics.estimates import Chunk, Measurement
+from cea_zf.metrics.measurement import measure_chunks
 from cea_zf.store.encoding import NULLED, stored_note
 from cea_zf.store.groups import Groups
 from cea_zf.store.tables import TableFile

@@ -9,7 +9,8 @@ from scipy.special import expit
 import cea_zf
 from cea_zf.metrics import paired
 from cea_zf.metrics.crossing import crossings
-from cea_zf.metrics.estimates import Chunk, measure_chunks
+from cea_zf.metrics.estimates import Chunk
+from cea_zf.metrics.measurement import measure_chunks
 from tests.helpers import (
     TINY,
     assert_cover_95_percent,

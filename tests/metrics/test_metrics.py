@@ -6,7 +6,8 @@ import pytest
 from scipy import integrate, stats
 
 import cea_zf
-from cea_zf.metrics.estimates import Chunk, measure_chunks
+from cea_zf.metrics.estimates import Chunk
+from cea_zf.metrics.measurement import measure_chunks
 from tests.helpers import TINY, assert_cover_95_percent, estimates, samples
 
 

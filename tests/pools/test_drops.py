@@ -11,7 +11,8 @@ import cea_zf
 from cea_zf.base.shared_array import SharedArray
 from cea_zf.base.streams import Streams
 from cea_zf.config.load import load_config
-from cea_zf.metrics.estimates import Chunk, measure_chunks
+from cea_zf.metrics.estimates import Chunk
+from cea_zf.metrics.measurement import measure_chunks
 from cea_zf.phy.precoders import PRECODERS
 from cea_zf.plugins.catalogue import Catalogue
 from tests.helpers import assert_cover_95_percent, ceazf, samples, stored_sir, write_config, z_score

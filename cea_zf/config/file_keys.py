@@ -1,0 +1,135 @@
+"""The readers of `sites` and `channels`, the keys that name a file and say how to read it."""
+
+from typing import Any
+
+from cea_zf.base.text import fold
+from cea_zf.config.tree import Node
+from cea_zf.config.values import (
+    Reader,
+    choice,
+    exact_text,
+    mapping,
+    number,
+    optional,
+    read_each,
+    reader,
+    section_schema,
+    several,
+    text,
+)
+from cea_zf.keys.declare import Between
+from cea_zf.pools.spec import AXES, HOLDS, SIONNA, PoolSpec
+from cea_zf.sites.coordinates import KM_PER_UNIT
+from cea_zf.sites.spec import SiteSpec
+from cea_zf.sites.systems import system
+
+_AXIS_HINTS = dict.fromkeys(("time", "subcarrier", "frequency", "symbol"), "That is snapshot.")
+_AXIS_HINTS |= dict.fromkeys(("bs", "tx", "cell", "sector", "base_station"), "That is station.")
+_AXIS_HINTS |= dict.fromkeys(("ue", "ut", "rx"), "That is user.") | {"batch": "That is network."}
+
+
+@reader(type="object")
+def _where(node: Node, key: str) -> dict[str, tuple[str, ...]]:
+    if not isinstance(node.value, tuple):
+        node.fail("where must name a column and its value, as in {operator: Orange}.")
+    where = {text(column, key): several(text)(value, key) for column, value in node.value}
+    if len({fold(column) for column in where}) < len(node.value):
+        node.fail("where names a column twice. Name it once, with a list of values.")
+    return where
+
+
+@reader(type="array", items={"type": "number"}, minItems=2, maxItems=2)
+def _centre(node: Node, key: str) -> tuple[float, float]:
+    if not isinstance(node.value, list) or len(node.value) != 2:
+        node.fail("centre must be [LAT, LON], with decimal points, as in [48.86, 2.35].")
+    first, second = (number(Between(-1e9, 1e9))(item, key) for item in node.value)
+    return first, second
+
+
+@reader(type="object")
+def _columns(node: Node, key: str) -> dict[str, tuple[str, ...]]:
+    roles = ("lat", "lon", "latitude", "longitude", "lat_lon", "lon_lat", "x", "y")
+    short = {"latitude": "lat", "longitude": "lon"}
+    nodes = mapping(node, key, roles)
+    columns = {short.get(role, role): several(text)(names, role) for role, names in nodes.items()}
+    if sorted(columns) not in (["lat", "lon"], ["x", "y"], ["lat_lon"], ["lon_lat"]):
+        node.fail("columns must name lat and lon, or x and y, or one of lat_lon and lon_lat.")
+    return columns
+
+
+@reader(type="string")
+def _encoding(node: Node, key: str) -> str:
+    name = text(node, key)
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        node.fail(f"encoding {node.shown()} is unknown. Examples are cp1250 and shift_jis.")
+    return name
+
+
+@reader(type=["string", "integer"])
+def _crs(node: Node, key: str) -> str:
+    if system(name := text(node, key)) is None:
+        node.fail(f"crs {node.shown()} is no known system. Give its code, as in EPSG:27700.")
+    return name
+
+
+SITES: dict[str, Reader[Any]] = {
+    "file": exact_text,
+    "where": _where,
+    "centre": _centre,
+    "radius_km": number(Between(0, 2000, open="low")),
+    "merge_m": number(Between(0, 5000)),
+    "columns": _columns,
+    "unit": choice(KM_PER_UNIT),
+    "decimal": choice(("point", "comma")),
+    "encoding": _encoding,
+    "crs": _crs,
+    "part": text,
+    "id": text,
+}
+
+
+@reader(anyOf=[{"type": "string"}, section_schema(SITES)])
+def read_sites(node: Node, key: str) -> SiteSpec:
+    if isinstance(node.value, str):
+        return SiteSpec(file=exact_text(node, key))
+    given = read_each(mapping(node, key, SITES), SITES)
+    if "file" not in given:
+        node.fail("sites needs a file, as in {file: masts.csv}.")
+    if "centre" in given and "radius_km" not in given:
+        node.fail("sites has a centre but no radius_km. Add one.")
+    return SiteSpec(**given)
+
+
+@reader(anyOf=[{"const": SIONNA}, {"type": "array", "items": {"enum": list(AXES)}}])
+def _axes(node: Node, key: str) -> tuple[str, ...]:
+    if isinstance(node.value, list):
+        return tuple(choice(AXES, hints=_AXIS_HINTS)(item, "an axis") for item in node.value)
+    hint = " Or list the axes in brackets, as in [station, user, antenna]."
+    return (choice([SIONNA], hint)(node, key),)
+
+
+@reader(**several(text).schema)
+def _variable(node: Node, key: str) -> tuple[str, ...]:
+    if len(names := several(text)(node, key)) > 2:
+        node.fail("variable takes one name, or two for the real and the imaginary part.")
+    return names
+
+
+CHANNELS: dict[str, Reader[Any]] = {
+    "file": several(exact_text),
+    "variable": _variable,
+    "axes": _axes,
+    "holds": choice(HOLDS),
+    "offset_db": number(Between(-300, 300)),
+    "min_gain_db": optional(number(Between(-400, 100))),
+}
+
+
+@reader(anyOf=[CHANNELS["file"].schema, section_schema(CHANNELS)])
+def read_channels(node: Node, key: str) -> PoolSpec:
+    nodes = mapping(node, key, CHANNELS) if isinstance(node.value, tuple) else {"file": node}
+    if "file" not in nodes:
+        node.fail("channels needs a file, as in {file: traced.npy, axes: sionna}.")
+    return PoolSpec(**read_each(nodes, CHANNELS))
