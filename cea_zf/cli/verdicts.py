@@ -23,6 +23,10 @@ from cea_zf.store.comparison import baseline_column
 from cea_zf.store.pairing import Baseline
 
 _MOST_VERDICTS = 12
+_OF_GROUPS = (
+    "The groups are those of the baseline's users, and one that either side lacks is left out. A "
+    "group's sum rate is that of a cell whose users all had the group's mean rate."
+)
 
 
 def comparison_table(report: Report) -> str:
@@ -52,7 +56,7 @@ def comparison_table(report: Report) -> str:
     chief = rows[rows["metric"] == ("rate95" if "rate95" in metrics or not metrics else metrics[0])]
     if by:
         blocks.append(
-            "A group's sum rate is that of a cell whose users all had the group's mean rate."
+            textwrap.fill(_OF_GROUPS + " Each group has its own best values." * bool(best), WIDTH)
         )
     if best:
         names = listing(map(public_name, best))
@@ -72,12 +76,13 @@ def _label(baseline: Baseline, precoder: str | None = None) -> str:
     """`precoder` is that of the point which it is compared with."""
     name = baseline.precoder or precoder
     label = value_text("precoder", name) if name else "the same precoder"
-    return f"{label} at {describe(baseline.fixed)}" if baseline.fixed else label
+    setting = describe(baseline.fixed) or f"the built-in {listing(baseline.fixed)}"
+    return f"{label} at {setting}" if baseline.fixed else label
 
 
 def _group(row: Mapping[Any, Any], by: str) -> str:
     if by in FLAGS:
-        return f"{str(row[by]).lower()} ({row['share']:.0%} of users)"
+        return f"{str(row[by]).lower()} ({row['share_of_users']:.0%} of users)"
     return f"{row[f'{by}_from']:.3g} to {row[f'{by}_to']:.3g}"
 
 
@@ -153,4 +158,5 @@ def target_table(report: Report) -> str:
     ]
     if rows[["value", *["ci_low", "ci_high"] * has_intervals]].isna().any(axis=None):
         lines.append(f"\nOnly the swept {first['key']} are known. To learn more, widen the sweep.")
+    lines += ["", textwrap.fill(" ".join(notes), WIDTH)] if (notes := report.results.notes) else []
     return "\n".join(lines)

@@ -30,7 +30,11 @@ def split_baseline(text: str | None) -> tuple[str | None, list[str]]:
 
 
 def checked_baseline(
-    precoder: str | None, values: Sequence[str], best: Sequence[str], stored: Sequence[Point]
+    precoder: str | None,
+    values: Sequence[str],
+    best: Sequence[str],
+    stored: Sequence[Point],
+    chosen: Sequence[Point],
 ) -> Baseline:
     keywords = list(dict.fromkeys(n for point in stored for n, _ in point.defaults + point.params))
 
@@ -47,10 +51,10 @@ def checked_baseline(
             node.fail(f"give {word} one value.")
         fixed[key] = points[0][key]
     keys = tuple(dict.fromkeys(key_of(word, "--best") for text in best for word in text.split(",")))
-    swept = [key for key in varying_keys(stored) if key != "precoder"]
+    swept = [key for key in varying_keys(chosen) if key != "precoder"]
     if idle := [key for key in keys if key not in swept]:
         raise InputError(
-            f"--best: the run does not sweep {public_name(idle[0])}. It sweeps "
+            f"--best: the points do not sweep {public_name(idle[0])}. They sweep "
             f"{listing(map(public_name, swept)) or 'only the precoder'}."
         )
     return Baseline(precoder, fixed, keys)

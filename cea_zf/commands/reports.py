@@ -116,7 +116,7 @@ def compare(
     if precoder:
         read = choice(dict.fromkeys(point.precoder for point in (stored if values else points)))
         precoder = read(from_python(precoder, str(folder.path)), "baseline")
-    chosen = checked_baseline(precoder, values, best, stored)
+    chosen = checked_baseline(precoder, values, best, stored, points)
     column = by and choice(USER_TRAITS, _BY_OUTCOME)(from_python(by, str(folder.path)), "--by")
     table = comparison.compare(folder, results.config, chosen, set(points), column)
     warn_if_unreliable(folder)

@@ -34,6 +34,9 @@ def points_of(
     def named(values: Mapping[str, Any]) -> dict[str, Keywords]:
         return named_by(dict.fromkeys(functions) | dict(values), functions)
 
+    # A plug-in's pilots are real ones, and so must be those of the plans that it is compared with.
+    plans = {plan for case in cases if "pilot_plan" in case for plan in case["pilot_plan"].values}
+    common = {} if plans <= {*KEYS["pilot_plan"].words} else {"csi": "pilots"}
     points: dict[Point, None] = {}
     skipped: dict[str, None] = {}
     offered: dict[str, tuple[Node, set[Keywords]]] = {}
@@ -53,7 +56,7 @@ def points_of(
         rows = [
             dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())
         ]
-        made = [_completed(row, nodes, named(row), pools) for row in rows]
+        made = [_completed(row, nodes, named(row), pools, common) for row in rows]
         for name, node in keywords.items():
             offered.setdefault(name, (node, set()))[1].update(
                 k for r in rows for k in named(r).values()
@@ -88,12 +91,13 @@ def _completed(
     nodes: Mapping[str, Node],
     takers: Mapping[str, Keywords],
     pools: Pools,
+    common: Mapping[str, Any],
 ) -> Point:
-    """The point with the defaults that other keys call for."""
+    """The point with the defaults that other keys call for, and those `common` to the sweep."""
     model = {name: value for name, value in values.items() if name in KEYS}
     present = {name for name in nodes if values.get(name, True) is not None}
     implied = {n: v for n, k in KEYS.items() for cause, v in k.implied.items() if cause in present}
-    presets: dict[str, Any] = {}
+    presets = dict(common)
     for name, value in model.items():
         presets |= preset(value) if (preset := KEYS[name].presets) else {}
     # A preset never takes the place of its other spelling, as isd_m would of density_per_km2.

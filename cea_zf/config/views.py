@@ -13,7 +13,7 @@ from cea_zf.config.settings import ALL_KEYS, OTHER_READERS, SECTIONS
 from cea_zf.config.tree import Node
 from cea_zf.config.values import is_key, known_key, mapping
 from cea_zf.keys.columns import Columns
-from cea_zf.keys.point import PLUGGABLE, Point, declared, preferring
+from cea_zf.keys.point import KEYS, PLUGGABLE, Point, declared, preferring
 from cea_zf.phy.precoders import Precoder
 
 FREE_KEYS = ("theta_db", "likely", "coherence_symbols", "max_rate")
@@ -34,6 +34,9 @@ def selected(
             Node(preferring(keywords, word), node.where), "the model keys", [*readers, *keywords]
         )
         values = readers.get(key, read_param)(node, key)
+        if key in PLUGGABLE and KEYS[key].default in values:
+            is_unset = not any(point[key] in values for point in chosen)
+            values += (None,) * is_unset  # as power_control is in the uplink, but for plug-ins
         if not any(point[key] in values for point in chosen):
             stored = listing(dict.fromkeys(declared(key).text(point[key]) for point in chosen), 12)
             node.fail(f"there is no stored point with that {key}. It is {stored}.")

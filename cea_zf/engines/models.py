@@ -143,7 +143,7 @@ def _engine_cost(point: Point, setup: Setup) -> Cost:
         cost = Cost(cost.seconds + seconds, cost.bytes + held)
     seconds, held = _control_cost(point, setup, size)
     if point.names_plugin("power_control") or point.names_plugin("pilot_plan"):
-        seconds, held = seconds + 2e-8 * size.B * size.U, held + 28.0 * size.B * size.U
+        seconds, held = seconds + 4e-8 * size.B * size.U, held + 64.0 * size.B * size.U
     return Cost(cost.seconds + seconds, cost.bytes + held)
 
 

@@ -72,7 +72,7 @@ def _by_direction(
     for same in grouped(points, direction_key):
         first = same[0]
         if first.link == "uplink" and (rule := _rule("power_control", first, functions)):
-            yield Uplink(first, csi, _powers_by(rule, first, csi)), same
+            yield Uplink(first, csi, rule.powers(first, csi)), same
         else:
             yield DIRECTIONS[first.link](first, csi), same
 
@@ -88,11 +88,7 @@ def _with_powers(
             at = functools.cache(rule(expected))
             yield from ((point, *at(float(point.power))) for point in same)
         elif plugin and same[0].link == "downlink":
-            powers = _powers_by(plugin, same[0], direction.csi).reshape(-1, direction.drop.K)
+            powers = plugin.powers(same[0], direction.csi).reshape(-1, direction.drop.K)
             yield from ((point, powers, direction) for point in same)
         else:
             yield from ((point, None, direction) for point in same)
-
-
-def _powers_by(rule: NetworkRule, point: Point, csi: Csi) -> Array:
-    return rule.powers(point, csi.drop, csi.pilot if csi.shares_estimates else None)

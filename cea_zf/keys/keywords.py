@@ -83,9 +83,8 @@ class Keywords:
 
 
 def takes_rng(function: Callable[..., object]) -> bool:
-    """Whether it asks for a generator. An `rng` whose default is a number or word is a keyword."""
-    keywords = Keywords.of(function)
-    return "rng" in keywords.names and "rng" not in dict(keywords.defaults)
+    """Whether it asks for a generator. With a default, `rng` is a keyword like any other."""
+    return "rng" in Keywords.of(function).required
 
 
 class Function(Protocol):

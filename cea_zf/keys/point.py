@@ -141,7 +141,6 @@ class Point:
         "planned", words("planned", "random"), "Pilot plan", "{} pilots",
         decides=Stage.ESTIMATES,
         only_if={"csi": ("pilots",)}, lenient=True, refines="csi", pluggable=True,
-        presets=lambda plan: {} if plan in ("planned", "random") else {"csi": "pilots"},
         matters=(effects.pilot_plan, "it needs an F above 1, and users outside the centre_share"),
     )
     link: str = key(

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from cea_zf.keys.keywords import Keywords
 from cea_zf.keys.point import Point
 from cea_zf.network.budget import users_power
 from cea_zf.network.drop import Drop
+
+if TYPE_CHECKING:
+    from cea_zf.phy.csi import Csi
 
 _LEAST_POWER = 1e-12  # a user who is switched off still has a beam, and an SIR next to 0
 
@@ -26,7 +29,8 @@ class NetworkState:
 
     Only power control gets the rest, since one pilot plan serves every N and both links.
     noise: σ², over the full power of a base station, or in the uplink of a user.
-    pilot: [U], under `csi: pilots`.
+    pilot: [U], under `csi: pilots`. tau2: [B, U], the error variance of each link's estimate.
+    outside: [U], T, the gain of all base stations outside the simulated area.
     """
 
     gain: Array
@@ -37,6 +41,8 @@ class NetworkState:
     link: str | None = None
     noise: float | None = None
     pilot: Array | None = None
+    tau2: Array | None = None
+    outside: Array | None = None
     # For a plug-in that asks for `rng`.
     _generator: Callable[[], np.random.Generator] = field(default=fixed_generator, repr=False)
 
@@ -49,13 +55,18 @@ class NetworkRule:
     function: Callable[..., Array]
     keywords: Keywords = field(default_factory=Keywords)
 
-    def powers(self, point: Point, drop: Drop, pilot: Array | None) -> Array:
+    def powers(self, point: Point, csi: "Csi") -> Array:
         """[U], and 0 in the empty slots."""
-        is_uplink = point.link == "uplink"
+        drop, is_uplink = csi.drop, point.link == "uplink"
+        users = np.flatnonzero(drop.is_served)
         noise = drop.noise(point, at_station=is_uplink) * drop.unit(point)
         noise *= point.K / users_power(point) if is_uplink else 1
-        pilot = None if pilot is None else pilot[drop.is_served]
-        more = {"N": point.N, "link": point.link, "noise": noise, "pilot": pilot}
+        more: dict[str, Any] = {"N": point.N, "link": point.link, "noise": noise}
+        more["pilot"] = csi.pilot[users] if csi.shares_estimates else None
+        more["tau2"] = csi.tau2(
+            drop.view(np.arange(drop.B)), np.broadcast_to(users, (drop.B, len(users)))
+        )
+        more["outside"] = drop.far_interference()[users] * drop.unit(point)
         powers = np.zeros(drop.U)
         found = self._called(point, drop, Use.POWER_CONTROL, **more)
         powers[drop.is_served] = np.maximum(found, _LEAST_POWER)

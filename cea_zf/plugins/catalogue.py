@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 from cea_zf.base.files import user_path
 from cea_zf.base.text import listing
 from cea_zf.errors import InputError, InputTypeError
-from cea_zf.keys.keywords import Functions
+from cea_zf.keys.keywords import Functions, Keywords
 from cea_zf.keys.point import KEYS, record_name, recorded
 from cea_zf.network.given import GivenLayout
 from cea_zf.phy.network_state import NetworkRule
@@ -64,6 +64,13 @@ class Catalogue:
         built_in = (record_name(key, name) for key in KINDS for name in KEYS[key].words)
         twins = {name.replace("_", ""): name for name in built_in}
         for name in used:
+            keywords = plugin.keywords if (plugin := self.plugin(name)) else Keywords()
+            if "rng" in keywords.names and "rng" not in dict(keywords.defaults):
+                log.warning(
+                    "%s gets no generator, since its rng has a default. For a seeded one, remove "
+                    "the default.",
+                    name,
+                )
             if self.plugin(name) and (twin := twins.get(name.replace("_", ""))):
                 log.warning(
                     "%s is your plug-in here. Without it, that name means the built-in %s, so "

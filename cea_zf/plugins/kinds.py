@@ -132,6 +132,7 @@ class RulePlugin(NetworkRule, Plugin):
             "noise": 0.1,
             "pilot": np.arange(12) % 6,
         }
+        more |= {"tau2": 0.1 / (0.1 + gain), "outside": np.full(12, 0.05)}
         more = more if self.key == "power_control" else {}
         return self.function(NetworkState(gain=gain, serving=serving, K=3, F=2, **more))
 

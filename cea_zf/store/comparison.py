@@ -25,7 +25,7 @@ from cea_zf.phy.joint import MOST_NU
 from cea_zf.store.folder import Folder
 from cea_zf.store.groups import check_column, groups_of, shares
 from cea_zf.store.measure import Group, drops_of, measure
-from cea_zf.store.pairing import Baseline, Pair, pairs
+from cea_zf.store.pairing import Baseline, Pair, missing_values, pairs
 from cea_zf.store.reliability import warn_of_thin_tails
 from cea_zf.store.summary import entries, percentiles
 from cea_zf.store.summary_file import key_types, typed_frame, with_cap
@@ -61,13 +61,15 @@ def compare(
 
     rows: dict[Point, list[tuple[object, ...]]] = {pair.ours[0]: [] for pair, _ in shared}
     found, at_end = dict[Point, Measurement](), dict[str, None]()
+    swept = list(dict.fromkeys(["precoder", *varying_keys(tables)]))
     shown = config.plot.metrics or ["rate95", "sum_rate"]
     for same in grouped(shared, lambda item: (item[0].theirs[0], item[1].tobytes())):
         bases, drops = same[0][0].theirs, same[0][1]
-        everybody = [tables[point] for pair, _ in same for point in pair.ours]
-        for group, name, by_population in _groups(by, [tables[p] for p in bases], everybody):
+        for group, name, by_population in _groups(by, [tables[p] for p in bases]):
             theirs = _measured(folder, config, bases, drops, group)
             for pair, _ in same:
+                if group and not all(shares(tables[p], group[0])[0, group[1]] for p in pair.ours):
+                    continue  # this side has no such users
                 ours = _measured(folder, config, pair.ours, drops, group)
                 found |= {p: replace(one, deviations={}) for p, one in ours.items() if not group}
                 for point, base, labels, estimates in _results(config, ours, theirs):
@@ -77,7 +79,9 @@ def compare(
                     )
                     if labels[0] == config.plot.population and labels[1] in shown:
                         for best, side in ((point, ours), (base, theirs)):
-                            at_end |= dict.fromkeys(_ends(best, side, baseline.best, labels[1]))
+                            at_end |= dict.fromkeys(
+                                _ends(best, side, baseline.best, labels[1], swept)
+                            )
     warn_of_thin_tails(folder, found)
     if at_end:
         log.warning(
@@ -109,24 +113,21 @@ def _types(columns: Columns, baseline: Baseline, by: str | None) -> dict[str, st
     keys = key_types(columns)
     group = {by: "bool" if by in FLAGS else "float64"} if by else {}
     other = {"baseline": "object"} | {baseline_column(key): keys[key] for key in baseline.best}
-    more = ["share", *[f"{by}_from", f"{by}_to"] * (by not in FLAGS)] if by else []
+    more = ["share_of_users", *[f"{by}_from", f"{by}_to"] * (by not in FLAGS)] if by else []
     numbers = [form + end for form in ("difference", "ratio") for end in ("", "_low", "_high")]
     labels = dict.fromkeys(("population", "metric"), "object")
     return keys | group | other | labels | dict.fromkeys(["theta_db", *more, *numbers], "float64")
 
 
 def _groups(
-    by: str | None, bases: Sequence[Sequence[TableFile]], others: Sequence[Sequence[TableFile]]
+    by: str | None, bases: Sequence[Sequence[TableFile]]
 ) -> Iterator[tuple[Group | None, tuple[object, ...], dict[str, tuple[float, ...]]]]:
-    """Each group that has users in all these tables, its value, and its share and ends.
-
-    The fifths and the shares are those of the baseline's users. Without `by`, all are one group.
-    """
+    """Each group of the baseline's users, its value, and its share and ends. Without `by`, one."""
     if not by:
         yield None, (), dict.fromkeys(POPULATIONS, ())
         return
     groups = groups_of(by, bases[:1], 5)
-    found = np.array([shares(files, groups) for files in (*bases, *others)])
+    found = np.array([shares(files, groups) for files in bases])
     ends = [groups.span[0], *groups.edges.tolist(), groups.span[1]]
     for i in np.flatnonzero(found.all(axis=(0, 1))).tolist():
         limits = () if by in FLAGS else ends[i : i + 2]
@@ -138,14 +139,16 @@ def _shared_drops(
     folder: Folder, wanted: Sequence[Pair], baseline: Baseline
 ) -> list[tuple[Pair, Array]]:
     """The pairs that have drops in common, with those. It says what is left out."""
-    tables, name = folder.tables, baseline.text(baseline.precoder or "the same precoder")
+    tables, name = folder.tables, baseline.text(baseline.precoder or "").lstrip(",")
     shared = []
     for pair in (pair for pair in wanted if pair.theirs):
         drops = functools.reduce(
             np.intersect1d, (drops_of(tables[p]) for p in pair.ours + pair.theirs)
         )
         shared += [(pair, drops)] if len(drops) else []
-    hint = "If other keys change with those, add their values too, as in ceu_zf,F=1,K=10."
+    alone = (pair.ours[0] for pair in wanted if not pair.theirs and baseline.fixed)
+    more = next(filter(None, (missing_values(point, tables, baseline) for point in alone)), "")
+    hint = f"Other keys differ too. To allow that, write the baseline as {name}{more}." * bool(more)
     if not shared:
         raise InputError(
             f"{folder.path}: has no other point at the setting of {name}. {hint}"
@@ -155,8 +158,8 @@ def _shared_drops(
         )
     if left := sum(len(pair.ours) for pair in wanted) - sum(len(pair.ours) for pair, _ in shared):
         log.warning(
-            "left out %s, where no one point of %s has the same drops. %s",
-            *(counted(left, "point"), name, hint * bool(baseline.fixed)),
+            "left out %s, for which %s has no point with the same setting and drops. %s",
+            *(counted(left, "point"), name, hint),
         )
     for key in varying_keys([point for point in tables if baseline.has(point)]):
         lacking = (pair.theirs[0] for pair, _ in shared if pair.ours[0][key] is None)
@@ -197,14 +200,24 @@ def _results(
         yield list(ours)[a.best], list(theirs)[b.best], labels, (*difference, *ratio)
 
 
-def _ends(best: Point, side: Collection[Point], keys: Sequence[str], metric: str) -> Iterator[str]:
+def _ends(
+    best: Point, side: Collection[Point], keys: Sequence[str], metric: str, swept: Sequence[str]
+) -> Iterator[str]:
     """Where a side's best lies at the end of a sweep that could go further."""
     for key in keys:
         numbers = pd.to_numeric(pd.Series([p[key] for p in (best, *side)]), errors="coerce")
         values = declared(key).values
         limits = values if isinstance(values, Between) else values.numbers
-        if limits and numbers.nunique() > 1 and numbers[0] in (numbers.min(), numbers.max()):
+        is_idle = key == "power" and best.names_plugin("power_control")
+        if (
+            not is_idle
+            and limits
+            and numbers.nunique() > 1
+            and numbers[0] in (numbers.min(), numbers.max())
+        ):
             most = {"power": MOST_NU if best.power_control == "joint" else 1, "K": best.N}
             if numbers[0] not in (limits.low, most.get(key, limits.high)):
-                name = KEYS["precoder"].text(best.precoder)
-                yield f"{name}'s {metric} ({declared(key).phrase(best[key])})"
+                setting = (
+                    declared(name).phrase(best[name]) for name in dict.fromkeys([*swept, key])
+                )
+                yield f"{metric} ({', '.join(filter(None, setting))})"

@@ -86,6 +86,25 @@ def pairs(points: Collection[Point], stored: Collection[Point], baseline: Baseli
     return found
 
 
+def missing_values(point: Point, stored: Collection[Point], baseline: Baseline) -> str:
+    """What to add to the baseline, as in `,K=10`, so that this point finds its nearest like."""
+    free = {"precoder", *baseline.fixed, *baseline.best}
+    own = (
+        base
+        for base in stored
+        if baseline.has(base) and (baseline.precoder or base.precoder == point.precoder)
+    )
+    gaps = (
+        {
+            n: b[n]
+            for n in KEYS
+            if n not in free and None not in (b[n], point[n]) and b[n] != point[n]
+        }
+        for b in own
+    )
+    return Baseline(None, min(gaps, key=len, default={})).text("")
+
+
 def _like(point: Point, sides: Sequence[list[Point]], names: Sequence[str]) -> list[Point]:
     def is_default(base: Point, name: str) -> bool:
         return base.has_default(name) if name in KEYS else name not in dict(base.params)
@@ -100,5 +119,5 @@ def _like(point: Point, sides: Sequence[list[Point]], names: Sequence[str]) -> l
 
 def _depending_on(names: Collection[str]) -> list[str]:
     """The keys that apply only at some values of these, or of each other."""
-    found = [name for name, key in KEYS.items() if not key.only_if.keys().isdisjoint(names)]
+    found = [name for name, key in KEYS.items() if not {*key.only_if, *key.or_if}.isdisjoint(names)]
     return found if set(found) <= set(names) else _depending_on({*names, *found})

@@ -55,7 +55,7 @@ def test_each_precoder_is_taken_at_its_own_best(caplog):
         ours, theirs = (best.loc[name, row.N, row.metric] for name in (row.precoder, "ceu_zf"))
         assert (row.power, row.baseline_power) == (ours["power"], theirs["power"])
         assert row.difference_low <= ours["value"] - theirs["value"] <= row.difference_high
-    assert "end of the sweep for" in caplog.text and "'s sum_rate (ν = 0.1)" in caplog.text
+    assert "end of the sweep for" in caplog.text and "sum_rate (MRT, N = 8, ν = 0.1)" in caplog.text
     printed = " ".join(ceazf("compare", "run", "--best", "Power").stdout.split())
     assert "(0.1, 0.1)" in printed and "MRT (N = 8, ν = " in printed and "CEU-ZF at ν = " in printed
     against_paper = cea_zf.compare("run", best=["power", "N"], baseline="ceu_zf,power=1")
@@ -85,21 +85,27 @@ def test_keys_that_only_one_side_has_do_not_keep_points_apart(caplog):
     cea_zf.run(TINY | keys, out="run")
     assert edge(cea_zf.compare("run", baseline="csi=reuse"))["pilot_plan"].nunique() == 2
     assert len(edge(cea_zf.compare("run", baseline="csi=pilots"))) == 1
-    assert "counts with planned only" in caplog.text
+    assert "counts with planned pilots only" in caplog.text
 
 
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (["--best", "K"], "does not sweep K. It sweeps N, F"),
+        (["--best", "K"], "do not sweep K. They sweep N, F"),
         (["--best", "nu"], "unknown key 'nu'"),
         (["--baseline", "ceu_zf,F=2"], "no stored point with that F. It is 1, 3"),
         (["--baseline", "ceu_zf,power=0,5"], "with decimal points"),
         (["--baseline", "zf,F=1"], "baseline cannot be 'zf'"),
-        (["--baseline", "F=1"], "add their values too"),
+        (["--baseline", "F=1"], "write the baseline as F=1,N=8"),
     ],
 )
 def test_bad_baselines(words, message):
     config = write_config(cases=[{"F": 1, "N": 8}, {"F": 3, "N": 9}], drops=1)
     ceazf("run", config, "--no-summary")
     assert message in ceazf("compare", "study", *words, status=2).stderr
+
+
+def test_a_network_at_rest_is_a_baseline_although_it_has_no_carrier():
+    cea_zf.run(TINY, speed_kmh=[0, 3, 10], out="run", drops=1)
+    assert len(edge(cea_zf.compare("run", baseline="speed_kmh=0"))) == 4
+    assert edge(cea_zf.compare("run", best="speed_kmh"))["baseline_speed_kmh"].nunique() == 1

@@ -49,6 +49,7 @@ def test_no_summary_is_shown_for_another_cap():
     assert cea_zf.plot("study").numbers["cea_zf_sum_rate"].max() < 4
     assert cea_zf.plot("study", max_rate=9).numbers["cea_zf_sum_rate"].max() > 4
     assert set(cea_zf.target("study", sum_rate=3.2)["max_rate"]) == {2}
+    assert "capped at 2 " in ceazf("target", "study", "sum_rate=3.2").stdout
     assert "capped at 1 " in ceazf("compare", "study", "--max-rate", 1).stdout
     assert set(cea_zf.load_summary("study", max_rate=1)["max_rate"]) == {1}
     cea_zf.run(TINY, out="other")
@@ -84,7 +85,7 @@ def test_each_group_has_its_paired_gain():
         found = table.query("metric == 'sum_rate' and population == 'scheduled'")
         np.testing.assert_allclose(found["ratio"], mean["cea_zf"] / mean["ceu_zf"], rtol=0.01)
         np.testing.assert_allclose(
-            found["share"], groups.value_counts(True).sort_index(), atol=0.01
+            found["share_of_users"], groups.value_counts(True).sort_index(), atol=0.01
         )
         assert (found["ratio_low"] < found["ratio"]).all() and found[column].is_monotonic_increasing
         if column == "indoor":
@@ -99,6 +100,13 @@ def test_each_group_has_its_paired_gain():
     assert (
         "differ between precoders" in ceazf("compare", "study", "--by", "signal", status=2).stderr
     )
+
+
+def test_a_group_that_one_point_lacks_stays_for_the_others():
+    cea_zf.run(UMA, indoor_share=[0, 0.5, 0.8], precoder="mrt", drops=2, out="run", progress=False)
+    table = cea_zf.compare("run", baseline="indoor_share=0.8", by="indoor")
+    found = table[["indoor_share", "indoor"]].drop_duplicates().to_numpy().tolist()
+    assert found == [[0, False], [0.5, False], [0.5, True]]
 
 
 def test_a_run_without_a_column_says_how_to_get_it():

@@ -189,3 +189,39 @@ def test_a_precoder_that_asks_for_rng_gets_a_seeded_one_per_cell_and_realisation
         cea_zf.run(keys, precoder="quantised", plugins=quantised, out=out, workers=1)
     assert_same_sir("first", "second")
     assert len(drawn) == 32 and len(set(drawn)) == 16 and "is random" not in caplog.text
+
+
+@cea_zf.power_control
+def within_cells(network, nu=0.7):
+    """`power_control: cell` for CEU-ZF."""
+    own = (network.serving, np.arange(len(network.serving)))
+    explained = network.gain[own] * (1 - network.tau2[own])
+    heard = network.gain.sum(axis=0) - explained + network.outside + network.noise
+    share = (heard / explained) ** nu
+    return share / np.bincount(network.serving, share)[network.serving]
+
+
+def test_a_plug_in_knows_enough_to_copy_cell_control():
+    keys = SMALL | {"precoder": "ceu_zf", "snr_1km_db": 5, "density_per_km2": 2, "power": 0.7}
+    keys |= {"power_control": ["cell", "within_cells"], "speed_kmh": 4, "activity": 0.7}
+    built_in, copy = samples(1, plugins=[within_cells], **keys)[0].sir
+    np.testing.assert_allclose(copy, built_in, rtol=1e-3)
+
+
+def test_plug_ins_are_compared_with_the_built_in_rules_on_equal_terms():
+    keys = {"pilot_plan": ["planned", "shuffled"], "power_control": ["gain", "fractional"]}
+    keys |= {"link": "uplink", "precoder": "mrt", "drops": 1, "plugins": [shuffled, fractional]}
+    assert set(cea_zf.run(TINY, out="run", **keys)["csi"]) == {"pilots"}
+    for baseline in ("pilot_plan=planned", "power_control=gain"):
+        assert len(cea_zf.compare("run", baseline=baseline).query("metric == 'rate95'")) == 4
+    assert "built-in power_control" in ceazf("compare", "run", "--baseline", baseline).stdout
+
+
+def test_an_rng_with_a_default_stays_a_keyword_as_in_release_1_1_0(caplog):
+    @cea_zf.precoder(known="own")
+    def plain(known, rng=None):
+        assert rng in (None, 2)
+        return known.estimates.conj().T
+
+    summary = cea_zf.run(TINY, precoder="plain", plugins=plain, rng=[None, 2], drops=1)
+    assert summary["rng"].nunique() == 2 and "remove the default" in caplog.text
