@@ -1,8 +1,9 @@
 """Sionna's own UMa channels, as a pool for `channels`: python sionna_channels.py RELEASE SEED FILE
 
-It runs in the environment of `make sionna`, on one core. The file is [station, user, antenna], for
-Sionna's 19 sites with wrap-around at 3.5 GHz. The antennas are those of `fading: clusters`: the
-default panel, sectors that face a neighbouring site, and users at a random slant.
+It runs in the environment of `make sionna`, and takes a quarter of an hour on one core. The file is
+[station, user, antenna, snapshot], for Sionna's 19 sites with wrap-around at 3.5 GHz. The antennas
+are those of `fading: clusters`: the default panel, sectors that face a neighbouring site, and users
+at a random slant.
 """
 
 import sys
@@ -16,6 +17,9 @@ from sionna.sys import gen_tr38901_multicell_topology
 CARRIER, VERSIONS = 3.5e9, {16: "16.1", 19: "19.2"}
 ROWS, COLUMNS, SUBARRAY, SPACING, DOWNTILT = 4, 8, 2, 0.8, np.radians(12)
 USERS_PER_SECTOR = 18
+# Cells must go by the mean gain and not by one fade. So the users move, which gives each ray a new
+# phase in each snapshot, a second later.
+SNAPSHOTS, VELOCITY = 8, torch.tensor([[[30.0, 0, 0]]])
 
 
 def uma(release, user):
@@ -24,22 +28,22 @@ def uma(release, user):
 
 
 def one_user(model, topology, u):
-    """[station, element]. Users are drawn one by one, which is fastest."""
-    place, sites, turn, facing, speed, indoors, _, wrapped, site, _, depth = topology
+    """[station, snapshot, element]. Users are drawn one by one, which is fastest."""
+    place, sites, turn, facing, _, indoors, _, wrapped, site, _, depth = topology
     model.reset_topology()
     model.set_topology(
         *(place[:, [u]], sites, turn[:, [u]], facing - torch.tensor([np.pi / 6, 0, 0])),
-        *(speed[:, [u]], indoors[:, [u]], None, wrapped[:, :, [u]], site, None, depth[:, :, [u]]),
+        *(VELOCITY, indoors[:, [u]], None, wrapped[:, :, [u]], site, None, depth[:, :, [u]]),
     )
-    paths, _ = model(1, 15e3)
-    return paths.sum(dim=(-2, -1))[0, 0].numpy()[0]
+    paths, _ = model(SNAPSHOTS, 1.0)
+    return paths.sum(dim=-2)[0, 0, 0].numpy().swapaxes(1, 2)
 
 
 def at_ports(elements):
     """Sionna numbers the elements by polarisation, column and row, from the top."""
     steering = np.exp(-2j * np.pi * SPACING * np.sin(DOWNTILT) * np.arange(SUBARRAY))
-    ports = elements.reshape(len(elements), -1, SUBARRAY) @ steering
-    return ports / np.sqrt(SUBARRAY)
+    ports = elements.reshape(*elements.shape[:2], -1, SUBARRAY) @ steering
+    return ports.swapaxes(1, 2) / np.sqrt(SUBARRAY)
 
 
 def main(release, seed, file):

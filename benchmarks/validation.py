@@ -155,8 +155,8 @@ def sionna(release, *files):
         return chosen.set_index(["metric", "precoder"]).sort_index()
 
     ours = rates(scenario="uma", fading="clusters", release=release, drops=200)
-    axes = ["station", "user", "antenna"]
-    theirs = pd.concat([rates(channels={"file": f, "axes": axes}, drops=20) for f in files])
+    axes = ["station", "user", "antenna", "snapshot"]
+    theirs = pd.concat([rates(channels={"file": f, "axes": axes}, drops=40) for f in files])
     theirs = theirs["value"].groupby(level=[0, 1])
     table = {"ours": ours["value"], "±": (ours["ci_high"] - ours["ci_low"]) / 2}
     table |= {"Sionna": theirs.mean(), "± ": theirs.sem() * stdtrit(len(files) - 1, 0.975)}
