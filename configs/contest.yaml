@@ -1,4 +1,4 @@
-# Who is ahead at every fairness? Edge rate against sum rate, with optimal powers
+# Edge rate against sum rate at every fairness, with optimal powers
 # Along each curve, ν runs from the greatest product of SIRs at 0 to nearly max-min at 0.95.
 precoder: [mrt, ceu_zf, cea_zf, cea_szf, s_mmse, cea_rzf, m_mmse]
 N: 100

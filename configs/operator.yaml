@@ -1,5 +1,6 @@
-# Is nulling worth turning on? The gain over plain ZF with old estimates, partial load and 256-QAM
-# A 64-port macro network. Rates are net of the pilots, of which nulling wants more.
+# Is nulling worth turning on? Its gain against speed and load
+# A 64-port macro network with old estimates and 256-QAM. Rates are net of the pilots, of which
+# nulling wants more.
 scenario: uma
 fading: clusters
 precoder: [ceu_zf, cea_zf, cea_rzf, m_mmse]

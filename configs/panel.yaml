@@ -1,4 +1,4 @@
-# The paper's question at a real panel: 32 to 256 ports under TR 38.901's clusters
+# The paper's question at 32 to 256 ports, with 3GPP's clusters
 # The panel has four rows and two polarisations, and grows from 4 to 32 columns.
 scenario: uma
 fading: clusters

@@ -149,7 +149,7 @@ class _Drawing:
         table = pd.concat(self._columns.values(), axis=1, sort=False)
         first = (self.along or "population") if self.against_metric else self.x
         table = table if self.categories or self.against_metric else table.sort_index()
-        return table.rename_axis(first).reset_index()
+        return table.copy().rename_axis(first).reset_index()  # a copy has its columns in one block
 
     def _curve(self, axes: Axes, curve: pd.DataFrame, look: dict[str, Any], index: int) -> None:
         columns = curve[["x", "value", "ci_low", "ci_high", "theory"]].to_numpy(float).T

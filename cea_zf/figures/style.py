@@ -23,6 +23,7 @@ from cea_zf.config.settings import WIDTHS
 
 _DASHES: tuple[Any, ...] = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (5, 1, 1, 1, 1, 1)))
 _DASHES += ((0, (9, 2)), (0, (2, 1)), (0, (7, 1.2, 2.5, 1.2)))
+_DASHES += ((0, (3, 3)), (0, (8, 1, 1, 1, 1, 1, 1, 1)))
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _PRECODERS = {
     "mrt": ("#808080", "v", 5),
@@ -32,8 +33,8 @@ _PRECODERS = {
     "m_mmse": ("#009E73", "^", 2),
     "mc_mmse": ("#000000", "D", 4),
     "cea_szf": ("#E69F00", "X", 6),
-    "rzf": ("#332288", "<", 3),
-    "s_mmse": ("#999933", ">", 4),
+    "rzf": ("#332288", "<", 7),
+    "s_mmse": ("#999933", ">", 8),
 }
 _COLOURS = ("#7B3294", "#56B4E9", "#8C510A", "#1B7837", "#B2182B")
 _MARKERS = ("d", "*", "p", "h", "x", "+")

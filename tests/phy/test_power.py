@@ -35,7 +35,8 @@ def expected_sir(received):
     )
     w, depth = gain * (1 - tau2) * known, known * float(received.point.precoder != "mrt")
     if "mmse" in received.point.precoder or "rzf" in received.point.precoder:
-        for j, Z in enumerate((gain - w).sum(axis=1) + K * (T + NOISE)):
+        interference = ((gain - w).sum(axis=1) + K * T) * (received.point.precoder != "rzf")
+        for j, Z in enumerate(interference + K * NOISE):
             e = brentq(lambda e, w=w[j], Z=Z: e * (Z + (w / (1 + w * e)).sum()) - N, 0, N / Z)
             depth[j] = w[j] * e / (1 + w[j] * e)
     heard = total @ (gain * (tau2 + (1 - tau2) * (1 - depth) ** 2)) + T * total.mean() + NOISE

@@ -130,7 +130,7 @@ def test_plug_ins_from_a_factory_are_found(keeping):
 
 def test_a_factory_that_gives_one_name_twice_is_refused():
     Path("mine.py").write_text(FACTORY + "a, b = make(1), make(1)")
-    assert "several precoders named mix1" in run(precoder="mix1", status=2)
+    assert "several plug-ins named mix1" in run(precoder="mix1", status=2)
 
 
 def test_more_plug_ins_from_a_factory_change_none():

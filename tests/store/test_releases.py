@@ -61,7 +61,7 @@ def test_a_stored_run_opens_whole(name):
 def test_a_seed_still_gives_the_stored_samples():
     """If this fails after a change to the sampling, raise SAMPLER_VERSION and add a run."""
     extend("format2", 5)
-    assert manifest()["format_version"] == 2
+    assert manifest()["format_version"] == 3  # a new folder's details have one more column
     now, then = (cea_zf.load_sir(folder)["sir"] for folder in ("run", DATA / "format2"))
     np.testing.assert_allclose(now, then, rtol=5e-3)
 
