@@ -57,7 +57,5 @@ sionna:
 	$(PYTHON) -m venv .venv-bench
 	.venv-bench/$(SCRIPTS)/python -m pip install --quiet torch==2.13.0 sionna-no-rt
 
-# Release 1.0.0, which is timed beside this one, needs filelock.
 bench: .venv/installed
-	$(BIN)/python -m pip install --quiet filelock
 	$(BIN)/python benchmarks/bench.py

@@ -20,25 +20,48 @@ import numpy as np
 import psutil
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "33f10dc"  # 1.0.0
+RELEASE = "2c5e3d5"  # 1.1.0
 PLAIN = {"precoder": "cea_zf", "N": 100, "K": 20, "cells": 100, "drops": 100}
 NINE = {"N": {"from": 50, "to": 250, "step": 25}}
 ZF_SWEEP = NINE | {"precoder": ["ceu_zf", "cea_zf"], "drops": 30}
 MMSE_SWEEP = NINE | {"precoder": ["m_mmse", "mc_mmse"], "drops": 3}
 UMA = {"scenario": "uma", "cells": 16, "drops": 80}
+CLUSTERS = UMA | {"fading": "clusters", "N": 64, "K": 10, "drops": 12}
+POOL = {"N": 64, "K": 10, "cells": None, "bs_power_dbm": 46, "drops": 60}
 PATHS = {
     "N: 4096": {"N": 4096},
+    "speed_kmh: 3": {"speed_kmh": 3},
     "link: uplink": {"link": "uplink"},
     "power_control: network": {"power_control": "network", "power": 0.8},
+    "power_control: joint": {"power_control": "joint", "power": 0.8, "drops": 60},
+    "activity: 0.5": {"activity": 0.5},
     "csi: pilots": {"csi": "pilots", "drops": 60},
     "shadowing_db: 8": {"shadowing_db": 8, "drops": 60},
     "scenario: uma, 16 sites": UMA,
     "cells: 5000": {"cells": 5000, "drops": 2},
     "the plug-in soft_zf": {"precoder": "soft_zf", "drops": 25},
     "angular_spread_deg: 10": {"angular_spread_deg": 10, "drops": 12},
+    "the same, scattering: exact": {"angular_spread_deg": 10, "scattering": "exact", "drops": 12},
+    "channels": POOL,
+    "channels, perfect CSI": POOL | {"tau2": 0},
+    "uma, angular_spread_deg: 10": UMA | {"angular_spread_deg": 10, "drops": 12},
+    "uma, fading: clusters": CLUSTERS,
     "both ZF, nine N": ZF_SWEEP,
     "both MMSE, nine N": MMSE_SWEEP,
 }
+
+
+def config(keys):
+    return {key: value for key, value in (PLAIN | keys).items() if value is not None}
+
+
+def write_pool(file):
+    """Rayleigh fading from 57 base stations to 2,000 users, all at random on 3 × 3 km."""
+    rng = np.random.default_rng(0)
+    metres = np.linalg.norm(3000 * (rng.random((57, 1, 2)) - rng.random((2000, 2))), axis=2)
+    fading = rng.standard_normal((57, 2000, 128), np.float32).view(np.complex64)
+    np.save(file, fading * (0.03 * (metres[:, :, None] + 10) ** -1.9).astype(np.float32))
+    return {"file": str(file), "axes": ["station", "user", "antenna"]}
 
 
 @contextmanager
@@ -49,7 +72,7 @@ def timer(code=ROOT):
     with subprocess.Popen(command, env=os.environ | {"PYTHONPATH": str(code)}, **pipes) as process:
 
         def rate(keys):
-            print(json.dumps(PLAIN | keys), file=process.stdin, flush=True)
+            print(json.dumps(config(keys)), file=process.stdin, flush=True)
             return float(process.stdout.readline())
 
         yield rate
@@ -83,15 +106,17 @@ def watched(*commands, code=ROOT):
 
 
 def command(workers=1, **keys):
-    settings = (f"--set={key}={json.dumps(value)}" for key, value in (PLAIN | keys).items())
+    settings = (f"--set={key}={json.dumps(value)}" for key, value in config(keys).items())
     return ["run", "quick", *settings, f"--workers={workers}"]
 
 
 def paths():
     print(f"{'One core':<28}{'SIRs/s':>10}  cost against plain CEA-ZF")
-    with timer() as rate:
+    with timer() as rate, tempfile.TemporaryDirectory() as folder:
+        pool = {"channels": write_pool(Path(folder, "pool.npy"))}
         print(f"{'plain CEA-ZF':<28}{np.median([rate({}) for _ in range(9)]):>10,.0f}")
-        for name, keys in PATHS.items():
+        for name, row in PATHS.items():
+            keys = row | pool if name.startswith("channels") else row
             _, ours, cost = in_turns(lambda: rate({}), lambda keys=keys: rate(keys), 9)
             print(f"{name:<28}{ours:>10,.0f}{cost:>7.2f}")
 
@@ -100,13 +125,13 @@ def release():
     with tempfile.TemporaryDirectory() as old:
         archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
         if archive.returncode:
-            return print(f"This checkout lacks commit {RELEASE}, so release 1.0.0 is left out.")
+            return print(f"This checkout lacks commit {RELEASE}, so release 1.1.0 is left out.")
         Path(old, "code.tar").write_bytes(archive.stdout)
         shutil.unpack_archive(Path(old, "code.tar"), old)
         with timer() as ours, timer(old) as theirs:
             for name, keys in {"One CEA-ZF point": {}, "Both ZF, nine N": ZF_SWEEP}.items():
                 gain = in_turns(lambda k=keys: ours(k), lambda k=keys: theirs(k), 15)[2]
-                print(f"{name}: {gain:.2f} times as fast as release 1.0.0")
+                print(f"{name}: {gain:.2f} times as fast as release 1.1.0")
         fig8 = ["run", "configs/fig8.yaml", "--workers=2"]
         then, now, gain = in_turns(lambda: watched(fig8, code=old)[0], lambda: watched(fig8)[0], 9)
         print(f"fig8 on two cores: {now:.1f} s, {gain:.2f} times as fast as its {then:.1f} s")
@@ -124,9 +149,15 @@ def workers():
 
 
 def scale():
-    for cells, drops in ((100, 1000), (100, 10_000), (500, 200), (5000, 200)):
-        seconds, memory = watched(command(cells=cells, drops=drops))
-        print(f"{cells:>5} cells, {drops:>5} drops: {seconds:5.1f} s, {memory:.0f} MB")
+    for name, keys, counts in (
+        ("100 cells", {}, (1000, 10_000)),
+        ("500 cells", {"cells": 500}, [200]),
+        ("5,000 cells", {"cells": 5000}, [200]),
+        ("Clusters", CLUSTERS, (50, 500)),
+    ):
+        for drops in counts:
+            seconds, memory = watched(command(**keys | {"drops": drops}))
+            print(f"{name}, {drops} drops: {seconds:.1f} s, {memory:.0f} MB")
 
 
 def sionna():
@@ -141,10 +172,11 @@ def sionna():
             )
             print(f"CEU-ZF, N = {N}: {ours:,.0f} SIRs/s, {ratio:.0f} times Sionna's {theirs:,.0f}")
         theirs = beside_sionna.uma_rates(python)
-        correlated = rate(UMA | {"angular_spread_deg": 10, "drops": 1})
+        print(f"uma: {rate(UMA):,.0f} users/s. Sionna at large scale: {theirs['large_scale']:,.0f}")
+        links = 48 * np.median([rate(CLUSTERS) for _ in range(5)])  # a user has one to each sector
         print(
-            f"uma: {rate(UMA):,.0f} users/s, or {correlated:,.0f} with correlation. Sionna: "
-            f"{theirs['large_scale']:,.0f} at large scale, {theirs['clusters']:.1f} with clusters"
+            f"Clusters: {links:,.0f} links/s, {links / theirs['links']:.0f} times Sionna's "
+            f"{theirs['links']:,.0f}, in batches of {theirs['batch']} users"
         )
         print(f"The reference engine: {rate({'engine': 'reference', 'drops': 2}):,.0f} SIRs/s")
 

@@ -1,13 +1,14 @@
 """`scattering: exact`: R is the mean of a·aᴴ over the steering vectors a at normal angles."""
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
 
 from cea_zf.base.arrays import Array
 from cea_zf.base.streams import complex_normal_single
+from cea_zf.channels import toeplitz
 from cea_zf.channels.line_array import SIGMAS, WHITE, LineArray, Sampler, bell
 
 _NARROW = math.radians(0.5)  # below this spread, a grid of rays for all users would be too fine
@@ -76,6 +77,11 @@ class _SharedRays:
         rays *= self._amplitudes[: len(rays)]
         return np.asarray((rays @ self._steering).reshape(*shape, -1))
 
+    def draw_sums(self, rng: np.random.Generator, weights: Array) -> Array:
+        rays = complex_normal_single(rng, len(weights), len(self._steering))
+        rays *= np.sqrt(weights.astype(np.float32) @ np.square(self._amplitudes))
+        return np.asarray(rays @ self._steering)
+
 
 @lru_cache(maxsize=8)
 def _ray_grid(spread: float, N: int) -> tuple[Array, Array]:
@@ -94,6 +100,7 @@ class _OwnRays:
 
     def __init__(self, azimuth: Array, spread: float, N: int) -> None:
         self._azimuth, self._N, step = azimuth, N, _ray_spacing(spread, N)
+        self._array = ExactAngles(spread, N)
         reach = math.ceil(SIGMAS * spread / step)
         self._offsets = step * np.arange(-reach, reach + 1)
         profile = bell(self._offsets, spread * math.sqrt(2))
@@ -106,3 +113,16 @@ class _OwnRays:
         for offset, ray in zip(self._offsets, (normals[:, N:] * self._amplitudes).T, strict=True):
             x += ray[:, None] * _steering(azimuth.ravel() + offset, N)
         return np.asarray(x.reshape(*azimuth.shape, N))
+
+    def draw_sums(self, rng: np.random.Generator, weights: Array) -> Array:
+        """The users share no rays, so this factors each sum."""
+        total = weights.sum(axis=1, keepdims=True)
+        lags = np.where(total > 0, weights / np.maximum(total, 1e-300), 1) @ self._lags
+        normals = complex_normal_single(rng, len(weights), self._N, 1)
+        return np.asarray(
+            np.sqrt(total) * (np.linalg.cholesky(toeplitz.matrices(lags)) @ normals)[:, :, 0]
+        )
+
+    @cached_property
+    def _lags(self) -> Array:
+        return self._array.lags(self._azimuth)

@@ -22,7 +22,7 @@ _NEEDS_POOL = "fading: given needs channels. Add `channels: FILE`, or return a c
 class GivenChannels(ChannelModel):
     """A user receives H @ w of a beam w."""
 
-    keys = ("fading",)
+    keys, drifts_into_white = ("fading",), True
 
     def __init__(self, point: Point, drop: Drop) -> None:
         if not isinstance(drop.whole, PoolDrop):
@@ -42,9 +42,12 @@ class GivenChannels(ChannelModel):
             yield Problem("fading", _NEEDS_POOL)
 
     def vectors(self, cell: int, rng: np.random.Generator, realisation: int = 0) -> Array:
-        x = self._whole.fading(self.drop.whole_cells[cell], realisation, self.drop.whole_users)
-        return np.asarray(x + self._white)
+        return np.asarray(self.block(np.array([cell]), rng, realisation)[0])
 
-    def other_vectors(self, cell: int, rng: np.random.Generator) -> Array:
-        """White, since a pool's snapshots need not be independent."""
-        return complex_normal_single(rng, self.drop.U, self.N)
+    def block(self, cells: Array, rng: np.random.Generator, realisation: int = 0) -> Array:
+        x = np.empty((len(cells), self.drop.U, self.N), np.complex64)
+        for rows, cell in zip(x, self.drop.whole_cells[cells], strict=True):
+            np.add(
+                self._whole.fading(cell, realisation, self.drop.whole_users), self._white, out=rows
+            )
+        return x

@@ -18,6 +18,9 @@ class Sampler(Protocol):
     def draw(self, rng: np.random.Generator, count: int | None = None) -> Array:
         """Of all users or the first `count`, [n, ..., N] in single precision. Each is x, not xᴴ."""
 
+    def draw_sums(self, rng: np.random.Generator, weights: Array) -> Array:
+        """CN(0, Σ weight·R) for each row of weights [p, n], [p, N], if the azimuths are [n]."""
+
 
 @dataclass(frozen=True)
 class LineArray(ABC):

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.streams import complex_normal
+from cea_zf.base.streams import complex_normal, complex_normal_single
 from cea_zf.channels.line_array import LineArray
 from cea_zf.keys.declare import Problem
 from cea_zf.keys.point import Point
@@ -23,14 +23,17 @@ class ChannelModel(ABC):
 
     is_iid: all entries are independent and CN(0, 1), which allows the fast engine's K × K kernels.
     array_of: x is CN(0, R) with that line array's covariance, so far links need no vectors.
+    block: a quicker way to many vectors. It may simplify weak links, if that moves no metric.
 
     keys: the model keys that it reads. It is chosen where the first of them is set.
     has_covariance: whether base stations know each link's `covariance`, and so estimate by MMSE.
+    drifts_into_white: whether x′ is white, since the model has no independent realisations.
     """
 
     keys: ClassVar[tuple[str, ...]]
     is_iid: ClassVar[bool] = False
     has_covariance: ClassVar[bool] = False
+    drifts_into_white: ClassVar[bool] = False
 
     def __init__(self, point: Point, drop: Drop) -> None:
         self.point, self.drop, self.N = point, drop, point.N
@@ -68,7 +71,18 @@ class ChannelModel(ABC):
 
     def other_vectors(self, cell: int, rng: np.random.Generator) -> Array:
         """x′, an independent realisation of the same links, into which old estimates drift."""
+        if self.drifts_into_white:
+            return complex_normal_single(rng, self.drop.U, self.N)
         return self.vectors(cell, rng)
+
+    def block(self, cells: Array, rng: np.random.Generator, realisation: int = 0) -> Array:
+        """The fast engine's `vectors` of several base stations: [b, U, N], in single precision."""
+        return np.array([self.vectors(cell, rng, realisation) for cell in cells], np.complex64)
+
+    def other_block(self, cells: Array, rng: np.random.Generator) -> Array:
+        if self.drifts_into_white:
+            return complex_normal_single(rng, len(cells), self.drop.U, self.N)
+        return self.block(cells, rng)
 
     def covariance(self, cell: int) -> Array:
         """E[x·xᴴ] of those links [U, N, N], for a model that `has_covariance`."""

@@ -1,34 +1,41 @@
 """`fading: clusters`: the rays of TR 38.901 at a dual-polarised planar panel (step 11 of 7.5)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.streams import phasors
+from cea_zf.base.streams import complex_normal_single, phasors
 from cea_zf.channels.model import ChannelModel
 from cea_zf.keys.declare import Problem
 from cea_zf.keys.point import Point
-from cea_zf.network.cluster_drop import ELEMENT_SPACING, ClusterDrop, port_gain
+from cea_zf.network.cluster_drop import BORESIGHTS, ELEMENT_SPACING, ClusterDrop, port_gain
 from cea_zf.network.clusters import MOST_CLUSTERS, RAYS, Rays
 from cea_zf.network.drop import Drop
 from cea_zf.network.scenario import SECTORS
 from cea_zf.network.spreads import RELEASES
 from cea_zf.network.tr38901 import SCENARIOS
 
+# The fast engine draws all rays of so many of each user's strongest links. Each cluster of its
+# other links is one Gaussian ray. That moves no metric by 0.2%, which a test checks.
+EXACT_LINKS = 4
+
 
 class _Steered(NamedTuple):
     """All of n links that stays the same from one realisation to the next.
 
-    users: [n]. weights: [4, n, R], of the four random phase factors of each ray.
+    links: [n], their numbers. weights: [4, n, R], of the four random factors of each ray.
     rows: [rows, n, R], and columns: [columns, n, R], each ray's phase factors across the panel.
+    is_merged: whether each ray but the direct one stands for a whole cluster.
     """
 
-    users: Array
+    links: Array
     weights: Array
     rows: Array
     columns: Array
+    is_merged: bool
 
 
 class Panel(ChannelModel):
@@ -42,9 +49,7 @@ class Panel(ChannelModel):
         self._whole, self._users = drop.whole, drop.whole_users
         self._rows, self._columns = point.panel_rows, point.N // (2 * point.panel_rows)
         self._row_spacing = ELEMENT_SPACING * point.subarray
-        # Only the latest site's rays are kept, and the latest base station's phase factors.
-        self._rays: dict[int, list[tuple[Array, Rays]]] = {}
-        self._steered: dict[int, list[_Steered]] = {}
+        self._latest: tuple[object, list[_Steered] | None] = None, None
 
     @classmethod
     def problems(cls, point: Point) -> Iterator[Problem]:
@@ -78,41 +83,65 @@ class Panel(ChannelModel):
         return rays * (2e-8 + 1e-9 * factors + 1e-10 * point.N), rays * (32 + 8.0 * factors)
 
     def vectors(self, cell: int, rng: np.random.Generator, realisation: int = 0) -> Array:
-        x = np.empty((self.drop.U, self._columns, self._rows, 2), complex)
-        for users, weights, rows, columns in self._steered_links(cell):
-            terms = phasors(rng, *weights.shape)
-            terms[3, :, -1] = -terms[0, :, -1]  # the direct ray keeps its polarisation
+        return np.asarray(self._drawn(np.array([cell]), rng, merges=False)[0], complex)
+
+    def block(self, cells: Array, rng: np.random.Generator, realisation: int = 0) -> Array:
+        return self._drawn(cells, rng, merges=True)
+
+    def _drawn(self, cells: Array, rng: np.random.Generator, merges: bool) -> Array:
+        x = np.empty((len(cells) * self.drop.U, self._columns, 2 * self._rows), np.complex64)
+        for links, weights, rows, columns, is_merged in self._remembered(cells, merges):
+            terms = (complex_normal_single if is_merged else phasors)(rng, *weights.shape)
+            direct = terms[0, :, -1] / np.abs(terms[0, :, -1])
+            terms[0, :, -1], terms[3, :, -1] = direct, -direct  # it keeps its polarisation
             terms *= weights
-            fields = terms[:2] + terms[2:]  # the vertical and the horizontal one
+            V, H = terms[:2] + terms[2:]  # the vertical and the horizontal field
+            np.add(V, H, out=terms[0])
+            np.subtract(V, H, out=terms[1])
             # The panel's phase factor is that of the row times that of the column, so the sum over
             # the rays is one small matrix product per link.
-            by_row = (fields[:, None] * rows).reshape(-1, *rows.shape[1:])
-            V, H = np.split(columns.swapaxes(0, 1) @ by_row.transpose(1, 2, 0), 2, axis=2)
-            x[users] = np.stack([V + H, V - H], axis=3).conj()
-        return x.reshape(self.drop.U, self.N)
+            by_row = (rows[:, None] * terms[:2]).reshape(-1, *V.shape)
+            x[links] = columns.swapaxes(0, 1) @ by_row.transpose(1, 2, 0)
+        return x.reshape(len(cells), self.drop.U, self.N)
 
-    def _steered_links(self, cell: int) -> list[_Steered]:
-        site, sector = divmod(int(self.drop.whole_cells[cell]), SECTORS)
-        if site not in self._rays:
-            self._rays = {
-                site: list(self._whole.model.rays(self._whole.clusters.of((self._users, site))))
-            }
-        if cell not in self._steered:
-            self._steered.clear()
-            self._steered[cell] = [self._steer(*part, sector) for part in self._rays[site]]
-        return self._steered[cell]
+    def _remembered(self, cells: Array, merges: bool) -> Iterable[_Steered]:
+        """Keeping them costs time, so that waits until the same cells are asked for again."""
+        key, (latest, kept) = (cells.tobytes(), merges), self._latest
+        if key != latest:
+            self._latest = key, None
+            return self._steered(cells, merges)
+        self._latest = key, (kept := kept or list(self._steered(cells, merges)))
+        return kept
 
-    def _steer(self, users: Array, rays: Rays, sector: int) -> _Steered:
-        power, slant = (
-            self._whole.through_port(rays, sector),
-            self._whole.slant[self._users[users], None],
-        )
+    def _steered(self, cells: Array, merges: bool) -> Iterator[_Steered]:
+        """The strong links come first, so that merging the others leaves their random numbers."""
+        model, is_weak = self._whole.model, (self.drop.gains(cells) < self._least_exact).ravel()
+        users = np.tile(self._users, len(cells))
+        sites, sectors = np.divmod(self.drop.whole_cells[cells].repeat(self.drop.U), SECTORS)
+        for is_chosen, is_merged in ((~is_weak, False), (is_weak, merges)):
+            chosen, rays_of = np.flatnonzero(is_chosen), model.centres if is_merged else model.rays
+            for part, rays in rays_of(self._whole.clusters, users[chosen], sites[chosen]):
+                links = chosen[part]
+                yield _Steered(links, *self._steer(rays, users[links], sectors[links]), is_merged)
+
+    @cached_property
+    def _least_exact(self) -> Array:
+        """The gain of each user's weakest exact link, [U]."""
+        gains = self.drop.gains(np.arange(self.drop.B))
+        return np.asarray(np.sort(gains, axis=0)[-min(EXACT_LINKS, self.drop.B)])
+
+    def _steer(self, rays: Rays, users: Array, sectors: Array) -> tuple[Array, Array, Array]:
+        """The phases are those of xᴴ, and so have the opposite sign to the standard's."""
+        azimuth, slant = rays.azimuth - BORESIGHTS[sectors, None], self._whole.slant[users, None]
+        sine = np.sin(rays.below)
+        power = self._whole.through_port(rays, azimuth, sine)
         amplitude = np.sqrt(power / port_gain(power, rays)[:, None])
-        upright, level = amplitude * np.cos(slant), amplitude * np.sin(slant)
-        weights = np.stack([upright, upright * rays.cross_polar, level * rays.cross_polar, level])
-        across = np.cos(rays.below) * np.sin(rays.azimuth - 2 * np.pi / SECTORS * sector)
-        rows = _phase_factors(-2 * np.pi * self._row_spacing * np.sin(rays.below), self._rows)
-        return _Steered(users, weights, rows, _phase_factors(np.pi * across, self._columns))
+        weights = np.empty((4, *power.shape), np.float32)
+        np.multiply(amplitude, np.array([np.cos(slant), np.sin(slant)]), out=weights[::3])
+        np.multiply(weights[::3], rays.cross_polar, out=weights[1:3])
+        rows = _phase_factors(2 * np.pi * self._row_spacing * sine, self._rows)
+        across = np.cos(rays.below) * np.sin(azimuth)
+        return weights, rows, _phase_factors(-np.pi * across, self._columns)
 
 
 def _phase_factors(step: Array, count: int) -> Array:

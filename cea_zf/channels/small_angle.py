@@ -59,9 +59,25 @@ class _Sampler:
         rare, x = normals[narrow], normals[:, :size]
         x *= self._root[: len(x)]
         x = fft.ifft(x, axis=1, norm="forward", overwrite_x=True)[:, :N]
-        series = (rare[:, N : N + _TERMS] * self._terms[: len(rare)]) @ self._powers
-        x[narrow] = series * self._envelope[: len(rare)] + math.sqrt(WHITE) * rare[:, :N]
+        x[narrow] = self._near_axis(slice(len(rare)), rare)
         return np.asarray(x.reshape(*shape, N))
+
+    def draw_sums(self, rng: np.random.Generator, weights: Array) -> Array:
+        """Spectra add up. Only the users near the axis are drawn one by one."""
+        wide = weights.astype(np.float32)
+        wide[:, self._narrow] = 0
+        x = complex_normal_single(rng, len(wide), self._root.shape[1])
+        x = fft.ifft(x * np.sqrt(wide @ np.square(self._root)), axis=1, norm="forward")
+        rows, users = np.nonzero(near := weights[:, self._narrow])
+        rare = self._near_axis(users, complex_normal_single(rng, len(users), self._N + _TERMS))
+        amplitudes = (rows == np.arange(len(x))[:, None]) * np.sqrt(near[rows, users])
+        return np.asarray(x[:, : self._N] + amplitudes.astype(np.float32) @ rare)
+
+    def _near_axis(self, users: Array | slice, normals: Array) -> Array:
+        """Some of the narrow users' vectors, from N + _TERMS normal numbers each."""
+        white, terms = normals[:, : self._N], normals[:, self._N : self._N + _TERMS]
+        series = (terms * self._terms[users]) @ self._powers
+        return np.asarray(series * self._envelope[users] + math.sqrt(WHITE) * white)
 
 
 def _spectrum_root(sine: Array, blur: Array, size: int, widest: float) -> Array:

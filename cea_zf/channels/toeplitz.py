@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
+from scipy.linalg import lapack
 
 from cea_zf.base.arrays import Array
 
@@ -24,6 +25,40 @@ def times(eigenvalues: Array, vectors: Array) -> Array:
     return np.asarray(fft.ifft(product, axis=-1)[..., : vectors.shape[-1]])
 
 
+class Solver:
+    """Solves with positive definite ones T [p, N] in real arithmetic, which is four times faster.
+
+    With J the reversal and the unitary U = (I + iJ)/√2, UᴴTU is the real matrix Re T + J·Im T.
+    """
+
+    def __init__(self, lags: Array) -> None:
+        whole = np.concatenate([lags[:, ::-1], lags[:, 1:].conj()], axis=1)
+        real, imag = sliding_window_view(np.array([whole.real, whole.imag]), lags.shape[1], axis=2)
+        self._real, self._imag = real[:, ::-1], imag
+        self._factors: dict[int, Array] = {}
+
+    def solved(self, which: Array, vectors: Array) -> Array:
+        """T⁻¹ times vectors [m, k, N], where `which` [m] says which T."""
+        real, imag = vectors.real, vectors.imag
+        parts = np.concatenate([real + imag[..., ::-1], imag - real[..., ::-1]], axis=1)
+        for number, rows in zip(which.tolist(), parts, strict=True):
+            lapack.dpotrs(self._factor(number), rows.T, lower=True, overwrite_b=True)
+        real, imag = np.split(parts / 2, 2, axis=1)
+        solved = np.empty(vectors.shape, complex)
+        solved.real, solved.imag = real - imag[..., ::-1], imag + real[..., ::-1]
+        return solved
+
+    def _factor(self, number: int) -> Array:
+        """Cholesky's. Each is made just before its first use, to stay in the processor's cache."""
+        if number not in self._factors:
+            matrix = self._real[number] + self._imag[number]
+            factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
+            if failed:
+                raise np.linalg.LinAlgError("a pilot's covariance is not positive definite")
+            self._factors[number] = factor
+        return self._factors[number]
+
+
 class ParallelSums:
     """C = A(A + B)⁻¹B for pairs of Toeplitz matrices, from five vectors each instead of N × N.
 
@@ -41,10 +76,8 @@ class ParallelSums:
         return np.stack([edges[0], first, edges[1], B], axis=1)
 
     def __init__(self, A: Array, B: Array, solved: Array) -> None:
-        by_B, by_A = (
-            times(spectrum(B)[:, None], solved[:, :2]),
-            times(spectrum(A)[:, None], solved[:, 1:]),
-        )
+        by_B = times(spectrum(B)[:, None], solved[:, :2])
+        by_A = times(spectrum(A)[:, None], solved[:, 1:])
         self._column = by_A[:, 2]
         self._left = np.stack([by_B[:, 0], -by_B[:, 1], by_A[:, 1], -by_A[:, 0]], axis=1)
         self._right = np.stack([by_B[:, 1], by_B[:, 0], by_A[:, 0], by_A[:, 1]], axis=1)[:, :, ::-1]

@@ -35,7 +35,7 @@ class Cells:
 
     def __init__(self, stations: Array, owner: Array, edges: Array) -> None:
         order = np.argsort(owner, kind="stable")
-        self.stations, self.owner, self.edges = stations, owner[order], edges[order]
+        self.stations, self.owner, self.edges = stations, owner[order], edges.take(order, axis=0)
         areas = np.abs(cross(self.edges[:, 0], self.edges[:, 1])) / 2
         self._first = np.searchsorted(self.owner, np.arange(len(stations) + 1))
         self._area_before = np.concatenate([[0.0], np.cumsum(areas)])
@@ -59,41 +59,45 @@ class Cells:
         """A uniform position [n, 2] in each of the cells [n], from uniforms [n, 3]."""
         first, stop = self._first[cell], self._first[cell + 1]
         mark = self._area_before[first] + uniforms[:, 0] * self.area[cell]
-        triangle = np.clip(np.searchsorted(self._area_before, mark, "right") - 1, first, stop - 1)
-        a, b = self.edges[triangle, 0], self.edges[triangle, 1]
-        on_edge = a + uniforms[:, 1:2] * (b - a)
-        return np.asarray(self.stations[cell] + np.sqrt(uniforms[:, 2:3]) * on_edge)
+        triangle = np.searchsorted(self._area_before, mark, "right") - 1
+        triangle = np.minimum(np.maximum(triangle, first), stop - 1)
+        # `take` is several times faster than indexing, and so is arithmetic along the long axis.
+        a, b = self.edges.transpose(1, 2, 0).take(triangle, axis=2)
+        on_edge = a + uniforms[:, 1] * (b - a)
+        return np.asarray(self.stations.T.take(cell, axis=1) + np.sqrt(uniforms[:, 2]) * on_edge).T
 
 
 def adjacency(count: int, cell: Array, other: Array) -> Array:
     """For each cell the cells beside it, from pairs, padded with its own number: [most, count]."""
-    cell, other = np.divmod(np.unique(cell.astype(np.intp) * count + other), count)
+    pairs = np.sort(cell.astype(np.intp) * count + other)
+    cell, other = np.divmod(pairs[np.append(True, pairs[1:] > pairs[:-1])], count)
     place = np.arange(len(cell)) - np.searchsorted(cell, cell)
-    table = np.tile(np.arange(count), (place.max() + 1, 1))
+    table = np.arange(count)[None].repeat(place.max() + 1, axis=0)
     table[place, cell] = other
     return table
 
 
 def torus_cells(stations: Array, period: Array) -> tuple[Cells, Array]:
     """The Voronoi cells of stations [B, 2] in the torus [0, period), and their `adjacency`."""
-    margin = 2.5
+    margin, half = 2.5, period[:, None] / 2
     while True:
         points, original = _with_images(stations, period, margin)
         mesh = Delaunay(points)
-        centres = _circumcentres(points[mesh.simplices])
-        simplex, corner = np.nonzero(mesh.simplices < len(stations))
-        owner = mesh.simplices[simplex, corner]
+        # Points are complex numbers here, which keeps each step to one pass over a flat array.
+        places, corners = points @ [1, 1j], mesh.simplices.ravel()
+        centres = _circumcentres(places.take(mesh.simplices.T))
+        own = np.flatnonzero(corners < len(stations))
+        owner, first = corners.take(own), own - own % 3
         # Simplices run anticlockwise, so this visits each edge of each cell once.
-        adjacent_cells = mesh.neighbors[simplex, (corner + 2) % 3]
-        vertex = centres[simplex]
-        radius = np.linalg.norm(vertex - stations[owner], axis=1, keepdims=True)
+        adjacent = mesh.neighbors.take(first + (own + 2) % 3)
+        vertices = centres.take([own // 3, adjacent])
+        edges = vertices - places.take(owner)
         # A cell is correct once no periodic image that was left out can lie in its circumcircles.
-        if adjacent_cells.min() >= 0 and np.all(
-            abs(vertex - period / 2) + radius <= period / 2 + margin
-        ):
-            edges = np.stack([vertex, centres[adjacent_cells]], axis=1) - stations[owner, None]
-            other = original[mesh.simplices[simplex, (corner + 1) % 3]]
-            return Cells(stations, owner, edges), adjacency(len(stations), owner, other)
+        beyond = np.abs([vertices[0].real, vertices[0].imag] - half) - half + np.abs(edges[0])
+        if adjacent.min() >= 0 and beyond.max() <= margin:
+            other = original.take(corners.take(first + (own + 1) % 3))
+            cells = Cells(stations, owner, edges.T.copy().view(float).reshape(-1, 2, 2))
+            return cells, adjacency(len(stations), owner, other)
         margin *= 1.5
 
 
@@ -101,16 +105,17 @@ def _with_images(stations: Array, period: Array, margin: float) -> tuple[Array, 
     """The stations, then their periodic images within `margin`; and which station each is."""
     nx, ny = np.ceil(margin / period).astype(int)
     shifts = [(i, j) for i in range(-nx, nx + 1) for j in range(-ny, ny + 1) if i or j]
-    images = (stations + (np.array(shifts) * period)[:, None]).reshape(-1, 2)
-    near = np.all(np.abs(images - period / 2) <= period / 2 + margin, axis=1)
-    original = np.append(np.arange(len(stations)), np.flatnonzero(near) % len(stations))
-    return np.concatenate([stations, images[near]]), original
+    x, y = (stations.T[:, None] + (np.array(shifts) * period).T[:, :, None]).reshape(2, -1)
+    width, height = period / 2
+    near = np.flatnonzero((abs(x - width) <= width + margin) & (abs(y - height) <= height + margin))
+    original = np.append(np.arange(len(stations)), near % len(stations))
+    return np.concatenate([stations, np.array([x[near], y[near]]).T]), original
 
 
-def _circumcentres(triangles: Array) -> Array:
-    a, b = triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]
-    span = (a * a).sum(1, keepdims=True) * b - (b * b).sum(1, keepdims=True) * a
+def _circumcentres(corners: Array) -> Array:
+    """Of triangles [3, n] in the complex plane."""
+    a, b = corners[1:] - corners[0]
+    span = (a * a.conj()).real * b - (b * b.conj()).real * a
     # Collinear points on the rim can give a flat triangle, which no wanted cell touches.
     with np.errstate(divide="ignore", invalid="ignore"):
-        offset = span[:, ::-1] * [1, -1] / (2 * cross(a, b)[:, None])
-    return np.asarray(triangles[:, 0] + offset)
+        return np.asarray(corners[0] + span * (-0.5j / (a.conj() * b).imag))

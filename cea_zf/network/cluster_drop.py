@@ -11,6 +11,7 @@ from cea_zf.network.layouts import Layout
 from cea_zf.network.scenario import SECTORS, ScenarioDrop, SiteLinks
 
 ELEMENT_SPACING = 0.8  # wavelengths, from one element of a column to the next
+BORESIGHTS = (2 * np.pi / SECTORS * np.arange(SECTORS)).astype(np.float32)
 
 
 class ClusterDrop(ScenarioDrop):
@@ -19,6 +20,8 @@ class ClusterDrop(ScenarioDrop):
     Its `SiteLinks` are the gains, the path loss, and the fields of `Clusters`.
     clusters: [U, sites]. slant: [U], of each user's antenna from the vertical.
     """
+
+    _later_rounds = 0.3  # each user of the stream is costly, and by then few slots are left
 
     def __init__(self, point: Point, layout: Layout, streams: Streams) -> None:
         assert point.carrier_ghz and point.release and point.subarray
@@ -30,15 +33,22 @@ class ClusterDrop(ScenarioDrop):
         self.clusters = Clusters(*clusters)
         self.slant = (np.pi * rng.random(self.U)).astype(np.float32)
 
-    def through_port(self, rays: Rays, sector: int | Array) -> Array:
-        """P·G/2 of each ray [n, R]: its co-polar power at a port, for a path gain of 1."""
-        M, turn = self._elements, np.float32(2 * np.pi / SECTORS) * np.float32(sector)
-        step = 2 * np.pi * ELEMENT_SPACING * (float(np.sin(self._downtilt)) - np.sin(rays.below))
+    def through_port(self, rays: Rays, azimuth: Array, sine: Array) -> Array:
+        """P·G/2 of each ray [..., n, R]: its co-polar power at a port, for a path gain of 1.
+
+        azimuth: [..., n, R], from the port's boresight. sine: of the rays' angles `below`.
+        """
+        M, step = (
+            self._elements,
+            2 * np.pi * ELEMENT_SPACING * (float(np.sin(self._downtilt)) - sine),
+        )
         # This is sin²(Mχ/2)/(M·sin²(χ/2)) for the phase step χ, written without a 0/0.
         column = 1 + sum(2 * (M - k) / M * np.cos(k * step) for k in range(1, M))
-        element_db = tr38901.element_gain_db(rays.below, rays.azimuth - turn)
-        gain = np.exp(element_db * float(np.log(10) / 10))
-        return np.asarray(gain * (rays.power * np.maximum(column, 1e-7) / 2))
+        gain = tr38901.element_gain_db(rays.below, azimuth)
+        gain *= float(np.log(10) / 10)
+        np.exp(gain, out=gain)
+        gain *= rays.power * np.maximum(column, 1e-7) / 2
+        return gain
 
     def _at_antennas(self, paths: tr38901.Paths, placement: tr38901.UserPlacement) -> SiteLinks:
         """Most users of the stream find no slot, so rays are summed only where they could serve."""
@@ -58,9 +68,9 @@ class ClusterDrop(ScenarioDrop):
         """Fill in those of these gains [users, sites] that are still missing."""
         gain_db, loss_db, *clusters = links
         users, sites = np.nonzero(is_wanted & np.isneginf(gain_db[:, :, 0]))
-        sectors = np.arange(SECTORS)[:, None, None]
-        for part, rays in self.model.rays(Clusters(*clusters).of((users, sites))):
-            gain = port_gain(self.through_port(rays, sectors), rays)
+        for part, rays in self.model.rays(Clusters(*clusters), users, sites):
+            azimuth = rays.azimuth - BORESIGHTS[:, None, None]
+            gain = port_gain(self.through_port(rays, azimuth, np.sin(rays.below)), rays)
             link = users[part], sites[part]
             gain_db[link] = 10 * np.log10(gain.T) - loss_db[link][:, None]
 

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from cea_zf.base.arrays import Array
 from cea_zf.base.streams import normal_single
@@ -27,8 +26,8 @@ _SCALING = {12: (1.146, 1.104), 19: (1.273, 1.184), 20: (1.289, 1.178)}
 _LOS_SCALING = ([0.0001, -0.002, -0.028, 1.1035], [0.0002, -0.0077, 0.0339, 1.3086])
 _MOST_ASD, _MOST_ZSD, _WEAKEST_DB = 104, 52, -25
 _DEGREE, _PER_DB = float(np.radians(1)), float(np.log(10) / 10)
-_PAIRINGS, _XPR_DRAWS = 2**11, 2**16
-_LINKS_AT_ONCE = 96  # their rays stay in the processor's cache
+_PAIRINGS, _XPR_DRAWS = 2**11, 2**11
+_RAYS_AT_ONCE = 16_000  # so many stay in the processor's cache
 
 
 class Clusters(NamedTuple):
@@ -49,9 +48,6 @@ class Clusters(NamedTuple):
     pairing: Array
     xpr: Array
 
-    def of(self, links: Array | tuple[Array | slice | int, ...]) -> "Clusters":
-        return Clusters(*(values[links] for values in self))
-
 
 class Rays(NamedTuple):
     """The R rays of n links, each [n, R]. The last is the direct ray, whose power may be 0.
@@ -69,14 +65,18 @@ class ClusterModel:
     """The clusters of one drop.
 
     Keeping every ray of every link would take gigabytes. So the model draws a stock of random
-    pairings and of normal numbers, and a cluster holds only its random place in each.
+    pairings and of XPRs, and a cluster holds only its random place in each.
     """
 
     def __init__(self, scenario: str, f: float, release: int, rng: np.random.Generator) -> None:
         self._scenario, self._f, self._rng = scenario, f, rng
         self._conditions = spreads.conditions(scenario, f, release)
         self._pairings = rng.permuted(np.tile(RAY_OFFSETS, (_PAIRINGS, 1)), axis=1)
-        self._normals = sliding_window_view(normal_single(rng, _XPR_DRAWS + RAYS), RAYS)
+        normals, xpr_db = normal_single(rng, _XPR_DRAWS, RAYS), [c.xpr_db for c in self._conditions]
+        self._cross_polar = [
+            np.exp((mean + spread * normals) * (-_PER_DB / 2)) for mean, spread in xpr_db
+        ]
+        self._rms_cross_polar = [np.sqrt(np.square(stock).mean()) for stock in self._cross_polar]
 
     def draw(self, paths: Paths, placement: UserPlacement) -> Clusters:
         """For each link [users, sites]."""
@@ -102,34 +102,63 @@ class ClusterModel:
         )
         return Clusters(condition, ray_zsd, direct, power, azimuth, below, *places)
 
-    def rays(self, clusters: Clusters) -> Iterator[tuple[Array, Rays]]:
+    def rays(self, clusters: Clusters, users: Array, sites: Array) -> Iterator[tuple[Array, Rays]]:
         """Those of a list of links, a few links at a time, with their places in the list."""
-        for number, table in enumerate(self._conditions):
-            links = np.flatnonzero(clusters.condition == number)
-            for start in range(0, len(links), _LINKS_AT_ONCE):
-                part = links[start : start + _LINKS_AT_ONCE]
-                yield part, self._rays(clusters.of(part), table)
+        for part, condition, some in self._parts(clusters, users, sites, RAYS):
+            yield part, self._rays(some, condition)
 
-    def _rays(self, clusters: Clusters, table: spreads.Condition) -> Rays:
+    def centres(
+        self, clusters: Clusters, users: Array, sites: Array
+    ) -> Iterator[tuple[Array, Rays]]:
+        """The same with one ray for each cluster: at its centre, and with the mean of 1/XPR."""
+        for part, condition, some in self._parts(clusters, users, sites, 1):
+            count = self._conditions[condition].clusters
+            rays = np.empty((4, len(part), count + 1), np.float32)
+            rays[:3, :, :-1] = [
+                values[:, :count] for values in (some.power, some.azimuth, some.below)
+            ]
+            rays[3] = self._rms_cross_polar[condition]
+            yield part, _with_direct_ray(rays, some.direct)
+
+    def _parts(
+        self, clusters: Clusters, users: Array, sites: Array, rays: int
+    ) -> Iterator[tuple[Array, int, Clusters]]:
+        """Places in the list, their one condition and their clusters, each of so many `rays`."""
+        flat = users * clusters.condition.shape[1] + sites
+        fields = [values.reshape(-1, *values.shape[2:]) for values in clusters]
+        for condition, table in enumerate(self._conditions):
+            links = np.flatnonzero(clusters.condition.take(flat) == condition)
+            step = _RAYS_AT_ONCE // (rays * table.clusters)
+            for part in (links[start : start + step] for start in range(0, len(links), step)):
+                yield part, condition, Clusters(*(v.take(flat[part], axis=0) for v in fields))
+
+    def _rays(self, clusters: Clusters, condition: int) -> Rays:
         """Steps 7 to 9, for links in one condition."""
+        table = self._conditions[condition]
         (n,), count = clusters.condition.shape, table.clusters
-        mean_db, deviation_db = table.xpr_db
-        xpr_db = mean_db + deviation_db * self._normals[clusters.xpr[:, :count]]
-        zenith_offsets = self._pairings[clusters.pairing[:, :count]]
-        scattered = (
-            np.broadcast_to(clusters.power[:, :count, None] / RAYS, xpr_db.shape),
-            clusters.azimuth[:, :count, None] + table.cluster_asd * _DEGREE * RAY_OFFSETS,
-            clusters.below[:, :count, None] + clusters.ray_zsd[:, None, None] * zenith_offsets,
-            np.exp(xpr_db * (-_PER_DB / 2)),
+        rays = np.empty((4, n, count * RAYS + 1), np.float32)
+        power, azimuth, below, cross_polar = rays[:, :, :-1].reshape(4, n, count, RAYS)
+        power[:] = clusters.power[:, :count, None] / RAYS
+        np.add(
+            clusters.azimuth[:, :count, None],
+            table.cluster_asd * _DEGREE * RAY_OFFSETS,
+            out=azimuth,
         )
-        rays = np.zeros((4, n, count * RAYS + 1), np.float32)
-        for whole, values in zip(rays, scattered, strict=True):
-            whole[:, :-1] = values.reshape(n, -1)
-        rays[:3, :, -1] = clusters.direct.T
-        # A ray that passes straight down or straight up is mirrored back.
+        offsets = self._pairings.take(clusters.pairing[:, :count], axis=0)
+        offsets *= clusters.ray_zsd[:, None, None]
+        np.add(clusters.below[:, :count, None], offsets, out=below)
+        cross_polar[:] = self._cross_polar[condition].take(clusters.xpr[:, :count], axis=0)
+        return _with_direct_ray(rays, clusters.direct)
+
+
+def _with_direct_ray(rays: Array, direct: Array) -> Rays:
+    """From the fields of `Rays` [4, n, R], whose last ray is still empty."""
+    rays[:3, :, -1], rays[3, :, -1] = direct.T, 0
+    # A ray that passes straight down or straight up is mirrored back.
+    if np.abs(rays[2]).max() > np.pi / 2:
         zenith = rays[2] + np.pi / 2
         rays[2] = np.abs(zenith - 2 * np.pi * np.rint(zenith / (2 * np.pi))) - np.pi / 2
-        return Rays(*rays)
+    return Rays(*rays)
 
 
 def _around_user(

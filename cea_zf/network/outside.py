@@ -30,11 +30,12 @@ class OutsideGain:
     def __init__(self, point: Point, boundary: Array, serving_gain: Array) -> None:
         alpha, shadowing_db = point.path_exponent, point.shadowing_db or 0
         sigma, (B, K) = shadowing_sigma(shadowing_db), serving_gain.shape
-        self._all_links = np.broadcast_to(np.exp(sigma**2 / 2) * gain_outside(boundary, alpha), B)
+        corners = boundary.tobytes(), boundary.shape  # they are the same in every drop
+        self._all_links = np.broadcast_to(np.exp(sigma**2 / 2) * _remembered(*corners, alpha), B)
         self.at_users: Array = self._all_links.repeat(K)
         self._shares = None
         if shadowing_db > MILD_SHADOWING_DB:
-            self._shares = _weaker_shares(boundary.tobytes(), boundary.shape, alpha, sigma)
+            self._shares = _weaker_shares(*corners, alpha, sigma)
             self._bin = np.searchsorted(_LOG_GAINS[:-1], np.log(serving_gain) - 0.125)
             shares = np.broadcast_to(self._shares, (B, len(_LOG_GAINS)))
             self.at_users *= np.take_along_axis(shares, self._bin, axis=1).ravel()
@@ -79,6 +80,11 @@ def _edges(polygons: Array) -> tuple[Array, Array, Array]:
     """Each edge's start, end and unit direction, [..., n, 2]."""
     end = np.roll(polygons, -1, axis=-2)
     return polygons, end, (end - polygons) / np.linalg.norm(end - polygons, axis=-1, keepdims=True)
+
+
+@lru_cache(maxsize=4)
+def _remembered(corners: bytes, shape: tuple[int, ...], alpha: float) -> Array:
+    return gain_outside(np.frombuffer(corners).reshape(shape), alpha)
 
 
 @lru_cache(maxsize=4)

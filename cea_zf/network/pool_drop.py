@@ -1,6 +1,7 @@
 """A drop from a pool: in each cell, up to K of its users."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -50,12 +51,15 @@ class PoolDrop(Drop):
         """H/√β from a base station to these slots [n, N], and 0 where β is."""
         if realisation >= len(self._snapshots):
             raise InputError(f"{self.pool.name} has fewer snapshots than fades. Lower fades.")
-        snapshot, gain = self._snapshots[realisation], self.gains(np.array([cell]), slots)[0]
-        H = self.pool.values[
-            self._network, self.numbers[cell], self.chosen[slots], snapshot, : self._N
-        ]
-        power = np.where(gain > 0, gain.astype(float) * self._median, np.inf)
-        return np.asarray(H.astype(np.complex64, copy=False) / np.sqrt(power)[:, None])
+        H = self.pool.values[self._network, self.numbers[cell], :, self._snapshots[realisation]]
+        x = np.ascontiguousarray(H[self.chosen[slots], : self._N], np.complex64)
+        x.view(np.float32)[:] *= self._inverse_amplitude[cell, slots, None]
+        return x
+
+    @cached_property
+    def _inverse_amplitude(self) -> Array:
+        power = self.gains(np.arange(self.B)).astype(float) * self._median
+        return np.asarray(1 / np.sqrt(np.where(power > 0, power, np.inf)), np.float32)
 
     def noise(self, point: Point, at_station: bool = False) -> float:
         if not point.has_noise:

@@ -13,8 +13,8 @@ def to_phase(positions: Array, period: Array) -> Array:
 
     The difference of two overflows exactly as a distance wraps around the torus.
     """
-    fraction = (positions / period).T * 2.0**32
-    return np.ascontiguousarray(fraction.astype(np.int64).astype(np.int32))
+    fraction = np.ascontiguousarray(positions.T) / period[:, None] * 2.0**32
+    return np.asarray(fraction.astype(np.int64).astype(np.int32))
 
 
 def squared_distance(a: Array, b: Array, period: Array) -> Array:

@@ -35,6 +35,8 @@ def stream_links(K: int, B: int) -> int:
 class ScenarioDrop(Drop):
     """Base station 3·i + s is sector s of site i. A subclass may give it other antennas."""
 
+    _later_rounds = 1.0  # of the stream of users: their size against the first one's
+
     def __init__(self, point: Point, layout: Layout, streams: Streams) -> None:
         super().__init__(point, streams)
         assert point.carrier_ghz and point.o2i
@@ -76,7 +78,7 @@ class ScenarioDrop(Drop):
             if tried > (most_tries if count.any() else most_tries // 20):
                 self._give_up(int(is_short.sum()))
             is_open = is_short.reshape(-1, SECTORS)[near].sum(axis=(1, 2)) > 0
-            size = stream_links(K, B) // n
+            size = int(stream_links(K, B) // n * (self._later_rounds if tried else 1))
             weight, uniforms = np.cumsum(cells.area * is_open), self._rng.random((size, 4))
             voronoi = np.searchsorted(weight, (1 - uniforms[:, 3]) * weight[-1])
             positions, sites = cells.place(voronoi, uniforms), near[voronoi]

@@ -166,9 +166,13 @@ def draw_loss_db(
 
 def element_gain_db(below: Array, azimuth: Array) -> Array:
     """Table 7.3-1, at an angle `below` the horizon and an `azimuth` from the boresight."""
-    off = (azimuth - 2 * np.pi * np.rint(azimuth / (2 * np.pi))) / _BEAMWIDTH
-    attenuation = np.minimum(_FRONT_TO_BACK_DB, 12 * (below / _BEAMWIDTH) ** 2 + 12 * off * off)
-    return np.asarray(ELEMENT_DBI - attenuation)
+    # In place, since every ray of every link passes through here.
+    off = azimuth * (1 / (2 * np.pi))
+    off -= np.rint(off)
+    off *= off
+    off *= -12 * float(2 * np.pi / _BEAMWIDTH) ** 2
+    off += ELEMENT_DBI - 12 / float(_BEAMWIDTH) ** 2 * np.square(below)
+    return np.asarray(np.maximum(off, ELEMENT_DBI - _FRONT_TO_BACK_DB, out=off))
 
 
 def antenna_gain_db(below: Array, azimuth: Array, downtilt: float) -> Array:

@@ -57,17 +57,16 @@ def nearest_users(network: Network, K: int, alpha: float, rng: np.random.Generat
     uniforms = rng.random((K, len(cells), 3)).swapaxes(0, 1).reshape(-1, 3)
     position = cells.place(serving, uniforms)
     # The second closest base station is always that of an adjacent cell.
-    candidates = np.repeat(network.adjacent_cells, K, axis=1)
-    stations = np.repeat(
-        to_phase(cells.stations, network.period)[:, network.adjacent_cells], K, axis=2
-    )
-    logs = log_gain(stations, to_phase(position, network.period), network.period, alpha)
-    logs[candidates == serving] = -np.inf
-    best, user = logs.argmax(axis=0), np.arange(len(serving))
-    second_log = logs[best, user]
-    logs[best, user] = -np.inf
+    adjacent, period = network.adjacent_cells, network.period
+    stations = to_phase(cells.stations, period).take(adjacent, axis=1).repeat(K, axis=2)
+    logs = log_gain(stations, to_phase(position, period), period, alpha)
+    logs.reshape(*adjacent.shape, K)[adjacent == np.arange(len(cells))] = -np.inf
+    second_log, best = logs.max(axis=0), logs.argmax(axis=0)
+    logs.put(best * len(serving) + np.arange(len(serving)), -np.inf)
     interference_scale = np.exp(np.maximum(logs.max(axis=0), second_log - 20))
-    return Users(position, candidates[best, user], interference_scale, cells.area)
+    return Users(
+        position, adjacent.take(best * len(cells) + serving), interference_scale, cells.area
+    )
 
 
 def turns(labels: Array) -> Array:

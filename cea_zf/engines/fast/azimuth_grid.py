@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from cea_zf.base.arrays import Array
-from cea_zf.channels.line_array import WHITE, LineArray
+from cea_zf.channels.line_array import WHITE, LineArray, Sampler
 from cea_zf.channels.toeplitz import spectrum
 
 
@@ -16,13 +16,14 @@ def grid_size(spread: float, N: int) -> int:
 
 
 @lru_cache(maxsize=8)
-def _tables(array: LineArray) -> tuple[Array, Array, Array]:
-    """On the grid: R's lags, its spectrum over the spectrum's size, and tr R²/N²."""
+def _tables(array: LineArray) -> tuple[Array, Array, Array, Sampler]:
+    """On the grid: R's lags, its spectrum over the spectrum's size, tr R²/N², and a sampler."""
     N = array.N
-    table = array.lags(np.linspace(-np.pi / 2, np.pi / 2, grid_size(array.spread, N)))
+    table = array.lags(azimuth := np.linspace(-np.pi / 2, np.pi / 2, grid_size(array.spread, N)))
     spectra = spectrum(table)
     overlap = (2 * np.square(np.abs(table)) @ np.arange(N, 0, -1) - N) / N**2
-    return table, (spectra / spectra.shape[1]).astype(np.float32), overlap.astype(np.float32)
+    spectra = (spectra / spectra.shape[1]).astype(np.float32)
+    return table, spectra, overlap.astype(np.float32), array.sampler(azimuth)
 
 
 class AzimuthGrid:
@@ -32,7 +33,7 @@ class AzimuthGrid:
     """
 
     def __init__(self, azimuth: Array, array: LineArray) -> None:
-        self._lags, self._spectra, self.overlap = _tables(array)
+        self._lags, self._spectra, self.overlap, self.sampler = _tables(array)
         self._size = len(self._lags)
         # The array cannot tell front from back.
         turns = azimuth / (2 * np.pi) + 0.25

@@ -31,12 +31,8 @@ class Block:
 
     @cached_property
     def gram_root(self) -> Array:
-        """That of the beams as real [b, 2K, 2K], since BLAS is faster for small real matrices."""
-        b, K, _ = self.beams.gram_root.shape
-        rows = np.empty((b, K, 2, K), np.complex64)
-        rows[:, :, 0] = self.beams.gram_root
-        np.multiply(self.beams.gram_root, 1j, out=rows[:, :, 1])
-        return rows.view(np.float32).reshape(b, 2 * K, 2 * K)
+        """That of the beams, as real [b, 2K, 2K]."""
+        return as_real(self.beams.gram_root)
 
     def independent_amplitudes(self) -> Array:
         """zᴴV on each exact link."""
@@ -63,6 +59,18 @@ class Block:
         signal = (own + beams.own_response * ratio[:, :K]) * np.sqrt(self.error_gain[:, :K])
         own[:] = 0
         return in_phase(signal, beams.own_response), np.square(amplitude, out=amplitude)
+
+
+def as_real(matrices: Array) -> Array:
+    """Complex matrices [b, n, k] as real ones [b, 2n, 2k] in single precision.
+
+    They act on rows in which Re and Im alternate. BLAS is faster for small real matrices.
+    """
+    b, n, k = matrices.shape
+    rows = np.empty((b, n, 2, k), np.complex64)
+    rows[:, :, 0] = matrices
+    np.multiply(rows[:, :, 0], 1j, out=rows[:, :, 1])
+    return rows.view(np.float32).reshape(b, 2 * n, 2 * k)
 
 
 def in_phase(signal: Array, own_response: Array) -> Array:

@@ -75,7 +75,11 @@ class CorrelatedStations:
         self._sampler, self._mmse = array.sampler(self._azimuth.T), None
         if direction.csi.shares_estimates:
             users, m = self._users[0], selection.count[0]
-            self._mmse = MmseEstimator(view, direction.csi, users, m, self._lags[0], grid)
+            # ZF is blind to the length of a neighbour's estimate, and so needs no τ² of it.
+            with_errors = m if received.precoder.is_regularised else selection.K
+            self._mmse = MmseEstimator(
+                view, direction.csi, users, (m, with_errors), self._lags[0], grid
+            )
         tau2 = self._mmse.tau2[None] if self._mmse else None
         self._known = KnownLinks.of(direction, view, selection, tau2)
         self._tau2 = np.where(selection.is_user, self._known.tau2, 1)
@@ -114,7 +118,11 @@ class CorrelatedStations:
         first, m = int(self._view.cells[0]), self._tau2.shape[1]
         x, rng = self._sampler.draw(streams(Use.CHANNELS, first)), streams(Use.ESTIMATES, first)
         if self._mmse:
-            estimates = self._mmse.estimates(x[:, 0], rng)
+            then, rho2 = x[:, 0], self._direction.csi.rho2
+            if rho2 < 1:
+                other = self._sampler.draw(streams(Use.AGING, first))[:, 0]
+                then = rho2**0.5 * then + (1 - rho2) ** 0.5 * other
+            estimates = self._mmse.estimates(then, rng)
             return np.conj(x.swapaxes(0, 1), dtype=complex), estimates.conj()[None]
         estimates = self._sampler.draw(rng, m)
         # Single precision would fill in the null of a user who is known almost exactly.

@@ -1,24 +1,34 @@
 """MMSE estimates from shared pilots, through correlated antennas."""
 
 import numpy as np
-from scipy.linalg import lapack
 
 from cea_zf.base.arrays import Array
 from cea_zf.base.streams import complex_normal_single
 from cea_zf.channels import toeplitz
 from cea_zf.engines.fast.azimuth_grid import AzimuthGrid
-from cea_zf.engines.fast.wishart import checked
 from cea_zf.network.drop import View
 from cea_zf.phy.csi import Csi
 
 
 class MmseEstimator:
-    """For the first m of one base station's exact `users`. A pilot has the covariance Ψ."""
+    """For the first m of one base station's exact `users`, whose covariances R have these lags.
+
+    A pilot has the covariance Ψ = A + B, where A is a user's β·R. The user's estimate is AΨ⁻¹ times
+    the received pilot, and its error has the covariance C = AΨ⁻¹B.
+
+    tau2: [m], tr C/(Nβ). Of `counts` = (m, e) it is computed for the first e users, and else is 0.
+    """
 
     def __init__(
-        self, view: View, csi: Csi, users: Array, m: int, own_lags: Array, grid: AzimuthGrid
+        self,
+        view: View,
+        csi: Csi,
+        users: Array,
+        counts: tuple[int, int],
+        lags: Array,
+        grid: AzimuthGrid,
     ) -> None:
-        gain, (n, N) = view.gain[0].astype(float), own_lags.shape
+        gain, (n, N), (m, e) = view.gain[0].astype(float), lags.shape, counts
         pilots, first, self._slot = np.unique(
             csi.pilot[users[:m]], return_index=True, return_inverse=True
         )
@@ -26,44 +36,33 @@ class MmseEstimator:
         slots[pilots] = np.arange(len(pilots))
         merged = gain.copy()
         merged[users] = 0
-        binned = grid.binned(merged, slots[csi.pilot], len(pilots) + 1)[:-1]
-        rest = grid.summed_lags(binned)
-        rest[:, 0] += csi.noise(view)[0, pilots]
+        self._merged = grid.binned(merged, slots[csi.pilot], len(pilots) + 1)[:-1]
+        self._grid, self._noise, self._rho2 = grid, csi.noise(view)[0, pilots, None], csi.rho2
         members = slots[csi.pilot[users]] == np.arange(len(pilots))[:, None]
-        self._mixing = members * np.sqrt(csi.rho2 * gain[users])
-        A, self._rho2 = gain[users, None] * own_lags, csi.rho2
-        # What the channels have lost since the pilots is independent of them, as noise is.
-        self._rest_root = np.linalg.cholesky(toeplitz.matrices(rest + (1 - csi.rho2) * members @ A))
+        self._mixing, A = members * np.sqrt(gain[users]), gain[users, None] * lags
         # Each pilot's first user is summed apart, since it could round the others away.
-        others = rest + (members & (np.arange(n) != first[:, None])) @ A
-        self._factors = np.linalg.cholesky(toeplitz.matrices(others + A[first]))
-        is_first = (first[self._slot] == np.arange(m))[:, None]
-        B = others[self._slot] + np.where(is_first, 0, A[first][self._slot] - A[:m])
-        sides = toeplitz.ParallelSums.right_sides(A[:m], B)
-        for slot in range(len(pilots)):
-            sharing = self._slot == slot
-            sides[sharing] = self._solved(slot, sides[sharing].reshape(-1, N)).reshape(-1, 4, N)
-        self._fresh_errors, self._covariances = toeplitz.ParallelSums(A[:m], B, sides), A[:m]
-        fresh_tau2 = np.clip(self._fresh_errors.traces() / (N * gain[users[:m]]), 0, 1 - 1e-14)
+        others = ((members & (np.arange(n) != first[:, None])) @ A.view(float)).view(complex)
+        others += grid.summed_lags(self._merged)
+        others[:, :1] += self._noise
+        self._solver, slot = toeplitz.Solver(others + A[first]), self._slot[:e]
+        is_first = (first[slot] == np.arange(e))[:, None]
+        B = others[slot] + np.where(is_first, 0, A[first[slot]] - A[:e])
+        sides = self._solver.solved(slot, toeplitz.ParallelSums.right_sides(A[:e], B))
+        self._fresh_errors, self._covariances = toeplitz.ParallelSums(A[:e], B, sides), A[:e]
+        fresh_tau2 = np.zeros(m)
+        fresh_tau2[:e] = np.clip(self._fresh_errors.traces() / (N * gain[users[:e]]), 0, 1 - 1e-14)
         scale = np.sqrt(gain[users[:m]] * (1 - fresh_tau2))
-        self.tau2 = csi.aged(fresh_tau2)
-        self._filters = toeplitz.spectrum(A[:m]) / scale[:, None]
+        self.tau2, self._filters = csi.aged(fresh_tau2), toeplitz.spectrum(A[:m]) / scale[:, None]
 
     def errors(self, weights: Array) -> Array:
-        """Σ weight·C over the known users [N, N]. Aging makes each C ρ²·C + (1-ρ²)·β·R."""
+        """Σ weight·C over those e users [N, N]. Aging makes each C ρ²·C + (1-ρ²)·β·R."""
         lost = toeplitz.matrices((1 - self._rho2) * weights @ self._covariances)
         return np.asarray(self._rho2 * self._fresh_errors.total(weights) + lost)
 
-    def _solved(self, slot: int, rows: Array) -> Array:
-        """Ψ⁻¹ times each row. LAPACK sees the factor transposed, and so solves with conj(Ψ)."""
-        solved = checked(*lapack.zpotrs(self._factors[slot].T, rows.conj().T, lower=False))
-        return np.asarray(solved.T.conj())
-
     def estimates(self, x: Array, rng: np.random.Generator) -> Array:
-        """x̂ [m, N], from the fading of the exact links [n, N]."""
-        normals = complex_normal_single(rng, *self._rest_root.shape[:2], 1).astype(complex)
-        pilot_signals = self._mixing @ x + (self._rest_root @ normals)[:, :, 0]
-        solved = np.concatenate(
-            [self._solved(slot, y[None]) for slot, y in enumerate(pilot_signals)]
-        )
-        return toeplitz.times(self._filters, solved[self._slot])
+        """x̂ [m, N], from the fading of the exact links [n, N] as their pilots met it."""
+        signals = np.sqrt(self._noise) * complex_normal_single(rng, len(self._noise), x.shape[1])
+        signals += self._grid.sampler.draw_sums(rng, self._merged)
+        signals += (self._mixing @ np.ascontiguousarray(x, complex).view(float)).view(complex)
+        solved = self._solver.solved(np.arange(len(signals)), signals[:, None])
+        return toeplitz.times(self._filters, solved[self._slot, 0])

@@ -11,7 +11,7 @@ import numpy as np
 from cea_zf.base.groups import grouped
 from cea_zf.base.streams import Use
 from cea_zf.channels.choice import channel_model
-from cea_zf.engines.cost import Cost, Size, vectors_of_all_links
+from cea_zf.engines.cost import Cost, Size
 from cea_zf.engines.fast.accumulator import Accumulator
 from cea_zf.engines.fast.beams import Setting
 from cea_zf.engines.fast.block import Block
@@ -19,7 +19,7 @@ from cea_zf.engines.fast.correlated import CorrelatedStations, correlated_cost, 
 from cea_zf.engines.fast.downlink import AtUsers
 from cea_zf.engines.fast.kernels import kernel_of
 from cea_zf.engines.fast.links import Links, exact_links
-from cea_zf.engines.fast.plain import transmit_plainly
+from cea_zf.engines.fast.plain import plain_cost, transmit_plainly
 from cea_zf.engines.fast.uplink import AtStations
 from cea_zf.engines.fast.wishart import Draws
 from cea_zf.engines.received import ReceivedPowers
@@ -45,10 +45,9 @@ def transmit(drop: Drop, all_received: Sequence[ReceivedPowers]) -> None:
         is_full = view.served == drop.K
         if is_full.any():
             _transmit_full(view if is_full.all() else view.rows(is_full), with_shortcut, drop)
-        for row in range(len(is_full)) if without else np.flatnonzero(~is_full):
-            transmit_plainly(
-                view.rows(slice(row, row + 1)), without if is_full[row] else accumulators
-            )
+        if not is_full.all():
+            transmit_plainly(view.rows(~is_full), with_shortcut)
+        transmit_plainly(view, without)
     for same in grouped(accumulators, lambda s: s.received.realisation):
         normal = same[0].received.streams(Use.FAR_FIELD).standard_normal(drop.U, np.float32)
         for accumulator in same:
@@ -94,7 +93,9 @@ def _by_kernels(
 
 
 def _by_line_array(view: View, selection: Selection, accumulators: Sequence[Accumulator]) -> None:
-    for same_N in grouped(accumulators, lambda s: s.received.channel):
+    for same_N in grouped(
+        accumulators, lambda s: (s.received.channel, s.received.precoder.is_regularised)
+    ):
         for accumulator in same_N:
             users = accumulator.received.record_known(view.cells, selection)
         sharing, first = _same_beams(same_N), same_N[0]
@@ -120,4 +121,4 @@ def cost(point: Point, precoder: Precoder, size: Size) -> Cost:
         return Cost(kernel.seconds, links + kernel.bytes)
     if array := model.array_of(point):
         return correlated_cost(array, size, point.fades, CSI_MODELS[point.csi].shares_estimates)
-    return vectors_of_all_links(point, size)
+    return plain_cost(point, size)
