@@ -3,6 +3,7 @@
 python benchmarks/validation.py calibration [RANGES.csv]
 python benchmarks/validation.py network FOLDER
 python benchmarks/validation.py merging
+python benchmarks/validation.py rays [DROPS]
 python benchmarks/validation.py spreads
 python benchmarks/validation.py sionna RELEASE FILE...
 """
@@ -10,18 +11,24 @@ python benchmarks/validation.py sionna RELEASE FILE...
 import logging
 import sys
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
+from threadpoolctl import threadpool_limits
 
 import cea_zf
 from cea_zf.base.streams import Streams
+from cea_zf.channels import panel
 from cea_zf.config.load import load_config
 from cea_zf.engines.fast import links
+from cea_zf.engines.models import Setup, simulate
 from cea_zf.engines.world import World
+from cea_zf.network.clusters import ClusterModel
+from cea_zf.phy.precoders import BUILT_IN
 
 PERCENTILES = np.arange(5, 100, 5)
 
@@ -84,29 +91,71 @@ def network(folder):
         )
 
 
-def merging():
-    """How far merging the far links moves the metrics, against the same drops with all exact."""
+def paired_change(keys, drops, all_exact):
+    """How far a shortcut moves four metrics, as shares of them, and the standard errors of that.
 
-    def sirs(keys, exact_links):
-        with tempfile.TemporaryDirectory() as out, patch.object(links, "exact_links", exact_links):
-            cea_zf.run(keys, precoder="cea_zf", cells=36, out=out, workers=1, progress=False)
-            return cea_zf.load_sir(out)["sir"].to_numpy(float)
+    They are the coverage, the mean rate, and the rates around the 5th and the 0.5th percentile.
+    all_exact: the patches that turn the shortcut off.
+    """
+    points, setup = load_config({"precoder": "cea_zf"} | keys).points, Setup(0, "fast", BUILT_IN)
 
-    def metrics(sir):
-        sir = np.sort(sir)
+    def sirs():
+        return [simulate(points, setup, drop).sir.ravel() for drop in range(drops)]
+
+    def metrics(parts):
+        sir = np.sort(np.concatenate(parts).astype(float))
         tails = (sir[int(q / 2 * len(sir)) : int(q * 1.5 * len(sir))] for q in (0.05, 0.005))
         return np.array([(sir >= 1).mean(), *(np.log2(1 + part).mean() for part in (sir, *tails))])
 
-    print("Change in % of coverage, mean rate, and the rates around the 5th and 0.5th percentile")
+    quick = sirs()
+    with ExitStack() as stack:
+        for one in all_exact:
+            stack.enter_context(one)
+        exact = sirs()
+    # The jackknife, over 20 groups of drops.
+    without = [[i for i in range(drops) if i % 20 != group] for group in range(20)]
+    ratios = [
+        metrics([quick[i] for i in kept]) / metrics([exact[i] for i in kept]) for kept in without
+    ]
+    return metrics(quick) / metrics(exact) - 1, np.std(ratios, axis=0) * np.sqrt(19)
+
+
+def merged_rays(keys, drops):
+    return paired_change({"scenario": "uma", "fading": "clusters"} | keys, drops, all_rays())
+
+
+def all_rays():
+    """The patches with which the fast engine draws every ray of every link."""
+    return [
+        patch.object(
+            ClusterModel, "merged_rays", lambda *links, columns: ClusterModel.rays(*links)
+        ),
+        patch.object(panel, "complex_normal_single", panel.phasors),
+    ]
+
+
+def _print_change(setting, change, error):
+    print(setting, (100 * change).round(2), "±", (209 * error).round(2), flush=True)
+
+
+def merging():
+    """The change in % that merging far links makes, with its 95% interval."""
     settings = [{}, {"link": "uplink", "power": 1}, {"shadowing_db": 8}, {"csi": "pilots"}]
-    for setting in [*settings, {"angular_spread_deg": 10, "power": 0.5}]:
-        merged, exact = (
-            sirs({"drops": 4000} | setting, f) for f in (links.exact_links, lambda K: 10**6)
-        )
-        parts = zip(np.array_split(merged, 20), np.array_split(exact, 20), strict=True)
-        error = np.std([metrics(a) / metrics(b) for a, b in parts], axis=0, ddof=1) / np.sqrt(20)
-        change = metrics(merged) / metrics(exact) - 1
-        print(setting, (100 * change).round(2), "±", (209 * error).round(2), flush=True)
+    correlated = {"angular_spread_deg": 10, "power": 0.5}
+    for setting in [*settings, correlated, correlated | {"csi": "pilots"}]:
+        all_exact = [patch.object(links, "exact_links", lambda K: 10**6)]
+        _print_change(setting, *paired_change({"cells": 36} | setting, 4000, all_exact))
+
+
+def rays(drops=300):
+    """The same for merging the rays of weak links."""
+    for setting in [
+        {},
+        {"release": 16, "N": 256},
+        {"link": "uplink", "power": 0.8},
+        {"scenario": "umi"},
+    ]:
+        _print_change(setting, *merged_rays(setting, int(drops)))
 
 
 def serving_spreads(drops, release=16):
@@ -116,8 +165,8 @@ def serving_spreads(drops, release=16):
     for number in range(drops):
         drop = World().drop(point, Streams(0, number))
         cell = np.arange(drop.U) // drop.K
-        for users, rays in drop.model.rays(drop.clusters.of((np.arange(drop.U), cell // 3))):
-            angles = (circular_spread(a, rays.power) for a in (rays.azimuth, rays.below))
+        for users, some in drop.model.rays(drop.clusters, np.arange(drop.U), cell // 3):
+            angles = (circular_spread(a, some.power) for a in (some.azimuth, some.below))
             found.append([drop.area_km2[cell[users]], *angles])
     area, *spreads = np.concatenate(found, axis=1)
     weighted = {"weights": area, "method": "inverted_cdf"}
@@ -165,6 +214,7 @@ def sionna(release, *files):
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    {f.__name__: f for f in (calibration, network, merging, spreads, sionna)}[sys.argv[1]](
+    threadpool_limits(1)
+    {f.__name__: f for f in (calibration, network, merging, rays, spreads, sionna)}[sys.argv[1]](
         *sys.argv[2:]
     )

@@ -1,7 +1,7 @@
 """`fading: clusters`: the rays of TR 38.901 at a dual-polarised planar panel (step 11 of 7.5)."""
 
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +18,8 @@ from cea_zf.network.scenario import SECTORS
 from cea_zf.network.spreads import RELEASES
 from cea_zf.network.tr38901 import SCENARIOS
 
-# The fast engine draws all rays of so many of each user's strongest links. Each cluster of its
-# other links is one Gaussian ray. That moves no metric by 0.2%, which a test checks.
+# The fast engine draws all rays of so many of each user's strongest links. In its other links,
+# each cluster's rays are merged into one or a few Gaussian ones: see docs/validation.md.
 EXACT_LINKS = 4
 
 
@@ -28,7 +28,7 @@ class _Steered(NamedTuple):
 
     links: [n], their numbers. weights: [4, n, R], of the four random factors of each ray.
     rows: [rows, n, R], and columns: [columns, n, R], each ray's phase factors across the panel.
-    is_merged: whether each ray but the direct one stands for a whole cluster.
+    is_merged: whether each ray but the direct one stands for many, and so is Gaussian.
     """
 
     links: Array
@@ -119,7 +119,8 @@ class Panel(ChannelModel):
         users = np.tile(self._users, len(cells))
         sites, sectors = np.divmod(self.drop.whole_cells[cells].repeat(self.drop.U), SECTORS)
         for is_chosen, is_merged in ((~is_weak, False), (is_weak, merges)):
-            chosen, rays_of = np.flatnonzero(is_chosen), model.centres if is_merged else model.rays
+            chosen = np.flatnonzero(is_chosen)
+            rays_of = partial(model.merged_rays, columns=self._columns) if is_merged else model.rays
             for part, rays in rays_of(self._whole.clusters, users[chosen], sites[chosen]):
                 links = chosen[part]
                 yield _Steered(links, *self._steer(rays, users[links], sectors[links]), is_merged)

@@ -10,7 +10,7 @@ from cea_zf.network.outside import MILD_SHADOWING_DB
 
 # Raise this with any change to the samples that a seed gives. Runs of earlier samplers are still
 # extended, since their drops have the same distribution, unless a correction below says otherwise.
-SAMPLER_VERSION = 3
+SAMPLER_VERSION = 4
 
 
 class Origin(NamedTuple):
@@ -72,9 +72,13 @@ CORRECTIONS = [
 ]
 
 
-def gives_todays_samples(sampler: int) -> bool:
-    """At the points that no correction concerns. Sampler 3 changed only those that one does."""
-    return sampler == SAMPLER_VERSION or (sampler, SAMPLER_VERSION) == (2, 3)
+def gives_todays_samples(sampler: int, point: Point) -> bool:
+    """At a point that no correction concerns.
+
+    Sampler 3 changed only those that one does, and sampler 4 only correlated antennas on pilots.
+    """
+    is_unchanged = not (point.angular_spread_deg and point.csi == "pilots")
+    return sampler == SAMPLER_VERSION or (2 <= sampler < SAMPLER_VERSION == 4 and is_unchanged)
 
 
 def correction_since(sampler: int, point: Point, origin: Origin) -> Correction | None:

@@ -5,6 +5,7 @@ azimuths count from the boresight of the site's first sector, and a zenith angle
 θ - 90°, the angle below the horizon.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -26,6 +27,8 @@ _SCALING = {12: (1.146, 1.104), 19: (1.273, 1.184), 20: (1.289, 1.178)}
 _LOS_SCALING = ([0.0001, -0.002, -0.028, 1.1035], [0.0002, -0.0077, 0.0339, 1.3086])
 _MOST_ASD, _MOST_ZSD, _WEAKEST_DB = 104, 52, -25
 _DEGREE, _PER_DB = float(np.radians(1)), float(np.log(10) / 10)
+# A spread of so many degrees over the number of columns is a sixth of a beam's width.
+_UNRESOLVED = 17
 _PAIRINGS, _XPR_DRAWS = 2**11, 2**11
 _RAYS_AT_ONCE = 16_000  # so many stay in the processor's cache
 
@@ -104,56 +107,57 @@ class ClusterModel:
 
     def rays(self, clusters: Clusters, users: Array, sites: Array) -> Iterator[tuple[Array, Rays]]:
         """Those of a list of links, a few links at a time, with their places in the list."""
-        for part, condition, some in self._parts(clusters, users, sites, RAYS):
-            yield part, self._rays(some, condition)
+        for part, condition, some in self._parts(clusters, users, sites, [RAYS] * 3):
+            table = self._conditions[condition]
+            zenith = self._pairings.take(some.pairing[:, : table.clusters], axis=0)
+            cross_polar = self._cross_polar[condition].take(some.xpr[:, : table.clusters], axis=0)
+            yield part, _rays(some, table, RAY_OFFSETS, zenith, cross_polar)
 
-    def centres(
-        self, clusters: Clusters, users: Array, sites: Array
+    def merged_rays(
+        self, clusters: Clusters, users: Array, sites: Array, columns: int
     ) -> Iterator[tuple[Array, Rays]]:
-        """The same with one ray for each cluster: at its centre, and with the mean of 1/XPR."""
-        for part, condition, some in self._parts(clusters, users, sites, 1):
-            count = self._conditions[condition].clusters
-            rays = np.empty((4, len(part), count + 1), np.float32)
-            rays[:3, :, :-1] = [
-                values[:, :count] for values in (some.power, some.azimuth, some.below)
-            ]
-            rays[3] = self._rms_cross_polar[condition]
-            yield part, _with_direct_ray(rays, some.direct)
+        """The same with as few rays in a cluster as a panel of so many columns can tell apart.
+
+        They keep the cluster's spreads, unless there is only one, and have the mean of 1/XPR.
+        """
+        counts = [
+            min(math.ceil(c.cluster_asd * columns / _UNRESOLVED), RAYS) for c in self._conditions
+        ]
+        for part, condition, some in self._parts(clusters, users, sites, counts):
+            groups = np.array_split(np.sort(RAY_OFFSETS), counts[condition])
+            offsets = np.array([group.mean() for group in groups])
+            offsets = (offsets - offsets.mean()) / max(offsets.std(), 0.1)
+            zenith, table = np.append(offsets[1::2], offsets[::2]), self._conditions[condition]
+            yield part, _rays(some, table, offsets, zenith, self._rms_cross_polar[condition])
 
     def _parts(
-        self, clusters: Clusters, users: Array, sites: Array, rays: int
+        self, clusters: Clusters, users: Array, sites: Array, rays: list[int]
     ) -> Iterator[tuple[Array, int, Clusters]]:
-        """Places in the list, their one condition and their clusters, each of so many `rays`."""
+        """Places in the list, their one condition and their clusters. `rays` is by condition."""
         flat = users * clusters.condition.shape[1] + sites
         fields = [values.reshape(-1, *values.shape[2:]) for values in clusters]
         for condition, table in enumerate(self._conditions):
             links = np.flatnonzero(clusters.condition.take(flat) == condition)
-            step = _RAYS_AT_ONCE // (rays * table.clusters)
+            step = _RAYS_AT_ONCE // (rays[condition] * table.clusters)
             for part in (links[start : start + step] for start in range(0, len(links), step)):
                 yield part, condition, Clusters(*(v.take(flat[part], axis=0) for v in fields))
 
-    def _rays(self, clusters: Clusters, condition: int) -> Rays:
-        """Steps 7 to 9, for links in one condition."""
-        table = self._conditions[condition]
-        (n,), count = clusters.condition.shape, table.clusters
-        rays = np.empty((4, n, count * RAYS + 1), np.float32)
-        power, azimuth, below, cross_polar = rays[:, :, :-1].reshape(4, n, count, RAYS)
-        power[:] = clusters.power[:, :count, None] / RAYS
-        np.add(
-            clusters.azimuth[:, :count, None],
-            table.cluster_asd * _DEGREE * RAY_OFFSETS,
-            out=azimuth,
-        )
-        offsets = self._pairings.take(clusters.pairing[:, :count], axis=0)
-        offsets *= clusters.ray_zsd[:, None, None]
-        np.add(clusters.below[:, :count, None], offsets, out=below)
-        cross_polar[:] = self._cross_polar[condition].take(clusters.xpr[:, :count], axis=0)
-        return _with_direct_ray(rays, clusters.direct)
 
-
-def _with_direct_ray(rays: Array, direct: Array) -> Rays:
-    """From the fields of `Rays` [4, n, R], whose last ray is still empty."""
-    rays[:3, :, -1], rays[3, :, -1] = direct.T, 0
+def _rays(
+    clusters: Clusters,
+    table: spreads.Condition,
+    in_azimuth: Array,
+    in_zenith: Array,
+    cross_polar: Array,
+) -> Rays:
+    """Steps 7 to 9, for n links in one condition, from each cluster's offsets [..., r]."""
+    (n,), count, r = clusters.condition.shape, table.clusters, len(in_azimuth)
+    rays = np.empty((4, n, count * r + 1), np.float32)
+    power, azimuth, below, cross = rays[:, :, :-1].reshape(4, n, count, r)
+    power[:], cross[:] = clusters.power[:, :count, None] / r, cross_polar
+    np.add(clusters.azimuth[:, :count, None], table.cluster_asd * _DEGREE * in_azimuth, out=azimuth)
+    np.add(clusters.below[:, :count, None], in_zenith * clusters.ray_zsd[:, None, None], out=below)
+    rays[:3, :, -1], rays[3, :, -1] = clusters.direct.T, 0
     # A ray that passes straight down or straight up is mirrored back.
     if np.abs(rays[2]).max() > np.pi / 2:
         zenith = rays[2] + np.pi / 2

@@ -21,7 +21,8 @@ def check_replay(job: Job, run: Runner) -> None:
     first = {
         point: files[0]
         for point, files in job.inventory.kept.items()
-        if point in job.inventory.reached and gives_todays_samples(stored.sampler_of(files[0]))
+        if point in job.inventory.reached
+        and gives_todays_samples(stored.sampler_of(files[0]), point)
         if (used := [plugins[name] for name in point.plugins if name in plugins])
         if not any(mark.is_random for mark in used)
     }

@@ -5,10 +5,13 @@ import pandas as pd
 import pytest
 
 import cea_zf
-from benchmarks.validation import serving_spreads
-from cea_zf.channels.panel import Panel
+from benchmarks.validation import all_rays, merged_rays, serving_spreads
+from cea_zf.base.streams import complex_normal_single
+from cea_zf.channels import panel
+from cea_zf.engines.fast import plain
 from cea_zf.network import scenario, spreads, tr38901
-from cea_zf.network.clusters import ClusterModel
+from cea_zf.network.clusters import ClusterModel, Clusters
+from cea_zf.phy import csi
 from tests.helpers import LIMIT, ceazf, drop_of, points, samples, write_config, z_score
 
 SMALL = {"scenario": "uma", "fading": "clusters", "cells": 4, "K": 2, "N": 16}
@@ -20,7 +23,9 @@ def links(scenario="uma", release=19, los=False, indoors=False, shadowing=0.0, n
     azimuth = np.full((n, 1, 3), 0.3)
     paths = tr38901.Paths(200 * ones, 0.1 * ones, azimuth, ones, ones == los, shadowing * ones)
     placement = tr38901.UserPlacement(ones == indoors, 1.5 * ones, None, ones)
-    return model, model.draw(paths, placement).of((slice(None), 0))
+    drawn = model.draw(paths, placement)
+    rays = model.rays(drawn, np.arange(n), np.zeros(n, int))
+    return rays, Clusters(*(values[:, 0] for values in drawn))
 
 
 def test_the_serving_links_spreads_are_those_of_3gpps_full_calibration():
@@ -43,7 +48,7 @@ def test_the_serving_links_spreads_are_those_of_3gpps_full_calibration():
     ],
 )
 def test_links_have_the_standards_powers_and_spreads(setting, clusters, median_asd, xpr_db):
-    model, drawn = links(**setting)
+    rays, drawn = links(**setting)
     assert drawn.power[:, clusters - 1].any() and not drawn.power[:, clusters:].any()
     power = drawn.power.astype(float)
     power[:, 0] += drawn.direct[:, 0]
@@ -52,7 +57,7 @@ def test_links_have_the_standards_powers_and_spreads(setting, clusters, median_a
     # The standard's scaling factors aim at the drawn spread, and meet it within a fifth.
     spread = np.degrees(np.sqrt(np.average(centred**2, 1, power)))
     assert np.median(spread) == pytest.approx(median_asd, rel=0.2)
-    xpr = -20 * np.log10(next(model.rays(drawn))[1].cross_polar[:, :-1])
+    xpr = -20 * np.log10(next(rays)[1].cross_polar[:, :-1])
     assert (xpr.mean(), xpr.std()) == pytest.approx(xpr_db, abs=0.15)
 
 
@@ -69,8 +74,7 @@ def test_a_k_factor_at_which_the_scaling_is_zero_gives_no_nan(monkeypatch):
     tables = spreads.conditions("umi", 3.5, 19)
     tables[0] = tables[0]._replace(k_factor_db=(-15, 5))
     monkeypatch.setattr(spreads, "conditions", lambda *_: tables)
-    model, drawn = links("umi", los=True)
-    for _, rays in model.rays(drawn):
+    for _, rays in links("umi", los=True)[0]:
         assert np.isfinite(rays).all() and np.abs(rays.below).max() < np.pi / 2 + 1e-6
 
 
@@ -78,12 +82,12 @@ def test_a_k_factor_at_which_the_scaling_is_zero_gives_no_nan(monkeypatch):
 def test_gains_and_covariances_are_the_sums_over_the_rays_as_the_standard_writes_them(subarray):
     point, drop = drop_of(**SMALL, subarray=subarray, panel_rows=2, indoor_share=0.3, isd_m=200)
     cell, M, rng = 4, subarray, np.random.default_rng(1)
-    panel = Panel(point, drop)
-    x = np.array([panel.vectors(cell, rng).conj() for _ in range(300)])
+    channel = panel.Panel(point, drop)
+    x = np.array([channel.vectors(cell, rng).conj() for _ in range(300)])
     column, row, sign = (a.ravel() for a in np.meshgrid(range(4), range(2), [1, -1], indexing="ij"))
-    site, gains = drop.clusters.of((slice(None), cell // 3)), np.empty((3, drop.U))
-    assert site.direct[:, 0].any()
-    for users, rays in drop.model.rays(site):
+    site, gains = np.full(drop.U, cell // 3), np.empty((3, drop.U))
+    assert drop.clusters.direct[:, cell // 3, 0].any()
+    for users, rays in drop.model.rays(drop.clusters, np.arange(drop.U), site):
         for u, P, azimuth, below, cross in zip(users, *np.array(rays, float), strict=True):
             theta, slant = np.pi / 2 + below, drop.slant[u]
             chi = 1.6 * np.pi * (np.cos(theta) - np.cos(np.radians(102)))
@@ -159,9 +163,22 @@ def test_a_sweep_that_changes_the_default_sizes_gets_a_warning(caplog):
     )
 
 
-def test_the_engines_agree_on_the_same_rays_and_a_sweep_changes_no_sample():
+def test_the_engines_agree_on_the_same_rays_and_a_sweep_changes_no_sample(monkeypatch):
     keys = SMALL | {"precoder": ["mrt", "cea_szf", "m_mmse"], "power": 0.5, "fades": 2}
-    cases = [{}, {"link": "uplink"}, {"power_control": "network", "N": 8}]
-    fast, reference = (samples(1, e, cases=cases, **keys)[0].sir for e in ("fast", "reference"))
+    cases = [{}, {"link": "uplink"}, {"power_control": "network", "N": 8, "speed_kmh": 5}]
+    swept = samples(1, cases=cases, **keys)[0].sir
+    assert np.array_equal(samples(1, **keys | cases[2])[0].sir, swept[6:])
+    # With these, the fast engine draws the reference engine's random numbers.
+    monkeypatch.setattr(plain, "stations_at_once", lambda U, N: 1)
+    monkeypatch.setattr(csi, "complex_normal", complex_normal_single)
+    unmerged, with_phases = all_rays()
+    with unmerged, with_phases:
+        fast, reference = (samples(1, e, cases=cases, **keys)[0].sir for e in ("fast", "reference"))
     np.testing.assert_allclose(fast, reference, rtol=1e-3)
-    assert np.array_equal(samples(1, **keys | cases[2])[0].sir, fast[6:])
+
+
+@pytest.mark.parametrize("keys", [{"release": 16}, {"link": "uplink", "power": 0.8}])
+def test_merging_the_rays_of_weak_links_moves_no_metric_by_a_fifth_of_a_percent(keys):
+    """benchmarks/validation.py has the drops to tell 0.2%. This has those to tell about 1%."""
+    change, error = merged_rays(keys | {"cells": 4, "K": 4, "N": 16, "fades": 3}, drops=20)
+    assert (np.abs(change) < 0.002 + LIMIT * error).all() and error[1] < 0.003
