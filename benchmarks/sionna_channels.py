@@ -52,12 +52,13 @@ def main(release, seed, file):
     user = AntennaArray(1, 1, "single", "V", "omni", CARRIER)
     model, rng = uma(release, user), np.random.default_rng(seed)
     topology = gen_tr38901_multicell_topology("uma", 1, USERS_PER_SECTOR, CARRIER)
-    users = []
+    users = topology[0].shape[1]
+    pool = np.empty((topology[1].shape[1], users, 2 * ROWS * COLUMNS, SNAPSHOTS), np.complex64)
     with torch.inference_mode():
-        for u in range(topology[0].shape[1]):
+        for u in range(users):
             user.ant_pol1.slant_angle.fill_(rng.uniform(0, np.pi))
-            users.append(at_ports(one_user(model, topology, u)))
-    np.save(file, np.stack(users, axis=1).astype(np.complex64))
+            pool[:, u] = at_ports(one_user(model, topology, u))
+    np.save(file, pool)
 
 
 if __name__ == "__main__":

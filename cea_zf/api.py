@@ -54,7 +54,8 @@ def run(
 ) -> pd.DataFrame:
     """Simulate a config as `ceazf run` does, and return the summary of all that its folder holds.
 
-    config: a YAML file, the name of a shipped config, or a mapping of config keys.
+    config: a YAML file, the name of a shipped config, a mapping of config keys, or the folder
+        of a run to go on with.
     out: the run's folder, by default results/<name>. A mapping with no name goes to results/run.
     plugins: Python files, or functions decorated with `precoder`.
     overwrite, redo: discard the stored run first, or only the points of these precoders.

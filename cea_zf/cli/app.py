@@ -6,12 +6,15 @@ from typing import Annotated
 
 import typer
 
-from cea_zf.cli import completion
+from cea_zf.cli import about
 from cea_zf.cli.console import reporting
 from cea_zf.cli.options import (
     ConfigName,
+    ConfigOrRun,
+    Format,
     Likely,
     MaxRate,
+    Metrics,
     OneRun,
     Out,
     Plugins,
@@ -21,6 +24,7 @@ from cea_zf.cli.options import (
     Thresholds,
     setting,
     view,
+    with_percentiles,
 )
 
 app = typer.Typer(
@@ -52,7 +56,7 @@ def _options(
 
 @app.command()
 def run(
-    config: ConfigName,
+    config: ConfigOrRun,
     out: Out = None,
     workers: Annotated[
         int | None, typer.Option(metavar="W", help="Worker processes. [default: all cores]")
@@ -80,6 +84,7 @@ def run(
     """Simulate a config, then draw its figure and print its table.
 
     Only what the folder lacks is computed, so the same command goes on after any interruption.
+    Given a run's folder, it goes on with the config that the folder keeps.
     """
     flags = " and ".join(["--overwrite"] * overwrite + ["--redo"] * bool(redo))
     done_with: list[str] = []  # the flags, once the folder has their wish on record
@@ -90,7 +95,7 @@ def run(
 
     with reporting(go_on):
         from cea_zf.cli import dry_run as previews
-        from cea_zf.cli.table import summary_table
+        from cea_zf.cli.printing import as_text
         from cea_zf.commands.reports import after_run
         from cea_zf.commands.run import Request, preview, simulate
         from cea_zf.config.load import parse_change
@@ -106,29 +111,39 @@ def run(
             return
         job = simulate(request, begun=lambda: done_with.append(flags))
         if not no_summary:
-            typer.echo(summary_table(after_run(job.folder), plotted_only=True))
+            typer.echo(as_text(after_run(job.folder), whole=False))
 
 
 @app.command()
 def aggregate(
     runs: Runs = None,
+    metric: Metrics = None,
     theta_db: Thresholds = None,
     likely: Likely = None,
     max_rate: MaxRate = None,
     population: Population = None,
+    form: Format = "text",
 ) -> None:
     """Write and print summary.csv from stored tables."""
     with reporting():
-        from cea_zf.cli.table import summary_table
+        from cea_zf.cli.printing import chosen_in, format_of, quantities_of, show
+        from cea_zf.cli.table import summary_printout
         from cea_zf.commands import reports
 
-        for report in reports.aggregate(runs or (), view(population, theta_db, likely, max_rate)):
-            typer.echo(f"{report.path}\n\n{summary_table(report)}\n")
+        form, asked = format_of(form), quantities_of(metric)
+        changes = view(population, theta_db, with_percentiles(likely, asked), max_rate)
+        show(
+            reports.aggregate(runs or (), changes),
+            lambda report: summary_printout(report, chosen_in(report, asked)),
+            form,
+            several=len(runs or ()) != 1,
+        )
 
 
 @app.command()
 def compare(
     run: OneRun,
+    metric: Metrics = None,
     baseline: Annotated[
         str | None,
         typer.Option(
@@ -150,19 +165,26 @@ def compare(
     likely: Likely = None,
     max_rate: MaxRate = None,
     population: Population = None,
+    form: Format = "text",
 ) -> None:
-    """Compare precoders or settings with a baseline, drop by drop."""
+    """Compare precoders or settings with a baseline, drop by drop.
+
+    It prints the ratios in edge rate and in sum rate. To choose another metric, use --metric, as
+    in --metric coverage or --metric sum_rate_difference. comparison.csv has them all.
+    """
     with reporting():
-        from cea_zf.cli.verdicts import comparison_table
+        from cea_zf.cli.printing import chosen_in, format_of, quantities_of, show
+        from cea_zf.cli.verdicts import comparison_printout
         from cea_zf.commands import reports
         from cea_zf.config.load import parse_change
 
-        changes = [
-            *map(parse_change, settings or ()),
-            *view(population, theta_db, likely, max_rate),
-        ]
+        form, asked = format_of(form), quantities_of(metric)
+        changes = [*map(parse_change, settings or ())]
+        changes += view(population, theta_db, with_percentiles(likely, asked), max_rate)
         report = reports.compare(run, baseline, changes, best or (), by)
-        typer.echo(f"{report.path}\n\n{comparison_table(report)}")
+        also = ["coverage"] * bool(theta_db)
+        also += [f"rate{percent:g}" for percent in report.results.config.likely if likely]
+        show([report], lambda one: comparison_printout(one, chosen_in(one, asked), also), form)
 
 
 @app.command()
@@ -176,20 +198,23 @@ def target(
     theta_db: Thresholds = None,
     max_rate: MaxRate = None,
     population: Population = None,
+    form: Format = "text",
 ) -> None:
     """Find the N, or other swept value, that meets a target."""
     with reporting():
-        from cea_zf.cli.verdicts import target_table
+        from cea_zf.cli.printing import format_of, show
+        from cea_zf.cli.verdicts import target_printout
         from cea_zf.commands import reports
         from cea_zf.config.tree import Node
 
+        form = format_of(form)
         metric, _, value = goal.partition("=")
         wanted = (
             metric.strip(),
             Node(value.strip() or None, f"{goal} (write it as coverage=0.95)"),
         )
         report = reports.target(run, wanted, key, view(population, theta_db, None, max_rate))
-        typer.echo(f"{report.path}\n\n{target_table(report)}")
+        show([report], target_printout, form)
 
 
 @app.command()
@@ -226,52 +251,16 @@ def theory(
 ) -> None:
     """Write summary.csv from the paper's formulas alone."""
     with reporting():
-        from cea_zf.cli.table import summary_table
+        from cea_zf.cli.printing import as_text
         from cea_zf.commands import reports
         from cea_zf.config.load import parse_change
 
         changes = [parse_change(setting) for setting in settings or ()]
-        typer.echo(summary_table(reports.theory(config, out, changes, plugin or ())))
+        typer.echo(as_text(reports.theory(config, out, changes, plugin or ())))
 
 
-@app.command()
-def configs() -> None:
-    """List the shipped configs."""
-    with reporting():
-        from cea_zf.config import shipped
-
-        for name, path in shipped.configs().items():
-            typer.echo(f"{name:<14} {shipped.description(path)}")
-
-
-@app.command()
-def copy(
-    name: Annotated[
-        str,
-        typer.Argument(
-            metavar="NAME", help="A name from `ceazf configs`.", autocompletion=completion.configs
-        ),
-    ],
-    target: Annotated[
-        str | None, typer.Argument(metavar="FILE", help="[default: NAME.yaml]")
-    ] = None,
-) -> None:
-    """Copy a shipped config, as a start for your own."""
-    with reporting():
-        from cea_zf.config import shipped
-
-        for path in shipped.copy(name, target):
-            typer.echo(path)
-
-
-@app.command()
-def schema() -> None:
-    """Print a JSON Schema of configs, for your editor."""
-    import json
-
-    from cea_zf.config.json_schema import json_schema
-
-    typer.echo(json.dumps(json_schema(), indent=1))
+for command in (about.keys, about.info, about.configs, about.copy, about.schema):
+    app.command()(command)
 
 
 def main() -> None:

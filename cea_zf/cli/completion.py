@@ -21,11 +21,15 @@ def runs(start: str) -> list[str]:
     return list(dict.fromkeys([name for name in stored if name.startswith(start)] + configs(start)))
 
 
-def keys(start: str) -> list[str]:
+def names(start: str) -> list[str]:
     from cea_zf.config.settings import ALL_KEYS, SECTIONS
 
     inner = [f"{section}.{key}" for section, readers in SECTIONS.items() for key in readers]
-    return [f"{key}=" for key in (*ALL_KEYS, *inner) if key.startswith(start)]
+    return [key for key in (*ALL_KEYS, *inner) if key.startswith(start)]
+
+
+def keys(start: str) -> list[str]:
+    return [f"{key}=" for key in names(start)]
 
 
 def populations(start: str) -> list[str]:

@@ -1,7 +1,7 @@
 """What `run --dry-run` prints."""
 
 from cea_zf.base.labels import counted, size_text
-from cea_zf.cli.table import aligned
+from cea_zf.cli.formats import aligned
 from cea_zf.errors import InputError
 from cea_zf.keys.point import declared, varying_keys
 from cea_zf.runs import resources

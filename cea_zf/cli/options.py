@@ -8,6 +8,7 @@ from cea_zf.cli import completion
 
 if TYPE_CHECKING:
     from cea_zf.config.load import Change
+    from cea_zf.metrics.quantities import Quantity
 
 
 def setting(text: str) -> Any:
@@ -20,6 +21,26 @@ ConfigName = Annotated[
         metavar="CONFIG",
         help="A YAML file, or the name of a shipped config.",
         autocompletion=completion.configs,
+    ),
+]
+ConfigOrRun = Annotated[
+    str,
+    typer.Argument(
+        metavar="CONFIG",
+        help="A YAML file, the name of a shipped config, or a run's folder.",
+        autocompletion=completion.configs,
+    ),
+]
+Format = Annotated[
+    str, typer.Option("--format", metavar="FORMAT", help="text, markdown, latex or csv.")
+]
+Metrics = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME",
+        help="Print this metric; repeat for more: rate95, sum_rate, coverage, mean_sir_db, "
+        "net_rate95, net_sum_rate, a percentile such as rate50, or all. _gain after it gives its "
+        "ratio to the baseline's, and _difference its difference.",
     ),
 ]
 Out = Annotated[
@@ -64,6 +85,12 @@ Population = Annotated[
         autocompletion=completion.populations,
     ),
 ]
+
+
+def with_percentiles(likely: list[str] | None, asked: "list[Quantity]") -> list[str]:
+    """Those of --likely, and those that --metric needs."""
+    needed = (f"{one.of.likely:g}" for one in asked if one.of.likely not in (None, 95))
+    return list(dict.fromkeys([*(likely or ()), *needed]))
 
 
 def view(

@@ -1,21 +1,22 @@
-"""The summary as text for a terminal: a block per metric, a column per precoder."""
+"""A summary as tables: one per metric, with a line per setting and a column per precoder."""
 
 import math
-import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cea_zf.cli.formats import Printout, Table
 from cea_zf.commands.reports import Report
 from cea_zf.engines.checks import remarks
 from cea_zf.errors import InputError
 from cea_zf.figures.labels import (
     describe,
+    fixed_setting,
     footnote,
     for_noise,
     in_unit,
@@ -25,54 +26,55 @@ from cea_zf.figures.labels import (
 )
 from cea_zf.figures.results import Results, scaled
 from cea_zf.keys.point import KEYS, Point, public_name
-from cea_zf.metrics.quantities import quantity
-from cea_zf.store.summary_file import points_in
+from cea_zf.metrics.quantities import Quantity, quantity
+from cea_zf.store.summary_file import keys_of, points_in, public
 
-WIDTH, MOST_LINES = 80, 1000
+MOST_LINES = 1000
+_ESTIMATE = ["value", "ci_low", "ci_high", "theory"]
 
 
-def summary_table(report: Report, plotted_only: bool = False) -> str:
-    """The plotted quantities with their metrics, or all metrics and the derived quantities."""
-    spec = report.results.config.plot
+def summary_printout(
+    report: Report, chosen: Sequence[Quantity] = (), whole: bool = True
+) -> Printout:
+    """The `chosen` quantities. By default the figure's, after all metrics or only after its own."""
+    results, spec = report.results, report.results.config.plot
     rows = report.table[report.table["population"] == spec.population]
     points, simulated = points_in(rows), bool(rows["value"].notna().any())
-    metrics = spec.metrics if plotted_only else []
-    names = [name for name in rows["metric"].unique() if not metrics or name in metrics]
-    shown = [(quantity(name), scaled(rows[rows["metric"] == name], spec)) for name in names]
-    # What is derived is of all stored points too, and not only of the figure's.
-    everything = Results(
-        report.results.config.model_copy(update={"points": _all_points(report)}),
-        report.results.folder,
-        report.results.read_summary,
-    )
-    source = report.results if everything.config == report.results.config else everything
-    with suppress(InputError):
-        shown += [(one, source.series(one)) for one in spec.quantities if one.form]
-    blocks = []
-    for one, block in shown:
-        assert one is not None
-        title = in_unit(for_noise(one.label(value_text("precoder", source.baseline)), points), spec)
-        who = f"{spec.population} users" if simulated else "by the paper's formulas"
-        cell = partial(estimate_text, digits=3 if one.form == "ratio" else one.of.digits)
-        lines = list(by_precoder(block, cell if simulated else None, spec.theory or not simulated))
-        interval = ", ±95% interval" * bool(block["ci_low"].notna().any())
-        blocks += ["\n".join([heading(title, block, who + interval), *lines])] if lines else []
-    capped = rows[rows["capped_cells"] > 0]
-    if not capped.empty:
-        worst = capped.iloc[int(capped["capped_cells"].argmax())]
-        share = float(f"{100 * worst['capped_cells']:.2g}")
-        blocks.append(
-            f"Too few antennas to null every neighbour: in up to {share:g}% of cells, at\n"
-            f"N = {worst['N']} and K = {worst['K']}. See capped_cells in summary.csv."
+    names = [n for n in rows["metric"].unique() if whole or n in (spec.metrics or [n])]
+    wanted = chosen or [
+        *filter(None, map(quantity, names)),
+        *(q for q in spec.quantities if q.form),
+    ]
+    tables, shown = [], []
+    for one, block in _blocks(report, rows, wanted, is_asked=bool(chosen)):
+        title = in_unit(
+            for_noise(one.label(value_text("precoder", results.baseline)), points), spec
         )
-    nulled = rows[rows["metric"] == "nulled"] if metrics and "nulled" not in metrics else rows[:0]
-    for name, values in nulled.groupby("precoder")["value"]:
-        span = " to ".join(dict.fromkeys(f"{end:.1f}" for end in (values.min(), values.max())))
-        label = value_text("precoder", name)
-        blocks.append(f"{label} nulls {span} neighbours per cell. See nulled in summary.csv.")
-    blocks += [textwrap.fill(footnote(points, report.results.notes), WIDTH)] * simulated
-    notes = [remark.message for remark in remarks(points, rows.columns)]
-    return "\n\n".join(blocks + [textwrap.fill(note, WIDTH) for note in sorted(notes)])
+        who = f"{spec.population} users" if simulated else "by the paper's formulas"
+        who += ", ±95% interval" * bool(block["ci_low"].notna().any())
+        cell = partial(estimate_text, digits=3 if one.form == "ratio" else one.of.digits)
+        table = by_precoder(block, cell if simulated else None, spec.theory or not simulated)
+        tables += [table._replace(title=heading(title, block, who))] * bool(table.values)
+        shown.append(block.assign(metric=one.name))
+    advice = [*_of_nulls(rows, says_count=not whole and "nulled" not in names)]
+    advice += sorted(remark.message for remark in remarks(points, rows.columns))
+    notes = notes_on(rows, results) if simulated else ""
+    return Printout(tables, numbers(pd.concat(shown), results, _ESTIMATE), notes, advice)
+
+
+def _blocks(
+    report: Report, rows: pd.DataFrame, wanted: Sequence[Quantity], is_asked: bool
+) -> Iterator[tuple[Quantity, pd.DataFrame]]:
+    # What is derived is of all stored points too, and not only of the figure's.
+    results = report.results
+    config = results.config.model_copy(update={"points": _all_points(report)})
+    everything = results if config == results.config else replace(results, config=config)
+    for one in wanted:
+        if not one.form:
+            yield one, scaled(rows[rows["metric"] == one.name], config.plot)
+        else:
+            with suppress(*[InputError] * (not is_asked)):
+                yield one, everything.series(one)
 
 
 def _all_points(report: Report) -> tuple[Point, ...]:
@@ -80,16 +82,55 @@ def _all_points(report: Report) -> tuple[Point, ...]:
     return tuple(folder.tables) if folder and folder.has_tables else report.results.config.points
 
 
+def _of_nulls(rows: pd.DataFrame, says_count: bool) -> Iterator[str]:
+    capped = rows[rows["capped_cells"] > 0]
+    if not capped.empty:
+        worst = capped.iloc[int(capped["capped_cells"].argmax())]
+        share = float(f"{100 * worst['capped_cells']:.2g}")
+        yield (
+            f"Too few antennas to null every neighbour: in up to {share:g}% of cells, at "
+            f"N = {worst['N']} and K = {worst['K']}. See capped_cells in summary.csv."
+        )
+    for name, values in rows[(rows["metric"] == "nulled") & says_count].groupby("precoder")[
+        "value"
+    ]:
+        span = " to ".join(dict.fromkeys(f"{end:.1f}" for end in (values.min(), values.max())))
+        label = value_text("precoder", name)
+        yield f"{label} nulls {span} neighbours per cell. See nulled in summary.csv."
+
+
+def notes_on(rows: pd.DataFrame, results: Results, *more: str) -> str:
+    """What is fixed, and what kind of rates these are."""
+    setting = fixed_setting(rows.drop(columns="theta_db"), stated=False)
+    parts = [f"{setting}." * bool(setting), footnote(results.config.points, results.notes), *more]
+    return " ".join(filter(None, parts))
+
+
+def numbers(rows: pd.DataFrame, results: Results, columns: Sequence[str]) -> pd.DataFrame:
+    """For CSV: the keys that vary or must be stated, then these columns. Rates are in `unit`."""
+    swept = varying(rows)
+    keys = [k for k in keys_of(rows)[1:] if k in swept or (k in KEYS and KEYS[k].stated)]
+    table = rows[["precoder", *keys, "population", "metric", "theta_db", *columns]].copy()
+    table.insert(1, "label", [value_text("precoder", name) for name in rows["precoder"]], True)
+    units = (getattr(quantity(name), "unit", "") for name in rows["metric"])
+    table.insert(
+        table.shape[1], "unit", [in_unit(unit, results.config.plot) for unit in units], True
+    )
+    if results.config.max_rate:
+        table.insert(table.shape[1], "max_rate", results.config.max_rate, True)
+    return public(table.dropna(axis=1, how="all"))
+
+
 def heading(title: str, block: pd.DataFrame, rest: str) -> str:
     thetas = block["theta_db"].dropna().unique() if "theta_db" in block else []
     at = f" at {describe({'theta_db': thetas[0]})}" if len(thetas) == 1 else ""
-    return textwrap.fill(f"{title}{at}, {rest}", WIDTH)
+    return f"{title}{at}, {rest}"
 
 
 def by_precoder(
     block: pd.DataFrame, cell: Callable[[dict[Any, Any]], str] | None, theory: bool = False
-) -> Iterator[str]:
-    """A line per setting and a column per precoder, in as many parts as the width needs."""
+) -> Table:
+    """Without its title."""
     keys = [key for key in varying(block) if key != "precoder"]
     # With nothing else swept, a keyword's values are the lines.
     if any(key in (*KEYS, "theta_db") for key in keys):
@@ -116,29 +157,13 @@ def by_precoder(
         formulas = [_formula(r["theory"]) if r and pd.notna(r.get("theory")) else "" for r in found]
         if theory and any(formulas):
             columns.append(["theory" if cell else label, *formulas])
-    while columns:
-        count = 1
-        while count < len(columns) and len(next(aligned(left + columns[: count + 1]))) <= WIDTH:
-            count += 1
-        filled = [any(cells) for cells in zip(*columns[:count], strict=True)]
-        part = [list(compress(column, filled)) for column in left + columns[:count]]
-        yield from (line.rstrip() for line in aligned(part))
-        columns = columns[count:]
-        yield from [""] * bool(columns)
-    if line.max(initial=0) >= MOST_LINES:
-        yield f"... and {line.max() + 1 - MOST_LINES:,} more lines, in the file"
+    more = line.max(initial=0) + 1 - MOST_LINES
+    return Table("", left, columns, f"... and {more:,} more lines, in the file" * bool(more > 0))
 
 
 def _key_text(key: str, value: Any) -> str:
     """Blank for a keyword that the line's precoders do not take."""
     return "" if key not in KEYS and pd.isna(value) else value_text(key, value)
-
-
-def aligned(columns: Sequence[Sequence[str]]) -> Iterator[str]:
-    """Columns of text as right-aligned lines."""
-    widths = [max(map(len, column)) for column in columns]
-    for cells in zip(*columns, strict=True):
-        yield "  ".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True))
 
 
 def _formula(value: float) -> str:

@@ -1,9 +1,6 @@
 """What `compare` and `target` print."""
 
-import math
-import textwrap
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,73 +8,79 @@ import pandas as pd
 
 from cea_zf.base.labels import number_text
 from cea_zf.base.text import listing
-from cea_zf.cli.table import WIDTH, by_precoder, heading
+from cea_zf.cli.formats import Printout
+from cea_zf.cli.sentences import baseline_label, interval_text, sentences
+from cea_zf.cli.table import by_precoder, heading, notes_on, numbers
 from cea_zf.commands.reports import Report
-from cea_zf.config.schema import PlotSpec
-from cea_zf.figures.labels import describe, footnote, for_noise, in_unit, value_text, varying
+from cea_zf.figures.labels import footnote, for_noise, in_unit, value_text
 from cea_zf.figures.results import scaled
 from cea_zf.keys.columns import FLAGS
-from cea_zf.keys.point import declared, public_name
-from cea_zf.metrics.quantities import RATE, Quantity, metric_named, quantity
+from cea_zf.keys.point import KEYS, declared, public_name
+from cea_zf.metrics.quantities import RATE, Quantity, quantity
 from cea_zf.store.comparison import baseline_column
-from cea_zf.store.pairing import Baseline
+from cea_zf.store.summary_file import keys_of, public
 
-_MOST_VERDICTS = 12
+_ENDS = ("", "_low", "_high")
 _OF_GROUPS = (
     "The groups are those of the baseline's users, and one that either side lacks is left out. A "
     "group's sum rate is that of a cell whose users all had the group's mean rate."
 )
 
 
-def comparison_table(report: Report) -> str:
-    """Differences and ratios of the plotted metrics or of all, and then the verdicts in words."""
-    config = report.results.config
+def comparison_printout(
+    report: Report, chosen: Sequence[Quantity] = (), also: Sequence[str] = ()
+) -> Printout:
+    """The `chosen` quantities. By default the ratios in edge rate and sum rate, in the figure's
+    other metrics, and in those `also` named."""
+    config, baseline, by = report.results.config, report.baseline, report.by
+    assert baseline is not None
     rows = report.table[report.table["population"] == config.plot.population]
-    rows = scaled(rows, config.plot, ["difference", "difference_low", "difference_high"])
-    assert report.baseline is not None
-    baseline, blocks, best = _label(report.baseline), [], report.baseline.best
+    rows = scaled(rows, config.plot, [f"difference{end}" for end in _ENDS])
+    net = "net_" * bool(config.coherence_symbols)
+    plotted = (name for name in config.plot.metrics if name not in ("rate95", "sum_rate"))
+    usual = dict.fromkeys([f"{net}rate95", f"{net}sum_rate", *plotted, *also])
+    shown = [*_compared(chosen)] or [
+        quantity(f"{n}_gain") or quantity(f"{n}_difference") for n in usual
+    ]
+    wanted = [one for one in shown if one and one.metric in set(rows["metric"])]
+    rows = pd.concat([rows[rows["metric"] == m] for m in dict.fromkeys(q.metric for q in wanted)])
+    described = (*keys_of(rows), "population", "metric", "theta_db", "max_rate")
+    exact = numbers(rows, report.results, [name for name in rows.columns if name not in described])
     # Each cell of the table says its own best values, which so make no lines of their own.
-    rows = rows.assign(
-        chosen=pd.Series([_chosen(r, best) for r in rows.to_dict("records")], rows.index)
-    )
-    rows = rows.drop(columns=list(best))
-    if by := report.by:
-        rows = rows.assign(**{by: [_group(row, by) for row in rows.to_dict("records")]})
-    metrics = [m for m in rows["metric"].unique() if m in config.plot.metrics or not config.plot.y]
-    for name in metrics or ["rate95"]:
-        block, metric = rows[rows["metric"] == name], metric_named(name)
-        assert metric is not None
-        for form in ("difference", "ratio")[: 1 + metric.has_ratio]:
-            title = for_noise(Quantity(name, metric, form).label(baseline), config.points)
-            title = in_unit(title, config.plot)
-            cell = partial(_cell, column=form, digits=metric.digits if form != "ratio" else 3)
-            rest = f"{config.plot.population} users, [95% interval]"
-            blocks.append("\n".join([heading(title, block, rest), *by_precoder(block, cell)]))
-    chief = rows[rows["metric"] == ("rate95" if "rate95" in metrics or not metrics else metrics[0])]
+    sides = [_chosen(row, baseline.best) for row in rows.to_dict("records")]
+    rows = rows.assign(chosen=pd.Series(sides, rows.index)).drop(columns=list(baseline.best))
     if by:
-        blocks.append(
-            textwrap.fill(_OF_GROUPS + " Each group has its own best values." * bool(best), WIDTH)
-        )
-    if best:
-        names = listing(map(public_name, best))
-        note = f"Each is at its own best {names} for that metric: (its value, the baseline's). The "
-        note += "results allow for choosing on the same drops."
-        blocks.append(textwrap.fill(note, WIDTH))
-    blocks.append(textwrap.fill(footnote(config.points, report.results.notes), WIDTH))
-    if len(chief) <= _MOST_VERDICTS:
-        keys, records = varying(chief), chief.to_dict("records")
-        blocks.append(
-            "\n".join(_verdict(row, keys, config.plot, report.baseline) for row in records)
-        )
-    return "\n\n".join(blocks)
+        rows = rows.assign(**{by: [_group(row, by) for row in rows.to_dict("records")]})
+    tables = []
+    for one in wanted:
+        block = rows[rows["metric"] == one.metric]
+        title = in_unit(for_noise(one.label(baseline_label(baseline)), config.points), config.plot)
+        rest = f"{config.plot.population} users"
+        rest += ", [95% interval]" * bool(block[f"{one.form}_low"].notna().any())
+        table = by_precoder(block, partial(_cell, shown=one))
+        tables.append(table._replace(title=heading(title, block, rest)))
+    chief = rows[rows["metric"].isin(rows["metric"].unique()[:2])]
+    said = "" if by else "\n".join(sentences(chief, config.plot, baseline))
+    notes = notes_on(rows.drop(columns=[by] * bool(by)), report.results, *_of_options(report))
+    return Printout(tables, exact, notes, [said])
 
 
-def _label(baseline: Baseline, precoder: str | None = None) -> str:
-    """`precoder` is that of the point which it is compared with."""
-    name = baseline.precoder or precoder
-    label = value_text("precoder", name) if name else "the same precoder"
-    setting = describe(baseline.fixed) or f"the built-in {listing(baseline.fixed)}"
-    return f"{label} at {setting}" if baseline.fixed else label
+def _compared(chosen: Sequence[Quantity]) -> Iterator[Quantity | None]:
+    """A metric alone asks for its difference and its ratio."""
+    for one in chosen:
+        forms = (quantity(one.metric + end) for end in ("_difference", "_gain"))
+        yield from [one] if one.is_compared else forms
+
+
+def _of_options(report: Report) -> Iterator[str]:
+    assert report.baseline is not None
+    if report.by:
+        yield _OF_GROUPS + " Each group has its own best values." * bool(report.baseline.best)
+    if report.baseline.best:
+        yield (
+            f"Each is at its own best {listing(map(public_name, report.baseline.best))} for that "
+            "metric: (its value, the baseline's). The results allow for choosing on the same drops."
+        )
 
 
 def _group(row: Mapping[Any, Any], by: str) -> str:
@@ -87,46 +90,20 @@ def _group(row: Mapping[Any, Any], by: str) -> str:
 
 
 def _chosen(row: Mapping[Any, Any], keys: Sequence[str]) -> list[dict[str, Any]]:
-    """The best values of a row's point and of its baseline."""
-    return [{key: row[column(key)] for key in keys} for column in (str, baseline_column)]
+    """The best values of a row's point and of its baseline, without keywords that they lack."""
+    sides = ({key: row[column(key)] for key in keys} for column in (str, baseline_column))
+    return [{k: v for k, v in side.items() if k in KEYS or pd.notna(v)} for side in sides]
 
 
-def _cell(row: dict[Any, Any], column: str, digits: int) -> str:
+def _cell(row: dict[Any, Any], shown: Quantity) -> str:
+    value, low, high = (row[shown.form + end] for end in _ENDS)
+    is_ratio = shown.form == "ratio"
+    text = interval_text(value, low, high, 3 if is_ratio else shown.of.digits, not is_ratio)
     sides = ("/".join(value_text(*pair) for pair in side.items()) for side in row["chosen"])
-    return _interval(row, column, digits) + f" ({', '.join(sides)})" * bool(row["chosen"][0])
+    return text + f" ({', '.join(side or '-' for side in sides)})" * any(row["chosen"])
 
 
-def _interval(row: dict[Any, Any], column: str, digits: int) -> str:
-    value, low, high = (row[column + end] for end in ("", "_low", "_high"))
-    if pd.isna(value):
-        return ""
-    if high > low:
-        digits = max(digits, min(7, -math.floor(math.log10((high - low) / 2))))
-    sign = "+" if column == "difference" else ""
-    ends = "" if pd.isna(low) else f" [{low:.{digits}f}, {high:.{digits}f}]"
-    return f"{value:{sign}.{digits}f}{ends}"
-
-
-def _verdict(row: dict[Any, Any], keys: list[str], spec: PlotSpec, base: Baseline) -> str:
-    metric = metric_named(row["metric"])
-    assert metric is not None
-    setting = describe({key: row[key] for key in keys if key != "precoder"} | row["chosen"][0])
-    who = value_text("precoder", row["precoder"]) + f" ({setting})" * bool(setting)
-    baseline = _label(replace(base, fixed={**base.fixed, **row["chosen"][1]}), row["precoder"])
-    low, high = row["difference_low"], row["difference_high"]
-    verb = f"beats {baseline} by" if low > 0 else f"is not shown to differ from {baseline}:"
-    if high < 0:
-        verb = f"trails {baseline} by"
-        row = {"difference": -row["difference"], "difference_low": -high, "difference_high": -low}
-    size = _interval(row, "difference", metric.digits)
-    size = size.lstrip("+") if verb.endswith("by") else size
-    what = f"{in_unit(metric.unit, spec)} in {metric.title[0].lower()}{metric.title[1:]}".strip()
-    return textwrap.fill(
-        f"{who} {verb} {size.replace(' ', chr(160))} {what}.", WIDTH, subsequent_indent="  "
-    ).replace(chr(160), " ")
-
-
-def target_table(report: Report) -> str:
+def target_printout(report: Report) -> Printout:
     population = report.results.config.plot.population
     rows = report.table[report.table["population"] == population]
     first, shown = rows.iloc[0], quantity(rows["metric"].iloc[0])
@@ -152,11 +129,11 @@ def target_table(report: Report) -> str:
     cells = rows.assign(text=[cell(row) for row in rows.to_dict("records")])
     labels = list(rows.columns[: list(rows.columns).index("metric")])
     cells = cells.groupby(labels, dropna=False, sort=False)["text"].agg(", ".join).reset_index()
-    lines = [
-        heading(title, rows, f"{population} users" + ", [95% interval]" * has_intervals),
-        *by_precoder(cells, lambda r: r["text"]),
-    ]
-    if rows[["value", *["ci_low", "ci_high"] * has_intervals]].isna().any(axis=None):
-        lines.append(f"\nOnly the swept {first['key']} are known. To learn more, widen the sweep.")
-    lines += ["", textwrap.fill(" ".join(notes), WIDTH)] if (notes := report.results.notes) else []
-    return "\n".join(lines)
+    title = heading(title, rows, f"{population} users" + ", [95% interval]" * has_intervals)
+    table = by_precoder(cells, lambda row: row["text"])._replace(title=title)
+    is_open = rows[["value", *["ci_low", "ci_high"] * has_intervals]].isna().any(axis=None)
+    advice = [f"Only the swept {first['key']} are known. To learn more, widen the sweep."]
+    exact = public(rows.dropna(axis=1, how="all"))
+    exact.insert(1, "label", [value_text("precoder", name) for name in rows["precoder"]], True)
+    notes = footnote(report.results.config.points, report.results.notes)
+    return Printout([table], exact, notes, advice * bool(is_open))

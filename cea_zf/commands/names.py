@@ -13,6 +13,7 @@ from cea_zf.config import shipped
 from cea_zf.config.load import load_settings
 from cea_zf.errors import InputError
 from cea_zf.store.folder import PARTS, TABLES
+from cea_zf.store.manifest import NAME as MANIFEST
 
 RESULTS = Path("results")
 log = logging.getLogger(__name__)
@@ -42,6 +43,18 @@ def find_run(name: str | os.PathLike[str]) -> Named:
     hint = suggestion(path.stem, (folder.name for folder in RESULTS.glob("*")))
     cure = "For several values, repeat the option." if str(path).isdigit() else "Check the path."
     raise InputError(f"{path}: no such folder or config, here or under {RESULTS}. {hint}{cure}")
+
+
+def run_to_go_on_with(source: object) -> Path | None:
+    """The folder that `run` is given in place of a config. A config of the same name wins."""
+    if not isinstance(source, str | os.PathLike):
+        return None
+    path = user_path(source, "the config")
+    if path.name == MANIFEST and _is_run(path.parent):
+        return path.parent
+    if shipped.find(source) and not os.fspath(source).endswith(("/", os.sep)):
+        return None
+    return next(filter(_is_run, (path, RESULTS / path)), None)
 
 
 def _is_run(folder: Path) -> bool:

@@ -57,7 +57,8 @@ def opened(
         plot = config.plot.model_copy(update={"x": None})
         config = config.model_copy(update={"points": stored, "plot": plot})
     view = viewed(config, stored, changes, catalogue.functions["precoder"])
-    return Results(view, folder, cache(lambda: _summary_for(view, folder, held())), config.plot)
+    read = cache(lambda: _summary_for(view, folder, held()))
+    return Results(view, folder, read, config.plot, catalogue.labels)
 
 
 def _thresholds(summary: pd.DataFrame) -> tuple[float, ...]:

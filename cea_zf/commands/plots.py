@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from cea_zf.base.files import user_path
@@ -43,10 +44,7 @@ def together(runs: Sequence[Results], out: object | None) -> Sheet:
     if path:
         draw.check_format(path)
     spec = {"plot": runs[0].config.plot}
-    alike = [
-        runs[0],
-        *(Results(r.config.model_copy(update=spec), r.folder, r.read_summary) for r in runs[1:]),
-    ]
+    alike = [runs[0], *(replace(r, config=r.config.model_copy(update=spec)) for r in runs[1:])]
     unit = runs[0].config.plot.unit
     for run in (run for run in runs if unit not in (None, RATE)):
         if not all(point.bandwidth_mhz for point in run.config.points):

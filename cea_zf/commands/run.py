@@ -8,12 +8,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from cea_zf.base.files import user_path
-from cea_zf.commands.names import RESULTS
-from cea_zf.config.load import Change, Source, load_config
+from cea_zf.base.text import fold
+from cea_zf.commands.names import RESULTS, run_to_go_on_with
+from cea_zf.config.kept import Kept
+from cea_zf.config.load import Change, Source, holds_file, load_config
 from cea_zf.config.tree import from_python
 from cea_zf.config.values import choice
 from cea_zf.errors import InputError, InputTypeError
 from cea_zf.keys.point import recorded
+from cea_zf.network.given import FILE_LAYOUT
 from cea_zf.plugins.catalogue import Catalogue, Given
 from cea_zf.runs.inputs import Inputs, read_inputs
 from cea_zf.runs.job import Job, Options, plan_job
@@ -22,7 +25,7 @@ from cea_zf.runs.runner import execute
 from cea_zf.store.discard import Discard
 from cea_zf.store.folder import Folder
 from cea_zf.store.lock import locked
-from cea_zf.store.manifest import NAME
+from cea_zf.store.manifest import NAME, Manifest
 from cea_zf.store.summary import check_summary_fits
 from cea_zf.store.summary_file import check_replaceable
 
@@ -48,16 +51,41 @@ def _checked(request: Request) -> tuple[Inputs, Path, Options]:
     except TypeError:
         raise InputTypeError(f"workers must be a whole number, not {options.workers!r}.") from None
     catalogue = Catalogue(request.plugins)
-    config = load_config(request.source, request.changes, catalogue.functions)
+    folder = run_to_go_on_with(request.source)
+    stored = Folder(folder).stored if folder else None
+    source = _kept(folder, stored, request, catalogue) if folder and stored else request.source
+    config = load_config(source, request.changes, catalogue.functions)
     records = dict.fromkeys(record for point in config.points for record in point.plugins)
     by_name = {recorded(r)[1]: r for r in records if catalogue.plugin(r)}
     by_name |= {point.precoder: point.precoder for point in config.points}
     redo = [by_name[choice(by_name)(from_python(n, config.source), "--redo")] for n in options.redo]
-    path = RESULTS / config.name if request.out is None else user_path(request.out, "out")
+    usual = folder or RESULTS / config.name
+    path = usual if request.out is None else user_path(request.out, "out")
     check_replaceable(path)
     if request.summarised:
         check_summary_fits(len(config.points), config)
-    return read_inputs(config, catalogue), path, replace(options, redo=redo)
+    return read_inputs(config, catalogue, stored), path, replace(options, redo=redo)
+
+
+def _kept(folder: Path, stored: Manifest, request: Request, catalogue: Catalogue) -> Kept:
+    """A folder never brings code, so the user must name its plug-ins again."""
+    changed = {fold(key) for key, _ in request.changes}
+    used = dict.fromkeys(record for point in stored.config.points for record in point.plugins)
+    for record in (r for r in used if r in stored.plugins and not catalogue.plugin(r)):
+        key, name = recorded(record)
+        if key not in changed:
+            raise InputError(
+                f"{folder}: needs the {key} plug-in {name}, and a folder keeps no code. Give its "
+                "file with --plugin FILE."
+            )
+    spec, is_named = stored.config.channels, any(key.startswith("channels") for key in changed)
+    is_needed = spec and any(point.layout == FILE_LAYOUT for point in stored.config.points)
+    if spec and is_needed and not is_named and not holds_file(spec.file, folder, Path()):
+        raise InputError(
+            f"{folder}: needs the channel file {spec.file[0]}, which is neither in that folder nor "
+            "here. Say where it is, with --set channels.file=PATH."
+        )
+    return Kept(stored.config, stored.pools, folder)
 
 
 def _folder(path: Path, options: Options) -> Folder:

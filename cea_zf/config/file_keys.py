@@ -74,20 +74,57 @@ def _crs(node: Node, key: str) -> str:
     return name
 
 
+# fmt: off
 SITES: dict[str, Reader[Any]] = {
-    "file": exact_text,
-    "where": _where,
-    "centre": _centre,
-    "radius_km": number(Between(0, 2000, open="low")),
-    "merge_m": number(Between(0, 5000)),
-    "columns": _columns,
-    "unit": choice(KM_PER_UNIT),
-    "decimal": choice(("point", "comma")),
-    "encoding": _encoding,
-    "crs": _crs,
-    "part": text,
-    "id": text,
+    "file": exact_text.means(
+        "The site file",
+        "From the config's folder. Up to 200 MB, also when unpacked, and 20,000 sites.",
+    ),
+    "where": _where.means(
+        "Which rows to keep",
+        "Those with this value, or one of a list, in each named column, as in {operator: Orange}. "
+        "Case and accents do not matter.",
+    ),
+    "centre": _centre.means(
+        "The centre of a circle to keep",
+        "[LAT, LON], or [x, y] in the file's unit. By default the sites' median.",
+    ),
+    "radius_km": number(Between(0, 2000, open="low")).means(
+        "The radius of that circle", "Without it, all sites are kept."
+    ),
+    "id": text.means(
+        "The column that names each site",
+        "Rows of one name become one site at their mean, unless they lie far apart, as those named "
+        "unknown do.",
+    ),
+    "merge_m": number(Between(0, 5000)).means(
+        "The least distance between sites", "Closer positions become one, also in a chain.", "10"
+    ),
+    "columns": _columns.means(
+        "The columns of the coordinates",
+        "{lat: A, lon: B}, {x: A, y: B}, or for both in one column {lat_lon: A} or {lon_lat: A}. A "
+        "list joins columns, as in lat: [deg, min, sec, hemisphere]. Without a header, count them "
+        "from 1.",
+    ),
+    "crs": _crs.means(
+        "The coordinate system",
+        "EPSG:27700, or anything else that PROJ knows. It overrides the file's own.",
+    ),
+    "unit": choice(KM_PER_UNIT).means(
+        "The unit of x and y", "Not needed with crs, or if the header says it, as in x_km."
+    ),
+    "decimal": choice(("point", "comma")).means(
+        "The decimal mark", "For x and y such as 573,458, which could be read either way."
+    ),
+    "encoding": _encoding.means(
+        "The file's code page", "Such as cp1250. It matters only for names and for where."
+    ),
+    "part": text.means(
+        "The part of the file to read",
+        "A sheet, layer, variable or file of an archive, where several hold positions.",
+    ),
 }
+# fmt: on
 
 
 @reader(anyOf=[{"type": "string"}, section_schema(SITES)])
@@ -117,14 +154,35 @@ def _variable(node: Node, key: str) -> tuple[str, ...]:
     return names
 
 
+# fmt: off
 CHANNELS: dict[str, Reader[Any]] = {
-    "file": several(exact_text),
-    "variable": _variable,
-    "axes": _axes,
-    "holds": choice(HOLDS),
-    "offset_db": number(Between(-300, 300)),
-    "min_gain_db": optional(number(Between(-400, 100))),
+    "file": several(exact_text).means(
+        "The channel file",
+        ".npy, .npz, .mat or HDF5, from the config's folder. A list, or a pattern such as bs*.npy, "
+        "gives one file per station, with bs2 before bs10.",
+    ),
+    "variable": _variable.means(
+        "The array to read",
+        "Where the file holds several. Two names are a real and an imaginary part.",
+    ),
+    "axes": _axes.means(
+        "A name for each axis",
+        "A list, or sionna. A complex array always needs it. A real one of two axes is by default "
+        "[station, user].",
+    ),
+    "holds": choice(HOLDS).means(
+        "What a real array holds",
+        "gain is a linear power, so square amplitudes first. No path is NaN, -inf dB or a linear "
+        "0. It is needed unless the values leave no doubt. The fading is then Rayleigh.",
+    ),
+    "offset_db": number(Between(-300, 300)).means(
+        "Added to every gain", "It takes the transmit power off received powers.", "0"
+    ),
+    "min_gain_db": optional(number(Between(-400, 100))).means(
+        "The least serving gain", "Users who are not above it, with the offset, are left out."
+    ),
 }
+# fmt: on
 
 
 @reader(anyOf=[CHANNELS["file"].schema, section_schema(CHANNELS)])

@@ -3,7 +3,7 @@
 from typing import Any
 
 from cea_zf.config.readers import list_reader, read_param
-from cea_zf.config.settings import OTHER_READERS
+from cea_zf.config.settings import OTHER_READERS, SWEEP_KEYS
 from cea_zf.config.values import Reader, several, text
 from cea_zf.keys.point import KEYS, PLUGGABLE
 
@@ -15,16 +15,20 @@ def json_schema() -> dict[str, Any]:
         names = list(KEYS[name].words)
         readers[name] = several(Reader(text.read, {"anyOf": [{"enum": names}, {"type": "string"}]}))
     model = {
-        name: {"description": key.axis_label, "default": key.default, **readers[name].schema}
+        name: {
+            "description": f"{key.axis_label}. {key.about}",
+            "default": key.default,
+            **readers[name].schema,
+        }
         for name, key in KEYS.items()
     }
     model["params"] = {
-        "description": "Keyword arguments of plug-ins",
+        **SWEEP_KEYS["params"].schema,
         "type": "object",
         "additionalProperties": read_param.schema,
     }
     case = {"type": "object", "properties": model, "additionalProperties": False}
-    cases = {"description": "Values that go together", "type": "array", "items": case}
+    cases = {**SWEEP_KEYS["cases"].schema, "type": "array", "items": case}
     others = {name: dict(read.schema) for name, read in OTHER_READERS.items()}
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 from cea_zf.base.text import fold, read_text
 from cea_zf.config import shipped, tree
+from cea_zf.config.kept import Kept
 from cea_zf.config.params import flattened
 from cea_zf.config.plot_checks import checked_plot
 from cea_zf.config.pools import Pools
@@ -23,7 +24,7 @@ from cea_zf.config.warnings import warn_of_config
 from cea_zf.errors import InputError, InputTypeError
 from cea_zf.keys.columns import RESULT_NAMES, Columns
 from cea_zf.keys.keywords import Functions
-from cea_zf.keys.point import MODEL_KEYS, keyword_name, public_name
+from cea_zf.keys.point import MODEL_KEYS, PLUGGABLE, keyword_name, public_name
 from cea_zf.phy.precoders import BUILT_IN
 from cea_zf.pools.spec import PoolRecord
 
@@ -52,13 +53,15 @@ def _bare_names(root: Node) -> list[str]:
 
 
 def load_config(
-    source: Source,
+    source: Source | Kept,
     changes: Sequence[Change] = (),
     functions: Functions = BUILT_IN,
     stored_pools: Mapping[str, PoolRecord] | None = None,
 ) -> Config:
     """Read and check all of a config. `changes` are pairs of a key and its new value."""
-    root, path = _tree(source)
+    root, path = (
+        _kept_tree(source, changes, functions) if isinstance(source, Kept) else _tree(source)
+    )
     keywords = _keywords(root, changes, functions)
     nodes = _entries(root, "the config", ALL_KEYS, keywords)
     changed = {name for key, value in changes for name in _apply(nodes, key, value, keywords)}
@@ -66,7 +69,9 @@ def load_config(
     folders = {}
     for key in _FILE_KEYS:
         if spec := settings.get(key):
-            folders[key] = _folder_of(spec.file, path.parent, key in changed)
+            folders[key] = _folder_of(
+                spec.file, path.parent, key in changed or isinstance(source, Kept)
+            )
         else:
             nodes.pop(key, None)
     layouts, folder = functions.get("layout", {}), folders.get("channels", Path())
@@ -101,13 +106,15 @@ def load_config(
 
 
 def _folder_of(files: str | Sequence[str], of_config: Path, is_changed: bool) -> Path:
-    """The config's. A file that is named in a change may also be in the working directory."""
+    """The config's. A file that a change or a run names may also be in the working directory."""
+    folders = (of_config, Path()) * is_changed
+    return next((folder for folder in folders if holds_file(files, folder)), of_config)
+
+
+def holds_file(files: str | Sequence[str], *folders: Path) -> bool:
+    """Whether any of them has the first of these files, which may be a pattern."""
     name = files if isinstance(files, str) else files[0]
-
-    def holds_it(folder: Path) -> bool:
-        return os.path.exists(folder / name) or bool(glob.glob(name, root_dir=folder))  # noqa: PTH110, PTH207
-
-    return next(filter(holds_it, (of_config, Path()) * is_changed), of_config)
+    return any(os.path.exists(f / name) or glob.glob(name, root_dir=f) for f in folders)  # noqa: PTH110, PTH207
 
 
 def _keywords(root: Node, changes: Sequence[Change], functions: Functions) -> list[str]:
@@ -158,6 +165,7 @@ def parse_change(assignment: str, option: str = "--set") -> Change:
         fold(key) in _FILE_KEYS and re.match(r"\{|\w+:\s", typed)
     )
     is_list = fold(key).startswith("channels") and re.fullmatch(r"\[.*\]", typed)
+    is_list = is_list or (fold(key).endswith("y_label") and re.fullmatch(r"\[.*,.*\]", typed))
     if fold(key) in map(fold, TEXT_SETTINGS) and not (is_yaml or is_list):
         return key, Node(typed, where)
     node = tree.parse(value, where, lines=False)
@@ -175,6 +183,15 @@ def _tree(source: Source) -> tuple[Node, Path]:
         raise InputTypeError(f"the config must be a file, a name or a mapping, not {kind}.")
     path = shipped.locate(source)
     return _read(path, os.fspath(source)), path
+
+
+def _kept_tree(kept: Kept, changes: Sequence[Change], functions: Functions) -> tuple[Node, Path]:
+    """A change of the plug-ins takes the keywords of the earlier ones with it."""
+    staying = [key for key in PLUGGABLE if all(fold(name) != key for name, _ in changes)]
+    names = Node([Node(point[key], "") for point in kept.config.points for key in staying], "")
+    keywords = [keyword_name(name) for name in _keywords(names, changes, functions)]
+    keys = kept.keys(keywords if len(staying) < len(PLUGGABLE) else None)
+    return tree.from_python(keys, str(kept.folder)), kept.folder / UNNAMED
 
 
 def _read(path: Path, source: str) -> Node:

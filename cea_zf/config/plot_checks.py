@@ -78,7 +78,23 @@ def checked_plot(
             f"plot is against {plot.x or PROFILE_AXES[0]}, which needs a run with `details: true`."
         )
     _check_keys(config, at)
+    _check_axes(plot, at)
     return config
+
+
+def _check_axes(plot: PlotSpec, at: Callable[..., Node]) -> None:
+    count = {"profile": 2, "heatmap": 1}.get(plot.kind or "", len(plot.y) or 1)
+    for key in (key for key in ("x_label", "y_label", "x_range", "y_range") if getattr(plot, key)):
+        if plot.kind in _OF_NO_AXES or (plot.kind == "heatmap" and key.endswith("range")):
+            at(key, "kind").fail(f"plot has kind: {plot.kind}, which takes no {key}. Remove that.")
+        if key.startswith("y") and len(getattr(plot, key)) > count:
+            at(key).fail(f"plot has more of {key} than of y. Give at most {count}.")
+    for axis, ranges in (("x", [plot.x_range or ()]), ("y", plot.y_range)):
+        ends = [end for pair in ranges for end in pair if end is not None]
+        if getattr(plot, f"log_{axis}") and min(ends, default=1) <= 0:
+            at(f"{axis}_range", f"log_{axis}").fail(
+                f"plot has log_{axis}, so {axis}_range must be above 0. Raise its lower end."
+            )
 
 
 def _check_keys(config: Config, at: Callable[..., Node]) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from typing import TypeAlias
 
 from pydantic import Field, field_validator
 
@@ -13,6 +14,7 @@ from cea_zf.network.given import FILE_LAYOUT
 from cea_zf.pools.spec import PoolRecord, PoolSpec
 from cea_zf.sites.spec import SiteSpec
 
+Range: TypeAlias = tuple[float | None, float | None]
 CDF_AXES, PROFILE_AXES = ("rate", "sir_db"), USER_TRAITS
 OF_THE_PAPER = ("tessellation", "neighbours", "distance_sum", "neighbour_law")  # kinds of plot
 UNSAFE_IN_NAME = (
@@ -39,6 +41,11 @@ class PlotSpec(Frozen):
     width: float | None = None
     caption: bool = True
     unit: str | None = None
+    x_label: str | None = None
+    y_label: tuple[str, ...] = ()
+    x_range: Range | None = None
+    y_range: tuple[Range, ...] = ()
+    intervals: bool = True
 
     @property
     def implied_kind(self) -> str | None:

@@ -1,43 +1,33 @@
 """The keys of a config other than the model's, with their readers and limits."""
 
 import re
-from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
 from cea_zf.config.file_keys import CHANNELS, SITES, read_channels, read_sites
+from cea_zf.config.plot_keys import PLOT, read_plot
 from cea_zf.config.readers import list_reader
-from cea_zf.config.schema import CDF_AXES, OF_THE_PAPER, PROFILE_AXES, UNSAFE_IN_NAME, PlotSpec
+from cea_zf.config.schema import UNSAFE_IN_NAME
 from cea_zf.config.tree import Node
 from cea_zf.config.values import (
     Reader,
     choice,
     decimal,
     flag,
-    mapping,
     number,
     optional,
-    read_each,
     reader,
-    section_schema,
     several,
     text,
 )
 from cea_zf.engines.models import ENGINES
-from cea_zf.errors import InputError
-from cea_zf.keys.declare import Between
+from cea_zf.keys.declare import Between, Topic
 from cea_zf.keys.point import MODEL_KEYS, THETA
-from cea_zf.metrics.quantities import METRICS, POPULATIONS, QUANTITIES, RATE, quantity
-from cea_zf.phy.precoders import PRECODERS
+from cea_zf.metrics.quantities import RATE
 
-KINDS = ("curves", "cdf", "profile", "heatmap", "map", *OF_THE_PAPER)
-_KIND_HINTS = dict.fromkeys(("line", "lines", "bar", "scatter"), "That is curves.")
-_KIND_HINTS |= dict.fromkeys(("contour", "surface", "grid"), "For two swept keys, use heatmap.")
-_KIND_HINTS |= dict.fromkeys(("histogram", "ecdf", "ccdf", "pdf"), "For a distribution, use cdf.")
-WIDTHS = {"column": 3.5, "page": 7.16}  # inches, of IEEE's journals
 # `--set` gives these their value as typed, with no YAML in it but quotes around all.
 TEXT_SETTINGS = {"name", "title", "plot.title", "sites", "sites.file", "sites.part", "sites.id"}
-TEXT_SETTINGS |= {"channels", "channels.file"}
+TEXT_SETTINGS |= {"channels", "channels.file", "x_label", "plot.x_label", "y_label", "plot.y_label"}
 
 
 @reader(type="string")
@@ -49,50 +39,6 @@ def _name(node: Node, key: str) -> str:
             "path. To choose the folder, use --out."
         )
     return name
-
-
-def _axis(names: Collection[str]) -> Reader[str]:
-    """One of these, any percentile, or a word that is checked once the plug-ins are known."""
-
-    @reader(anyOf=[{"enum": list(names)}, {"type": "string"}])
-    def read(node: Node, key: str) -> str:
-        word = text(node, key)
-        try:
-            return choice(names)(node, key)
-        except InputError:
-            return word.lower() if quantity(word.lower()) else word
-
-    return read
-
-
-@reader(anyOf=[{"enum": list(WIDTHS)}, {"type": "number", "minimum": 2, "maximum": 20}])
-def _width(node: Node, key: str) -> float:
-    if isinstance(node.value, str) and node.value[:1].isalpha():
-        return WIDTHS[choice(WIDTHS, " Or give inches.")(node, key)]
-    return float(number(Between(2, 20))(node, key))
-
-
-_SWEPT = (*MODEL_KEYS, "theta_db")
-_PLOT: dict[str, Reader[Any]] = {
-    "kind": choice(KINDS, hints=_KIND_HINTS),
-    "x": _axis([*_SWEPT, *METRICS, *CDF_AXES, *PROFILE_AXES]),
-    "y": several(_axis([*QUANTITIES, *_SWEPT])),
-    "z": _axis(QUANTITIES),
-    "panels": _axis(_SWEPT),
-    "population": choice(POPULATIONS),
-    "baseline": _axis(PRECODERS),
-    **dict.fromkeys(("log_x", "log_y", "theory", "mark_best", "slopes", "caption"), flag),
-    "title": text,
-    "unit": choice((RATE, "Mbit/s"), hints=dict.fromkeys(("mbps", "mb_s"), "Write Mbit/s.")),
-    "width": _width,
-}
-
-
-@reader(anyOf=[section_schema(_PLOT), {"type": "null"}])
-def _plot(node: Node, key: str) -> PlotSpec:
-    if node.value is None:
-        return PlotSpec()
-    return PlotSpec(**read_each(mapping(node, key, _PLOT), _PLOT))
 
 
 @reader(**number(Between(0.001, 99.999)).schema)
@@ -115,20 +61,72 @@ def _max_rate(node: Node, key: str) -> float:
     return float(number(Between(0, 30, open="low"))(node, key))
 
 
+# fmt: off
 OTHER_READERS: dict[str, Reader[Any]] = {
-    "name": _name,
-    "seed": number(Between(0, 2**64 - 1, whole=True)),
-    "drops": number(Between(1, 100_000_000, whole=True)),
-    "precision": optional(number(Between(0, 0.5, open="low"))),
-    "engine": choice(ENGINES),
-    "theta_db": list_reader(THETA),
-    "likely": several(_percent, fractions=True),
-    "details": flag,
-    "coherence_symbols": optional(number(Between(1, 10**9, whole=True))),
-    "max_rate": optional(_max_rate),
-    "sites": optional(read_sites),
-    "channels": optional(read_channels),
-    "plot": _plot,
+    "drops": number(Between(1, 100_000_000, whole=True)).means(
+        "Random networks per point", "With precision, the most.", "100", Topic.RUN
+    ),
+    "name": _name.means(
+        "The run's name", "It names the folder and the figure. By default the file's stem.",
+        topic=Topic.RUN,
+    ),
+    "seed": number(Between(0, 2**64 - 1, whole=True)).means(
+        "The seed of all random numbers", "All points and precoders share them.", "0", Topic.RUN
+    ),
+    "precision": optional(number(Between(0, 0.5, open="low"))).means(
+        "When a point has enough drops",
+        "It stops once the 95% interval of its rate95 is within this fraction of the value.",
+        topic=Topic.RUN,
+    ),
+    "engine": choice(ENGINES).means(
+        "How the SIRs are computed",
+        "reference is the textbook's simulation, with a vector for every link, and much slower.",
+        "fast", Topic.RUN,
+    ),
+    "theta_db": list_reader(THETA).means(
+        "SIR thresholds of the coverage", "In dB. A list or a range costs no simulation.", "0"
+    ),
+    "likely": several(_percent, fractions=True).means(
+        "More percentiles of the rate",
+        "[50, 99] adds rate50 and rate99, the rates that so many percent of users exceed.",
+    ),
+    "details": flag.means(
+        "Store more about each user",
+        "Its distance, gains and received powers, for profiles and compare --by.", "false",
+    ),
+    "coherence_symbols": optional(number(Between(1, 10**9, whole=True))).means(
+        "Symbols of a coherence block",
+        "It adds net_rate95 and net_sum_rate, which pay for the symbols spent on pilots.",
+    ),
+    "max_rate": optional(_max_rate).means(
+        "The highest rate of a user",
+        "In bit/s/Hz, as the highest modulation sets it: 7.4 for 256-QAM. It costs no simulation.",
+    ),
+    "sites": optional(read_sites).means(
+        "A file of real base stations", "Its path, or a mapping of the keys within sites.",
+        topic=Topic.NETWORK,
+    ),
+    "channels": optional(read_channels).means(
+        "A file of your own channels or gains",
+        "Its path, or a mapping of the keys within channels.", topic=Topic.NETWORK,
+    ),
+    "plot": read_plot.means(
+        "The figure", "A mapping of the keys within plot. By default it is chosen from the sweep."
+    ),
 }
-SECTIONS = {"plot": _PLOT, "sites": SITES, "channels": CHANNELS}
-ALL_KEYS = (*MODEL_KEYS, "params", "cases", *OTHER_READERS)
+# These two hold other keys, so `load.py` reads them.
+SWEEP_KEYS = {
+    "params": Reader(text.read, {}).means(
+        "Keyword arguments of plug-ins", "{ridge: [0.1, 1]} sweeps the keyword ridge.",
+        topic=Topic.RUN,
+    ),
+    "cases": Reader(text.read, {}).means(
+        "Values that go together",
+        "A list of mappings of model keys, as one more axis of the sweep. A case overrides the top "
+        "level.",
+        topic=Topic.RUN,
+    ),
+}
+# fmt: on
+SECTIONS = {"plot": PLOT, "sites": SITES, "channels": CHANNELS}
+ALL_KEYS = (*MODEL_KEYS, *SWEEP_KEYS, *OTHER_READERS)

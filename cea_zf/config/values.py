@@ -7,11 +7,14 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import pairwise
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from cea_zf.base.text import fold, listing, suggestion
+from cea_zf.config.not_modelled import not_modelled
 from cea_zf.config.tree import Node
-from cea_zf.keys.declare import Between
+from cea_zf.errors import InputError
+from cea_zf.keys.declare import Between, Topic
+from cea_zf.keys.point import KEYS
 
 MOST_VALUES = 10_000
 _RANGE_KEYS = ("from", "to", "step", "factor")
@@ -55,12 +58,29 @@ _ALIASES |= {"θ_db": "theta_db", "center": "centre"}
 _DENSITY = "Use density_per_km2. Our density is per km², so the paper's 1e-6 per m² is 1. "
 
 
+class Help(NamedTuple):
+    """What `ceazf keys`, the schema and the docs say of a key that is not the model's."""
+
+    label: str
+    about: str
+    default: str
+    topic: Topic
+
+
 @dataclass(frozen=True)
 class Reader(Generic[Value]):
     """Turns a key's node into its value. `schema` tells editors what it takes, as JSON Schema."""
 
     read: Callable[[Node, str], Value]
     schema: Mapping[str, Any]
+    help: Help | None = None
+
+    def means(
+        self, label: str, about: str, default: str = "", topic: Topic = Topic.RESULTS
+    ) -> "Reader[Value]":
+        """The same, as the declaration of a key."""
+        schema = {"description": f"{label}. {about}", **self.schema}
+        return Reader(self.read, schema, Help(label, about, default, topic))
 
     def __call__(self, node: Node, key: str) -> Value:
         return self.read(node, key)
@@ -103,7 +123,9 @@ def number(limits: Between) -> Reader[Any]:
         for side, end in (("low", "Minimum"), ("high", "Maximum"))
     )
 
-    @reader(type="integer" if limits.whole else "number", **{low: limits.low, high: limits.high})
+    ends = {low: limits.low, high: limits.high}
+
+    @reader(type="integer" if limits.whole else "number", title=str(limits), **ends)
     def read(node: Node, key: str) -> Any:
         exact = decimal(node, key, str(limits))
         if limits.whole and re.fullmatch(r"[1-9]\d{0,2}\.000", _plain(node)):
@@ -311,13 +333,27 @@ def known_key(name: Node, what: str, keys: Collection[str]) -> str:
         and "channels" in keys
     ):
         name.fail(f"{word} goes under channels, as in `channels: {{file: FILE, {word}: ...}}`.")
+    if "alpha" in keys and (lacking := not_modelled(word)):
+        name.fail(f"there is no key {name.shown()}. {lacking} `ceazf keys` lists what it has.")
     hint = _DENSITY if is_density else suggestion(_OTHER_NAMES.get(fold(word), word), keys)
-    name.fail(f"unknown key {name.shown()} in {what}. {hint or f'The keys are {listing(keys)}.'}")
+    if "alpha" in keys or what in ("plot", "sites", "channels"):
+        hint += f"`ceazf keys{f' {what}' * ('alpha' not in keys)}` lists them."
+    name.fail(
+        f"unknown key {name.shown()} in {what}. {hint.strip() or f'The keys are {listing(keys)}.'}"
+    )
 
 
 def read_each(nodes: Mapping[str, Node], readers: Mapping[str, Reader[Any]]) -> dict[str, Any]:
     """The values of those nodes that have a reader."""
-    return {key: readers[key](node, key) for key, node in nodes.items() if key in readers}
+    values = {}
+    for key in (key for key in nodes if key in readers):
+        try:
+            values[key] = readers[key](nodes[key], key)
+        except InputError as error:
+            if key not in KEYS or "ceazf keys" in str(error):
+                raise
+            raise InputError(f"{error} See `ceazf keys {key}`.") from None
+    return values
 
 
 def section_schema(readers: Mapping[str, Reader[Any]]) -> dict[str, Any]:

@@ -78,6 +78,10 @@ def viewed(
     if "kind" in plot or "z" in plot or "x" in plot:
         spec = _without_other_axes(spec, plot)
     values = {key: SECTIONS["plot"][key](node, key) for key, node in plot.items()}
+    for axis in "xy":  # the label and the range of an axis are not those of what replaces it
+        if any(values.get(key, getattr(spec, key)) != getattr(spec, key) for key in (axis, "unit")):
+            own = (f"{axis}_label", f"{axis}_range")
+            values = {key: getattr(PlotSpec(), key) for key in own} | values
     points = tuple(selected(stored, wanted)) if wanted else config.points
     baseline = [p for p in stored if fold(p.precoder) == fold(values.get("baseline", ""))]
     if baseline and set(points).isdisjoint(baseline):  # choosing a precoder does not shut it out

@@ -52,10 +52,11 @@ def curves(chart: Chart) -> style.Sheet:
                 drawing.draw(axes, part, y, values)
     for axes, (y, panel) in zip(grid, cells, strict=True):
         drawing.dress(axes, y)
-        axes.set_title(describe(panel))
+        axes.set_title(style.wrapped(describe(panel), style.panel_inches(axes)[0]))
         if shares_y and is_regular:
             axes.label_outer()
-    caption = chart.caption("Bars" if drawing.has_bars else "Bands") * spec.caption
+    intervals = ("Bars" if drawing.has_bars else "Bands") * spec.intervals
+    caption = chart.caption(intervals) * spec.caption
     style.add_below(figure, drawing.legend(), caption)
     style.add_title(figure, spec.title)
     place_notes(figure, drawing.notes)
@@ -164,11 +165,13 @@ class _Drawing:
                 across = np.abs(curve[["x_low", "x_high"]].to_numpy(float).T - x)
             errors = np.abs([low - value, high - value])
             look |= {"linestyle": ""} if is_apart else {}
-            axes.errorbar(x, value, errors, across, elinewidth=0.7, **look)
+            bars: dict[str, Any] = {"yerr": errors, "xerr": across} if self.spec.intervals else {}
+            axes.errorbar(x, value, elinewidth=0.7, **bars, **look)
         else:
             every = max(1, len(x) // 11)
             axes.plot(x, value, markevery=(3 * index % every, every), **look)
-            axes.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+            if self.spec.intervals:
+                axes.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
         if self.theory and np.isfinite(theory).any():
             dots = _dots(self.theories.index(describe(split(curve, self.theory_keys)[0][0])))
             axes.plot(
@@ -204,12 +207,14 @@ class _Drawing:
     def dress(self, axes: Axes, y: str) -> None:
         """Labels, scales and ticks."""
         width, height = style.panel_inches(axes)
-        axes.set_xlabel(style.wrapped(self.chart.labels["x"], width - 0.2))
+        axes.set_xlabel(style.wrapped(self.spec.x_label or self.chart.labels["x"], width - 0.2))
         if y in self.chart.levels:
             axes.axhline(self.chart.levels[y], color="0.5", linewidth=0.8, zorder=1)
         if self.spec.log_y and axes.dataLim.y1 > 0:
             axes.set_yscale("log")
         is_count = self.x in KEYS and declared(self.x).type is int
+        if any(self.x in run.config.columns.params for run in self.chart.runs):
+            is_count = bool((self.places % 1 == 0).all())
         if self.categories:
             height -= self._category_ticks(axes, width)
         elif self.spec.log_x and self.places.max(initial=0) > 0:
@@ -222,7 +227,17 @@ class _Drawing:
             scale = axes.xaxis.get_transform()
             left, right = scale.transform(axes.get_xlim())
             axes.set_xlim(right=scale.inverted().transform([1.2 * right - 0.2 * left])[0])
-        axes.set_ylabel(style.wrapped(self.chart.labels[y], height - 0.45))
+        row = self.chart.ys.index(y)
+        label = self.spec.y_label[row] if self.spec.y_label[row:] else self.chart.labels[y]
+        axes.set_ylabel(style.wrapped(label, height - 0.45))
+        if self.spec.x_range and self.categories:
+            raise InputError(f"plot has x_range, but {self.x} is no number here. Remove x_range.")
+        for ends, axis in (
+            (self.spec.x_range, "x"),
+            (dict(enumerate(self.spec.y_range)).get(row), "y"),
+        ):
+            if ends:
+                axes.set(**{f"{axis}lim": ends})
 
     def _category_ticks(self, axes: Axes, width: float) -> float:
         """Returns the inches of height that they take more than numbers do."""

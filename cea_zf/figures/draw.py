@@ -14,6 +14,7 @@ from cea_zf.figures.chart import curves_chart
 from cea_zf.figures.curves import curves
 from cea_zf.figures.distributions import cdf_chart, profile_chart
 from cea_zf.figures.heatmap import heatmap
+from cea_zf.figures.labels import plugin_labels
 from cea_zf.figures.numbers import csv_bytes
 from cea_zf.figures.results import Results
 from cea_zf.figures.site_map import site_map
@@ -64,7 +65,8 @@ def kind_of(runs: Sequence[Results]) -> str:
 
 def figure_of(runs: Sequence[Results], kind: str) -> style.Sheet:
     """The first run's `plot` counts."""
-    with style.styled():
+    labels = {record: label for run in runs[::-1] for record, label in run.labels.items()}
+    with style.styled(), plugin_labels(labels):
         if kind in _OF_RUNS:
             figure = _OF_RUNS[kind](runs)
         elif runs[1:]:

@@ -64,7 +64,8 @@ def heatmap(runs: Sequence[Results]) -> style.Sheet:
             index=places[0], columns=places[1]
         )
         mesh = _cells(axes, table, colours)
-        axes.set(xlabel=chart.labels["x"], ylabel=axis_label(y))
+        labels = spec.x_label or chart.labels["x"], (*spec.y_label, axis_label(y))[0]
+        axes.set(xlabel=style.wrapped(labels[0], 9), ylabel=style.wrapped(labels[1], 9))
         axes.set_title(style.wrapped(describe(values), style.panel_inches(axes)[0] - 0.4))
         if is_regular:
             axes.label_outer()

@@ -1,13 +1,15 @@
 """How tables and figures name keys and values, and which keys tell the rows of a summary apart."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import pandas as pd
 
 from cea_zf.base.text import listing
 from cea_zf.config.schema import PlotSpec
-from cea_zf.keys.point import KEYS, Point, declared, follows_others
+from cea_zf.keys.point import KEYS, PLUGGABLE, Point, declared, follows_others, record_name
 from cea_zf.metrics.quantities import RATE
 from cea_zf.phy.precoders import PRECODERS
 from cea_zf.store.summary_file import keys_of, points_in
@@ -15,6 +17,26 @@ from cea_zf.store.summary_file import keys_of, points_in
 # For a key, the one that only refines it, and is named along with it.
 REFINES = {key.refines: name for name, key in KEYS.items() if key.refines}
 _MOST_NAMES = 6
+_labels: ContextVar[Mapping[str, str]] = ContextVar("labels")
+
+
+@contextmanager
+def plugin_labels(labels: Mapping[str, str]) -> Iterator[None]:
+    """Within this, plug-ins go by these labels. The keys are their names in a manifest."""
+    token = _labels.set(labels)
+    try:
+        yield
+    finally:
+        _labels.reset(token)
+
+
+def _label_of(key: str, value: object) -> str:
+    """A plug-in's, or nothing. `keywords_in_names` may have put its keywords after its name."""
+    if key not in PLUGGABLE or not isinstance(value, str):
+        return ""
+    name, comma, keywords = value.partition(", ")
+    label = _labels.get({}).get(record_name(key, name))
+    return label + comma + keywords if label else ""
 
 
 def axis_label(key: str) -> str:
@@ -22,14 +44,14 @@ def axis_label(key: str) -> str:
 
 
 def value_text(key: str, value: Any) -> str:
-    return declared(key).text(None if pd.isna(value) else value)
+    return _label_of(key, value) or declared(key).text(None if pd.isna(value) else value)
 
 
 def describe(values: Mapping[str, Any]) -> str:
     """ "CEA-ZF, K = 20". Keys that do not apply are left out."""
     plain = {key: None if pd.isna(value) else value for key, value in values.items()}
     parts = (
-        declared(key).phrase(value)
+        _label_of(key, value) or declared(key).phrase(value)
         for key, value in plain.items()
         if all(plain[k] in allowed for k, allowed in declared(key).only_if.items() if k in plain)
         or value is not None
@@ -46,8 +68,11 @@ def for_noise(label: str, points: Iterable[Point]) -> str:
     return label.replace("SIR", "SINR") if any(point.has_noise for point in points) else label
 
 
-def fixed_setting(rows: pd.DataFrame, named: Collection[str] = ()) -> str:
-    """Of the fixed keys: N, K, θ, those `named`, and every other that is not at its default."""
+def fixed_setting(rows: pd.DataFrame, named: Collection[str] = (), stated: bool = True) -> str:
+    """Of the fixed keys: N, K, θ, those `named`, and every other that is not at its default.
+
+    stated: whether to name the keys that must be, or to leave them to a `footnote`.
+    """
     values = {key: rows[key].dropna().unique() for key in swept(rows)[1:] if key != "bound"}
     differing, points = varying(rows), points_in(rows)
     always = ("N", "K", "theta_db", *named)
@@ -63,7 +88,7 @@ def fixed_setting(rows: pd.DataFrame, named: Collection[str] = ()) -> str:
             for key, only in values.items()
             if len(only) == 1
             and key not in differing
-            and (key in always or declared(key).stated or only[0] != usual[key])
+            and (key in always or (stated if declared(key).stated else only[0] != usual[key]))
             and not follows_others(key, points)
         }
     )

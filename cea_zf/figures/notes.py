@@ -25,7 +25,7 @@ def place_notes(figure: Figure, notes: list[Note]) -> None:
     taken = {axes: _ink(axes) for axes in dict.fromkeys(note.axes for note in notes)}
     for axes, text, at, colour in notes:
         label = axes.annotate(text, at, (0, 0), textcoords="offset points", color=colour, size=7)
-        label.set(ha="center", va="center", in_layout=False)
+        label.set(ha="center", va="center", in_layout=False, parse_math=False)
         box, frame, pixel = label.get_window_extent(), axes.get_window_extent(), figure.dpi / 72
         half = np.array([box.width, box.height]) / 2 + pixel
         shifts = np.array([way * (half + gap * pixel) for gap in (4, 9, 15) for way in _WAYS])

@@ -1,8 +1,8 @@
 """The numbers that one run can show: its summary, and what is derived from that or its tables."""
 
 import logging
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -47,12 +47,20 @@ class Results:
     """Not every figure needs the summary, so it comes on demand. A bare summary has no folder.
 
     own_plot: the run's `plot`, before the user's changes.
+    new_labels: of the plug-ins that were given again, in place of the stored ones.
     """
 
     config: Config
     folder: Folder | None
     read_summary: Callable[[], pd.DataFrame]
     own_plot: PlotSpec | None = None
+    new_labels: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """Of the plug-ins, by their names in a manifest."""
+        stored = self.folder.manifest.plugins if self.folder and self.folder.manifest else {}
+        return {record: mark.label for record, mark in stored.items()} | dict(self.new_labels)
 
     @property
     def baseline(self) -> str:

@@ -4,6 +4,7 @@ Each precoder has its colour, marker and dashes, so that grey prints stay clear.
 """
 
 import io
+import re
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
@@ -19,7 +20,7 @@ from matplotlib.font_manager import findfont, get_font
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
-from cea_zf.config.settings import WIDTHS
+from cea_zf.config.plot_keys import WIDTHS
 
 _DASHES: tuple[Any, ...] = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (5, 1, 1, 1, 1, 1)))
 _DASHES += ((0, (9, 2)), (0, (2, 1)), (0, (7, 1.2, 2.5, 1.2)))
@@ -162,6 +163,7 @@ def add_below(figure: Sheet, entries: Sequence[Any], caption: str = "") -> None:
         return
     handles = [Line2D([], [], label=e[0], **e[1]) if isinstance(e, tuple) else e for e in entries]
     labels = [wrapped(str(handle.get_label()), width - 0.5) for handle in handles]
+    labels = [re.sub("^_", "\u200a_", label) for label in labels]  # Matplotlib would hide those
     for rows in range(1, len(handles) + 1):
         columns = -(-len(handles) // rows)
         legend = figure.legend(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Container, Iterable, Mapping
 from dataclasses import dataclass, field
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 from typing import Any, NamedTuple, TypeAlias
 
 from cea_zf.base.labels import number_text
@@ -16,6 +16,20 @@ class Stage(IntEnum):
     KNOWN_SET = 2
     BEAMS = 3
     POWERS = 4
+
+
+class Topic(StrEnum):
+    """Under which heading `ceazf keys` lists a key."""
+
+    PAPER = "The paper's model"
+    RUN = "The run"
+    RESULTS = "Results and figures"
+    NETWORK = "The network"
+    NOISE = "Noise and the link budget"
+    POWER = "The uplink and power control"
+    CSI = "Pilots and old estimates"
+    SCENARIO = "3GPP's scenarios"
+    FADING = "Antennas and fading"
 
 
 @dataclass(frozen=True)
@@ -101,6 +115,8 @@ class Key:
     """All that there is to say about a model key, but for the code that uses its value.
 
     label, unit: for an axis. one: the pattern for a single value, without the unit.
+    about, topic: what it means and where it is listed, for `ceazf keys`, the schema and the docs.
+    default_text: how they give its default, where that is not `default`.
     special: the text of a value that `one` does not fit. None here makes "unset" a value.
     decides: the first step of a simulation that the value changes.
     only_if: the values that other keys must have. Elsewhere this key is None.
@@ -124,6 +140,9 @@ class Key:
     label: str
     one: str = "{}"
     unit: str = ""
+    about: str = ""
+    topic: Topic = Topic.NETWORK
+    default_text: str = ""
     special: Mapping[object, str] = field(default_factory=dict)
     decides: Stage = Stage.DROP
     optional: bool = False
@@ -179,18 +198,8 @@ class Key:
 
     def needs(self, points: Iterable[object]) -> str:
         """The conditions that some of these points do not meet."""
-
-        def wanted(name: str, values: Container[object]) -> str:
-            if not isinstance(values, Iterable):
-                return name
-            return (
-                f"no {name} ({name}: null)"
-                if None in values
-                else f"{name}: {' or '.join(map(str, values))}"
-            )
-
         unmet = {n: v for p in points for n, v in self.only_if.items() if getattr(p, n) not in v}
-        ways = (" and ".join(wanted(*pair) for pair in way.items()) for way in (unmet, self.or_if))
+        ways = map(conditions_text, (unmet, self.or_if))
         return f"it needs {', or '.join(filter(None, ways))}"
 
     def text(self, value: Any) -> str:
@@ -204,6 +213,17 @@ class Key:
         if value in self.special or value is None:
             return self.special.get(value, "")
         return f"{self.one.format(self.text(value))} {self.unit}".strip()
+
+
+def conditions_text(conditions: Conditions) -> str:
+    def wanted(name: str, values: Container[object]) -> str:
+        if not isinstance(values, Iterable):
+            return name
+        if None in values:
+            return f"no {name} ({name}: null)"
+        return f"{name}: {' or '.join(map(str, values))}"
+
+    return " and ".join(wanted(*pair) for pair in conditions.items())
 
 
 def key(default: Any, values: Between | Words, label: str, one: str = "{}", **more: Any) -> Any:

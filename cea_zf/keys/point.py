@@ -7,7 +7,18 @@ from operator import attrgetter
 from typing import Any
 
 from cea_zf.keys import effects
-from cea_zf.keys.declare import GIVEN, POSITIVE, Between, Key, Params, Stage, Words, key, words
+from cea_zf.keys.declare import (
+    GIVEN,
+    POSITIVE,
+    Between,
+    Key,
+    Params,
+    Stage,
+    Topic,
+    Words,
+    key,
+    words,
+)
 
 _ON_TORUS = {"layout": ("ppp", "hex", "hardcore")}
 _PLACED = {"layout": (*_ON_TORUS["layout"], "sites")}  # and not given as gains by a plug-in
@@ -54,14 +65,26 @@ class Point:
             | {"mmse": "Multi-cell MMSE is m_mmse, and single-cell MMSE s_mmse."},
         ),
         "Precoder", decides=Stage.POWERS, paper=("ceu_zf", "cea_zf"), pluggable=True, free=True,
+        topic=Topic.PAPER, default_text="[ceu_zf, cea_zf]",
+        about="The precoders to compare. ceu_zf is plain zero forcing, and cea_zf also nulls the "
+        "users for whom the base station is the second strongest. cea_szf nulls only those for "
+        "whom that pays, and cea_rzf regularises. m_mmse and mc_mmse are multi-cell MMSE, and "
+        "mrt, rzf and s_mmse the single-cell baselines.",
     )
     N: int = key(
         100, Between(1, 65_536, whole=True), "Antennas per base station, N", "N = {}",
-        decides=Stage.BEAMS, free=True,
+        decides=Stage.BEAMS, free=True, topic=Topic.PAPER,
+        about="The antennas of a base station, or the ports of its panel.",
     )
-    K: int = key(20, Between(1, 1024, whole=True), "Users per cell, K", "K = {}", free=True)
+    K: int = key(
+        20, Between(1, 1024, whole=True), "Users per cell, K", "K = {}", free=True,
+        topic=Topic.PAPER,
+        about="The users whom a cell serves at once. Points with K > N are skipped.",
+    )
     alpha: float | None = key(
-        3.8, Between(2, 8, open="low"), "Path-loss exponent, α", "α = {}", only_if=_POWER_LAW
+        3.8, Between(2, 8, open="low"), "Path-loss exponent, α", "α = {}", only_if=_POWER_LAW,
+        topic=Topic.PAPER,
+        about="The gain of a link falls as its length to the power of -α.",
     )
     F: int = key(
         7, Between(1, 1000, whole=True), "Pilot reuse factor, F", "F = {}", decides=Stage.ESTIMATES,
@@ -70,17 +93,24 @@ class Point:
             "centre_share puts all users on the same pilots, or tau2 fixes the CSI and no "
             "multi-cell precoder runs",
         ),
-        free=True,
+        free=True, topic=Topic.PAPER,
+        about="The cells are split into F groups with different pilots. A higher F gives better "
+        "estimates, and takes more symbols.",
     )
     csi: str = key(
         "reuse", words("reuse", "fixed", "pilots", hints={"perfect": "Perfect CSI is `tau2: 0`."}),
         "CSI model", "CSI: {}", decides=Stage.ESTIMATES, implied={"tau2": "fixed"},
-        paper=("reuse", "fixed"),
+        paper=("reuse", "fixed"), topic=Topic.PAPER,
+        about="What the base stations know of the channels. reuse is the paper's error from the "
+        "mean pilot interference, fixed is the error tau2, and pilots simulates the pilots "
+        "themselves.",
     )
     tau2: float | None = key(
         0.0, Between(0, 1, open="high"), "CSI error variance, τ²", "τ² = {}",
         decides=Stage.ESTIMATES, optional=True, only_if={"csi": ("fixed",)}, lenient=True,
-        free=True,
+        free=True, topic=Topic.PAPER,
+        about="The share of an own user's channel power that its estimate misses. 0 is perfect "
+        "CSI.",
     )
     tau2_ratio: float | None = key(
         1.8, Between(0, 1000), "Neighbours' τ² over own users'", "τ² ratio {}",
@@ -89,6 +119,8 @@ class Point:
             effects.foreign_errors,
             "it needs a tau2 above 0, and a precoder that knows other cells' users",
         ),
+        topic=Topic.PAPER,
+        about="The error of every other user's estimate is this times tau2.",
     )
     power: str = key(
         "native",
@@ -101,11 +133,16 @@ class Point:
         "Power exponent, ν", "ν = {}", special={"native": "native power"}, decides=Stage.POWERS,
         matters=(effects.power, "its values are the native rule, K is 1, or a plug-in sets powers"),
         paper=("native", "1"),
-        free=True,
+        free=True, topic=Topic.PAPER,
+        about="How the users share the power. ν = 0 is equal power, and ν = 1 evens out what "
+        "power_control names. native is each precoder's own rule, which for ZF is the paper's. In "
+        "the uplink, ν is that of the users' fractional power control.",
     )
     model: str = key(
         "network", words("network", typical_user="typical user", large_system="Lemmas 1 and 2"),
-        "Model", decides=Stage.POWERS,
+        "Model", decides=Stage.POWERS, topic=Topic.PAPER,
+        about="network simulates every link. typical_user samples the assumptions of the paper's "
+        "theorems, and large_system applies its Lemmas 1 and 2 to the drops.",
     )
     layout: str = key(
         "ppp",
@@ -115,50 +152,70 @@ class Point:
         ),
         "Layout", implied={"sites": "sites", "channels": "channels"},
         presets=lambda layout: {} if layout in _PLACED["layout"] else {"csi": "pilots"},
-        paper=("ppp",), pluggable=True,
+        paper=("ppp",), pluggable=True, topic=Topic.NETWORK,
+        about="Where the base stations stand: a Poisson process, a hexagonal lattice, a hard-core "
+        "process, or as the file under sites or channels gives them.",
     )
     density_per_km2: float | None = key(
         1.0, Between(1e-4, 1e5), "Base stations per km²", "{} per km²",
         only_if=_ON_TORUS | {"isd_m": (None,)}, lenient=True,
         matters=(effects.density, "it matters only on a torus, with snr_1km_db or min_spacing_km"),
+        topic=Topic.NETWORK,
+        about="The density λ of the sites. Without noise, the SIR does not depend on it.",
     )
     cells: int | None = key(
         64, Between(4, 20_000, whole=True), "Simulated cells", "{} cells", only_if=_ON_TORUS,
-        lenient=True,
+        lenient=True, topic=Topic.NETWORK,
+        about="The mean number of sites in a drop, with wrap-around. hex takes the nearest even "
+        "square.",
     )
     min_spacing_km: float | None = key(
         None, Between(0, 100), "Minimum site distance", "d = {}", unit="km", optional=True,
-        only_if={"layout": ("hardcore",)}, lenient=True, refines="layout",
+        only_if={"layout": ("hardcore",)}, lenient=True, refines="layout", topic=Topic.NETWORK,
+        about="No two sites are closer. It must be below 1/√(πλ).",
     )
     shadowing_db: float | None = key(
-        0.0, Between(0, 20), "Shadowing", "shadowing {}", unit="dB", only_if=_POWER_LAW, paper=(0,)
+        0.0, Between(0, 20), "Shadowing", "shadowing {}", unit="dB", only_if=_POWER_LAW, paper=(0,),
+        topic=Topic.NETWORK,
+        about="The standard deviation of each link's log-normal shadowing.",
     )
     snr_1km_db: float | None = key(
         None, Between(-100, 200), "SNR at 1 km", "SNR {}", unit="dB", special={None: "no noise"},
         decides=Stage.KNOWN_SET, optional=True, only_if={"bs_power_dbm": (None,)}, paper=(None,),
+        topic=Topic.NOISE,
+        about="The mean SNR at 1 km, from one antenna at full power.",
     )
     pilot_plan: str | None = key(
         "planned", words("planned", "random"), "Pilot plan", "{} pilots",
         decides=Stage.ESTIMATES,
         only_if={"csi": ("pilots",)}, lenient=True, refines="csi", pluggable=True,
         matters=(effects.pilot_plan, "it needs an F above 1, and users outside the centre_share"),
+        topic=Topic.CSI,
+        about="How the cells get their groups of pilots: far apart, or at random.",
     )
     link: str = key(
         "downlink",
         words("downlink", "uplink", hints={"dl": "Write downlink.", "ul": "Write uplink."}), "Link",
-        decides=Stage.KNOWN_SET, paper=("downlink",),
+        decides=Stage.KNOWN_SET, paper=("downlink",), topic=Topic.POWER,
+        about="In the uplink, a precoder's beams are the base station's combiners.",
     )
     power_control: str | None = key(
         "gain", words("gain", "cell", "network", "joint"), "Power control", "{} control",
         decides=Stage.POWERS, only_if={"link": ("downlink",)},
         matters=(effects.power_control, "at power: 0, or K = 1, the rules share the power alike"),
-        paper=("gain",), free=True, pluggable=True,
+        paper=("gain",), free=True, pluggable=True, topic=Topic.POWER,
+        about="What the ν of power evens out in the downlink: the beams' gains, the SIRs within "
+        "each cell, or those of the whole network. joint optimises the powers and the null depths "
+        "together. The last three need a number for power. A plug-in sets the powers in either "
+        "link.",
     )
     centre_share: float | None = key(
         0.0, Between(0, 1), "Share of users on the pilots of all cells", "centre share {}",
         decides=Stage.ESTIMATES, only_if={"csi": ("pilots",)},
         matters=(lambda point, study: point.centre_users > 0, "share·K rounds to no user"),
-        free=True,
+        free=True, topic=Topic.CSI,
+        about="Fractional pilot reuse: this share of each cell's users, the strongest, send "
+        "pilots that all cells use.",
     )
     scenario: str = key(
         "paper",
@@ -169,26 +226,35 @@ class Point:
             hints=dict.fromkeys(("rma", "sma", "inh", "inf"), "That scenario is not modelled."),
         ),
         "Scenario", presets=lambda scenario: _SCENARIOS.get(scenario, {}), paper=("paper",),
+        topic=Topic.SCENARIO,
+        about="uma and umi are the urban macro and micro cells of TR 38.901, with three sectors a "
+        "site, indoor users, real pilots and a link budget.",
     )
     carrier_ghz: float | None = key(
         3.5, Between(0.5, 100), "Carrier", unit="GHz", only_if=_IN_SCENARIO,
-        or_if={"speed_kmh": POSITIVE},
+        or_if={"speed_kmh": POSITIVE}, topic=Topic.SCENARIO,
+        about="The carrier frequency, for the path loss and the Doppler shift.",
     )
     indoor_share: float | None = key(
-        0.8, Between(0, 1), "Share of users indoors", "indoor share {}", only_if=_IN_SCENARIO
+        0.8, Between(0, 1), "Share of users indoors", "indoor share {}", only_if=_IN_SCENARIO,
+        topic=Topic.SCENARIO,
+        about="The share of the users who are in buildings.",
     )
     isd_m: float | None = key(
         None, Between(5, 100_000), "Inter-site distance", "ISD {}", unit="m",
         special={None: "ISD from the density"}, optional=True, only_if=_ON_TORUS,
         matters=(effects.density, "without noise, the SIR does not depend on the scale"),
-        realistic=(Between(20, 100_000), "It is in metres"),
+        realistic=(Between(20, 100_000), "It is in metres"), topic=Topic.NETWORK,
+        about="The distance between the sites of a lattice, as another way to give "
+        "density_per_km2.",
     )
     bs_power_dbm: float | None = key(
         None, Between(-30, 100), "Base station's power", "BS at {}", unit="dBm",
         special={None: "no link budget"},
         matters=(effects.station_power, "in the uplink only user_power_dbm counts"),
         realistic=(Between(10, 65), "Small cells send about 24 dBm, and macro cells 46 dBm (40 W)"),
-        decides=Stage.ESTIMATES, optional=True, paper=(None,),
+        decides=Stage.ESTIMATES, optional=True, paper=(None,), topic=Topic.NOISE,
+        about="A base station's total power. It sets up a link budget, in place of snr_1km_db.",
     )
     user_power_dbm: float | None = key(
         None, Between(-50, 60), "Users' power", "users at {}", unit="dBm",
@@ -199,30 +265,38 @@ class Point:
             effects.user_power,
             "tau2 fixes the CSI, and users send nothing else in the downlink",
         ),
+        topic=Topic.NOISE,
+        about="A user's highest power. Giving it makes the pilots noisy.",
     )
     bandwidth_mhz: float | None = key(
         20.0, Between(0.001, 10_000), "Bandwidth", unit="MHz",
         realistic=(Between(0.15, 10_000), "It is in MHz, and one resource block has 0.18"),
-        decides=Stage.ESTIMATES, only_if=_BUDGET,
+        decides=Stage.ESTIMATES, only_if=_BUDGET, topic=Topic.NOISE,
+        about="For the noise power, and for rates in Mbit/s.",
     )
     noise_figure_db: float | None = key(
         9.0, Between(0, 40), "Noise figure", "noise figure {}", unit="dB",
         matters=(effects.user_noise, "in the uplink only bs_noise_figure_db counts"),
-        realistic=_NOISE_FIGURES, decides=Stage.ESTIMATES, only_if=_BUDGET,
+        realistic=_NOISE_FIGURES, decides=Stage.ESTIMATES, only_if=_BUDGET, topic=Topic.NOISE,
+        about="That of the users' receivers.",
     )
     loss_1km_db: float | None = key(
         128.1, Between(0, 250), "Path loss at 1 km", "loss at 1 km {}", unit="dB",
         realistic=(Between(70, 190), "Free space alone loses 92 dB over 1 km at 1 GHz"),
-        decides=Stage.ESTIMATES, only_if=_BUDGET | _POWER_LAW,
+        decides=Stage.ESTIMATES, only_if=_BUDGET | _POWER_LAW, topic=Topic.NOISE,
+        about="It sets the level of the paper's path loss.",
     )
     angular_spread_deg: float | None = key(
         None, Between(0, 90, open="low"), "Angular spread", "spread {}", unit="deg",
         special={None: "independent fading"}, decides=Stage.ESTIMATES, optional=True,
-        only_if={"fading": ("rayleigh",)}, paper=(None,),
+        only_if={"fading": ("rayleigh",)}, paper=(None,), topic=Topic.FADING,
+        about="Correlated antennas: a half-wavelength line array, at which a user's rays arrive "
+        "with this standard deviation.",
     )
     fades: int = key(
         1, Between(1, 100_000, whole=True), "Channel realisations per drop", "{} realisations",
-        decides=Stage.POWERS, paper=(1,),
+        decides=Stage.POWERS, paper=(1,), topic=Topic.FADING,
+        about="With 1, rates are instantaneous, as in the paper. More give ergodic rates.",
     )
     bound: str = key(
         "none",
@@ -231,26 +305,38 @@ class Point:
             hardening="hardening bound",
             hints={"uatf": "That is hardening.", "ergodic": "Ergodic rates need only `fades`."},
         ),
-        "Bound", decides=Stage.POWERS, paper=("none",),
+        "Bound", decides=Stage.POWERS, paper=("none",), topic=Topic.FADING,
+        about="hardening gives the rates of users who know only their mean channel. It needs 50 "
+        "fades or more.",
     )
     scattering: str | None = key(
         "small_angle", words(small_angle="small-angle", exact="exact"), "Local scattering",
         "{} scattering", decides=Stage.ESTIMATES, only_if={"angular_spread_deg": GIVEN},
+        topic=Topic.FADING,
+        about="The covariance of correlated antennas. The textbook's small_angle gives users near "
+        "the array's axis no spread, and so needs sectors.",
     )
     o2i: str | None = key(
         None, words("legacy", "low", "high", "mixed"), "Building penetration loss", "O2I loss: {}",
         only_if=_IN_SCENARIO,
         matters=(lambda point, study: point.indoor_share > 0, "nobody is indoors"), optional=True,
-        derived=lambda point: "legacy" if point.carrier_ghz < 6 else "mixed",
+        derived=lambda point: "legacy" if point.carrier_ghz < 6 else "mixed", topic=Topic.SCENARIO,
+        default_text="legacy below 6 GHz, else mixed",
+        about="The loss through walls: TR 38.901's legacy model, its low-loss or high-loss one, "
+        "or half of each.",
     )
     bs_noise_figure_db: float | None = key(
         None, Between(0, 40), "Base station's noise figure", "BS noise figure {}", unit="dB",
         matters=(effects.station_noise, "it needs the uplink, or pilots sent at user_power_dbm"),
         realistic=_NOISE_FIGURES, decides=Stage.ESTIMATES, only_if=_BUDGET, optional=True,
         derived=lambda point: 5.0 if point.scenario in _SCENARIOS else point.noise_figure_db,
+        topic=Topic.NOISE, default_text="noise_figure_db; 5 in uma and umi",
+        about="For the pilots and the uplink.",
     )
     downtilt_deg: float | None = key(
-        12.0, Between(-30, 60), "Downtilt", "downtilt {}", unit="deg", only_if=_IN_SCENARIO
+        12.0, Between(-30, 60), "Downtilt", "downtilt {}", unit="deg", only_if=_IN_SCENARIO,
+        topic=Topic.SCENARIO,
+        about="How far the sectors' antennas are steered below the horizon.",
     )
     fading: str = key(
         "rayleigh",
@@ -262,31 +348,42 @@ class Point:
             | dict.fromkeys(("iid", "independent"), "Independent fading is rayleigh."),
         ),
         "Fading", presets=lambda fading: {"N": 64, "K": 10} if fading == "clusters" else {},
-        paper=("rayleigh",),
+        paper=("rayleigh",), topic=Topic.FADING,
+        about="clusters are those of TR 38.901 at a dual-polarised panel, in uma and umi. given "
+        "are the channels of your own file.",
     )
     release: int | None = key(
         19, Between(16, 19, whole=True), "Release of TR 38.901", "release {}",
-        only_if=_WITH_CLUSTERS, stated=True,
+        only_if=_WITH_CLUSTERS, stated=True, topic=Topic.FADING,
+        about="Whose tables the clusters follow: 16 or 19. Release 19 has much narrower spreads.",
     )
     panel_rows: int | None = key(
         4, Between(1, 64, whole=True), "Rows of ports in the panel", "{} rows of ports",
-        decides=Stage.ESTIMATES, only_if=_WITH_CLUSTERS,
+        decides=Stage.ESTIMATES, only_if=_WITH_CLUSTERS, topic=Topic.FADING,
+        about="With two polarisations, N must be a multiple of twice this.",
     )
     subarray: int | None = key(
         2, Between(1, 16, whole=True), "Elements per port", "{} elements per port",
-        only_if=_WITH_CLUSTERS,
+        only_if=_WITH_CLUSTERS, topic=Topic.FADING,
+        about="The antenna elements of one port, one above the other.",
     )
     speed_kmh: float = key(
         0.0, Between(0, 1000), "Users' speed", unit="km/h", special={0: "at rest"},
-        decides=Stage.ESTIMATES, paper=(0,),
+        decides=Stage.ESTIMATES, paper=(0,), topic=Topic.CSI,
+        about="Moving users make the estimates old. A speed at which nothing is left of them is "
+        "refused.",
     )
     csi_delay_ms: float = key(
         5.0, Between(0, 1000), "CSI delay", "CSI delay {}", unit="ms",
         decides=Stage.ESTIMATES, matters=(lambda point, study: point.speed_kmh > 0, "nobody moves"),
         realistic=(Between(0.1, 1000), "It is in milliseconds, and a slot has 0.125 or more"),
+        topic=Topic.CSI,
+        about="The time from the pilots to the data, for users who move.",
     )
     activity: float = key(
-        1.0, Between(0, 1, open="low"), "Share of active base stations", "activity {}", paper=(1,)
+        1.0, Between(0, 1, open="low"), "Share of active base stations", "activity {}", paper=(1,),
+        topic=Topic.NETWORK,
+        about="Partial load: the probability that a base station is active in a drop.",
     )
     # fmt: on
 

@@ -88,6 +88,10 @@ class Quantity:
     def is_compared(self) -> bool:
         return self.form in ("ratio", "difference")
 
+    @property
+    def unit(self) -> str:
+        return "" if self.form == "ratio" else self.of.unit
+
     def label(self, baseline: str = "") -> str:
         title = {
             "complement": "Outage probability",
@@ -95,7 +99,7 @@ class Quantity:
             "difference": f"{self.of.title} minus "
             + (f"that of {baseline}" if " " in baseline else f"{baseline}'s"),
         }.get(self.form, self.of.title)
-        return f"{title} ({self.of.unit})" if self.of.unit and self.form != "ratio" else title
+        return f"{title} ({self.unit})" if self.unit else title
 
 
 def quantity(name: str) -> Quantity | None:

@@ -53,6 +53,11 @@ class Catalogue:
         precoders = ChainMap(own["precoder"], self._installed, PRECODERS)  # type: ignore[arg-type]
         self.functions: Functions = {**own, "precoder": precoders}
 
+    @property
+    def labels(self) -> dict[str, str]:
+        """Those of the given plug-ins, by their names in a manifest."""
+        return {record: plugin.label for record, plugin in self._given.items()}
+
     def plugin(self, record: str) -> Plugin | None:
         """By one of `Point.plugins`. None for what is built in."""
         return self._given.get(record) or self._installed.get(record)

@@ -33,7 +33,11 @@ Declared = TypeVar("Declared", bound=Plugin)
 
 
 def precoder(
-    *misplaced: object, known: str | None = None, power: str = "frobenius", name: str | None = None
+    *misplaced: object,
+    known: str | None = None,
+    power: str = "frobenius",
+    name: str | None = None,
+    label: str | None = None,
 ) -> Callable[[Function], Precoder]:
     """Declare a function from `Knowledge` to beams [N, K] as a precoder.
 
@@ -43,6 +47,7 @@ def precoder(
         "selective" (CEA-SZF's) or "strongest".
     power: its native rule. "frobenius" keeps the beams' relative lengths, "equal" does not.
     name: what configs call it. By default the function's name.
+    label: what tables and figures call it, such as "Proposed (L = 4)". By default its name.
     """
     if misplaced or not (isinstance(known, str) and isinstance(power, str)):
         raise InputTypeError(
@@ -56,7 +61,14 @@ def precoder(
         title = _title(PrecoderPlugin, function, name)
         beams, keywords = CheckedBeams(title, function), _keywords(function)
         return _recorded(
-            PrecoderPlugin(name=title, known=known, beams=beams, power=power, keywords=keywords)
+            PrecoderPlugin(
+                name=title,
+                known=known,
+                beams=beams,
+                power=power,
+                keywords=keywords,
+                label=_checked(label),
+            )
         )
 
     return declare
@@ -65,13 +77,17 @@ def precoder(
 @overload
 def layout(function: Function, /) -> GivenLayout: ...
 @overload
-def layout(*, name: str | None = None) -> Callable[[Function], GivenLayout]: ...
-def layout(function: Function | None = None, /, *, name: str | None = None) -> object:
+def layout(
+    *, name: str | None = None, label: str | None = None
+) -> Callable[[Function], GivenLayout]: ...
+def layout(
+    function: Function | None = None, /, *, name: str | None = None, label: str | None = None
+) -> object:
     """Declare a function from a random generator to one drop's `Gains` or `Pool` as a layout.
 
     It also gets those of K, F, N and a config's `params` that it names. Draw only from the
     generator.
-    name: what configs call it. By default the function's name.
+    name, label: as for a precoder.
     """
 
     def declare(function: Function) -> GivenLayout:
@@ -80,7 +96,11 @@ def layout(function: Function | None = None, /, *, name: str | None = None) -> o
         takes = {"K": named.names, "F": named.names, "N": named.required}
         model_keys = tuple(key for key, names in takes.items() if key in names)
         draw, keywords = CheckedGains(title, function), Keywords.of(function, but=takes)
-        return _recorded(LayoutPlugin(title, draw, model_keys, keywords, "N" in named.names))
+        return _recorded(
+            LayoutPlugin(
+                title, draw, model_keys, keywords, "N" in named.names, label=_checked(label)
+            )
+        )
 
     return declare if function is None else declare(function)
 
@@ -88,34 +108,54 @@ def layout(function: Function | None = None, /, *, name: str | None = None) -> o
 @overload
 def power_control(function: Function, /) -> NetworkRule: ...
 @overload
-def power_control(*, name: str | None = None) -> Callable[[Function], NetworkRule]: ...
-def power_control(function: Function | None = None, /, *, name: str | None = None) -> object:
+def power_control(
+    *, name: str | None = None, label: str | None = None
+) -> Callable[[Function], NetworkRule]: ...
+def power_control(
+    function: Function | None = None, /, *, name: str | None = None, label: str | None = None
+) -> object:
     """Declare a function from a drop's `network` to its users' powers [U] as a power rule.
 
     In the downlink they are those of the beams, at most 1 per base station. In the uplink each is
-    the user's share of its full power. `params`, `rng` and `name` are as for a precoder.
+    the user's share of its full power. The rest is as for a precoder.
     """
-    declare = partial(_rule, PowerControlPlugin, name)
+    declare = partial(_rule, PowerControlPlugin, name, label)
     return declare if function is None else declare(function)
 
 
 @overload
 def pilot_plan(function: Function, /) -> NetworkRule: ...
 @overload
-def pilot_plan(*, name: str | None = None) -> Callable[[Function], NetworkRule]: ...
-def pilot_plan(function: Function | None = None, /, *, name: str | None = None) -> object:
+def pilot_plan(
+    *, name: str | None = None, label: str | None = None
+) -> Callable[[Function], NetworkRule]: ...
+def pilot_plan(
+    function: Function | None = None, /, *, name: str | None = None, label: str | None = None
+) -> object:
     """Declare a function from a drop's `network` to its users' pilots [U] as a pilot plan.
 
-    They run from 0 to F·K - 1, and differ within a cell. `params`, `rng` and `name` are as for a
-    precoder.
+    They run from 0 to F·K - 1, and differ within a cell. The rest is as for a precoder.
     """
-    declare = partial(_rule, PilotPlanPlugin, name)
+    declare = partial(_rule, PilotPlanPlugin, name, label)
     return declare if function is None else declare(function)
 
 
-def _rule(kind: type[RulePlugin], name: str | None, function: Function) -> NetworkRule:
+def _rule(
+    kind: type[RulePlugin], name: str | None, label: str | None, function: Function
+) -> NetworkRule:
     title = _title(kind, function, name)
-    return _recorded(kind(title, kind.checked(title, function), _keywords(function)))
+    return _recorded(
+        kind(title, kind.checked(title, function), _keywords(function), label=_checked(label))
+    )
+
+
+def _checked(label: object) -> str:
+    if not isinstance(label, str | None):
+        raise InputTypeError('label must be text, as in label="Proposed"')
+    text = " ".join((label or "").split())
+    if len(text) > 60 or not text.isprintable():
+        raise InputError("label must be plain text of at most 60 characters. Shorten it")
+    return text
 
 
 def _keywords(function: Function) -> Keywords:

@@ -23,6 +23,7 @@ class Fingerprint(Frozen):
     response: its result for a fixed input, which also reveals a change in a variable or a data
         file. It is empty if that is not repeatable.
     known, keywords: what it takes, so that its config can be read without its code.
+    label: its name in tables and figures, if it has one. That may change at any time.
     """
 
     code: str
@@ -32,6 +33,7 @@ class Fingerprint(Frozen):
     is_random: bool = False
     known: str = "own"
     keywords: Keywords = Keywords()
+    label: str = ""
 
     def matches(self, new: "Fingerprint") -> bool:
         """Where the data were not recorded, only an unchanged text vouches for them."""
@@ -65,6 +67,7 @@ def fingerprint(plugin: Plugin) -> Fingerprint:
         is_random=is_random,
         known=getattr(plugin, "known", "own"),
         keywords=plugin.keywords,
+        label=plugin.label,
     )
 
 

@@ -36,6 +36,7 @@ class Plugin(ABC):
     reserved: ClassVar[tuple[str, ...]]
     name: str
     keywords: Keywords
+    label: str
     source: str
     file: str
 
@@ -68,6 +69,7 @@ class Plugin(ABC):
 class PrecoderPlugin(Precoder, Plugin):
     key, field = "precoder", "beams"
     reserved = ("mrt", "ceu_zf", "cea_zf", "cea_rzf", "m_mmse", "mc_mmse")
+    label: str = ""
     source: str = ""
     file: str = ""
 
@@ -90,6 +92,7 @@ class PrecoderPlugin(Precoder, Plugin):
 @dataclass(frozen=True, kw_only=True)
 class LayoutPlugin(GivenLayout, Plugin):
     key, field, reserved = "layout", "draw", ("ppp", "hex", "hardcore", "sites")
+    label: str = ""
     source: str = ""
     file: str = ""
 
@@ -115,6 +118,7 @@ class LayoutPlugin(GivenLayout, Plugin):
 class RulePlugin(NetworkRule, Plugin):
     field = "function"
     checked: ClassVar[type[Checked]]
+    label: str = ""
     source: str = ""
     file: str = ""
 

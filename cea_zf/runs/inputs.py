@@ -25,8 +25,8 @@ class Inputs(NamedTuple):
     pool: UserPool | None
 
 
-def read_inputs(config: Config, catalogue: Catalogue) -> Inputs:
-    """This reads its site file and its channel file."""
+def read_inputs(config: Config, catalogue: Catalogue, kept: Manifest | None = None) -> Inputs:
+    """This reads its channel file, and its site file unless the config is that of a `kept` run."""
     sites = places = pool = None
     pools = dict(config.pools)
     is_plugin = FILE_LAYOUT in catalogue.functions["layout"]
@@ -39,7 +39,9 @@ def read_inputs(config: Config, catalogue: Catalogue) -> Inputs:
             offset_db=pool.offset_db,
             min_gain_db=pool.min_gain_db,
         )
-    if config.sites and config.uses_sites:
+    if kept and kept.sites_km and config.uses_sites and config.sites == kept.config.sites:
+        sites, places = kept.sites_km, kept.places
+    elif config.sites and config.uses_sites:
         on_sites = [point for point in config.points if point.layout == "sites"]
         one_density = any(point.csi == "reuse" for point in on_sites)
         antennas = " ".join(dict.fromkeys(filter(None, map(_antennas, on_sites))))

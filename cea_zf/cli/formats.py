@@ -1,0 +1,145 @@
+"""A table of text cells for a terminal, in Markdown or in LaTeX. Users' text stays text in each."""
+
+import re
+import textwrap
+import unicodedata
+from collections.abc import Iterator, Sequence
+from itertools import compress
+from typing import NamedTuple
+
+import pandas as pd
+
+WIDTH = 80
+FORMATS = ("text", "markdown", "latex", "csv")
+# How many characters of LaTeX's \small fit across a journal's column, and across its page.
+_COLUMN, _PAGE = 55, 100
+_TEX = {character: "\\" + character for character in "#$%&_{}"}
+_TEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_TEX |= {"[": "{[}", "]": "{]}", "*": "{*}", '"': "''", "`": r"\textasciigrave{}"}
+_MATHS = {"<": "<", ">": ">", "|": "|", "±": r"\pm", "≥": r"\geq", "≤": r"\leq", "−": "-"}
+_MATHS |= {
+    "²": "{}^2",
+    "³": "{}^3",
+    "°": r"{}^\circ",
+    "·": r"\cdot",
+    "×": r"\times",
+    "′": "{}'",
+    "→": r"\to",
+}
+_MATHS |= {"√": r"\surd", "∞": r"\infty", "≈": r"\approx", "λ": r"\lambda", "Λ": r"\Lambda"}
+_MATHS |= {c: "\\" + unicodedata.name(c).split()[-1].lower() for c in "αβγδεζηθικμνξπρστυφχψω"}
+_MATHS |= {c: "\\" + unicodedata.name(c).split()[-1].title() for c in "ΓΔΘΞΠΣΦΨΩ"}
+_TEX |= {character: f"${maths}$" for character, maths in _MATHS.items()}
+
+
+class Table(NamedTuple):
+    """Each column is its heading and then its cells. Every part of a wide table repeats `keys`."""
+
+    title: str
+    keys: list[list[str]]
+    values: list[list[str]]
+    ending: str = ""
+
+    def parts(self, width: float) -> Iterator[list[list[str]]]:
+        """The columns of as many tables as this width needs, each without its empty lines."""
+        rest = self.values
+        while rest:
+            count = 1
+            while count < len(rest) and _width(self.keys + rest[: count + 1]) <= width:
+                count += 1
+            filled = [any(cells) for cells in zip(*rest[:count], strict=True)]
+            yield [list(compress(column, filled)) for column in self.keys + rest[:count]]
+            rest = rest[count:]
+
+
+class Printout(NamedTuple):
+    """What a command shows. `rows` are its numbers, for CSV.
+
+    notes: what a reader of any of the tables must know. remarks: paragraphs that follow them.
+    """
+
+    tables: Sequence[Table]
+    rows: pd.DataFrame
+    notes: str = ""
+    remarks: Sequence[str] = ()
+
+    def as_text(self) -> str:
+        blocks = []
+        for table in self.tables:
+            parts = ("\n".join(map(str.rstrip, aligned(part))) for part in table.parts(WIDTH))
+            lines = [textwrap.fill(table.title, WIDTH), "\n\n".join(parts), table.ending]
+            blocks.append("\n".join(filter(None, lines)))
+        paragraphs = (_filled(text) for text in (self.notes, *self.remarks) if text)
+        return "\n\n".join([*blocks, *paragraphs])
+
+    def as_markdown(self) -> str:
+        blocks = []
+        for table in self.tables:
+            blocks.append(_in_markdown(self._caption(table)))
+            blocks += [markdown_table(_rows(part)) for part in table.parts(float("inf"))]
+        return "\n\n".join(blocks)
+
+    def as_latex(self) -> str:
+        """It needs no package."""
+        blocks = []
+        for table in self.tables:
+            for part in table.parts(_PAGE):
+                kind = "table" + "*" * (_width(part) > _COLUMN)
+                head, *body = (" & ".join(map(_in_latex, row)) + r" \\" for row in _rows(part))
+                lines = [rf"\begin{{{kind}}}", r"\centering\small"]
+                lines += [rf"\caption{{{_in_latex(self._caption(table))}}}"]
+                lines += [rf"\begin{{tabular}}{{{'r' * len(part)}}}", r"\hline", head, r"\hline"]
+                lines += [*body, r"\hline", r"\end{tabular}", rf"\end{{{kind}}}"]
+                blocks.append("\n".join(lines))
+        return "\n\n".join(blocks)
+
+    def _caption(self, table: Table) -> str:
+        return " ".join(filter(None, [f"{table.title}.", self.notes, table.ending]))
+
+
+def aligned(columns: Sequence[Sequence[str]]) -> Iterator[str]:
+    """Columns of text as right-aligned lines."""
+    widths = [max(map(len, column)) for column in columns]
+    for cells in zip(*columns, strict=True):
+        yield "  ".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True))
+
+
+def _width(columns: Sequence[Sequence[str]]) -> int:
+    return len(next(aligned(columns)))
+
+
+def _rows(columns: Sequence[Sequence[str]]) -> list[Sequence[str]]:
+    return list(zip(*columns, strict=True))
+
+
+def _filled(text: str) -> str:
+    """Each line is wrapped by itself. A no-break space holds an interval together."""
+    indent, text = "  " * ("\n" in text), text.replace(" = ", "\xa0=\xa0")
+    lines = (textwrap.fill(line, WIDTH, subsequent_indent=indent) for line in text.split("\n"))
+    return "\n".join(lines).replace("\xa0", " ")
+
+
+def markdown_table(rows: Sequence[Sequence[str]], right: bool = True) -> str:
+    head, *body = (f"| {' | '.join(map(_in_markdown, row))} |" for row in rows)
+    return "\n".join([head, "|" + f"---{':' * right}|" * len(rows[0]), *body])
+
+
+def _in_markdown(text: str) -> str:
+    """An underscore within a word means nothing, and nor do brackets that no link follows."""
+    marks = r"[\\`*|<>~$&#]|(?<![^\W_])_|_(?![^\W_])|(?<=\])[(\[:]|^[-+](?= )"
+    return re.sub(marks, r"\\\g<0>", text)
+
+
+def _in_latex(text: str) -> str:
+    signed = re.sub(r"(?<![^\s\[(])-(?=\d)", "−", text).replace(" ±", " ± ")
+    escaped = "".join(_TEX.get(character, character) for character in signed)
+    return re.sub(r"(?<!\\)\$\$", "", escaped).replace("--", "-{}-").replace("--", "-{}-")
+
+
+def as_csv(rows: pd.DataFrame) -> str:
+    """A spreadsheet would take text that begins with one of these characters for a formula."""
+
+    def cell(value: object) -> object:
+        return f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+\-@]", value) else value
+
+    return rows.map(cell).to_csv(index=False, float_format="%.6g", lineterminator="\n").rstrip("\n")

@@ -1,0 +1,89 @@
+"""What `keys` prints."""
+
+import textwrap
+from collections.abc import Iterator
+
+from cea_zf.base.groups import grouped
+from cea_zf.cli.formats import WIDTH, markdown_table
+from cea_zf.config.reference import Entry, entries
+from cea_zf.config.settings import ALL_KEYS, SECTIONS
+from cea_zf.config.tree import Node
+from cea_zf.config.values import is_key, known_key
+from cea_zf.keys.point import KEYS
+
+_SWEEPING = "A list or a range sweeps it."
+
+
+def listed() -> str:
+    """A line for each key, but for those within sections."""
+    outer = [entry for entry in entries().values() if "." not in entry.name]
+    topics = ["\n".join([same[0].topic, *map(_line, same)]) for same in grouped(outer, _topic)]
+    ending = "Each is optional, and stands with its default. For more: ceazf keys KEY"
+    return "\n\n".join([*topics, ending])
+
+
+def _topic(entry: Entry) -> str:
+    return entry.topic
+
+
+def _line(entry: Entry) -> str:
+    label, default = entry.brief
+    key = f"{entry.name}: {default}" if default else entry.name
+    if entry.name in KEYS and len(words := list(KEYS[entry.name].words)) > 1:
+        label = textwrap.shorten(f"{label}: {', '.join(words)}", WIDTH - 31, placeholder=" ...")
+    return f"  {key:<28} {label}"
+
+
+def explained(word: str) -> str:
+    """All about one key. That of a section needs no `plot.` before it, if it is in only one."""
+    known = entries()
+    entry = known[_name_of(word)]
+    facts = {"Unit": entry.unit, "Default": entry.default, "Values": entry.values}
+    facts["Values"] += f". {_SWEEPING}" * (entry.name in KEYS)
+    facts["Applies"] = f"with {entry.applies}" if entry.applies else "always" * (entry.name in KEYS)
+    parts = [f"{entry.name}: {entry.brief[0]}", textwrap.fill(entry.about, WIDTH)]
+    lines = (
+        textwrap.fill(f"{name:<9}{text}", WIDTH, subsequent_indent=" " * 9)
+        for name, text in facts.items()
+        if text
+    )
+    inner = (_line(one) for name, one in known.items() if name.startswith(f"{entry.name}."))
+    return "\n\n".join(filter(None, [*parts, "\n".join(lines), "\n".join(inner)]))
+
+
+def _name_of(word: str) -> str:
+    outer, _, inner = word.partition(".")
+    name = Node(outer, "ceazf keys")
+    if inner:
+        section = known_key(name, "the config", SECTIONS)
+        return f"{section}.{known_key(Node(inner, name.where), section, SECTIONS[section])}"
+    for section, keys in SECTIONS.items():
+        if not is_key(name, ALL_KEYS) and is_key(name, keys):
+            return f"{section}.{known_key(name, section, keys)}"
+    return known_key(name, "the config", ALL_KEYS)
+
+
+def as_markdown() -> str:
+    """The page docs/keys.md."""
+    return "\n\n".join(_page())
+
+
+def _page() -> Iterator[str]:
+    yield "# Keys"
+    yield (
+        "Every key is optional. A list or a range [sweeps](configuration.md#a-config) a key of\n"
+        "[the model](model.md). `ceazf keys KEY` says the same in a terminal, and\n"
+        "`ceazf keys --markdown` writes this page."
+    )
+    for same in grouped(entries().values(), _topic):
+        yield f"## {same[0].topic}"
+        rows = [[entry.name, entry.default, _in_full(entry)] for entry in same]
+        yield markdown_table([["Key", "Default", "Meaning"], *rows], right=False)
+
+
+def _in_full(entry: Entry) -> str:
+    values = (
+        entry.values and f"Values: {entry.values}" + f" ({entry.unit})" * bool(entry.unit) + "."
+    )
+    applies = entry.applies and f"Applies with {entry.applies}."
+    return " ".join(filter(None, [f"{entry.brief[0]}.", entry.about, values, applies]))

@@ -1,0 +1,123 @@
+"""`info`: what a run's folder holds, and how it was made. Nothing is written."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+
+import cea_zf
+from cea_zf.base.labels import counted, size_text
+from cea_zf.base.text import listing
+from cea_zf.commands.names import find_run
+from cea_zf.engines.samplers import SAMPLER_VERSION
+from cea_zf.keys.point import KEYS, Point, declared, public_name, recorded, varying_keys
+from cea_zf.network.given import FILE_LAYOUT
+from cea_zf.store import summary_file
+from cea_zf.store.folder import SUPERSEDED, TABLES, Folder
+from cea_zf.store.manifest import Manifest
+
+Facts = Iterator[tuple[str, str]]
+
+
+def info(name: str) -> Facts:
+    """Pairs of a subject and what there is to say of it."""
+    folder = Folder(find_run(name).folder)
+    if not (folder.manifest or folder.has_tables) and (folder.path / summary_file.NAME).exists():
+        summary = summary_file.read_summary(folder.path)
+        kind = "a simulation" if summary["value"].notna().any() else "the paper's formulas"
+        yield "Run", f"{folder.path}: a summary of {kind}, without its tables and manifest"
+        yield from _of_points(summary_file.points_in(summary))
+        yield from [("Drops", _span(summary["drops"].tolist()))] * (kind == "a simulation")
+    else:
+        manifest = folder.stored
+        go_on = f"unfinished. `ceazf run {folder.path}` goes on with it"
+        yield "Run", f"{folder.path}: {'finished' if manifest.finished else go_on}"
+        yield from _of_points(list(folder.tables) or manifest.config.points)
+        yield from _of_drops(folder)
+        yield from _of_inputs(manifest)
+        yield from _of_versions(folder)
+    yield "Files", listing(_files(folder))
+
+
+def _span(counts: Collection[int]) -> str:
+    return (
+        " to ".join(f"{n:,.0f}" for n in dict.fromkeys([min(counts), max(counts)])) + " per point"
+    )
+
+
+def _of_points(points: Collection[Point]) -> Facts:
+    def values(name: str) -> str:
+        found = dict.fromkeys(point[name] for point in points if point[name] is not None)
+        words = (v if isinstance(v, str) else declared(name).text(v) for v in found)
+        return f"{public_name(name)}: {listing(words, 12) or 'null'}"
+
+    swept = [n for n in varying_keys(points) if len({p[n] for p in points} - {None}) > 1]
+    changed = (n for n in KEYS if any(point.needs_column(n) for point in points))
+    keywords = (name for point in points for name, _ in point.params)
+    fixed = [
+        n for n in dict.fromkeys(["precoder", "N", "K", *changed, *keywords]) if n not in swept
+    ]
+    yield "Points", f"{len(points):,}"
+    yield from (("Swept", values(name)) for name in swept)
+    yield from [("Fixed", "; ".join(map(values, fixed)))] * bool(fixed)
+
+
+def _of_drops(folder: Folder) -> Facts:
+    config, tables = folder.stored.config, folder.tables
+    counts = [sum(len(file.drops) for file in tables.get(p, ())) for p in {*tables, *config.points}]
+    precision = f", or until the precision is {config.precision}" * bool(config.precision)
+    yield "Drops", f"{_span(counts)}. The config asks for {config.drops:,}{precision}."
+    details = " With details." * folder.stored.columns.details
+    yield "Sampling", f"Seed {config.seed}, {config.engine} engine.{details}"
+    if others := len(tables.keys() - set(config.points)):
+        yield (
+            "Config",
+            f"The latest has {len(config.points):,} of the points, and earlier ones {others:,}.",
+        )
+
+
+def _of_inputs(manifest: Manifest) -> Facts:
+    for record, mark in manifest.plugins.items():
+        key, name = recorded(record)
+        keywords = listing(map(public_name, mark.keywords.names))
+        parts = [f"{name}, a {key}", f'labelled "{mark.label}"' * bool(mark.label)]
+        parts += [f"with {keywords}" * bool(keywords), f"code {mark.syntax or mark.code}"]
+        yield "Plug-in", ", ".join(filter(None, parts))
+    config = manifest.config
+    if manifest.sites_km:
+        file = f" of {config.sites.file}" if config.sites else ""
+        yield "Sites", f"{counted(len(manifest.sites_km), 'position')}{file}, kept in the manifest"
+    if (pool := manifest.pools.get(FILE_LAYOUT)) and pool.digest:
+        files = listing(config.channels.file, 4) if config.channels else "A file"
+        holds = counted(pool.antennas, "antenna") if pool.antennas else "gains"
+        yield "Channels", f"{files}: {holds}, digest {pool.digest}. The folder has no copy."
+
+
+def _of_versions(folder: Folder) -> Facts:
+    manifest = folder.stored
+    files = [file for same in folder.tables.values() for file in same]
+    samplers = sorted({manifest.sampler_of(file) for file in files} or {manifest.sampler_version})
+    yield "Begun with", listing(f"{name} {number}" for name, number in manifest.versions.items())
+    yield (
+        "Format",
+        f"{manifest.format_version}, sampler {listing(samplers)}. This is ceazf "
+        f"{cea_zf.__version__}, with sampler {SAMPLER_VERSION}.",
+    )
+    wrong = {
+        (file.point, found.reason) for file in files if (found := manifest.correction_of(file))
+    }
+    for reason, count in sorted(Counter(reason for _, reason in wrong).items()):
+        yield (
+            "Corrected",
+            f"Wrong results at {counted(count, 'point')}: {reason}. "
+            "`ceazf run` computes them again.",
+        )
+    yield from [("Corrected", "Nothing that concerns these points.")] * (not wrong)
+    yield from (("Warning", message) for message in manifest.warnings)
+
+
+def _files(folder: Folder) -> Iterator[str]:
+    for path in sorted(folder.path.glob("[!.]*")):
+        if path.name in (TABLES, SUPERSEDED) and path.is_dir():
+            sizes = [file.stat().st_size for file in path.glob("*.parquet")]
+            yield f"{path.name}/ ({counted(len(sizes), 'table')}, {size_text(sum(sizes))})"
+        else:
+            yield path.name + "/" * path.is_dir()

@@ -1,0 +1,87 @@
+"""The config that a run's folder keeps, as the keys that a user would write for it."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cea_zf.base.frozen import Frozen
+from cea_zf.base.groups import grouped
+from cea_zf.config.schema import Config
+from cea_zf.config.settings import OTHER_READERS
+from cea_zf.keys.point import KEYS, Point, public_name, varying_keys
+from cea_zf.pools.spec import SIONNA, PoolRecord
+
+
+@dataclass(frozen=True)
+class Kept:
+    """A stored config, the pools that its layouts gave, and its run's folder."""
+
+    config: Config
+    pools: Mapping[str, PoolRecord]
+    folder: Path
+
+    def keys(self, keywords: Collection[str] | None = None) -> dict[str, Any]:
+        """Those that give the same points. With `keywords`, the plug-ins' others are left out."""
+        config, swept = self.config, varying_keys(self.config.points)
+        rows = [self._row(point, swept, keywords) for point in config.points]
+        for name in dict.fromkeys(name for row in rows for name in row):
+            rows = _with_lists(rows, name)
+        common = {n: v for n, v in rows[0].items() if all(row.get(n) == v for row in rows)}
+        cases = [_nested({n: v for n, v in row.items() if n not in common}) for row in rows]
+        settings = {name: _written(getattr(config, name)) for name in OTHER_READERS}
+        given = {name: value for name, value in settings.items() if value not in (None, (), {})}
+        if given["engine"] == Config.model_fields["engine"].default:
+            del given["engine"]
+        return given | _nested(common) | ({"cases": cases} if cases[1:] else {})
+
+    def _row(
+        self, point: Point, swept: Collection[str], keywords: Collection[str] | None
+    ) -> dict[str, tuple[object, ...]]:
+        """A key at its default is left out, so that it can follow a change of others."""
+        usual = {name: key.default_at(point) for name, key in KEYS.items()}
+        for name, key in KEYS.items():
+            usual |= key.presets(point[name]) if key.presets else {}
+        pools = [pool for pool in self.pools.values() if pool.layout == point.layout]
+        # A file, or the function of a layout, could call for other values of these.
+        always = {"precoder", *swept, *["layout"] * bool(self.config.sites or self.config.channels)}
+        always |= {name for pool in pools for name in pool.presets}
+        row = {
+            name: (point[name],)
+            for name, key in KEYS.items()
+            if key.applies(point) and (name in always or point[name] != usual[name])
+        }
+        named = (name for name in self.config.columns.params if point[name] is not None)
+        return row | {n: (point[n],) for n in named if keywords is None or n in keywords}
+
+
+def _with_lists(
+    rows: Sequence[dict[str, tuple[object, ...]]], name: str
+) -> list[dict[str, tuple[object, ...]]]:
+    """Rows that differ in only this key become one, with a list of its values."""
+    alike = grouped(
+        rows, lambda row: frozenset((n, v if n != name else ()) for n, v in row.items())
+    )
+    return [
+        same[0] | {name: tuple(dict.fromkeys(v for row in same for v in row[name]))}
+        if name in same[0]
+        else same[0]
+        for same in alike
+    ]
+
+
+def _nested(row: Mapping[str, object]) -> dict[str, object]:
+    """With the plug-ins' keywords under `params`."""
+    params = {public_name(name): values for name, values in row.items() if name not in KEYS}
+    return {n: v for n, v in row.items() if n in KEYS} | ({"params": params} if params else {})
+
+
+def _written(value: object) -> object:
+    """A section as its keys."""
+    if not isinstance(value, Frozen):
+        return value
+    keys = value.model_dump(exclude_defaults=True)
+    for axis in {"x", "panels"} & keys.keys():
+        keys[axis] = public_name(keys[axis])
+    keys |= {"y": list(map(public_name, keys["y"]))} if "y" in keys else {}
+    return keys | ({"axes": SIONNA} if keys.get("axes") == (SIONNA,) else {})
