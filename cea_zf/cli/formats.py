@@ -87,7 +87,7 @@ class Printout(NamedTuple):
                 kind = "table" + "*" * (_width(part) > _COLUMN)
                 head, *body = (" & ".join(map(_in_latex, row)) + r" \\" for row in _rows(part))
                 lines = [rf"\begin{{{kind}}}", r"\centering\small"]
-                lines += [rf"\caption{{{_in_latex(self._caption(table))}}}"]
+                lines += [rf"\caption{{{_in_latex(self._caption(table))}}}", r"\smallskip"]
                 lines += [rf"\begin{{tabular}}{{{'r' * len(part)}}}", r"\hline", head, r"\hline"]
                 lines += [*body, r"\hline", r"\end{tabular}", rf"\end{{{kind}}}"]
                 blocks.append("\n".join(lines))

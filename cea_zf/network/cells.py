@@ -115,7 +115,8 @@ def _with_images(stations: Array, period: Array, margin: float) -> tuple[Array, 
 def _circumcentres(corners: Array) -> Array:
     """Of triangles [3, n] in the complex plane."""
     a, b = corners[1:] - corners[0]
-    span = (a * a.conj()).real * b - (b * b.conj()).real * a
+    a2, b2 = (side.real**2 + side.imag**2 for side in (a, b))
+    span, area = a2 * b - b2 * a, 2 * (a.real * b.imag - a.imag * b.real)
     # Collinear points on the rim can give a flat triangle, which no wanted cell touches.
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.asarray(corners[0] + span * (-0.5j / (a.conj() * b).imag))
+        return np.asarray(corners[0] + (span.imag / area - 1j * (span.real / area)))

@@ -39,9 +39,10 @@ def test_no_setting_is_lost_or_shares_a_label(keys, N):
     summary = cea_zf.load_summary("study").query("metric == 'rate95' and population == 'scheduled'")
     edge = next(block for block in table.split("\n\n") if block.startswith("95%"))
     assert edge.count("±") - 1 == len(summary)
-    verdicts = ceazf("compare", "study").stdout.split("\n\n")[-1].replace("\n  ", " ").splitlines()
-    who = {line.split(" beats")[0].split(" trails")[0].split(" is not")[0] for line in verdicts}
-    assert len(who) == (summary["precoder"] == "mine").sum()
+    compared = ceazf(
+        "compare", "study", "--metric", "rate95_difference", "--format", "markdown"
+    ).stdout
+    assert compared.count("]") - 1 == (summary["precoder"] == "mine").sum()
     numbers = pd.read_csv("results/study/study.csv", dtype=str)
     assert numbers.iloc[:, 0].is_unique
     drawn = set(numbers.filter(regex="rate95$").astype(float).stack().dropna().round(5))
@@ -69,7 +70,7 @@ def test_every_report_has_the_plots_unit():
     ours, plain = (cea_zf.target("study", sum_rate=v) for v in (100 * level, f"{level} bit/s/Hz"))
     assert ours["value"].notna().all() and set(ours["unit"]) == {"Mbit/s"}
     pd.testing.assert_series_equal(ours["value"], plain["value"])
-    said = ceazf("compare", "study").stdout
+    said = ceazf("compare", "study", "--metric", "sum_rate").stdout
     gap = cea_zf.compare("study").query("metric == 'sum_rate'")["difference"].iloc[0]
     assert "bit/s/Hz" not in said and f"{100 * gap:+.2f}" in said
 

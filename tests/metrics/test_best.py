@@ -57,7 +57,9 @@ def test_each_precoder_is_taken_at_its_own_best(caplog):
         assert row.difference_low <= ours["value"] - theirs["value"] <= row.difference_high
     assert "end of the sweep for" in caplog.text and "sum_rate (MRT, N = 8, ν = 0.1)" in caplog.text
     printed = " ".join(ceazf("compare", "run", "--best", "Power").stdout.split())
-    assert "(0.1, 0.1)" in printed and "MRT (N = 8, ν = " in printed and "CEU-ZF at ν = " in printed
+    assert "(0.1, 0.1)" in printed and "MRT against CEU-ZF: in 95%-likely rate it leads" in printed
+    printed = " ".join(ceazf("compare", "run", "--best", "Power", "--set", "N=8").stdout.split())
+    assert "MRT at ν = 0.1 beats CEU-ZF at ν = " in printed
     against_paper = cea_zf.compare("run", best=["power", "N"], baseline="ceu_zf,power=1")
     assert set(against_paper["baseline_power"]) == {"1"} and len(edge(against_paper)) == 3
 

@@ -108,8 +108,10 @@ def test_the_command_gives_a_verdict_and_gain_curves_have_its_interval():
     assert {tuple(line.split()[-2:]) for line in printed.splitlines() if "theta_db" in line} == {
         ("CEU-ZF", "CEA-ZF")
     }
-    verdicts = ceazf("compare", "study").stdout
-    assert "(N = 9) trails CEU-ZF by" in verdicts and "(N = 48) beats CEU-ZF by" in verdicts
+    assert "CEA-ZF trails CEU-ZF by" in ceazf("compare", "study", "--set", "N=9").stdout
+    assert "CEA-ZF beats CEU-ZF by" in ceazf("compare", "study", "--set", "N=48").stdout
+    verdicts = " ".join(ceazf("compare", "study").stdout.split())
+    assert "sum rate per cell it trails at N = 9, and leads at 48." in verdicts
     rows = pd.read_csv("results/study/comparison.csv").query("metric == 'rate95'")[::2]
     drawn = pd.read_csv("results/study/study.csv")
     np.testing.assert_allclose(drawn["cea_zf_rate95_gain_low"], rows["ratio_low"], rtol=1e-5)
