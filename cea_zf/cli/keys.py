@@ -1,5 +1,6 @@
 """What `keys` prints."""
 
+import re
 import textwrap
 from collections.abc import Iterator
 
@@ -78,7 +79,8 @@ def _page() -> Iterator[str]:
     for same in grouped(entries().values(), _topic):
         yield f"## {same[0].topic}"
         rows = [[entry.name, entry.default, _in_full(entry)] for entry in same]
-        yield markdown_table([["Key", "Default", "Meaning"], *rows], right=False)
+        table = markdown_table([["Key", "Default", "Meaning"], *rows], right=False)
+        yield re.sub(r"(?m)^\| (?!Key)(\S+)", r"| `\1`", table)
 
 
 def _in_full(entry: Entry) -> str:

@@ -66,7 +66,7 @@ class Point:
         ),
         "Precoder", decides=Stage.POWERS, paper=("ceu_zf", "cea_zf"), pluggable=True, free=True,
         topic=Topic.PAPER, default_text="[ceu_zf, cea_zf]",
-        about="The precoders to compare. ceu_zf is plain zero forcing, and cea_zf also nulls the "
+        about="ceu_zf is plain zero forcing, and cea_zf also nulls the "
         "users for whom the base station is the second strongest. cea_szf nulls only those for "
         "whom that pays, and cea_rzf regularises. m_mmse and mc_mmse are multi-cell MMSE, and "
         "mrt, rzf and s_mmse the single-cell baselines.",

@@ -5,7 +5,7 @@ import numpy as np
 import cea_zf
 
 
-@cea_zf.precoder(known="neighbours")
+@cea_zf.precoder(known="neighbours", label="Soft ZF")
 def soft_zf(known, ridge=1.0):
     X, K = known.estimates, known.K
     # A penalty of 0 is an exact null. The weaker or less certain a neighbour, the softer its null.

@@ -49,7 +49,7 @@ def test_markdown_and_latex_have_the_terminals_numbers_and_keep_a_label_as_text(
 
 
 @pytest.mark.parametrize(
-    ("command", "column"), zip(COMMANDS, ["value", "ratio", "value"], strict=True)
+    ("command", "column"), [*zip(COMMANDS, ["value", "ratio", "value"], strict=True)]
 )
 def test_csv_is_one_table_of_numbers_and_holds_no_formula(run, command, column):
     table = pd.read_csv(io.StringIO(printed(run, command, "--format", "CSV")))

@@ -40,7 +40,7 @@ def test_no_setting_is_lost_or_shares_a_label(keys, N):
     edge = next(block for block in table.split("\n\n") if block.startswith("95%"))
     assert edge.count("±") - 1 == len(summary)
     compared = ceazf(
-        "compare", "study", "--metric", "rate95_difference", "--format", "markdown"
+        "compare", "study", "--metric", "sum_rate_difference", "--format", "markdown"
     ).stdout
     assert compared.count("]") - 1 == (summary["precoder"] == "mine").sum()
     numbers = pd.read_csv("results/study/study.csv", dtype=str)
