@@ -18,6 +18,13 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# A spreadsheet would take these for a formula, a date, or a number that it writes otherwise.
+_NOT_KEPT = re.compile(
+    r"\s*[=+\-@'＝＋－＠].*|0\d+|\d{12,}|\d+[-/:.,][-/:.,\d]+|[\d.]+e[-+]?\d+|true|false|#.*"
+    r"|[($€£]\s*\d[\d.,]*\)?|\d[\d.,]*\s*[%$€£]"
+    r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]?[- ]?\d+",
+    re.DOTALL | re.IGNORECASE,
+)
 
 
 class Text(NamedTuple):
@@ -100,3 +107,8 @@ def listing(words: Iterable[object], most: int = 30) -> str:
     """The first words, separated by commas."""
     items = [str(word) for word in words]
     return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+def for_spreadsheet(text: str) -> str:
+    """A cell of a CSV file that stays this text."""
+    return f"'{text}" if _NOT_KEPT.fullmatch(text) else text

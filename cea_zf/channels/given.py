@@ -22,7 +22,7 @@ _NEEDS_POOL = "fading: given needs channels. Add `channels: FILE`, or return a c
 class GivenChannels(ChannelModel):
     """A user receives H @ w of a beam w."""
 
-    keys, drifts_into_white = ("fading",), True
+    keys, ages_into_noise = ("fading",), True
 
     def __init__(self, point: Point, drop: Drop) -> None:
         if not isinstance(drop.whole, PoolDrop):

@@ -27,13 +27,13 @@ class ChannelModel(ABC):
 
     keys: the model keys that it reads. It is chosen where the first of them is set.
     has_covariance: whether base stations know each link's `covariance`, and so estimate by MMSE.
-    drifts_into_white: whether x′ is white, since the model has no independent realisations.
+    ages_into_noise: whether x′ is white, since the model has no independent realisations.
     """
 
     keys: ClassVar[tuple[str, ...]]
     is_iid: ClassVar[bool] = False
     has_covariance: ClassVar[bool] = False
-    drifts_into_white: ClassVar[bool] = False
+    ages_into_noise: ClassVar[bool] = False
 
     def __init__(self, point: Point, drop: Drop) -> None:
         self.point, self.drop, self.N = point, drop, point.N
@@ -71,7 +71,7 @@ class ChannelModel(ABC):
 
     def other_vectors(self, cell: int, rng: np.random.Generator) -> Array:
         """x′, an independent realisation of the same links, into which old estimates drift."""
-        if self.drifts_into_white:
+        if self.ages_into_noise:
             return complex_normal_single(rng, self.drop.U, self.N)
         return self.vectors(cell, rng)
 
@@ -80,7 +80,7 @@ class ChannelModel(ABC):
         return np.array([self.vectors(cell, rng, realisation) for cell in cells], np.complex64)
 
     def other_block(self, cells: Array, rng: np.random.Generator) -> Array:
-        if self.drifts_into_white:
+        if self.ages_into_noise:
             return complex_normal_single(rng, len(cells), self.drop.U, self.N)
         return self.block(cells, rng)
 

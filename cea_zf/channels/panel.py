@@ -90,7 +90,7 @@ class Panel(ChannelModel):
 
     def _drawn(self, cells: Array, rng: np.random.Generator, merges: bool) -> Array:
         x = np.empty((len(cells) * self.drop.U, self._columns, 2 * self._rows), np.complex64)
-        for links, weights, rows, columns, is_merged in self._remembered(cells, merges):
+        for links, weights, rows, columns, is_merged in self._kept_or_steered(cells, merges):
             terms = (complex_normal_single if is_merged else phasors)(rng, *weights.shape)
             direct = terms[0, :, -1] / np.abs(terms[0, :, -1])
             terms[0, :, -1], terms[3, :, -1] = direct, -direct  # it keeps its polarisation
@@ -104,7 +104,7 @@ class Panel(ChannelModel):
             x[links] = columns.swapaxes(0, 1) @ by_row.transpose(1, 2, 0)
         return x.reshape(len(cells), self.drop.U, self.N)
 
-    def _remembered(self, cells: Array, merges: bool) -> Iterable[_Steered]:
+    def _kept_or_steered(self, cells: Array, merges: bool) -> Iterable[_Steered]:
         """Keeping them costs time, so that waits until the same cells are asked for again."""
         key, (latest, kept) = (cells.tobytes(), merges), self._latest
         if key != latest:
@@ -115,7 +115,10 @@ class Panel(ChannelModel):
 
     def _steered(self, cells: Array, merges: bool) -> Iterator[_Steered]:
         """The strong links come first, so that merging the others leaves their random numbers."""
-        model, is_weak = self._whole.model, (self.drop.gains(cells) < self._least_exact).ravel()
+        model, is_weak = (
+            self._whole.model,
+            (self.drop.gains(cells) < self._weakest_exact_gain).ravel(),
+        )
         users = np.tile(self._users, len(cells))
         sites, sectors = np.divmod(self.drop.whole_cells[cells].repeat(self.drop.U), SECTORS)
         for is_chosen, is_merged in ((~is_weak, False), (is_weak, merges)):
@@ -126,7 +129,7 @@ class Panel(ChannelModel):
                 yield _Steered(links, *self._steer(rays, users[links], sectors[links]), is_merged)
 
     @cached_property
-    def _least_exact(self) -> Array:
+    def _weakest_exact_gain(self) -> Array:
         """The gain of each user's weakest exact link, [U]."""
         gains = self.drop.gains(np.arange(self.drop.B))
         return np.asarray(np.sort(gains, axis=0)[-min(EXACT_LINKS, self.drop.B)])

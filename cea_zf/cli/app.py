@@ -134,7 +134,7 @@ def aggregate(
         changes = view(population, theta_db, with_percentiles(likely, asked), max_rate)
         show(
             reports.aggregate(runs or (), changes),
-            lambda report: summary_printout(report, chosen_in(report, asked)),
+            lambda report: summary_printout(report, chosen_in(report, metric)),
             form,
             several=len(runs or ()) != 1,
         )
@@ -184,7 +184,7 @@ def compare(
         report = reports.compare(run, baseline, changes, best or (), by)
         also = ["coverage"] * bool(theta_db)
         also += [f"rate{percent:g}" for percent in report.results.config.likely if likely]
-        show([report], lambda one: comparison_printout(one, chosen_in(one, asked), also), form)
+        show([report], lambda one: comparison_printout(one, chosen_in(one, metric), also), form)
 
 
 @app.command()

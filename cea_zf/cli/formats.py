@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from cea_zf.base.text import for_spreadsheet
+
 WIDTH = 80
 FORMATS = ("text", "markdown", "latex", "csv")
 # How many characters of LaTeX's \small fit across a journal's column, and across its page.
@@ -137,9 +139,10 @@ def _in_latex(text: str) -> str:
 
 
 def as_csv(rows: pd.DataFrame) -> str:
-    """A spreadsheet would take text that begins with one of these characters for a formula."""
-
-    def cell(value: object) -> object:
-        return f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+\-@]", value) else value
-
-    return rows.map(cell).to_csv(index=False, float_format="%.6g", lineterminator="\n").rstrip("\n")
+    """Only the labels and the runs' names are free text."""
+    safe = {name: rows[name].map(for_spreadsheet) for name in ("label", "run") if name in rows}
+    return (
+        rows.assign(**safe)
+        .to_csv(index=False, float_format="%.6g", lineterminator="\n")
+        .rstrip("\n")
+    )

@@ -8,8 +8,8 @@ from cea_zf.base.groups import grouped
 from cea_zf.cli.formats import WIDTH, markdown_table
 from cea_zf.config.reference import Entry, entries
 from cea_zf.config.settings import ALL_KEYS, SECTIONS
+from cea_zf.config.spelling import is_key, known_key
 from cea_zf.config.tree import Node
-from cea_zf.config.values import is_key, known_key
 from cea_zf.keys.point import KEYS
 
 _SWEEPING = "A list or a range sweeps it."
@@ -49,13 +49,16 @@ def explained(word: str) -> str:
         if text
     )
     inner = (_line(one) for name, one in known.items() if name.startswith(f"{entry.name}."))
-    return "\n\n".join(filter(None, [*parts, "\n".join(lines), "\n".join(inner)]))
+    last = entry.name.partition(".")[2]
+    twins = [name for name in known if last and name.endswith(f".{last}") and name != entry.name]
+    also = f"There is also {twins[0]}." if twins and "." not in word else ""
+    return "\n\n".join(filter(None, [*parts, "\n".join(lines), "\n".join(inner), also]))
 
 
 def _name_of(word: str) -> str:
     outer, _, inner = word.partition(".")
     name = Node(outer, "ceazf keys")
-    if inner:
+    if inner and outer.lower() != "params":
         section = known_key(name, "the config", SECTIONS)
         return f"{section}.{known_key(Node(inner, name.where), section, SECTIONS[section])}"
     for section, keys in SECTIONS.items():

@@ -13,6 +13,7 @@ from cea_zf.config.tree import Node
 from cea_zf.config.values import choice
 from cea_zf.errors import InputError
 from cea_zf.figures.labels import plugin_labels
+from cea_zf.keys.point import KEYS
 from cea_zf.metrics.quantities import METRICS, Quantity, quantity
 
 _HINTS = {"md": "Write markdown.", "tex": "Write latex."}
@@ -23,24 +24,24 @@ def format_of(word: str) -> str:
 
 
 def quantities_of(words: Sequence[str] | None) -> list[Quantity]:
-    """Those of --metric. `all` stands for every metric."""
-    hint = " Add _gain for its ratio to the baseline's, or _difference."
-    read, found = choice([*METRICS, "outage", "all"], hint), []
-    for word in words or ():
-        name = (
-            word.lower() if quantity(word.lower()) else read(Node(word, "--metric"), "the metric")
-        )
-        found += [quantity(one) for one in (METRICS if name == "all" else [name])]
-    return [one for one in dict.fromkeys(found) if one]
+    """Those of --metric, but for `all`."""
+    read = choice([*METRICS, "outage", "all"], " A metric may have _gain or _difference after it.")
+    names = (
+        w.lower() if quantity(w.lower()) else read(Node(w, "--metric"), "the metric")
+        for w in words or ()
+    )
+    return [one for one in map(quantity, dict.fromkeys(names)) if one]
 
 
-def chosen_in(report: Report, asked: Sequence[Quantity]) -> list[Quantity]:
-    held = set(report.table["metric"])
-    lacking = [one for one in asked if one.metric not in held]
-    if lacking and not METRICS.keys() <= {one.name for one in asked}:
-        cure = "Run it with coherence_symbols" if lacking[0].of.gross else "Choose another"
-        raise InputError(f"{report.path.parent}: has no {lacking[0].metric}. {cure}.")
-    return [one for one in asked if one not in lacking]
+def chosen_in(report: Report, words: Sequence[str] | None) -> list[Quantity]:
+    """Those of --metric, which the report must have."""
+    held, asked = list(report.table["metric"].unique()), quantities_of(words)
+    for one in (one for one in asked if one.metric not in held):
+        cure = "Run it with coherence_symbols" if one.of.gross else "Choose another"
+        raise InputError(f"{report.path.parent}: has no {one.metric}. {cure}.")
+    if "all" in map(str.lower, words or ()):
+        asked += filter(None, map(quantity, held))
+    return list(dict.fromkeys(asked))
 
 
 def as_text(report: Report, whole: bool = True) -> str:
@@ -75,4 +76,11 @@ def show(
                 typer.echo((shown.as_latex() if form == "latex" else shown.as_markdown()) + "\n")
     finally:  # one bad folder stops no other
         if frames:
-            typer.echo(as_csv(pd.concat(frames, ignore_index=True) if frames[1:] else frames[0]))
+            typer.echo(as_csv(_without_fixed_keys(pd.concat(frames, ignore_index=True))))
+
+
+def _without_fixed_keys(rows: pd.DataFrame) -> pd.DataFrame:
+    """N, K and the keys that must be stated stay."""
+    optional = (n for n, key in KEYS.items() if not key.stated and n not in ("precoder", "N", "K"))
+    fixed = [name for name in optional if name in rows and rows[name].nunique(dropna=False) == 1]
+    return rows.drop(columns=fixed).dropna(axis=1, how="all")

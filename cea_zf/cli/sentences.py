@@ -22,8 +22,14 @@ _VERBS = {1: "leads", 0: "is not shown to differ", -1: "trails"}
 
 def sentences(rows: pd.DataFrame, spec: PlotSpec, baseline: Baseline) -> list[str]:
     """`rows` are those of one or two metrics, with the best values of each side as `chosen`."""
-    if rows["difference_low"].isna().all():
-        return ["These are too few drops for intervals, and so for a verdict."]
+    unsure = rows[rows["difference_low"].isna()]
+    lacking = " and ".join(_title(part) for _, part in split(unsure, ["metric"]))
+    caveat = [f"These are too few drops for an interval of the {lacking}, and so for a verdict."]
+    rows = rows[~rows["metric"].isin(unsure["metric"])]
+    return [*(_verdicts(rows, spec, baseline) if len(rows) else ()), *(caveat if lacking else ())]
+
+
+def _verdicts(rows: pd.DataFrame, spec: PlotSpec, baseline: Baseline) -> list[str]:
     keys = [key for key in varying(rows) if key != "precoder"]
     ordered = [key for key in keys if rows[key].notna().all() and rows[key].nunique() > 1]
     along = max(ordered, key=lambda key: rows[key].nunique(), default=None)
@@ -77,7 +83,8 @@ def _along(rows: pd.DataFrame, key: str) -> str:
         ]
     spans = [(sign, list(same)) for sign, same in itertools.groupby(rows.to_dict("records"), _sign)]
     if len(spans) == 1:
-        return f"{_VERBS[spans[0][0]]} at every {public_name(key)}"
+        sign = spans[0][0]
+        return f"{_VERBS[sign]} at {'every' if sign else 'any'} {public_name(key)}"
     clauses: list[str] = []
     for sign, same in spans:
         values = [value_text(key, row[key]) for row in same]

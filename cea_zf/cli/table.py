@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cea_zf.base.arrays import Array
 from cea_zf.cli.formats import Printout, Table
 from cea_zf.commands.reports import Report
 from cea_zf.engines.checks import remarks
@@ -30,7 +30,6 @@ from cea_zf.metrics.quantities import Quantity, quantity
 from cea_zf.store.summary_file import keys_of, points_in, public
 
 MOST_LINES = 1000
-_ESTIMATE = ["value", "ci_low", "ci_high", "theory"]
 
 
 def summary_printout(
@@ -59,7 +58,7 @@ def summary_printout(
     advice = [*_of_nulls(rows, says_count=not whole and "nulled" not in names)]
     advice += sorted(remark.message for remark in remarks(points, rows.columns))
     notes = notes_on(rows, results) if simulated else ""
-    return Printout(tables, numbers(pd.concat(shown), results, _ESTIMATE), notes, advice)
+    return Printout(tables, numbers(pd.concat(shown), results), notes, advice)
 
 
 def _blocks(
@@ -72,9 +71,12 @@ def _blocks(
     for one in wanted:
         if not one.form:
             yield one, scaled(rows[rows["metric"] == one.name], config.plot)
-        else:
-            with suppress(*[InputError] * (not is_asked)):
-                yield one, everything.series(one)
+            continue
+        try:
+            yield one, everything.series(one)
+        except InputError:
+            if is_asked:
+                raise
 
 
 def _all_points(report: Report) -> tuple[Point, ...]:
@@ -106,19 +108,17 @@ def notes_on(rows: pd.DataFrame, results: Results, *more: str) -> str:
     return " ".join(filter(None, parts))
 
 
-def numbers(rows: pd.DataFrame, results: Results, columns: Sequence[str]) -> pd.DataFrame:
-    """For CSV: the keys that vary or must be stated, then these columns. Rates are in `unit`."""
-    swept = varying(rows)
-    keys = [k for k in keys_of(rows)[1:] if k in swept or (k in KEYS and KEYS[k].stated)]
-    table = rows[["precoder", *keys, "population", "metric", "theta_db", *columns]].copy()
-    table.insert(1, "label", [value_text("precoder", name) for name in rows["precoder"]], True)
+def numbers(rows: pd.DataFrame, results: Results) -> pd.DataFrame:
+    """For CSV: these rows with each precoder's label, the unit of their values, and any cap."""
     units = (getattr(quantity(name), "unit", "") for name in rows["metric"])
-    table.insert(
-        table.shape[1], "unit", [in_unit(unit, results.config.plot) for unit in units], True
-    )
+    added = {"label": [value_text("precoder", name) for name in rows["precoder"]]}
+    added["unit"] = [in_unit(unit, results.config.plot) for unit in units]
+    keywords = [name for name in keys_of(rows) if name in added]
+    table = public(rows).rename(columns={name: f"params.{name}" for name in keywords})
+    table = table.assign(**added).drop(columns=["samples", "capped_cells"], errors="ignore")
     if results.config.max_rate:
-        table.insert(table.shape[1], "max_rate", results.config.max_rate, True)
-    return public(table.dropna(axis=1, how="all"))
+        table["max_rate"] = results.config.max_rate
+    return table[list(dict.fromkeys(["precoder", "label", *table.columns]))]
 
 
 def heading(title: str, block: pd.DataFrame, rest: str) -> str:
@@ -138,7 +138,7 @@ def by_precoder(
         keys = [key for key in keys if key in block]
     # The key with the most values runs fastest, so that a curve reads down the page.
     keys = sorted(keys, key=lambda key: block[key].nunique())
-    ranks = {key: pd.factorize(block[key], use_na_sentinel=False)[0] for key in keys}
+    ranks = {key: _ranks(block[key]) for key in keys}
     line = pd.DataFrame(ranks).groupby(keys).ngroup().to_numpy() if keys else np.zeros(len(block))
     shown = block.assign(line=line)[line < MOST_LINES].sort_values("line", kind="stable")
     records: dict[int, dict[str, dict[Any, Any]]] = {}
@@ -159,6 +159,12 @@ def by_precoder(
             columns.append(["theory" if cell else label, *formulas])
     more = line.max(initial=0) + 1 - MOST_LINES
     return Table("", left, columns, f"... and {more:,} more lines, in the file" * bool(more > 0))
+
+
+def _ranks(values: "pd.Series[Any]") -> Array:
+    """Numbers in rising order, and all else in the order of first appearance."""
+    is_numeric = pd.api.types.is_numeric_dtype(values) and not values.hasnans
+    return np.asarray(pd.factorize(values, sort=is_numeric, use_na_sentinel=False)[0])
 
 
 def _key_text(key: str, value: Any) -> str:

@@ -12,13 +12,13 @@ from cea_zf.cli.formats import Printout
 from cea_zf.cli.sentences import baseline_label, interval_text, sentences
 from cea_zf.cli.table import by_precoder, heading, notes_on, numbers
 from cea_zf.commands.reports import Report
+from cea_zf.errors import InputError
 from cea_zf.figures.labels import footnote, for_noise, in_unit, value_text
 from cea_zf.figures.results import scaled
 from cea_zf.keys.columns import FLAGS
 from cea_zf.keys.point import KEYS, declared, public_name
 from cea_zf.metrics.quantities import RATE, Quantity, quantity
 from cea_zf.store.comparison import baseline_column
-from cea_zf.store.summary_file import keys_of, public
 
 _ENDS = ("", "_low", "_high")
 _OF_GROUPS = (
@@ -44,8 +44,7 @@ def comparison_printout(
     ]
     wanted = [one for one in shown if one and one.metric in set(rows["metric"])]
     rows = pd.concat([rows[rows["metric"] == m] for m in dict.fromkeys(q.metric for q in wanted)])
-    described = (*keys_of(rows), "population", "metric", "theta_db", "max_rate")
-    exact = numbers(rows, report.results, [name for name in rows.columns if name not in described])
+    exact = numbers(rows, report.results)
     # Each cell of the table says its own best values, which so make no lines of their own.
     sides = [_chosen(row, baseline.best) for row in rows.to_dict("records")]
     rows = rows.assign(chosen=pd.Series(sides, rows.index)).drop(columns=list(baseline.best))
@@ -68,6 +67,8 @@ def comparison_printout(
 def _compared(chosen: Sequence[Quantity]) -> Iterator[Quantity | None]:
     """A metric alone asks for its difference and its ratio."""
     for one in chosen:
+        if one.form == "complement":
+            raise InputError("--metric: outage is 1 minus the coverage. Compare coverage instead.")
         forms = (quantity(one.metric + end) for end in ("_difference", "_gain"))
         yield from [one] if one.is_compared else forms
 
@@ -133,7 +134,6 @@ def target_printout(report: Report) -> Printout:
     table = by_precoder(cells, lambda row: row["text"])._replace(title=title)
     is_open = rows[["value", *["ci_low", "ci_high"] * has_intervals]].isna().any(axis=None)
     advice = [f"Only the swept {first['key']} are known. To learn more, widen the sweep."]
-    exact = public(rows.dropna(axis=1, how="all"))
-    exact.insert(1, "label", [value_text("precoder", name) for name in rows["precoder"]], True)
+    exact = numbers(rows, report.results)
     notes = footnote(report.results.config.points, report.results.notes)
     return Printout([table], exact, notes, advice * bool(is_open))

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from cea_zf.base.text import listing
 from cea_zf.config.load import parse_change
+from cea_zf.config.spelling import known_key
 from cea_zf.config.tree import Node
-from cea_zf.config.values import known_key
 from cea_zf.config.views import selected
 from cea_zf.errors import InputError
 from cea_zf.keys.point import MODEL_KEYS, Point, preferring, public_name, varying_keys

@@ -8,7 +8,7 @@ from cea_zf.base.labels import counted, size_text
 from cea_zf.base.text import listing
 from cea_zf.commands.names import find_run
 from cea_zf.engines.samplers import SAMPLER_VERSION
-from cea_zf.keys.point import KEYS, Point, declared, public_name, recorded, varying_keys
+from cea_zf.keys.point import KEYS, Point, declared, public_name, recorded, swept_keys
 from cea_zf.network.given import FILE_LAYOUT
 from cea_zf.store import summary_file
 from cea_zf.store.folder import SUPERSEDED, TABLES, Folder
@@ -25,10 +25,11 @@ def info(name: str) -> Facts:
         kind = "a simulation" if summary["value"].notna().any() else "the paper's formulas"
         yield "Run", f"{folder.path}: a summary of {kind}, without its tables and manifest"
         yield from _of_points(summary_file.points_in(summary))
-        yield from [("Drops", _span(summary["drops"].tolist()))] * (kind == "a simulation")
+        if summary["drops"].notna().all():
+            yield "Drops", _span(summary["drops"].tolist())
     else:
         manifest = folder.stored
-        go_on = f"unfinished. `ceazf run {folder.path}` goes on with it"
+        go_on = f"unfinished. `ceazf run {folder.path}/` goes on with it"
         yield "Run", f"{folder.path}: {'finished' if manifest.finished else go_on}"
         yield from _of_points(list(folder.tables) or manifest.config.points)
         yield from _of_drops(folder)
@@ -49,7 +50,7 @@ def _of_points(points: Collection[Point]) -> Facts:
         words = (v if isinstance(v, str) else declared(name).text(v) for v in found)
         return f"{public_name(name)}: {listing(words, 12) or 'null'}"
 
-    swept = [n for n in varying_keys(points) if len({p[n] for p in points} - {None}) > 1]
+    swept = swept_keys(points)
     changed = (n for n in KEYS if any(point.needs_column(n) for point in points))
     keywords = (name for point in points for name, _ in point.params)
     fixed = [
@@ -57,7 +58,8 @@ def _of_points(points: Collection[Point]) -> Facts:
     ]
     yield "Points", f"{len(points):,}"
     yield from (("Swept", values(name)) for name in swept)
-    yield from [("Fixed", "; ".join(map(values, fixed)))] * bool(fixed)
+    if fixed:
+        yield "Fixed", "; ".join(map(values, fixed))
 
 
 def _of_drops(folder: Folder) -> Facts:
@@ -110,7 +112,8 @@ def _of_versions(folder: Folder) -> Facts:
             f"Wrong results at {counted(count, 'point')}: {reason}. "
             "`ceazf run` computes them again.",
         )
-    yield from [("Corrected", "Nothing that concerns these points.")] * (not wrong)
+    if not wrong:
+        yield "Corrected", "Nothing that concerns these points."
     yield from (("Warning", message) for message in manifest.warnings)
 
 

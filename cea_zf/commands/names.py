@@ -52,7 +52,9 @@ def run_to_go_on_with(source: object) -> Path | None:
     path = user_path(source, "the config")
     if path.name == MANIFEST and _is_run(path.parent):
         return path.parent
-    if shipped.find(source) and not os.fspath(source).endswith(("/", os.sep)):
+    if (config := shipped.find(source)) and not os.fspath(source).endswith(("/", os.sep)):
+        if _is_run(path):
+            log.warning("this runs %s. To go on with the folder, write %s/.", config.name, path)
         return None
     return next(filter(_is_run, (path, RESULTS / path)), None)
 

@@ -78,7 +78,7 @@ def _kept(folder: Path, stored: Manifest, request: Request, catalogue: Catalogue
                 f"{folder}: needs the {key} plug-in {name}, and a folder keeps no code. Give its "
                 "file with --plugin FILE."
             )
-    spec, is_named = stored.config.channels, any(key.startswith("channels") for key in changed)
+    spec, is_named = stored.config.channels, not changed.isdisjoint(("channels", "channels_file"))
     is_needed = spec and any(point.layout == FILE_LAYOUT for point in stored.config.points)
     if spec and is_needed and not is_named and not holds_file(spec.file, folder, Path()):
         raise InputError(

@@ -3,12 +3,12 @@
 from typing import Any
 
 from cea_zf.base.text import fold
+from cea_zf.config.spelling import mapping
 from cea_zf.config.tree import Node
 from cea_zf.config.values import (
     Reader,
     choice,
     exact_text,
-    mapping,
     number,
     optional,
     read_each,

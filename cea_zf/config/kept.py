@@ -9,7 +9,7 @@ from cea_zf.base.frozen import Frozen
 from cea_zf.base.groups import grouped
 from cea_zf.config.schema import Config
 from cea_zf.config.settings import OTHER_READERS
-from cea_zf.keys.point import KEYS, Point, public_name, varying_keys
+from cea_zf.keys.point import KEYS, Point, public_name, swept_keys
 from cea_zf.pools.spec import SIONNA, PoolRecord
 
 
@@ -23,7 +23,7 @@ class Kept:
 
     def keys(self, keywords: Collection[str] | None = None) -> dict[str, Any]:
         """Those that give the same points. With `keywords`, the plug-ins' others are left out."""
-        config, swept = self.config, varying_keys(self.config.points)
+        config, swept = self.config, swept_keys(self.config.points)
         rows = [self._row(point, swept, keywords) for point in config.points]
         for name in dict.fromkeys(name for row in rows for name in row):
             rows = _with_lists(rows, name)

@@ -17,9 +17,10 @@ from cea_zf.config.pools import Pools
 from cea_zf.config.readers import model_readers, read_param
 from cea_zf.config.schema import Config
 from cea_zf.config.settings import ALL_KEYS, OTHER_READERS, SECTIONS, TEXT_SETTINGS
+from cea_zf.config.spelling import is_key, known_key, mapping
 from cea_zf.config.sweep import Given, points_of
 from cea_zf.config.tree import Node
-from cea_zf.config.values import Reader, is_key, known_key, mapping, read_each
+from cea_zf.config.values import Reader, read_each
 from cea_zf.config.warnings import warn_of_config
 from cea_zf.errors import InputError, InputTypeError
 from cea_zf.keys.columns import RESULT_NAMES, Columns
@@ -107,8 +108,8 @@ def load_config(
 
 def _folder_of(files: str | Sequence[str], of_config: Path, is_changed: bool) -> Path:
     """The config's. A file that a change or a run names may also be in the working directory."""
-    folders = (of_config, Path()) * is_changed
-    return next((folder for folder in folders if holds_file(files, folder)), of_config)
+    is_here = is_changed and not holds_file(files, of_config) and holds_file(files, Path())
+    return Path() if is_here else of_config
 
 
 def holds_file(files: str | Sequence[str], *folders: Path) -> bool:

@@ -31,9 +31,8 @@ def checked_name(node: Node) -> str:
     name = text(node, "a keyword under params")
     if not name.isidentifier() or name.startswith("_"):
         node.fail(f"params has {node.shown()}, but a keyword begins with a letter, as ridge does.")
-    if (name := keyword_name(name)).lower() in map(
-        str.lower, (*ALL_KEYS, *RESULT_NAMES)
-    ) or quantity(name):
+    name, taken = keyword_name(name), {word.lower() for word in (*ALL_KEYS, *RESULT_NAMES)}
+    if name.lower() in taken or quantity(name):
         node.fail(
             f"params has {name}, which is a key or column of ceazf. If you mean that, move it out "
             "of params. If not, rename the plug-in's keyword."

@@ -4,12 +4,12 @@ from collections.abc import Collection
 from typing import Any
 
 from cea_zf.config.schema import CDF_AXES, OF_THE_PAPER, PROFILE_AXES, PlotSpec, Range
+from cea_zf.config.spelling import mapping
 from cea_zf.config.tree import Node
 from cea_zf.config.values import (
     Reader,
     choice,
     flag,
-    mapping,
     number,
     optional,
     read_each,

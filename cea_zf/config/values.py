@@ -4,13 +4,13 @@ import logging
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from cea_zf.base.text import fold, listing, suggestion
-from cea_zf.config.not_modelled import not_modelled
+from cea_zf.config.spelling import mapping, match, typed
 from cea_zf.config.tree import Node
 from cea_zf.errors import InputError
 from cea_zf.keys.declare import Between, Topic
@@ -47,15 +47,6 @@ _CURES = (
 _UNITS = {unit.lower(): (unit, unit) for unit in ("dB", "dBm", "MHz", "GHz", "m", "km", "ms")}
 _UNITS["kmh"] = ("km/h", "km/?h|kph")
 _UNITS |= {"deg": ("degrees", "°|deg|degrees?"), "km2": ("per km²", r"(/|per\s)\s*km\^?2")}
-_OTHER_NAMES = {"m": "N", "antennas": "N", "users": "K", "trials": "drops", "iterations": "drops"}
-_OTHER_NAMES |= dict.fromkeys(("log", "times", "ratio", "multiply"), "factor")
-_OTHER_NAMES |= dict.fromkeys(("sheet", "layer", "member", "variable"), "part")
-_OTHER_NAMES |= dict.fromkeys(("epsg", "srid", "projection", "proj"), "crs")
-_OTHER_NAMES |= {"load": "activity", "velocity": "speed_kmh"}
-_OTHER_NAMES |= dict.fromkeys(("dims", "dimensions", "order"), "axes")
-_ALIASES = {"τ2": "tau2", "τ2_ratio": "tau2_ratio", "α": "alpha", "θ": "theta_db"}
-_ALIASES |= {"θ_db": "theta_db", "center": "centre"}
-_DENSITY = "Use density_per_km2. Our density is per km², so the paper's 1e-6 per m² is 1. "
 
 
 class Help(NamedTuple):
@@ -90,14 +81,9 @@ def reader(**schema: Any) -> Callable[[Callable[[Node, str], Value]], Reader[Val
     return lambda read: Reader(read, schema)
 
 
-def _plain(node: Node) -> str:
-    text = unicodedata.normalize("NFKC", node.value) if isinstance(node.value, str) else ""
-    return re.sub("[−–]", "-", text).strip("“”‘’„ ")
-
-
 def decimal(node: Node, key: str, allowed: str = "a number") -> Decimal:
     """A number exactly as typed. It may be followed by the unit in which the key's name ends."""
-    text = re.sub(r"(?<=\d)_(?=\d)", "", _plain(node))
+    text = re.sub(r"(?<=\d)_(?=\d)", "", typed(node))
     unit, spellings = _UNITS.get(key.rpartition("_")[2], ("", "(?!)"))
     text = re.sub(rf"(?i)(?<=[\d.])\s*({spellings})$", "", text)
     if re.fullmatch(_NUMBER, text) and len(text) < 100:
@@ -128,7 +114,7 @@ def number(limits: Between) -> Reader[Any]:
     @reader(type="integer" if limits.whole else "number", title=str(limits), **ends)
     def read(node: Node, key: str) -> Any:
         exact = decimal(node, key, str(limits))
-        if limits.whole and re.fullmatch(r"[1-9]\d{0,2}\.000", _plain(node)):
+        if limits.whole and re.fullmatch(r"[1-9]\d{0,2}\.000", typed(node)):
             node.fail(f"{key} is {node.shown()}. Write {exact:.0f} or {exact * 1000:.0f}.")
         value = int(exact) if limits.whole else float(exact) + 0.0
         if value not in limits or (limits.whole and exact % 1):
@@ -152,8 +138,8 @@ def choice(
 
     @reader(enum=list(options))
     def read(node: Node, key: str) -> str:
-        word = _plain(node)
-        found = _match(word, options)
+        word = typed(node)
+        found = match(word, options)
         if found is None:
             known = (hints or {}).get(fold(word))
             cure = f"{known} " if known else suggestion(word, _misspelt(word, options))
@@ -167,18 +153,6 @@ def _misspelt(word: str, options: Collection[str]) -> list[str]:
     """Those that may be meant. With one other letter, an acronym names another method."""
     letters = set(fold(word)) - {"_"}
     return [o for o in options if len(o.replace("_", "")) > 6 or letters <= set(o.lower())]
-
-
-def _match(word: str, options: Collection[str]) -> str | None:
-    """The closest spelling wins, so that a plug-in `mcmmse` is not taken for `mc_mmse`."""
-
-    def squashed(name: str) -> str:
-        return _ALIASES.get(fold(name), fold(name)).replace("_", "")
-
-    for form in (str.lower, fold, squashed):
-        if found := {option for option in options if form(option) == form(word)}:
-            return found.pop() if len(found) == 1 else None
-    return None
 
 
 @reader(type="boolean")
@@ -211,7 +185,7 @@ def optional(read: Reader[Value]) -> Reader[Value | None]:
 
     @reader(anyOf=[read.schema, {"type": "null"}])
     def read_or_none(node: Node, key: str) -> Value | None:
-        return None if node.value is None or _plain(node).lower() == "none" else read(node, key)
+        return None if node.value is None or typed(node).lower() == "none" else read(node, key)
 
     return read_or_none
 
@@ -300,47 +274,6 @@ def _geometric(
     exact = (first * factor**i for i in range(_count(node, key, steps, "factor")))
     values = [Decimal(round(value)) if whole else Decimal(f"{value:.6g}") for value in exact]
     return list(dict.fromkeys([first, *values[1:-1], last if reaches else values[-1]]))
-
-
-def mapping(node: Node, what: str, keys: Collection[str]) -> dict[str, Node]:
-    """A mapping's values under the proper spelling of their keys."""
-    if not isinstance(node.value, tuple):
-        node.fail(f"{what} must be `key: value` pairs, with a space after each colon.")
-    found: dict[str, Node] = {}
-    for name, value in node.value:
-        key = known_key(name, what, keys)
-        if key in found:
-            first = found[key].where.rpartition(", ")[2]
-            name.fail(f"{key} is given twice (also at {first}). Keep one, or give a list.")
-        found[key] = replace(value, where=name.where)
-    return found
-
-
-def is_key(name: Node, keys: Collection[str]) -> bool:
-    return _match(_plain(name), keys) is not None
-
-
-def known_key(name: Node, what: str, keys: Collection[str]) -> str:
-    word = _plain(name)
-    key = _match(word, keys)
-    if key is not None:
-        return key
-    if word.isdigit():
-        name.fail(f"{what} has a stray {word}. If that is a decimal comma, use a decimal point.")
-    is_density = fold(word) in ("lambda", "λ", "density") and "density_per_km2" in keys
-    if (
-        fold(word) in ("axes", "holds", "variable", "offset_db", "min_gain_db")
-        and "channels" in keys
-    ):
-        name.fail(f"{word} goes under channels, as in `channels: {{file: FILE, {word}: ...}}`.")
-    if "alpha" in keys and (lacking := not_modelled(word)):
-        name.fail(f"there is no key {name.shown()}. {lacking} `ceazf keys` lists what it has.")
-    hint = _DENSITY if is_density else suggestion(_OTHER_NAMES.get(fold(word), word), keys)
-    if "alpha" in keys or what in ("plot", "sites", "channels"):
-        hint += f"`ceazf keys{f' {what}' * ('alpha' not in keys)}` lists them."
-    name.fail(
-        f"unknown key {name.shown()} in {what}. {hint.strip() or f'The keys are {listing(keys)}.'}"
-    )
 
 
 def read_each(nodes: Mapping[str, Node], readers: Mapping[str, Reader[Any]]) -> dict[str, Any]:

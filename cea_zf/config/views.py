@@ -10,8 +10,8 @@ from cea_zf.config.plot_checks import checked_plot
 from cea_zf.config.readers import model_readers, read_param
 from cea_zf.config.schema import Config, PlotSpec
 from cea_zf.config.settings import ALL_KEYS, OTHER_READERS, SECTIONS
+from cea_zf.config.spelling import is_key, known_key, mapping
 from cea_zf.config.tree import Node
-from cea_zf.config.values import is_key, known_key, mapping
 from cea_zf.keys.columns import Columns
 from cea_zf.keys.point import KEYS, PLUGGABLE, Point, declared, preferring
 from cea_zf.phy.precoders import Precoder

@@ -77,8 +77,9 @@ def gives_todays_samples(sampler: int, point: Point) -> bool:
 
     Sampler 3 changed only those that one does, and sampler 4 only correlated antennas on pilots.
     """
-    is_unchanged = not (point.angular_spread_deg and point.csi == "pilots")
-    return sampler == SAMPLER_VERSION or (2 <= sampler < SAMPLER_VERSION == 4 and is_unchanged)
+    is_changed = bool(point.angular_spread_deg) and point.csi == "pilots"
+    since = {(2, 4), (3, 4)} if not is_changed else set()
+    return sampler == SAMPLER_VERSION or (sampler, SAMPLER_VERSION) in since
 
 
 def correction_since(sampler: int, point: Point, origin: Origin) -> Correction | None:

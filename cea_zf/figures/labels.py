@@ -1,5 +1,6 @@
 """How tables and figures name keys and values, and which keys tell the rows of a summary apart."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -9,7 +10,15 @@ import pandas as pd
 
 from cea_zf.base.text import listing
 from cea_zf.config.schema import PlotSpec
-from cea_zf.keys.point import KEYS, PLUGGABLE, Point, declared, follows_others, record_name
+from cea_zf.keys.point import (
+    KEYS,
+    PLUGGABLE,
+    Point,
+    declared,
+    follows_others,
+    record_name,
+    recorded,
+)
 from cea_zf.metrics.quantities import RATE
 from cea_zf.phy.precoders import PRECODERS
 from cea_zf.store.summary_file import keys_of, points_in
@@ -23,7 +32,15 @@ _labels: ContextVar[Mapping[str, str]] = ContextVar("labels")
 @contextmanager
 def plugin_labels(labels: Mapping[str, str]) -> Iterator[None]:
     """Within this, plug-ins go by these labels. The keys are their names in a manifest."""
-    token = _labels.set(labels)
+    uses = Counter(
+        [*labels.values(), *(text for key in PLUGGABLE for text in KEYS[key].words.values())]
+    )
+    distinct = {
+        record: f"{label} ({recorded(record)[1]})" if uses[label] > 1 else label
+        for record, label in labels.items()
+        if label
+    }
+    token = _labels.set(distinct)
     try:
         yield
     finally:

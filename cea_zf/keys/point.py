@@ -516,3 +516,8 @@ def varying_keys(points: Collection[Point]) -> list[str]:
     names = [name for name in KEYS if not follows_others(name, points)]
     names += dict.fromkeys(name for point in points for name, _ in point.params)
     return [name for name in names if len({point[name] for point in points}) > 1]
+
+
+def swept_keys(points: Collection[Point]) -> list[str]:
+    """Of those, the ones with several values where they apply."""
+    return [n for n in varying_keys(points) if len({point[n] for point in points} - {None}) > 1]

@@ -93,8 +93,8 @@ def torus_cells(stations: Array, period: Array) -> tuple[Cells, Array]:
         vertices = centres.take([own // 3, adjacent])
         edges = vertices - places.take(owner)
         # A cell is correct once no periodic image that was left out can lie in its circumcircles.
-        beyond = np.abs([vertices[0].real, vertices[0].imag] - half) - half + np.abs(edges[0])
-        if adjacent.min() >= 0 and beyond.max() <= margin:
+        overhang = np.abs([vertices[0].real, vertices[0].imag] - half) - half + np.abs(edges[0])
+        if adjacent.min() >= 0 and overhang.max() <= margin:
             other = original.take(corners.take(first + (own + 1) % 3))
             cells = Cells(stations, owner, edges.T.copy().view(float).reshape(-1, 2, 2))
             return cells, adjacency(len(stations), owner, other)

@@ -31,7 +31,9 @@ class OutsideGain:
         alpha, shadowing_db = point.path_exponent, point.shadowing_db or 0
         sigma, (B, K) = shadowing_sigma(shadowing_db), serving_gain.shape
         corners = boundary.tobytes(), boundary.shape  # they are the same in every drop
-        self._all_links = np.broadcast_to(np.exp(sigma**2 / 2) * _remembered(*corners, alpha), B)
+        self._all_links = np.broadcast_to(
+            np.exp(sigma**2 / 2) * _cached_gain_outside(*corners, alpha), B
+        )
         self.at_users: Array = self._all_links.repeat(K)
         self._shares = None
         if shadowing_db > MILD_SHADOWING_DB:
@@ -83,7 +85,7 @@ def _edges(polygons: Array) -> tuple[Array, Array, Array]:
 
 
 @lru_cache(maxsize=4)
-def _remembered(corners: bytes, shape: tuple[int, ...], alpha: float) -> Array:
+def _cached_gain_outside(corners: bytes, shape: tuple[int, ...], alpha: float) -> Array:
     return gain_outside(np.frombuffer(corners).reshape(shape), alpha)
 
 

@@ -1,6 +1,7 @@
 """What a base station knows of each channel: x = √(1-τ²)·x̂ + τ·z, with z independent of x̂."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -50,6 +51,12 @@ class Csi(ABC):
         if self.rho2 == 1:
             return tau2
         return np.asarray(np.minimum(1 - self.rho2 + self.rho2 * tau2, 1 - 1e-15))
+
+    def at_pilots(self, x: Array, other: Callable[[], Array]) -> Array:
+        """ρ·x + √(1-ρ²)·x′, the channels as their pilots met them. `other` gives x′."""
+        if self.rho2 == 1:
+            return x
+        return np.asarray(self.rho2**0.5 * x + (1 - self.rho2) ** 0.5 * other())
 
     def estimate(self, view: View, users: Array, fading: Array, rng: np.random.Generator) -> Array:
         """One base station's x̂ [m, N] of `users` [1, m], if they share no estimates.

@@ -76,13 +76,13 @@ class Estimator:
         return self._received[csi, streams]
 
     def _at_pilots(self, csi: Csi, x: Array, streams: Streams) -> Array:
-        """The channels as they were when the pilots were sent."""
-        if csi.rho2 == 1:
-            return x
+        return csi.at_pilots(x, partial(self._other_vectors, streams))
+
+    def _other_vectors(self, streams: Streams) -> Array:
         if streams not in self._other:
             other = self._channel.other_vectors(self._cell, streams(Use.AGING, self._cell))
             self._other = {streams: other}
-        return np.asarray(np.sqrt(csi.rho2) * x + np.sqrt(1 - csi.rho2) * self._other[streams])
+        return self._other[streams]
 
     def _mmse(self, csi: Csi, users: Array, R: Array) -> tuple[Array, Array]:
         """Each user's filter βRΨ⁻¹, and the covariance C of its estimate's error, [m, N, N]."""

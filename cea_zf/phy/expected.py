@@ -52,5 +52,5 @@ class ExpectedPowers:
         the base station's power that still reaches each known user."""
         estimated = known.estimated_gain
         spare = self.point.N + 1 - np.square(depth).sum(axis=1, keepdims=True)
-        leak = known.gain * known.tau2 * known.is_user + estimated * np.square(1 - depth)
+        leak = known.error_gain + estimated * np.square(1 - depth)
         return estimated[:, : self.direction.drop.K] * spare, leak

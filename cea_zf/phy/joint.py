@@ -39,10 +39,8 @@ class JointControl:
             for view, selection, known in expected.blocks()
         ]
         # No precoder nulls more than what its estimates explain.
-        errors = [
-            block.known.gain * block.known.tau2 * block.known.is_user for block in self._blocks
-        ]
-        self._errors, self._least_interference = errors, self._interference(np.ones(drop.B), errors)
+        self._errors = [known.error_gain for _, known in self._blocks]
+        self._least_interference = self._interference(np.ones(drop.B), self._errors)
         if not self._direction.noise and self._least_interference[drop.is_served].min() < 1e-14:
             raise InputError(
                 "power_control: joint has no optimum here, since with its nulls a user can be free "

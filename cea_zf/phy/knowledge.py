@@ -54,6 +54,11 @@ class KnownLinks:
         """β·(1-τ²), the part of each gain that the estimate explains. It is 0 in the padding."""
         return np.asarray(self.gain * (1 - self.tau2) * self.is_user)
 
+    @property
+    def error_gain(self) -> Array:
+        """β·τ², the rest, which no precoder can null."""
+        return np.asarray(self.gain * self.tau2 * self.is_user)
+
     def knowledge(
         self,
         row: int,

@@ -1,1 +1,1 @@
-"""Functions of the user's own: precoders and layouts."""
+"""Functions of the user's own: precoders, layouts, power rules and pilot plans."""

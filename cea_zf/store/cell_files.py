@@ -3,7 +3,6 @@
 import csv
 import json
 import logging
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +13,7 @@ import pandas as pd
 from cea_zf.base.arrays import Array
 from cea_zf.base.files import write_whole
 from cea_zf.base.groups import grouped
+from cea_zf.base.text import for_spreadsheet
 from cea_zf.config.schema import Config
 from cea_zf.keys.point import KEYS, Point, declared, public_name, varying_keys
 from cea_zf.network.cells import clipped
@@ -21,14 +21,6 @@ from cea_zf.sites.systems import Plane
 from cea_zf.store.cells import cell_rates
 from cea_zf.store.folder import Folder, is_cell_file
 from cea_zf.store.pairing import baselines, default_baseline
-
-# A spreadsheet would take these for a formula, a date, or a number that it writes otherwise.
-_NOT_KEPT = re.compile(
-    r"\s*[=+\-@'＝＋－＠].*|0\d+|\d{12,}|\d+[-/:.,][-/:.,\d]+|[\d.]+e[-+]?\d+|true|false|#.*"
-    r"|[($€£]\s*\d[\d.,]*\)?|\d[\d.,]*\s*[%$€£]"
-    r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]?[- ]?\d+",
-    re.DOTALL | re.IGNORECASE,
-)
 
 log = logging.getLogger(__name__)
 
@@ -94,7 +86,7 @@ def _settings(
 
 def _csv(table: pd.DataFrame) -> bytes:
     """The column WKT lets a GIS place the rows without being asked."""
-    names = [f"'{name}" if _NOT_KEPT.fullmatch(name) else name for name in table["site"]]
+    names = list(map(for_spreadsheet, table["site"]))
     table = table.assign(site=names)
     if "latitude" in table:
         pairs = zip(table["longitude"], table["latitude"], strict=True)

@@ -88,7 +88,7 @@ def test_a_channel_file_must_be_found_again():
 
 def test_a_config_wins_over_a_folder_of_its_name():
     cea_zf.run(TINY, out="study", progress=False)
-    ceazf("run", write_config(drops=2).stem, "--no-summary")
+    assert "write study/" in ceazf("run", write_config(drops=2).stem, "--no-summary").stderr
     assert "2 per point" in info("results/study") and "6 per point" in info("study")
 
 
@@ -119,3 +119,13 @@ def test_info_of_a_bare_summary_and_of_no_run():
     assert "without its tables" in info("bare") and "N: 50, 75" in info("bare")
     Path("empty").mkdir()
     assert "holds no stored run" in ceazf("info", "empty", status=2).stderr
+
+
+def test_info_of_the_papers_formulas():
+    ceazf("theory", write_config())
+    assert "the paper's formulas" in info("study") and "Drops" not in info("study")
+
+
+def test_going_on_warns_of_no_key_that_the_config_left_out():
+    ceazf("run", write_config(precoder="mrt", tau2=[None, 0.1]), "--no-summary")
+    assert "no effect" not in ceazf("run", "results/study", "--no-summary").stderr

@@ -60,9 +60,19 @@ def test_csv_is_one_table_of_numbers_and_holds_no_formula(run, command, column):
     assert f"'{LABEL}" in set(table["label"]) and set(table["max_rate"]) == {7}
 
 
-def test_several_runs_share_one_csv(run):
-    table = pd.read_csv(io.StringIO(ceazf("aggregate", run, run, "--format", "csv").stdout))
-    assert set(table["run"]) == {"'+run"} and table.duplicated().sum() == len(table) / 2
+def test_several_runs_share_one_csv_with_the_keys_that_tell_them_apart(run):
+    @cea_zf.precoder(known="own", label="CEU-ZF")
+    def other(known, unit=1, label=1):
+        return known.estimates.conj().T
+
+    keys = {"precoder": ["ceu_zf", "other"], "alpha": 3, "params": {"unit": [1, 2], "label": 3}}
+    cea_zf.run(TINY | keys, out="other", plugins=other, progress=False)
+    table = pd.read_csv(io.StringIO(ceazf("aggregate", run, "other", "--format", "csv").stdout))
+    assert table.groupby("run")["alpha"].first().to_dict() == {"'+run": 3.8, "other": 3}
+    assert {"params.unit", "params.label"} <= set(table) and "cells" not in table
+    assert {"CEU-ZF", "CEU-ZF (other)"} <= set(table["label"])
+    said = " ".join(ceazf("compare", "other").stdout.split())
+    assert "interval of the 95%-likely rate" in said and "in 95%-likely rate" not in said
 
 
 def test_a_wide_latex_table_is_split_and_a_line_cannot_start_with_an_option():
@@ -99,7 +109,8 @@ def test_a_metric_can_be_chosen(run, options, titles):
     [
         (["--format", "tex"], "Write latex"),
         (["--metric", "rate"], "Did you mean rate95?"),
-        (["--metric", "net_rate95"], "coherence_symbols"),
+        (["--metric", "all", "--metric", "net_rate95"], "coherence_symbols"),
+        (["--metric", "outage"], "Compare coverage"),
     ],
 )
 def test_a_bad_option_gets_its_cure(run, options, cure):

@@ -4,7 +4,7 @@ The mean of every other link is β·vᴴRv, which is read from the beam's patter
 """
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -76,10 +76,8 @@ class CorrelatedStations:
         if direction.csi.shares_estimates:
             users, m = self._users[0], selection.count[0]
             # ZF is blind to the length of a neighbour's estimate, and so needs no τ² of it.
-            with_errors = m if received.precoder.is_regularised else selection.K
-            self._mmse = MmseEstimator(
-                view, direction.csi, users, (m, with_errors), self._lags[0], grid
-            )
+            e = m if received.precoder.is_regularised else selection.K
+            self._mmse = MmseEstimator(view, direction.csi, users, m, e, self._lags[0], grid)
         tau2 = self._mmse.tau2[None] if self._mmse else None
         self._known = KnownLinks.of(direction, view, selection, tau2)
         self._tau2 = np.where(selection.is_user, self._known.tau2, 1)
@@ -118,11 +116,9 @@ class CorrelatedStations:
         first, m = int(self._view.cells[0]), self._tau2.shape[1]
         x, rng = self._sampler.draw(streams(Use.CHANNELS, first)), streams(Use.ESTIMATES, first)
         if self._mmse:
-            then, rho2 = x[:, 0], self._direction.csi.rho2
-            if rho2 < 1:
-                other = self._sampler.draw(streams(Use.AGING, first))[:, 0]
-                then = rho2**0.5 * then + (1 - rho2) ** 0.5 * other
-            estimates = self._mmse.estimates(then, rng)
+            other = partial(streams, Use.AGING, first)
+            at_pilots = self._direction.csi.at_pilots(x, lambda: self._sampler.draw(other()))
+            estimates = self._mmse.estimates(at_pilots[:, 0], rng)
             return np.conj(x.swapaxes(0, 1), dtype=complex), estimates.conj()[None]
         estimates = self._sampler.draw(rng, m)
         # Single precision would fill in the null of a user who is known almost exactly.

@@ -16,19 +16,13 @@ class MmseEstimator:
     A pilot has the covariance Ψ = A + B, where A is a user's β·R. The user's estimate is AΨ⁻¹ times
     the received pilot, and its error has the covariance C = AΨ⁻¹B.
 
-    tau2: [m], tr C/(Nβ). Of `counts` = (m, e) it is computed for the first e users, and else is 0.
+    tau2: [m], tr C/(Nβ). It is computed for the first e users only, and left 0 for the others.
     """
 
     def __init__(
-        self,
-        view: View,
-        csi: Csi,
-        users: Array,
-        counts: tuple[int, int],
-        lags: Array,
-        grid: AzimuthGrid,
+        self, view: View, csi: Csi, users: Array, m: int, e: int, lags: Array, grid: AzimuthGrid
     ) -> None:
-        gain, (n, N), (m, e) = view.gain[0].astype(float), lags.shape, counts
+        gain, (n, N) = view.gain[0].astype(float), lags.shape
         pilots, first, self._slot = np.unique(
             csi.pilot[users[:m]], return_index=True, return_inverse=True
         )

@@ -68,10 +68,7 @@ class Realisation:
         return received.view(np.complex64).reshape(b, -1, N)
 
     def _at_pilots(self, csi: Csi) -> Array:
-        """The channels as they were when the pilots were sent."""
-        if csi.rho2 == 1:
-            return self.x
-        return np.asarray(csi.rho2**0.5 * self.x + (1 - csi.rho2) ** 0.5 * self._other)
+        return csi.at_pilots(self.x, lambda: self._other)
 
     @cached_property
     def _other(self) -> Array:

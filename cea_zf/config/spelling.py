@@ -1,0 +1,84 @@
+"""Keys and words as people spell them, and what to tell someone whose key is unknown."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+from dataclasses import replace
+
+from cea_zf.base.text import fold, listing, suggestion
+from cea_zf.config.not_modelled import not_modelled
+from cea_zf.config.tree import Node
+
+_OTHER_NAMES = {"m": "N", "antennas": "N", "users": "K", "trials": "drops", "iterations": "drops"}
+_OTHER_NAMES |= dict.fromkeys(("log", "times", "ratio", "multiply"), "factor")
+_OTHER_NAMES |= dict.fromkeys(("sheet", "layer", "member", "variable"), "part")
+_OTHER_NAMES |= dict.fromkeys(("epsg", "srid", "projection", "proj"), "crs")
+_OTHER_NAMES |= {"load": "activity", "velocity": "speed_kmh"}
+_OTHER_NAMES |= dict.fromkeys(("dims", "dimensions", "order"), "axes")
+_ALIASES = {"τ2": "tau2", "τ2_ratio": "tau2_ratio", "α": "alpha", "θ": "theta_db"}
+_ALIASES |= {"θ_db": "theta_db", "center": "centre"}
+_OF_CHANNELS = ("axes", "holds", "variable", "offset_db", "min_gain_db")
+_DENSITY = "Use density_per_km2. Our density is per km², so the paper's 1e-6 per m² is 1. "
+
+
+def typed(node: Node) -> str:
+    """A node's text with plain signs, and without typographic quotes."""
+    text = unicodedata.normalize("NFKC", node.value) if isinstance(node.value, str) else ""
+    return re.sub("[−–]", "-", text).strip("“”‘’„ ")
+
+
+def match(word: str, options: Collection[str]) -> str | None:
+    """The closest spelling wins, so that a plug-in `mcmmse` is not taken for `mc_mmse`."""
+
+    def squashed(name: str) -> str:
+        return _ALIASES.get(fold(name), fold(name)).replace("_", "")
+
+    for form in (str.lower, fold, squashed):
+        if found := {option for option in options if form(option) == form(word)}:
+            return found.pop() if len(found) == 1 else None
+    return None
+
+
+def mapping(node: Node, what: str, keys: Collection[str]) -> dict[str, Node]:
+    """A mapping's values under the proper spelling of their keys."""
+    if not isinstance(node.value, tuple):
+        node.fail(f"{what} must be `key: value` pairs, with a space after each colon.")
+    found: dict[str, Node] = {}
+    for name, value in node.value:
+        key = known_key(name, what, keys)
+        if key in found:
+            first = found[key].where.rpartition(", ")[2]
+            name.fail(f"{key} is given twice (also at {first}). Keep one, or give a list.")
+        found[key] = replace(value, where=name.where)
+    return found
+
+
+def is_key(name: Node, keys: Collection[str]) -> bool:
+    return match(typed(name), keys) is not None
+
+
+def known_key(name: Node, what: str, keys: Collection[str]) -> str:
+    word = typed(name)
+    key = match(word, keys)
+    if key is not None:
+        return key
+    name.fail(_unknown(name, word, what, keys))
+
+
+def _unknown(name: Node, word: str, what: str, keys: Collection[str]) -> str:
+    is_of_model = "alpha" in keys
+    if word.isdigit():
+        return f"{what} has a stray {word}. If that is a decimal comma, use a decimal point."
+    if fold(word) in _OF_CHANNELS and "channels" in keys:
+        return f"{word} goes under channels, as in `channels: {{file: FILE, {word}: ...}}`."
+    if is_of_model and (lacking := not_modelled(word)):
+        return f"there is no key {name.shown()}. {lacking} `ceazf keys` lists what it has."
+    hint = suggestion(_OTHER_NAMES.get(fold(word), word), keys)
+    if is_of_model:
+        hint = _DENSITY if fold(word) in ("lambda", "λ", "density") else hint
+        hint += "`ceazf keys` lists them."
+    elif what in ("plot", "sites", "channels"):
+        hint += f"`ceazf keys {what}` lists them."
+    return (
+        f"unknown key {name.shown()} in {what}. {hint.strip() or f'The keys are {listing(keys)}.'}"
+    )
