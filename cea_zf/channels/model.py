@@ -54,7 +54,7 @@ class ChannelModel(ABC):
 
     @classmethod
     def cost(cls, point: Point, users: int) -> tuple[float, float]:
-        """The seconds and bytes that a base station's `vectors` take beyond Gaussian ones."""
+        """The seconds and bytes that the `vectors` of so many links take beyond Gaussian ones."""
         return 0, 0
 
     @classmethod

@@ -1,6 +1,6 @@
 """`fading: clusters`: the rays of TR 38.901 at a dual-polarised planar panel (step 11 of 7.5)."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from cea_zf.channels.model import ChannelModel
 from cea_zf.keys.declare import Problem
 from cea_zf.keys.point import Point
 from cea_zf.network.cluster_drop import BORESIGHTS, ELEMENT_SPACING, ClusterDrop, port_gain
-from cea_zf.network.clusters import MOST_CLUSTERS, RAYS, Rays
+from cea_zf.network.clusters import MOST_CLUSTERS, RAYS, RAYS_AT_ONCE, Rays
 from cea_zf.network.drop import Drop
 from cea_zf.network.scenario import SECTORS
 from cea_zf.network.spreads import RELEASES
@@ -21,6 +21,7 @@ from cea_zf.network.tr38901 import SCENARIOS
 # The fast engine draws all rays of so many of each user's strongest links. In its other links,
 # each cluster's rays are merged into one or a few Gaussian ones: see docs/validation.md.
 EXACT_LINKS = 4
+_MOST_KEPT_BYTES = 200e6
 
 
 class _Steered(NamedTuple):
@@ -37,6 +38,10 @@ class _Steered(NamedTuple):
     columns: Array
     is_merged: bool
 
+    @property
+    def nbytes(self) -> int:
+        return int(self.weights.nbytes + self.rows.nbytes + self.columns.nbytes)
+
 
 class Panel(ChannelModel):
     """The ports are numbered by column, within that by row, and within that +45° before -45°."""
@@ -49,7 +54,6 @@ class Panel(ChannelModel):
         self._whole, self._users = drop.whole, drop.whole_users
         self._rows, self._columns = point.panel_rows, point.N // (2 * point.panel_rows)
         self._row_spacing = ELEMENT_SPACING * point.subarray
-        self._latest: tuple[object, list[_Steered] | None] = None, None
 
     @classmethod
     def problems(cls, point: Point) -> Iterator[Problem]:
@@ -76,11 +80,12 @@ class Panel(ChannelModel):
     @classmethod
     def cost(cls, point: Point, users: int) -> tuple[float, float]:
         assert point.panel_rows is not None
-        rays, factors = (
-            users * MOST_CLUSTERS * RAYS,
-            point.panel_rows + point.N / point.panel_rows / 2,
-        )
-        return rays * (2e-8 + 1e-9 * factors + 1e-10 * point.N), rays * (32 + 8.0 * factors)
+        rays = users * MOST_CLUSTERS * RAYS
+        factors = point.panel_rows + point.N / point.panel_rows / 2
+        held = RAYS_AT_ONCE * (100 + 16.0 * factors)
+        if point.fades > 1 or point.speed_kmh:
+            held += min(rays * (16 + 8.0 * factors), _MOST_KEPT_BYTES)
+        return rays * (2e-8 + 1e-9 * factors + 1e-10 * point.N), held
 
     def vectors(self, cell: int, rng: np.random.Generator, realisation: int = 0) -> Array:
         return np.asarray(self._drawn(np.array([cell]), rng, merges=False)[0], complex)
@@ -104,14 +109,20 @@ class Panel(ChannelModel):
             x[links] = columns.swapaxes(0, 1) @ by_row.transpose(1, 2, 0)
         return x.reshape(len(cells), self.drop.U, self.N)
 
-    def _kept_or_steered(self, cells: Array, merges: bool) -> Iterable[_Steered]:
+    def _kept_or_steered(self, cells: Array, merges: bool) -> Iterator[_Steered]:
         """Keeping them costs time, so that waits until the same cells are asked for again."""
-        key, (latest, kept) = (cells.tobytes(), merges), self._latest
-        if key != latest:
-            self._latest = key, None
-            return self._steered(cells, merges)
-        self._latest = key, (kept := kept or list(self._steered(cells, merges)))
-        return kept
+        key = self.N, self._rows, cells.tobytes(), merges
+        latest, nbytes, kept = self._whole.latest_rays
+        if key == latest and nbytes <= _MOST_KEPT_BYTES:
+            kept = kept or list(self._steered(cells, merges))
+            self._whole.latest_rays = key, nbytes, kept
+            yield from kept
+            return
+        self._whole.latest_rays, kept, nbytes = (None, 0, []), [], 0
+        for steered in self._steered(cells, merges):
+            nbytes += steered.nbytes
+            yield steered
+        self._whole.latest_rays = key, nbytes, []
 
     def _steered(self, cells: Array, merges: bool) -> Iterator[_Steered]:
         """The strong links come first, so that merging the others leaves their random numbers."""

@@ -1,5 +1,7 @@
 """A drop in one of 3GPP's scenarios, whose gains are sums over the rays of its clusters."""
 
+from typing import Any
+
 import numpy as np
 
 from cea_zf.base.arrays import Array
@@ -19,6 +21,8 @@ class ClusterDrop(ScenarioDrop):
 
     Its `SiteLinks` are the gains, the path loss, and the fields of `Clusters`.
     clusters: [U, sites]. slant: [U], of each user's antenna from the vertical.
+    latest_rays: which rays a panel drew last, their bytes, and the rays if it keeps them. They are
+    held here so that a sweep over N holds only one panel's.
     """
 
     _later_rounds = 0.3  # each user of the stream is costly, and by then few slots are left
@@ -28,6 +32,7 @@ class ClusterDrop(ScenarioDrop):
         self._elements, rng = point.subarray, streams(Use.RAYS)
         self.model = ClusterModel(point.scenario, point.carrier_ghz, point.release, rng)
         self._kept: SiteLinks = []
+        self.latest_rays: tuple[object, int, list[Any]] = None, 0, []
         super().__init__(point, layout, streams)
         _path_loss, *clusters = self._kept
         self.clusters = Clusters(*clusters)

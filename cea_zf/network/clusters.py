@@ -30,7 +30,7 @@ _DEGREE, _PER_DB = float(np.radians(1)), float(np.log(10) / 10)
 # A spread of so many degrees over the number of columns is a sixth of a beam's width.
 _UNRESOLVED = 17
 _PAIRINGS, _XPR_DRAWS = 2**11, 2**11
-_RAYS_AT_ONCE = 16_000  # so many stay in the processor's cache
+RAYS_AT_ONCE = 16_000  # so many stay in the processor's cache
 
 
 class Clusters(NamedTuple):
@@ -138,7 +138,7 @@ class ClusterModel:
         fields = [values.reshape(-1, *values.shape[2:]) for values in clusters]
         for condition, table in enumerate(self._conditions):
             links = np.flatnonzero(clusters.condition.take(flat) == condition)
-            step = _RAYS_AT_ONCE // (rays[condition] * table.clusters)
+            step = RAYS_AT_ONCE // (rays[condition] * table.clusters)
             for part in (links[start : start + step] for start in range(0, len(links), step)):
                 yield part, condition, Clusters(*(v.take(flat[part], axis=0) for v in fields))
 

@@ -16,6 +16,7 @@ from tests.helpers import (
     samples,
     write_config,
 )
+from tests.network.test_clusters import same_random_numbers
 from tests.plugins.test_rules import fractional, shuffled
 from tests.pools.made_up import channels
 
@@ -76,7 +77,8 @@ def test_both_engines_take_the_vectors_of_the_active_links(keys):
     ]
     keys = {"precoder": ["mrt", "m_mmse"], "N": 8, "K": 2, "activity": 0.6, "details": True} | keys
     keys |= {"plugins": plugins, "speed_kmh": 2, "fades": 2}
-    fast, reference = (samples(1, engine, **keys)[0] for engine in ("fast", "reference"))
+    with same_random_numbers():
+        fast, reference = (samples(1, engine, **keys)[0] for engine in ("fast", "reference"))
     np.testing.assert_allclose(fast.sir, reference.sir, rtol=1e-3)
     # With fewer cells active, the same users can only do better, but for their sampling error.
     keys = {k: v for k, v in keys.items() if k not in ("pilot_plan", "power_control", "link")}

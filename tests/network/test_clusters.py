@@ -1,5 +1,8 @@
 """TR 38.901's clusters, and the panel that they arrive at."""
 
+from contextlib import contextmanager
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,6 +18,16 @@ from cea_zf.phy import csi
 from tests.helpers import LIMIT, ceazf, drop_of, points, samples, write_config, z_score
 
 SMALL = {"scenario": "uma", "fading": "clusters", "cells": 4, "K": 2, "N": 16}
+
+
+@contextmanager
+def same_random_numbers():
+    """The fast engine's plain path then draws just what the reference engine does."""
+    unmerged, with_phases = all_rays()
+    one_by_one = patch.object(plain, "stations_at_once", lambda U, N: 1)
+    single = patch.object(csi, "complex_normal", complex_normal_single)
+    with unmerged, with_phases, one_by_one, single:
+        yield
 
 
 def links(scenario="uma", release=19, los=False, indoors=False, shadowing=0.0, n=4000):
@@ -133,7 +146,7 @@ def test_one_key_makes_a_study_of_64_ports_and_every_output_names_the_release():
     point = points(scenario="uma", fading="clusters")[0]
     assert (point.N, point.K, point.release, point.panel_rows, point.subarray) == (64, 10, 19, 4, 2)
     printed = ceazf("run", write_config(**SMALL, drops=2)).stdout + ceazf("compare", "study").stdout
-    assert printed.count("Release of TR 38.901: 19") == 2
+    assert " ".join(printed.split()).count("Release of TR 38.901: 19") == 2
     assert set(pd.read_csv("results/study/summary.csv")["release"]) == {19}
     figure = cea_zf.plot("study")
     texts = (t.get_text() for t in figure.findobj(lambda artist: hasattr(artist, "get_text")))
@@ -163,16 +176,12 @@ def test_a_sweep_that_changes_the_default_sizes_gets_a_warning(caplog):
     )
 
 
-def test_the_engines_agree_on_the_same_rays_and_a_sweep_changes_no_sample(monkeypatch):
+def test_the_engines_agree_on_the_same_rays_and_a_sweep_changes_no_sample():
     keys = SMALL | {"precoder": ["mrt", "cea_szf", "m_mmse"], "power": 0.5, "fades": 2}
     cases = [{}, {"link": "uplink"}, {"power_control": "network", "N": 8, "speed_kmh": 5}]
     swept = samples(1, cases=cases, **keys)[0].sir
     assert np.array_equal(samples(1, **keys | cases[2])[0].sir, swept[6:])
-    # With these, the fast engine draws the reference engine's random numbers.
-    monkeypatch.setattr(plain, "stations_at_once", lambda U, N: 1)
-    monkeypatch.setattr(csi, "complex_normal", complex_normal_single)
-    unmerged, with_phases = all_rays()
-    with unmerged, with_phases:
+    with same_random_numbers():
         fast, reference = (samples(1, e, cases=cases, **keys)[0].sir for e in ("fast", "reference"))
     np.testing.assert_allclose(fast, reference, rtol=1e-3)
 

@@ -20,7 +20,7 @@ def run(body, *words, status=0, **keys):
 def test_the_worked_example_runs_across_workers_and_beats_cea_zf_with_few_antennas():
     words = ["run", EXAMPLES / "soft_zf.yaml", "--plugin", EXAMPLES / "soft_zf.py", "--set", "N=12"]
     words += ["--set", "K=6", "--set", "cells=25", "--set", "ridge=1"]
-    assert "soft_zf" in ceazf(*words, "--drops", 20, "--workers", 2, "--out", "two").stdout
+    assert "Soft ZF" in ceazf(*words, "--drops", 20, "--workers", 2, "--out", "two").stdout
     ceazf(*words, "--drops", 20, "--workers", 1, "--out", "one", "--no-summary")
     assert_same_sir("one", "two")
     rows = cea_zf.load_summary("two").query("metric == 'rate95' and population == 'scheduled'")

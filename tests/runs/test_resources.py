@@ -119,6 +119,7 @@ def test_a_summary_that_cannot_fit_is_refused_before_any_drop():
     [
         {"cells": 1500, "K": 1, "csi": "pilots", "F": 200},
         {"scenario": "uma", "fading": "clusters", "cells": 4, "N": 256, "K": 20, "indoor_share": 0},
+        {"scenario": "uma", "fading": "clusters", "cells": 4, "N": [192, 256], "K": 20, "fades": 2},
     ],
 )
 def test_the_memory_estimate_holds_a_pilot_plans_search_and_a_panels_rays(keys, monkeypatch):

@@ -110,5 +110,5 @@ def test_a_plug_in_is_mapped_and_listed_by_its_keyword(caplog):
         "run", kind="map", precoder="soft_zf", ridge=10, baseline="cea_zf", y="coverage"
     )
     assert "uplink, ridge = 10" in figure.get_supxlabel()
-    assert "Mean rate, soft_zf minus CEA-ZF" in [axes.get_title() for axes in figure.axes]
+    assert "Mean rate, Soft ZF minus CEA-ZF" in [axes.get_title() for axes in figure.axes]
     assert "y has no effect on kind: map" in caplog.text

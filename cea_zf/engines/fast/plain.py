@@ -9,6 +9,7 @@ import numpy as np
 
 from cea_zf.base.arrays import Array
 from cea_zf.base.groups import grouped
+from cea_zf.channels.choice import channel_model
 from cea_zf.engines.cost import Cost, Size, vectors_of_all_links
 from cea_zf.engines.fast.accumulator import Accumulator
 from cea_zf.engines.fast.block import as_real
@@ -99,7 +100,8 @@ class _Stations:
 
 def plain_cost(point: Point, size: Size) -> Cost:
     """Of one set of beams in one channel realisation."""
-    alone, b = vectors_of_all_links(point, size), min(stations_at_once(size.U, size.N), size.B)
-    return Cost(
-        alone.seconds / 6, alone.bytes + b * size.U * (48.0 * size.N + 40.0 * size.K + 3000)
-    )
+    links = min(stations_at_once(size.U, size.N), size.B) * size.U
+    alone, model = vectors_of_all_links(point, size), channel_model(point)
+    more = model.cost(point, links)[1] - model.cost(point, size.U)[1]
+    more += links * ((12.0 + 12.0 * bool(point.speed_kmh)) * size.N + 40.0 * size.K + 100)
+    return Cost(alone.seconds / 6, alone.bytes + more)
