@@ -87,7 +87,7 @@ def _of_options(report: Report) -> Iterator[str]:
 def _group(row: Mapping[Any, Any], by: str) -> str:
     if by in FLAGS:
         return f"{str(row[by]).lower()} ({row['share_of_users']:.0%} of users)"
-    return f"{row[f'{by}_from']:.3g} to {row[f'{by}_to']:.3g}"
+    return " to ".join(f"{round(row[f'{by}_{end}'], 3) + 0:.3g}" for end in ("from", "to"))
 
 
 def _chosen(row: Mapping[Any, Any], keys: Sequence[str]) -> list[dict[str, Any]]:

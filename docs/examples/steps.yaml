@@ -1,5 +1,5 @@
 # From the paper's model to an operator's network. Each case adds one change to the one before.
-precoder: [ceu_zf, cea_zf, cea_rzf, m_mmse]
+precoder: [ceu_zf, cea_zf]
 N: 64
 K: 10
 power: 0.3
