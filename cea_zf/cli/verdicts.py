@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from cea_zf.base.labels import number_text
-from cea_zf.base.text import listing
 from cea_zf.cli.formats import Printout
 from cea_zf.cli.sentences import baseline_label, interval_text, sentences
 from cea_zf.cli.table import by_precoder, heading, notes_on, numbers
@@ -78,9 +77,10 @@ def _of_options(report: Report) -> Iterator[str]:
     if report.by:
         yield _OF_GROUPS + " Each group has its own best values." * bool(report.baseline.best)
     if report.baseline.best:
+        keys = "/".join(map(public_name, report.baseline.best))
         yield (
-            f"Each is at its own best {listing(map(public_name, report.baseline.best))} for that "
-            "metric: (its value, the baseline's). The results allow for choosing on the same drops."
+            f"Each precoder has its own best {keys}, chosen anew for each metric. It stands in "
+            "parentheses, before the baseline's. The results allow for choosing on the same drops."
         )
 
 

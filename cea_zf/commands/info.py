@@ -90,6 +90,8 @@ def _of_inputs(manifest: Manifest) -> Facts:
     if (pool := manifest.pools.get(FILE_LAYOUT)) and pool.digest:
         files = listing(config.channels.file, 4) if config.channels else "A file"
         holds = counted(pool.antennas, "antenna") if pool.antennas else "gains"
+        holds += f", offset_db {pool.offset_db:g}" * bool(pool.offset_db)
+        holds += "" if pool.min_gain_db is None else f", min_gain_db {pool.min_gain_db:g}"
         yield "Channels", f"{files}: {holds}, digest {pool.digest}. The folder has no copy."
 
 

@@ -51,7 +51,8 @@ def pool_warnings(pool: UserPool, points: Sequence[Point]) -> Iterator[str]:
         )
     if outliers := np.count_nonzero(gain_db < median - _OUTLIER_DB):
         least = 10 * round(median / 10 - 4.5)
-        how = f": under channels, `min_gain_db: {least}` would leave out {np.sum(gain_db <= least)}"
+        weak = counted(int(np.sum(gain_db <= least)), "user")
+        how = f": under channels, `min_gain_db: {least}` would leave out all {weak} below that"
         yield (
             f"{pool.name} has {counted(int(outliers), 'user')} over {_OUTLIER_DB} dB below the "
             f"median, down to {gain_db.min():.0f} dB. No network would serve them, but here they "
@@ -93,6 +94,7 @@ def _found(pool: UserPool, networks: Sequence[PoolCells], median_db: float, snr_
         + f"Left out: {', '.join(lacking)}. " * bool(lacking)
         + f"Cells hold {held[held > 0].min():,} to {held.max():,} users. The median serving gain "
         + f"is {median_db:.0f} dB{snr}."
+        + " With so few users, the edge rate is that of one or two." * bool(held.sum() <= 40)
     )
 
 
@@ -137,7 +139,7 @@ def _slips_in_channels(pool: UserPool, points: Sequence[Point], N: int) -> Itera
         if np.median(strengths[:, 0] / strengths.sum(axis=1)) > 0.97:
             yield (
                 "has snapshots that are nearly equal but for their phase. So each link has in "
-                "effect one channel, and `fades` averages over little fading."
+                "effect one channel, and the drops see little fading."
             )
     # Rayleigh fading spreads the levels within a link by at most 5.6 dB.
     for name, other_axis in (("antenna", 1), ("snapshot", 2))[: 2 - are_paths]:

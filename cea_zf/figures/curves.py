@@ -69,6 +69,10 @@ def _is_panel(values: dict[str, Any]) -> bool:
     return all(value is not None or key in KEYS for key, value in values.items())
 
 
+def _as_numbers(values: pd.Series) -> pd.Series:
+    return pd.to_numeric(values, errors="coerce")
+
+
 def _with_refinement(key: str | None, rows: pd.DataFrame) -> list[str]:
     if key is None or key not in rows:
         return []
@@ -126,6 +130,8 @@ class _Drawing:
             if curve["x"].isna().all() and not self.against_metric:
                 # A precoder that does not take the keyword on the axis is level along it.
                 curve = curve.iloc[[0] * len(self.places)].assign(x=self.categories or self.places)
+            if self.along:  # an extended sweep is stored in the order in which it was run
+                curve = curve.sort_values(self.along, key=_as_numbers, kind="stable")
             self._keep(curve, name)
             if self.categories:
                 # Side by side, so that no marker hides another.

@@ -78,17 +78,22 @@ class Results:
 
     @property
     def pool_note(self) -> str:
-        """What must be said of intervals that come from one fixed pool."""
+        """What must be said of results that come from one fixed pool."""
         pools = self.folder.manifest.pools if self.folder and self.folder.manifest else None
         fixed = [FILE_LAYOUT] if pools is None else [p.layout for p in pools.values() if p.is_fixed]
         if not any(point.layout in fixed for point in self.config.points):
             return ""
-        return "The intervals hold for this pool of users alone, and not for the area it came from."
+        note = "The intervals hold for this pool of users alone, and not for the area it came from."
+        floor = self.config.channels.min_gain_db if self.config.channels else None
+        return note if floor is None else f"Users below {floor:g} dB of gain are left out. {note}"
 
     def with_tables(self, purpose: str) -> Folder:
         if not (self.folder and self.folder.tables.keys() & set(self.config.points)):
             name = self.folder.path if self.folder else "the summary"
-            raise InputError(f"{name}: has no stored drops {purpose}. Use `ceazf run` first.")
+            source = self.folder.path.name if self.folder else "CONFIG"
+            raise InputError(
+                f"{name}: has no stored drops {purpose}. Use `ceazf run {source}` first."
+            )
         return self.folder
 
     @cached_property

@@ -60,8 +60,7 @@ def compare(
     shared = _shared_drops(folder, wanted, baseline)
 
     rows: dict[Point, list[tuple[object, ...]]] = {pair.ours[0]: [] for pair, _ in shared}
-    found, at_end = dict[Point, Measurement](), dict[str, None]()
-    swept = list(dict.fromkeys(["precoder", *varying_keys(tables)]))
+    found, at_end = dict[Point, Measurement](), dict[str, dict[str, None]]()
     shown = {"rate95", "sum_rate", *config.plot.metrics}
     for same in grouped(shared, lambda item: (item[0].theirs[0], item[1].tobytes())):
         bases, drops = same[0][0].theirs, same[0][1]
@@ -79,14 +78,14 @@ def compare(
                     )
                     if labels[0] == config.plot.population and labels[1] in shown:
                         for best, side in ((point, ours), (base, theirs)):
-                            at_end |= dict.fromkeys(
-                                _ends(best, side, baseline.best, labels[1], swept)
-                            )
+                            for end in _ends(best, side, baseline.best):
+                                names = at_end.setdefault(f"{end} in {labels[1]}", {})
+                                names[declared("precoder").phrase(best.precoder)] = None
     warn_of_thin_tails(folder, found)
     if at_end:
         log.warning(
             "the best value lies at the end of the sweep for %s. A wider sweep may find a better.",
-            listing(at_end, 6),
+            listing((f"{end} ({listing(names)})" for end, names in at_end.items()), 4),
         )
     table = typed_frame(
         [row for own in rows.values() for row in own], _types(columns, baseline, by)
@@ -200,9 +199,7 @@ def _results(
         yield list(ours)[a.best], list(theirs)[b.best], labels, (*difference, *ratio)
 
 
-def _ends(
-    best: Point, side: Collection[Point], keys: Sequence[str], metric: str, swept: Sequence[str]
-) -> Iterator[str]:
+def _ends(best: Point, side: Collection[Point], keys: Sequence[str]) -> Iterator[str]:
     """Where a side's best lies at the end of a sweep that could go further."""
     for key in keys:
         numbers = pd.to_numeric(pd.Series([p[key] for p in (best, *side)]), errors="coerce")
@@ -217,7 +214,4 @@ def _ends(
         ):
             most = {"power": MOST_NU if best.power_control == "joint" else 1, "K": best.N}
             if numbers[0] not in (limits.low, most.get(key, limits.high)):
-                setting = (
-                    declared(name).phrase(best[name]) for name in dict.fromkeys([*swept, key])
-                )
-                yield f"{metric} ({', '.join(filter(None, setting))})"
+                yield declared(key).phrase(best[key]) or f"{public_name(key)} = {numbers[0]:g}"

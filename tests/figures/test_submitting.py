@@ -80,3 +80,11 @@ def test_what_cannot_apply_is_refused(run, settings, cure):
 def test_a_label_is_short_text(label):
     with pytest.raises(cea_zf.InputError, match="label must be"):
         labelled(label)
+
+
+def test_a_trade_off_curve_follows_its_key_after_the_sweep_was_extended():
+    for power in ([0.4, 0.8], [0, 0.4, 0.6, 0.8]):
+        cea_zf.run(TINY | {"precoder": "ceu_zf", "power": power}, out="run")
+    figure = cea_zf.plot("run", x="sum_rate", y="rate95")
+    assert list(figure.numbers["power"].astype(float)) == [0, 0.4, 0.6, 0.8]
+    assert list(figure.axes[0].lines[0].get_xdata()) == list(figure.numbers["ceu_zf_sum_rate"])

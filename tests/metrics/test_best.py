@@ -55,7 +55,7 @@ def test_each_precoder_is_taken_at_its_own_best(caplog):
         ours, theirs = (best.loc[name, row.N, row.metric] for name in (row.precoder, "ceu_zf"))
         assert (row.power, row.baseline_power) == (ours["power"], theirs["power"])
         assert row.difference_low <= ours["value"] - theirs["value"] <= row.difference_high
-    assert "end of the sweep for" in caplog.text and "sum_rate (MRT, N = 8, ν = 0.1)" in caplog.text
+    assert "end of the sweep for" in caplog.text and "ν = 0.1 in sum_rate (MRT" in caplog.text
     printed = " ".join(ceazf("compare", "run", "--best", "Power").stdout.split())
     assert "(0.1, 0.1)" in printed and "MRT against CEU-ZF: in 95%-likely rate it leads" in printed
     printed = " ".join(ceazf("compare", "run", "--best", "Power", "--set", "N=8").stdout.split())

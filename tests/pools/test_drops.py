@@ -97,6 +97,15 @@ def test_tables_hold_only_the_served_users_and_the_sum_rate_counts_those():
     assert "this pool of users alone" in " ".join(" ".join(texts).split())
 
 
+def test_every_output_states_the_least_gain_and_a_tiny_pool_is_called_so(caplog):
+    spec = saved(channels(N=8, P=20), axes=AXES) | {"min_gain_db": -190}
+    printed = ceazf("run", write_config(channels=spec), "--out", "run").stdout
+    assert "the edge rate is that of one or two" in caplog.text
+    for text in (printed, ceazf("compare", "run", "--format", "markdown").stdout):
+        assert "Users below -190 dB of gain are left out" in " ".join(text.split())
+    assert "min_gain_db -190" in " ".join(ceazf("info", "run").stdout.split())
+
+
 def test_the_interval_of_a_sum_rate_allows_for_the_number_of_users():
     rng, hits = np.random.default_rng(0), []
     for _ in range(200):
