@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from cea_zf.base.arrays import Array
@@ -39,9 +40,13 @@ def place_notes(figure: Figure, notes: list[Note]) -> None:
 
 
 def _ink(axes: Axes) -> Array:
-    """Points along all lines, in pixels."""
+    """Points along all lines and error bars, in pixels."""
     points = [np.empty((0, 2))]
-    for line in axes.lines:
-        corners = line.get_transform().transform(np.asarray(line.get_xydata(), float))
+    lines = [
+        line.get_transform().transform(np.asarray(line.get_xydata(), float)) for line in axes.lines
+    ]
+    for bars in (c for c in axes.collections if isinstance(c, LineCollection)):
+        lines += [axes.transData.transform(bar) for bar in bars.get_segments() if len(bar)]
+    for corners in lines:
         points += [corners, np.linspace(corners[:-1], corners[1:], 40).reshape(-1, 2)]
     return np.concatenate(points)
