@@ -1,7 +1,7 @@
 """What a base station knows when it forms its beams. Every `Knowledge` is built here."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,20 @@ class KnownLinks:
         """β·τ², the rest, which no precoder can null."""
         return np.asarray(self.gain * self.tau2 * self.is_user)
 
+    @cached_property
+    def _per_user(self) -> dict[str, Array]:
+        """The fields of `Knowledge` that have a value for each user, of all b base stations."""
+        if not (direction := self.direction):
+            return {"gains": self.gain, "tau2": self.tau2}
+        users, weights, csi = self.users, direction.user_weight, direction.csi
+        weight = direction.unit * (1 if weights is None else weights[users].astype(float))
+        return {
+            "gains": self.gain * direction.unit,
+            "tau2": self.tau2,
+            "serving_gain": direction.drop.serving_gain[users] * weight,
+            "interference": direction.unnulled_interference[users] * weight,
+        } | ({"pilot": csi.pilot[users]} if csi.shares_estimates else {})
+
     def knowledge(
         self,
         row: int,
@@ -67,23 +81,14 @@ class KnownLinks:
         streams: Streams | None = None,
     ) -> Knowledge:
         """That of one base station, with its estimates x̂ᴴ [m, N] of the users without padding."""
-        is_user, direction = self.is_user[row], self.direction
-        unit, more = 1.0, dict[str, Any]()
-        if direction:
-            unit, users, csi = direction.unit, self.users[row][is_user], direction.csi
-            weights = direction.user_weight
-            weight = unit * (1 if weights is None else weights[users].astype(float))
-            more["serving_gain"] = direction.drop.serving_gain[users] * weight
-            more["interference"] = direction.unnulled_interference[users] * weight
-            more["pilot"] = csi.pilot[users] if csi.shares_estimates else None
+        is_user, unit = self.is_user[row], self.direction.unit if self.direction else 1.0
+        fields: dict[str, Any] = {name: v[row][is_user] for name, v in self._per_user.items()}
         if streams:
-            more["_generator"] = partial(streams, Use.PRECODER, int(self.cells[row]))
+            fields["_generator"] = partial(streams, Use.PRECODER, int(self.cells[row]))
         return Knowledge(
             estimates=estimates,
-            gains=self.gain[row][is_user] * unit,
-            tau2=self.tau2[row][is_user],
             K=int(self.served[row]),
             load=float(self.regulariser[row] * unit),
             load_matrix=None if Z_matrix is None else Z_matrix * unit,
-            **more,
+            **fields,
         )

@@ -56,10 +56,8 @@ class CheckedBeams(Checked):
     def __call__(self, known: Knowledge, /, **params: object) -> Array:
         shape = (known.estimates.shape[1], known.K)
         # It gets copies, so that it cannot change what its beams are judged by.
-        arrays: dict[str, Any] = {
-            k: v.copy() for k, v in vars(known).items() if isinstance(v, np.ndarray)
-        }
-        result = super().__call__(replace(known, **arrays), **params)
+        fields = {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in vars(known).items()}
+        result = super().__call__(Knowledge(**fields), **params)
         try:
             beams = np.asarray(result, complex)
         except (TypeError, ValueError):
