@@ -56,7 +56,9 @@ class CheckedBeams(Checked):
     def __call__(self, known: Knowledge, /, **params: object) -> Array:
         shape = (known.estimates.shape[1], known.K)
         # It gets copies, so that it cannot change what its beams are judged by.
-        fields = {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in vars(known).items()}
+        fields: dict[str, Any] = {
+            k: v.copy() if isinstance(v, np.ndarray) else v for k, v in vars(known).items()
+        }
         result = super().__call__(Knowledge(**fields), **params)
         try:
             beams = np.asarray(result, complex)
