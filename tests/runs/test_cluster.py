@@ -15,7 +15,16 @@ import cea_zf
 from cea_zf.base.shared_array import SharedArray
 from cea_zf.runs import cluster as clusters
 from cea_zf.runs.batch import Batch
-from tests.helpers import LONG_RUN, assert_same_sir, ceazf, start, tables, wait_until, write_config
+from tests.helpers import (
+    LONG_RUN,
+    ROOT,
+    assert_same_sir,
+    ceazf,
+    start,
+    tables,
+    wait_until,
+    write_config,
+)
 from tests.plugins.awkward import write_awkward_plugins
 from tests.plugins.test_rules import fractional, shuffled
 from tests.pools.made_up import channels, saved
@@ -118,7 +127,7 @@ def test_a_scheduler_that_is_lost_just_before_a_batch_is_sent(cluster, monkeypat
 def test_plug_ins_and_channels_need_no_shared_disk_and_unfit_workers_are_named(
     cluster, monkeypatch
 ):
-    cluster.add_workers(1)
+    cluster.add_workers(1, env=os.environ | {"PYTHONPATH": str(ROOT)})  # for the tests' own rules
     names = write_awkward_plugins()
     config, plugins = write_config(precoder=names), sorted(Path("lab").glob("plugin_*.py"))
     cea_zf.run(config, out="one", plugins=plugins, workers=1)
