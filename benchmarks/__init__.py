@@ -1,1 +1,1 @@
-"""A package, so that the tests import this one and not the `benchmarks` that some wheels install."""
+"""A package, so that the tests find it before the `benchmarks` that some wheels install."""
