@@ -16,7 +16,7 @@ from cea_zf.keys.point import public_name
 from cea_zf.metrics.quantities import metric_named
 from cea_zf.store.pairing import Baseline
 
-_MOST_SENTENCES = 12
+_MOST_SENTENCES, _MOST_KEYS = 12, 5  # beyond these, the table is easier to read
 _VERBS = {1: "leads", 0: "is not shown to differ", -1: "trails"}
 
 
@@ -34,7 +34,7 @@ def _verdicts(rows: pd.DataFrame, spec: PlotSpec, baseline: Baseline) -> list[st
     ordered = [key for key in keys if rows[key].notna().all() and rows[key].nunique() > 1]
     along = max(ordered, key=lambda key: rows[key].nunique(), default=None)
     curves = split(rows, ["precoder", *(key for key in keys if key != along)])
-    if len(curves) > _MOST_SENTENCES:
+    if len(curves) > _MOST_SENTENCES or len(keys) > _MOST_KEYS:
         return []
     said = []
     for values, curve in curves:
