@@ -118,7 +118,8 @@ class Panel(ChannelModel):
             self._whole.latest_rays = key, nbytes, kept
             yield from kept
             return
-        self._whole.latest_rays, kept, nbytes = (None, 0, []), [], 0
+        self._whole.latest_rays, nbytes = (None, 0, []), 0
+        del kept  # so that the earlier rays are freed before these are made
         for steered in self._steered(cells, merges):
             nbytes += steered.nbytes
             yield steered
@@ -126,10 +127,8 @@ class Panel(ChannelModel):
 
     def _steered(self, cells: Array, merges: bool) -> Iterator[_Steered]:
         """The strong links come first, so that merging the others leaves their random numbers."""
-        model, is_weak = (
-            self._whole.model,
-            (self.drop.gains(cells) < self._weakest_exact_gain).ravel(),
-        )
+        model = self._whole.model
+        is_weak = (self.drop.gains(cells) < self._weakest_exact_gain).ravel()
         users = np.tile(self._users, len(cells))
         sites, sectors = np.divmod(self.drop.whole_cells[cells].repeat(self.drop.U), SECTORS)
         for is_chosen, is_merged in ((~is_weak, False), (is_weak, merges)):

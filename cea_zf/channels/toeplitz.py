@@ -8,10 +8,14 @@ from scipy.linalg import lapack
 from cea_zf.base.arrays import Array
 
 
+def _diagonals(lags: Array) -> Array:
+    """The value on each diagonal [..., 2N - 1], from the bottom left to the top right."""
+    return np.concatenate([lags[..., ::-1], lags[..., 1:].conj()], axis=-1)
+
+
 def matrices(lags: Array) -> Array:
     """A view of the whole matrices [..., N, N]."""
-    both = np.concatenate([lags[..., ::-1], lags[..., 1:].conj()], axis=-1)
-    return sliding_window_view(both, lags.shape[-1], axis=-1)[..., ::-1, :]
+    return sliding_window_view(_diagonals(lags), lags.shape[-1], axis=-1)[..., ::-1, :]
 
 
 def spectrum(lags: Array) -> Array:
@@ -32,7 +36,7 @@ class Solver:
     """
 
     def __init__(self, lags: Array) -> None:
-        whole = np.concatenate([lags[:, ::-1], lags[:, 1:].conj()], axis=1)
+        whole = _diagonals(lags)
         real, imag = sliding_window_view(np.array([whole.real, whole.imag]), lags.shape[1], axis=2)
         self._real, self._imag = real[:, ::-1], imag
         self._factors: dict[int, Array] = {}

@@ -15,21 +15,13 @@ def setting(text: str) -> Any:
     return typer.Option("--set", metavar="KEY=VALUE", help=text, autocompletion=completion.keys)
 
 
-ConfigName = Annotated[
-    str,
-    typer.Argument(
-        metavar="CONFIG",
-        help="A YAML file, or the name of a shipped config.",
-        autocompletion=completion.configs,
-    ),
-]
+def _config(text: str) -> Any:
+    return typer.Argument(metavar="CONFIG", help=text, autocompletion=completion.configs)
+
+
+ConfigName = Annotated[str, _config("A YAML file, or the name of a shipped config.")]
 ConfigOrRun = Annotated[
-    str,
-    typer.Argument(
-        metavar="CONFIG",
-        help="A YAML file, the name of a shipped config, or a run's folder.",
-        autocompletion=completion.configs,
-    ),
+    str, _config("A YAML file, the name of a shipped config, or a run's folder.")
 ]
 Format = Annotated[
     str, typer.Option("--format", metavar="FORMAT", help="text, markdown, latex or csv.")

@@ -93,9 +93,8 @@ def _of_nulls(rows: pd.DataFrame, says_count: bool) -> Iterator[str]:
             f"Too few antennas to null every neighbour: in up to {share:g}% of cells, at "
             f"N = {worst['N']} and K = {worst['K']}. See capped_cells in summary.csv."
         )
-    for name, values in rows[(rows["metric"] == "nulled") & says_count].groupby("precoder")[
-        "value"
-    ]:
+    nulled = rows[(rows["metric"] == "nulled") & says_count]
+    for name, values in nulled.groupby("precoder")["value"]:
         span = " to ".join(dict.fromkeys(f"{end:.1f}" for end in (values.min(), values.max())))
         label = value_text("precoder", name)
         yield f"{label} nulls {span} neighbours per cell. See nulled in summary.csv."

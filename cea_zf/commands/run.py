@@ -55,8 +55,7 @@ def _checked(request: Request) -> tuple[Inputs, Path, Options]:
     stored = Folder(folder).stored if folder else None
     source = _kept(folder, stored, request, catalogue) if folder and stored else request.source
     config = load_config(source, request.changes, catalogue.functions)
-    records = dict.fromkeys(record for point in config.points for record in point.plugins)
-    by_name = {recorded(r)[1]: r for r in records if catalogue.plugin(r)}
+    by_name = {recorded(r)[1]: r for r in config.plugins if catalogue.plugin(r)}
     by_name |= {point.precoder: point.precoder for point in config.points}
     redo = [by_name[choice(by_name)(from_python(n, config.source), "--redo")] for n in options.redo]
     usual = folder or RESULTS / config.name
@@ -70,7 +69,7 @@ def _checked(request: Request) -> tuple[Inputs, Path, Options]:
 def _kept(folder: Path, stored: Manifest, request: Request, catalogue: Catalogue) -> Kept:
     """A folder never brings code, so the user must name its plug-ins again."""
     changed = {fold(key) for key, _ in request.changes}
-    used = dict.fromkeys(record for point in stored.config.points for record in point.plugins)
+    used = stored.config.plugins
     for record in (r for r in used if r in stored.plugins and not catalogue.plugin(r)):
         key, name = recorded(record)
         if key not in changed:

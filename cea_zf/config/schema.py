@@ -106,6 +106,11 @@ class Config(Frozen):
         vars(self)["plot"] = self.plot.preferring(self.columns.params)
 
     @property
+    def plugins(self) -> tuple[str, ...]:
+        """The `Point.plugins` of all points, each once."""
+        return tuple(dict.fromkeys(name for point in self.points for name in point.plugins))
+
+    @property
     def uses_sites(self) -> bool:
         return any(point.layout == "sites" for point in self.points)
 

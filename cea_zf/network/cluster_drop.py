@@ -43,10 +43,8 @@ class ClusterDrop(ScenarioDrop):
 
         azimuth: [..., n, R], from the port's boresight. sine: of the rays' angles `below`.
         """
-        M, step = (
-            self._elements,
-            2 * np.pi * ELEMENT_SPACING * (float(np.sin(self._downtilt)) - sine),
-        )
+        M = self._elements
+        step = 2 * np.pi * ELEMENT_SPACING * (float(np.sin(self._downtilt)) - sine)
         # This is sin²(Mχ/2)/(M·sin²(χ/2)) for the phase step χ, written without a 0/0.
         column = 1 + sum(2 * (M - k) / M * np.cos(k * step) for k in range(1, M))
         gain = tr38901.element_gain_db(rays.below, azimuth)

@@ -47,7 +47,7 @@ def read_inputs(config: Config, catalogue: Catalogue, kept: Manifest | None = No
         antennas = " ".join(dict.fromkeys(filter(None, map(_antennas, on_sites))))
         km, places = read_sites(config.sites, Path(config.folders["sites"]), one_density, antennas)
         sites = as_sites(km)
-    names = dict.fromkeys(name for point in config.points for name in point.plugins)
+    names = config.plugins
     catalogue.warn_of_mix_ups(names)
     plugins = {name: fingerprint(plugin) for name in names if (plugin := catalogue.plugin(name))}
     manifest = Manifest(

@@ -48,11 +48,8 @@ class _Stations:
     """All that does not depend on the fading, for b base stations and one set of beams."""
 
     def __init__(self, view: View, received: ReceivedPowers) -> None:
-        self._view, self._direction, known_set = (
-            view,
-            received.direction,
-            received.precoder.known_set,
-        )
+        self._view, self._direction = view, received.direction
+        known_set = received.precoder.known_set
         self._wanted = known_set.select(view, self._direction)
         self._selection = self._wanted.first(known_set.used(self._wanted, received.point.N))
         self._known = KnownLinks.of(self._direction, view, self._selection)
@@ -89,10 +86,8 @@ class _Stations:
         (b, _, N), K = realisation.x.shape, self._selection.K
         raw, own = np.empty((b, N, K), complex), np.empty((b, K, N), complex)
         for i, known in enumerate(realisation.knowledge(self._known, self._selection)):
-            raw[i, :, : known.K], own[i, : known.K] = (
-                self._function(known),
-                known.estimates[: known.K],
-            )
+            raw[i, :, : known.K] = self._function(known)
+            own[i, : known.K] = known.estimates[: known.K]
             if known.K < K:
                 raw[i, :, known.K :], own[i, known.K :] = raw[i, :, :1], own[i, 0]
         return unit_beams(own, self._known.gain * self._direction.unit, raw)
