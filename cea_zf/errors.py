@@ -1,5 +1,6 @@
 """The ways in which a command fails with a message instead of a traceback."""
 
+import errno
 import functools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -46,5 +47,7 @@ def blaming_file(name: str, kind: str, cure: str) -> Iterator[None]:
     except (InputError, RunError, MemoryError):
         raise
     except Exception as error:
+        if isinstance(error, OSError) and error.errno == errno.ENOMEM:
+            raise MemoryError from None
         problem = f"cannot be read as a {kind} ({str(error)[:200]})"
         raise InputError(f"{name}: {problem}. {cure}") from None

@@ -1,5 +1,7 @@
 """Numbers as text."""
 
+import re
+
 
 def number_text(value: float, digits: int = 6) -> str:
     """With so many significant digits, or with all that it takes to tell the value from others."""
@@ -18,3 +20,10 @@ def size_text(size: float) -> str:
         if size >= scale:
             return f"{size / scale:,.1f} {unit}"
     return f"{size / 1e3:.0f} kB"
+
+
+def unbroken(text: str) -> str:
+    """With no-break spaces within `K = 20` and `3.5 GHz`, for wrapping."""
+    return re.sub(
+        r"(?<=\d) (?=(dBm?|[MG]Hz|km(/h)?|ms?|deg)\b)", "\xa0", text.replace(" = ", "\xa0=\xa0")
+    )

@@ -17,6 +17,7 @@ import numpy as np
 from cea_zf.base.arrays import Array
 
 _COMPRESSED, _NUMERIC_CLASSES = 15, range(6, 16)
+_CONTAINERS = {1: "cell array", 2: "struct", 5: "sparse matrix"}  # by their class
 _TYPES = {
     1: "i1",
     2: "u1",
@@ -34,8 +35,9 @@ _HEAD = 1024  # bytes, which hold a variable's class, shape and name
 
 
 class Variable(NamedTuple):
-    """A numeric variable of a level-5 file, and its `element` there, which may be compressed.
+    """A variable of a level-5 file, and its `element` there, which may be compressed.
 
+    container: what it is, unless it is a plain numeric array.
     length: of the element once it is inflated. order: of its bytes, as `struct` writes that.
     """
 
@@ -45,16 +47,29 @@ class Variable(NamedTuple):
     element: memoryview
     length: int
     order: str
+    container: str
 
     def parts(self) -> list[Array]:
         """Its real part, and its imaginary one if it has one."""
         if self.length > 16 * math.prod(self.shape) + _HEAD:
             raise ValueError("a variable is larger than its shape")
-        values = list(_fields(_start_of(self.element, self.length), self.order))[3:]
+        values = list(_fields(self._inflated(), self.order))[3:]
         if len(values) != 1 + self.is_complex or not all(kind in _TYPES for kind, _ in values):
             raise ValueError("a variable is damaged")
         arrays = (np.frombuffer(data, self.order + _TYPES[kind]) for kind, data in values)
         return [array.reshape(self.shape, order="F") for array in arrays]
+
+    def _inflated(self) -> memoryview:
+        if not _is_compressed(self.element):
+            return self.element
+        # Asking for one byte more makes zlib reach the end, and so test the checksum.
+        inflater = zlib.decompressobj()
+        data = inflater.decompress(self.element[8:], self.length + 1)
+        # Some programs only flush the stream, and so write no checksum.
+        has_ended = inflater.eof or bytes(self.element[-4:]) == b"\0\0\xff\xff"
+        if len(data) != self.length or not has_ended:
+            raise ValueError("a compressed variable is damaged")
+        return memoryview(data)
 
 
 def is_matlab(data: bytes) -> bool:
@@ -71,7 +86,8 @@ def is_matlab(data: bytes) -> bool:
 def numeric_arrays(data: bytes, wanted: Callable[[tuple[int, ...]], bool]) -> dict[str, Array]:
     """Those whose shape is `wanted`, by name. Text, structs and objects are passed over."""
     if data.startswith(b"MATLAB 5"):
-        found = {v.name: v.parts() for v in numeric_variables(memoryview(data)) if wanted(v.shape)}
+        numeric = (v for v in variables(memoryview(data)) if not v.container)
+        found = {v.name: v.parts() for v in numeric if wanted(v.shape)}
         return {name: p[0] + 1j * p[1] if p[1:] else p[0] for name, p in found.items()}
     from scipy.io import loadmat
 
@@ -82,22 +98,25 @@ def numeric_arrays(data: bytes, wanted: Callable[[tuple[int, ...]], bool]) -> di
     }
 
 
-def numeric_variables(data: memoryview) -> Iterator[Variable]:
-    """Those of a level-5 file, from their headers alone."""
+def variables(data: memoryview) -> Iterator[Variable]:
+    """Those of a level-5 file that hold numbers, from their headers alone."""
     order, start = "<" if bytes(data[126:128]) == b"IM" else ">", 128
     while start + 8 <= len(data):
         (size,) = struct.unpack_from(f"{order}I", data, start + 4)
         element, start = data[start : start + 8 + size], start + 8 + size
         if start > len(data):
             raise ValueError("it ends within a variable")
-        head = memoryview(bytes(_start_of(element[: 100 * _HEAD], _HEAD)).ljust(_HEAD, b"\0"))
+        head = memoryview(_head_of(element).ljust(_HEAD, b"\0"))
         _, length, _, _, flags = struct.unpack_from(f"{order}5I", head)
-        if flags & 0xFF in _NUMERIC_CLASSES and not flags & _LOGICAL:
+        container = _CONTAINERS.get(flags & 0xFF, "")
+        if (container or flags & 0xFF in _NUMERIC_CLASSES) and not flags & _LOGICAL:
             _, lengths, name = (field for _, field in itertools.islice(_fields(head, order), 3))
             shape = tuple(np.frombuffer(lengths, f"{order}u4").tolist())
             if name:  # the nameless variable holds MATLAB's objects
                 title = bytes(name).decode("latin-1")
-                yield Variable(title, shape, bool(flags & _COMPLEX), element, 8 + length, order)
+                yield Variable(
+                    title, shape, bool(flags & _COMPLEX), element, 8 + length, order, container
+                )
 
 
 def _fields(element: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
@@ -111,9 +130,12 @@ def _fields(element: memoryview, order: str) -> Iterator[tuple[int, memoryview]]
         place += 8 if is_small else 8 + -(-size // 8) * 8
 
 
-def _start_of(element: memoryview, count: int) -> memoryview:
-    """So many bytes of it, inflated if it is compressed. Its type is in either byte order."""
-    if _COMPRESSED not in (element[0], element[3]):
-        return element[:count]
-    # One byte more than it has makes zlib reach the end, and so test the checksum.
-    return memoryview(zlib.decompressobj().decompress(element[8:], count + 1))[:count]
+def _is_compressed(element: memoryview) -> bool:
+    """Its type is in either byte order."""
+    return _COMPRESSED in (element[0], element[3])
+
+
+def _head_of(element: memoryview) -> bytes:
+    if _is_compressed(element):
+        return zlib.decompressobj().decompress(element[8 : 100 * _HEAD], _HEAD)
+    return bytes(element[:_HEAD])

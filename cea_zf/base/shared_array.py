@@ -1,5 +1,6 @@
 """A large array that all processes of a machine read from one temporary file."""
 
+import errno
 import math
 import os
 import shutil
@@ -13,6 +14,7 @@ from numpy.typing import DTypeLike
 
 from cea_zf.base.arrays import Array
 from cea_zf.base.labels import size_text
+from cea_zf.base.machine import address_space_limit
 from cea_zf.errors import RunError
 
 MAPPED_BYTES = 2**28
@@ -65,4 +67,12 @@ class SharedArray:
         # Windows shares a temporary file only with those who open it as one.
         flags = os.O_RDONLY | getattr(os, "O_TEMPORARY", 0)
         with os.fdopen(os.open(COPIES.get(self.token, self)._path, flags), "rb") as file:
-            return np.asarray(np.memmap(file, self.dtype, "r", shape=self.shape))
+            try:
+                return np.asarray(np.memmap(file, self.dtype, "r", shape=self.shape))
+            except OSError as error:
+                if error.errno != errno.ENOMEM or not (space := address_space_limit()):
+                    raise
+                raise RunError(
+                    f"The channels take {size_text(self.nbytes)} of address space, but {space}. "
+                    "Raise that cap, or keep fewer snapshots or users."
+                ) from None

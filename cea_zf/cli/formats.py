@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from cea_zf.base.labels import unbroken
 from cea_zf.base.text import for_spreadsheet
 
 WIDTH = 80
@@ -96,7 +97,7 @@ class Printout(NamedTuple):
         return "\n\n".join(blocks)
 
     def _caption(self, table: Table) -> str:
-        return " ".join(filter(None, [f"{table.title}.", self.notes, table.ending]))
+        return " ".join(filter(None, [f"{table.title}.", *self.notes.split("\n"), table.ending]))
 
 
 def aligned(columns: Sequence[Sequence[str]]) -> Iterator[str]:
@@ -116,8 +117,7 @@ def _rows(columns: Sequence[Sequence[str]]) -> list[Sequence[str]]:
 
 def _filled(text: str) -> str:
     """Each line is wrapped by itself. A no-break space holds an interval together."""
-    indent, text = "  " * ("\n" in text), text.replace(" = ", "\xa0=\xa0")
-    lines = (textwrap.fill(line, WIDTH, subsequent_indent=indent) for line in text.split("\n"))
+    lines = (textwrap.fill(line, WIDTH) for line in unbroken(text).split("\n"))
     return "\n".join(lines).replace("\xa0", " ")
 
 

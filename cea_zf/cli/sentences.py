@@ -12,9 +12,9 @@ from cea_zf.base.groups import grouped
 from cea_zf.base.text import listing
 from cea_zf.config.schema import PlotSpec
 from cea_zf.figures.labels import describe, in_unit, split, value_text, varying
+from cea_zf.keys.pairing import Baseline
 from cea_zf.keys.point import public_name
 from cea_zf.metrics.quantities import metric_named
-from cea_zf.store.pairing import Baseline
 
 _MOST_SENTENCES, _MOST_KEYS = 12, 5  # beyond these, the table is easier to read
 _VERBS = {1: "leads", 0: "is not shown to differ", -1: "trails"}

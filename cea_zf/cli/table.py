@@ -17,16 +17,17 @@ from cea_zf.errors import InputError
 from cea_zf.figures.labels import (
     describe,
     fixed_setting,
-    footnote,
     for_noise,
     in_unit,
     keywords_in_names,
+    rate_kinds,
     value_text,
     varying,
 )
 from cea_zf.figures.results import Results, scaled
 from cea_zf.keys.point import KEYS, Point, public_name
 from cea_zf.metrics.quantities import Quantity, quantity
+from cea_zf.store.comparison import UNIT
 from cea_zf.store.summary_file import keys_of, points_in, public
 
 MOST_LINES = 1000
@@ -47,7 +48,7 @@ def summary_printout(
     tables, shown = [], []
     for one, block in _blocks(report, rows, wanted, is_asked=bool(chosen)):
         title = in_unit(
-            for_noise(one.label(value_text("precoder", results.baseline)), points), spec
+            for_noise(one.label(value_text("precoder", results.config.baseline)), points), spec
         )
         who = f"{spec.population} users" if simulated else "by the paper's formulas"
         who += ", ±95% interval" * bool(block["ci_low"].notna().any())
@@ -101,10 +102,10 @@ def _of_nulls(rows: pd.DataFrame, says_count: bool) -> Iterator[str]:
 
 
 def notes_on(rows: pd.DataFrame, results: Results, *more: str) -> str:
-    """What is fixed, and what kind of rates these are."""
-    setting = fixed_setting(rows.drop(columns="theta_db"), stated=False)
-    parts = [f"{setting}." * bool(setting), footnote(results.config.points, results.notes), *more]
-    return " ".join(filter(None, parts))
+    """A line of what is fixed, and one of what kind of rates these are."""
+    setting = fixed_setting(rows.drop(columns="theta_db", errors="ignore"))
+    rest = " ".join([f"{rate_kinds(results.config.points)}.", *results.notes, *more])
+    return f"{setting}.\n" * bool(setting) + rest
 
 
 def numbers(rows: pd.DataFrame, results: Results) -> pd.DataFrame:
@@ -114,7 +115,7 @@ def numbers(rows: pd.DataFrame, results: Results) -> pd.DataFrame:
     added["unit"] = [in_unit(unit, results.config.plot) for unit in units]
     keywords = [name for name in keys_of(rows) if name in added]
     table = public(rows).rename(columns={name: f"params.{name}" for name in keywords})
-    table = table.assign(**added).drop(columns=["samples", "capped_cells"], errors="ignore")
+    table = table.assign(**added).drop(columns=["samples", "capped_cells", UNIT], errors="ignore")
     if results.config.max_rate:
         table["max_rate"] = results.config.max_rate
     return table[list(dict.fromkeys(["precoder", "label", *table.columns]))]

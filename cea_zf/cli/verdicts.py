@@ -12,7 +12,7 @@ from cea_zf.cli.sentences import baseline_label, interval_text, sentences
 from cea_zf.cli.table import by_precoder, heading, notes_on, numbers
 from cea_zf.commands.reports import Report
 from cea_zf.errors import InputError
-from cea_zf.figures.labels import footnote, for_noise, in_unit, value_text
+from cea_zf.figures.labels import for_noise, in_unit, value_text
 from cea_zf.figures.results import scaled
 from cea_zf.keys.columns import FLAGS
 from cea_zf.keys.point import KEYS, declared, public_name
@@ -59,7 +59,7 @@ def comparison_printout(
         tables.append(table._replace(title=heading(title, block, rest)))
     chief = rows[rows["metric"].isin(rows["metric"].unique()[:2])]
     said = "" if by else "\n".join(sentences(chief, config.plot, baseline))
-    notes = notes_on(rows.drop(columns=[by] * bool(by)), report.results, *_of_options(report))
+    notes = notes_on(rows.drop(columns=[by] * bool(by)), report.results, *_of_options(report, rows))
     return Printout(tables, exact, notes, [said])
 
 
@@ -72,7 +72,7 @@ def _compared(chosen: Sequence[Quantity]) -> Iterator[Quantity | None]:
         yield from [one] if one.is_compared else forms
 
 
-def _of_options(report: Report) -> Iterator[str]:
+def _of_options(report: Report, rows: pd.DataFrame) -> Iterator[str]:
     assert report.baseline is not None
     if report.by:
         yield _OF_GROUPS + " Each group has its own best values." * bool(report.baseline.best)
@@ -80,8 +80,11 @@ def _of_options(report: Report) -> Iterator[str]:
         keys = "/".join(map(public_name, report.baseline.best))
         yield (
             f"Each precoder has its own best {keys}, chosen anew for each metric. It stands in "
-            "parentheses, before the baseline's. The results allow for choosing on the same drops."
+            "parentheses, before the baseline's."
         )
+        if (has_interval := rows["difference_low"].notna()).any():
+            which = "The results" if has_interval.all() else "Only the results with an interval"
+            yield f"{which} allow for choosing on the same drops."
 
 
 def _group(row: Mapping[Any, Any], by: str) -> str:
@@ -135,5 +138,5 @@ def target_printout(report: Report) -> Printout:
     is_open = rows[["value", *["ci_low", "ci_high"] * has_intervals]].isna().any(axis=None)
     advice = [f"Only the swept {first['key']} are known. To learn more, widen the sweep."]
     exact = numbers(rows, report.results)
-    notes = footnote(report.results.config.points, report.results.notes)
+    notes = notes_on(report.results.read_summary(), report.results)
     return Printout([table], exact, notes, advice * bool(is_open))

@@ -8,8 +8,8 @@ from cea_zf.config.spelling import known_key
 from cea_zf.config.tree import Node
 from cea_zf.config.views import selected
 from cea_zf.errors import InputError
+from cea_zf.keys.pairing import Baseline
 from cea_zf.keys.point import MODEL_KEYS, Point, preferring, public_name, varying_keys
-from cea_zf.store.pairing import Baseline
 
 
 def split_baseline(text: str | None) -> tuple[str | None, list[str]]:

@@ -22,12 +22,12 @@ from cea_zf.errors import InputError, RunError
 from cea_zf.figures.results import Results, scaled
 from cea_zf.keys.columns import USER_TRAITS
 from cea_zf.keys.declare import Between
+from cea_zf.keys.pairing import Baseline
 from cea_zf.metrics.quantities import METRICS, RATE, Quantity, percentile_of, quantity
 from cea_zf.plugins.catalogue import Catalogue, Given
 from cea_zf.store import comparison, summary_file, targets
 from cea_zf.store.cell_files import write_cells
 from cea_zf.store.folder import TABLES, Folder
-from cea_zf.store.pairing import Baseline, default_baseline
 from cea_zf.store.reliability import warn_if_unreliable
 from cea_zf.store.summary import summarise, theory_summary
 
@@ -112,7 +112,7 @@ def compare(
     folder, points = results.with_tables("to compare"), results.config.points
     stored = list(folder.tables)
     if not values:
-        precoder = results.config.plot.baseline or default_baseline(points)
+        precoder = results.config.baseline
     if precoder:
         read = choice(dict.fromkeys(point.precoder for point in (stored if values else points)))
         precoder = read(from_python(precoder, str(folder.path)), "baseline")

@@ -4,7 +4,8 @@ import glob
 import logging
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,7 +18,7 @@ from cea_zf.config.pools import Pools
 from cea_zf.config.readers import model_readers, read_param
 from cea_zf.config.schema import Config
 from cea_zf.config.settings import ALL_KEYS, OTHER_READERS, SECTIONS, TEXT_SETTINGS
-from cea_zf.config.spelling import is_key, known_key, mapping
+from cea_zf.config.spelling import UnknownKeyError, is_key, known_key, mapping, match, typed
 from cea_zf.config.sweep import Given, points_of
 from cea_zf.config.tree import Node
 from cea_zf.config.values import Reader, read_each
@@ -37,6 +38,29 @@ UNNAMED = "run"  # the name of a config that is a mapping
 log = logging.getLogger(__name__)
 
 
+@contextmanager
+def _placing_keys() -> Iterator[None]:
+    """A key that is known in another part of a config is not misspelt, but misplaced."""
+    try:
+        yield
+    except UnknownKeyError as error:
+        word, what = typed(error.key), error.what
+        if what in ("a case", *SECTIONS) and (key := match(word, ALL_KEYS)):
+            why = " It holds for the whole run, so each value needs a config of its own."
+            error.key.fail(
+                f"{key} is not a key of {what}. Move it to the top level, with no indent."
+                + why * (what == "a case")
+            )
+        for section, keys in SECTIONS.items():
+            if what in ("the config", "a case", *SECTIONS) and (key := match(word, keys)):
+                file = "file: FILE, " * (section in _FILE_KEYS and key != "file")
+                error.key.fail(
+                    f"{key} goes under {section}, as in `{section}: {{{file}{key}: ...}}`."
+                )
+        raise
+
+
+@_placing_keys()
 def load_settings(source: Source) -> Config:
     """A config without its points, which needs none of its plug-ins."""
     root, path = _tree(source)
@@ -53,6 +77,7 @@ def _bare_names(root: Node) -> list[str]:
     ]
 
 
+@_placing_keys()
 def load_config(
     source: Source | Kept,
     changes: Sequence[Change] = (),

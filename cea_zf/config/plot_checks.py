@@ -2,13 +2,13 @@
 
 import logging
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import replace
 
 from cea_zf.base.text import listing
 from cea_zf.config.schema import CDF_AXES, OF_THE_PAPER, PROFILE_AXES, Config, PlotSpec
 from cea_zf.config.tree import Node
 from cea_zf.config.values import choice
 from cea_zf.keys.columns import FLAGS
+from cea_zf.keys.pairing import baselines
 from cea_zf.keys.point import MODEL_KEYS
 from cea_zf.metrics.quantities import METRICS, QUANTITIES, RATE, metric_named, quantity
 from cea_zf.network.layouts import LAYOUTS
@@ -44,12 +44,8 @@ def checked_plot(
             node.fail(
                 f"plot is against theta_db, on which {shown.name} does not depend. Use coverage."
             )
-        base = plot.baseline or "ceu_zf"
-        settings = [
-            {replace(p, precoder="", params=()) for p in points if (p.precoder == base) == is_base}
-            for is_base in (True, False)
-        ]
-        if shown.is_compared and settings[0].isdisjoint(settings[1]):
+        base = config.baseline
+        if shown.is_compared and not baselines(points, base):
             node.fail(
                 f"plot shows {shown.name}, which needs {base} and another precoder at one setting. "
                 "List both, or give the plot another `baseline`."

@@ -53,7 +53,10 @@ class Pools:
                         first.values, second.values
                     )
                     return PoolRecord(
-                        layout=layout.name, antennas=first.antennas, is_fixed=is_fixed
+                        layout=layout.name,
+                        antennas=first.antennas,
+                        is_fixed=is_fixed,
+                        empty_snapshots=first.empty_snapshots,
                     )
         elif point.layout == FILE_LAYOUT and self._spec:
             antennas = pool_files(self._spec, self._folder)[0].antennas

@@ -1,5 +1,6 @@
 """A config after reading. The manifest stores it in this form, so fields are only ever added."""
 
+import math
 import re
 from collections.abc import Collection
 from typing import TypeAlias
@@ -8,8 +9,9 @@ from pydantic import Field, field_validator
 
 from cea_zf.base.frozen import Frozen
 from cea_zf.keys.columns import USER_TRAITS, Columns
+from cea_zf.keys.pairing import default_baseline
 from cea_zf.keys.point import Point, preferring
-from cea_zf.metrics.quantities import Metric, Quantity, metrics_of, percentile_of, quantity
+from cea_zf.metrics.quantities import RATE, Metric, Quantity, metrics_of, percentile_of, quantity
 from cea_zf.network.given import FILE_LAYOUT
 from cea_zf.pools.spec import PoolRecord, PoolSpec
 from cea_zf.sites.spec import SiteSpec
@@ -57,6 +59,10 @@ class PlotSpec(Frozen):
         x, panels = (name and preferring(keywords, name) for name in (self.x, self.panels))
         y = tuple(preferring(keywords, name) for name in self.y)
         return self.model_copy(update={"x": x, "y": y, "panels": panels})
+
+    def rate_factor(self, point: Point) -> float:
+        """From bit/s/Hz to `unit`."""
+        return 1.0 if self.unit in (None, RATE) else point.bandwidth_mhz or math.nan
 
     @property
     def metrics(self) -> list[str]:
@@ -109,6 +115,10 @@ class Config(Frozen):
     def plugins(self) -> tuple[str, ...]:
         """The `Point.plugins` of all points, each once."""
         return tuple(dict.fromkeys(name for point in self.points for name in point.plugins))
+
+    @property
+    def baseline(self) -> str:
+        return self.plot.baseline or default_baseline(self.points)
 
     @property
     def uses_sites(self) -> bool:

@@ -4,20 +4,24 @@ import re
 import unicodedata
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 from cea_zf.base.text import fold, listing, suggestion
 from cea_zf.config.not_modelled import not_modelled
 from cea_zf.config.tree import Node
+from cea_zf.errors import InputError
 
 _OTHER_NAMES = {"m": "N", "antennas": "N", "users": "K", "trials": "drops", "iterations": "drops"}
 _OTHER_NAMES |= dict.fromkeys(("log", "times", "ratio", "multiply"), "factor")
 _OTHER_NAMES |= dict.fromkeys(("sheet", "layer", "member", "variable"), "part")
 _OTHER_NAMES |= dict.fromkeys(("epsg", "srid", "projection", "proj"), "crs")
-_OTHER_NAMES |= {"load": "activity", "velocity": "speed_kmh"}
+_OTHER_NAMES |= {"load": "activity", "velocity": "speed", "tilt": "downtilt", "snr": "snr_1km"}
+_OTHER_NAMES |= dict.fromkeys(("fc", "frequency", "carrier_frequency"), "carrier")
+_OTHER_NAMES |= dict.fromkeys(("nu", "ν", "fpc", "fpc_alpha", "uplink_alpha", "ul_alpha"), "power")
 _OTHER_NAMES |= dict.fromkeys(("dims", "dimensions", "order"), "axes")
 _ALIASES = {"τ2": "tau2", "τ2_ratio": "tau2_ratio", "α": "alpha", "θ": "theta_db"}
 _ALIASES |= {"θ_db": "theta_db", "center": "centre"}
-_OF_CHANNELS = ("axes", "holds", "variable", "offset_db", "min_gain_db")
+_UNIT = r"_(db[mi]?|[kmg]?hz|k?m|kmh|km_h|kph|mph|mps|m_s|[mun]?s|deg|degrees|rad|m?w|per_k?m2)$"
 _DENSITY = "Use density_per_km2. Our density is per km², so the paper's 1e-6 per m² is 1. "
 
 
@@ -62,18 +66,33 @@ def known_key(name: Node, what: str, keys: Collection[str]) -> str:
     key = match(word, keys)
     if key is not None:
         return key
-    name.fail(_unknown(name, word, what, keys))
+    raise UnknownKeyError(name, what, _unknown(name, word, what, keys))
+
+
+class UnknownKeyError(InputError):
+    """`what` is the part of the config that has no such key."""
+
+    def __init__(self, name: Node, what: str, message: str) -> None:
+        super().__init__(f"{name.where}: {message}")
+        self.key, self.what = name, what
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InputError, self.args
+
+
+def with_unit(word: str, keys: Collection[str]) -> list[str]:
+    """The keys that are this word with a unit, or with another unit than its own."""
+    stem = re.sub(_UNIT, "", fold(word))
+    return [key for key in keys if re.sub(_UNIT, "", key.lower()) == stem]
 
 
 def _unknown(name: Node, word: str, what: str, keys: Collection[str]) -> str:
-    is_of_model = "alpha" in keys
+    is_of_model, meant = "alpha" in keys, _OTHER_NAMES.get(re.sub(_UNIT, "", fold(word)), word)
     if word.isdigit():
         return f"{what} has a stray {word}. If that is a decimal comma, use a decimal point."
-    if fold(word) in _OF_CHANNELS and "channels" in keys:
-        return f"{word} goes under channels, as in `channels: {{file: FILE, {word}: ...}}`."
     if is_of_model and (lacking := not_modelled(word)):
         return f"there is no key {name.shown()}. {lacking} `ceazf keys` lists what it has."
-    hint = suggestion(_OTHER_NAMES.get(fold(word), word), keys)
+    hint = suggestion(next(iter(with_unit(meant, keys)), meant), keys)
     if is_of_model:
         hint = _DENSITY if fold(word) in ("lambda", "λ", "density") else hint
         hint += "`ceazf keys` lists them."

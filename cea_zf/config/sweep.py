@@ -144,7 +144,7 @@ def _check_applying(case: Mapping[str, Given], points: Sequence[Point]) -> None:
         if len(unmet) == len(points):
             node.fail(
                 f"{name} cannot apply here: {key.needs(unmet)}. Change that, or remove {name}. "
-                f"See `ceazf keys {name}`."
+                + key.advice
             )
         log.warning("%s: %s is unset at some points: %s.", node.where, name, key.needs(unmet))
 

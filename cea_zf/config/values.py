@@ -285,7 +285,7 @@ def read_each(nodes: Mapping[str, Node], readers: Mapping[str, Reader[Any]]) -> 
         except InputError as error:
             if key not in KEYS or "ceazf keys" in str(error):
                 raise
-            raise InputError(f"{error} See `ceazf keys {key}`.") from None
+            raise InputError(f"{error} {KEYS[key].advice}") from None
     return values
 
 

@@ -1,7 +1,6 @@
 """Another look at a stored run: the changes to its config that cost no simulation."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from cea_zf.base.text import fold, listing
@@ -13,6 +12,7 @@ from cea_zf.config.settings import ALL_KEYS, OTHER_READERS, SECTIONS
 from cea_zf.config.spelling import is_key, known_key, mapping
 from cea_zf.config.tree import Node
 from cea_zf.keys.columns import Columns
+from cea_zf.keys.pairing import Baseline, pairs
 from cea_zf.keys.point import KEYS, PLUGGABLE, Point, declared, preferring
 from cea_zf.phy.precoders import Precoder
 
@@ -83,10 +83,12 @@ def viewed(
             own = (f"{axis}_label", f"{axis}_range")
             values = {key: getattr(PlotSpec(), key) for key in own} | values
     points = tuple(selected(stored, wanted)) if wanted else config.points
-    baseline = [p for p in stored if fold(p.precoder) == fold(values.get("baseline", ""))]
-    if baseline and set(points).isdisjoint(baseline):  # choosing a precoder does not shut it out
-        settings_shown = {replace(p, precoder="", params=()) for p in points}
-        points += tuple(p for p in baseline if replace(p, precoder="", params=()) in settings_shown)
+    base = next(
+        (p.precoder for p in stored if fold(p.precoder) == fold(values.get("baseline", ""))), ""
+    )
+    if base not in (point.precoder for point in points):  # choosing a precoder does not shut it out
+        found = pairs(points, stored, Baseline(base))
+        points += tuple(dict.fromkeys(point for pair in found for point in pair.theirs))
     columns = Columns.of(points, config.columns.params, config.columns.details)
     update = {"plot": spec.model_copy(update=values), "points": points, "columns": columns}
     return checked_plot(

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 
 from cea_zf.base.labels import counted
 from cea_zf.base.text import listing
@@ -17,8 +17,16 @@ from cea_zf.keys.keywords import Functions
 from cea_zf.keys.point import KEYS, Point
 from cea_zf.network.given import FILE_LAYOUT
 from cea_zf.phy.csi import pilot_symbols
+from cea_zf.phy.precoders import Precoder
 
 log = logging.getLogger(__name__)
+
+
+def study_of(
+    point: Point, precoder: Precoder, layout_takes_F: bool, pays: bool, named: Container[str]
+) -> Study:
+    of_precoder = precoder.native_exponent, precoder.known != "own", precoder.known_set.multi_cell
+    return Study(*of_precoder, channel_model(point).has_covariance, layout_takes_F, pays, named)
 
 
 def warn_of_config(
@@ -28,11 +36,9 @@ def warn_of_config(
     points, pays = config.points, config.coherence_symbols is not None
     precoders, layouts = functions["precoder"], functions.get("layout", {})
     studies = [
-        Study(
-            precoders[point.precoder].native_exponent,
-            precoders[point.precoder].known != "own",
-            precoders[point.precoder].known_set.multi_cell,
-            channel_model(point).has_covariance,
+        study_of(
+            point,
+            precoders[point.precoder],
             point.layout in layouts and "F" in layouts[point.layout].model_keys,
             pays,
             nodes,
@@ -97,7 +103,7 @@ def _is_idle(name: str, applying: Sequence[tuple[Point, Study]]) -> bool:
 def _unrealistic(point: Point) -> Iterator[Problem]:
     """Values that the model takes, but that are more likely a slip of the unit."""
     for name, key in KEYS.items():
-        if key.realistic and point[name] is not None and not point.has_default(name):
+        if key.realistic and point[name] not in (None, key.default_at(point), *key.special):
             limits, hint = key.realistic
             if point[name] not in limits:
                 span = (

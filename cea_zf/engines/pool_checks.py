@@ -1,6 +1,7 @@
 """What a pool holds, and the signs that it was misread, which gives plausible nonsense."""
 
 import logging
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -8,16 +9,22 @@ import numpy as np
 from cea_zf.base.arrays import Array
 from cea_zf.base.labels import counted
 from cea_zf.base.shared_array import SharedArray
+from cea_zf.base.streams import complex_normal, fixed_generator
+from cea_zf.base.text import listing
 from cea_zf.errors import InputError
 from cea_zf.keys.point import Point
 from cea_zf.network.budget import noise_power
-from cea_zf.network.pool import PoolCells, UserPool
+from cea_zf.network.pool import VALUES_AT_ONCE, PoolCells, UserPool
 from cea_zf.network.pool_drop import check_pool
 
 LEAST_SNR_DB = -30
 # A median serving gain above the first is unlikely: free space loses that over 4 m at 3.5 GHz.
 _LIKELY_GAIN_DB, _POSSIBLE_GAIN_DB = -55, -3
 _OUTLIER_DB = 60  # below the median serving gain
+_WEAKER_DB = 6  # by which a user's first antenna may lie below its best
+# Rayleigh fading spreads the levels within a link by at most 5.6 dB, and those of the thirds of an
+# array by less than the second of these.
+_FADING_SPREAD_DB, _SECTOR_SPREAD_DB = 7.5, 4.5
 log = logging.getLogger(__name__)
 
 
@@ -44,12 +51,14 @@ def pool_warnings(pool: UserPool, points: Sequence[Point]) -> Iterator[str]:
         if median > _POSSIBLE_GAIN_DB:
             raise InputError(problem)
         yield problem
-    if snr_db < LEAST_SNR_DB:
+    if marker := next(filter(None, (pool.marker(n, N) for n in range(len(networks)))), ""):
+        yield marker
+    elif snr_db < LEAST_SNR_DB:
         yield (
             f"{pool.name} gives a median SNR of {snr_db:.0f} dB. Check {units}, and the link "
             "budget. With snr_1km_db, that is the SNR at a gain of 0 dB."
         )
-    if outliers := np.count_nonzero(gain_db < median - _OUTLIER_DB):
+    if not marker and (outliers := np.count_nonzero(gain_db < median - _OUTLIER_DB)):
         least = 10 * round(median / 10 - 4.5)
         weak = counted(int(np.sum(gain_db <= least)), "user")
         how = f": under channels, `min_gain_db: {least}` would leave out all {weak} below that"
@@ -62,10 +71,25 @@ def pool_warnings(pool: UserPool, points: Sequence[Point]) -> Iterator[str]:
     if stations == 1 or stations > users:
         sizes = f"{counted(stations, 'base station')} for {counted(users, 'user')}"
         yield f"{pool.name} has {sizes}. Check its axes, which some programs write in reverse."
-    elif _stations_are_alike(pool.gains(0, N)):
+    elif not marker and _stations_are_alike(pool.gains(0, N)):
         yield f"{pool.name} gives a user about the same gain from all stations. Check its axes."
+    elif (idle := np.mean([[not len(m) for m in c.members] for c in networks])) > 0.5:
+        yield (
+            f"{pool.name} has no user for {idle:.0%} of its {stations} base stations, which so "
+            "never send. Check its axes. A radio map needs the gains from every station, as in "
+            "`axes: [station, user, user]`: a map of the best server alone will not do."
+        )
     if pool.antennas:
-        yield from (f"{pool.name} {slip}" for slip in _slips_in_channels(pool, points, N))
+        repeats, silent = _serving_channels(pool, networks, N)
+        slips = [*_slips_in_fading(pool, N, silent), *_slips_in_antennas(pool, points, N)]
+        if repeats and min(N, pool.antennas) > 1:
+            pairs = listing((f"{b} repeats {a}" for a, b in repeats), 3)
+            slips.append(
+                f"has {counted(len(repeats), 'user')} with the same channels as another (counted "
+                f"from 0, user {pairs}). No precoder can tell such users apart, which ruins ZF's "
+                "edge rate. Keep each position once."
+            )
+        yield from (f"{pool.name} {slip}" for slip in slips)
 
 
 def _found(pool: UserPool, networks: Sequence[PoolCells], median_db: float, snr_db: float) -> str:
@@ -81,6 +105,7 @@ def _found(pool: UserPool, networks: Sequence[PoolCells], median_db: float, snr_
             "with too weak a gain": len(networks) * pool.source.shape[2] - held.sum() - no_path,
         },
         "base station": {"with no user": np.count_nonzero(held == 0)},
+        "snapshot": {"with no power, as a guard band has": pool.empty_snapshots},
     }
     lacking = [
         f"{counted(int(n), noun)} {why}"
@@ -88,12 +113,14 @@ def _found(pool: UserPool, networks: Sequence[PoolCells], median_db: float, snr_
         for why, n in of.items()
         if n
     ]
+    M = len(pool.user_antennas)
     snr = f", and the median SNR {snr_db:.0f} dB per antenna" if snr_db < np.inf else ""
     return (
         f"Found in {pool.name}: {'gains of ' * (not pool.antennas)}{each}{sizes[1]}{rest}. "
         + f"Left out: {', '.join(lacking)}. " * bool(lacking)
         + f"Cells hold {held[held > 0].min():,} to {held.max():,} users. The median serving gain "
         + f"is {median_db:.0f} dB{snr}."
+        + f" Each user receives with the first of {M} antennas (user_antennas is 1)." * (M > 1)
         + " With so few users, the edge rate is that of one or two." * bool(held.sum() <= 40)
     )
 
@@ -124,15 +151,30 @@ def _check_path_loss(pool: UserPool, N: int) -> None:
         )
 
 
-def _slips_in_channels(pool: UserPool, points: Sequence[Point], N: int) -> Iterator[str]:
-    H = pool.sampled_links(0, N).astype(complex)
-    H /= np.sqrt(_power(H).mean(axis=(1, 2), keepdims=True))
+def _sample(pool: UserPool, N: int) -> Array:
+    """Some links [links, snapshots, N], each with a mean power of 1."""
+    H = pool.sampled_links(0, N)[:, ~pool.is_empty(0, N)].astype(complex)
+    return np.asarray(H / np.sqrt(_power(H).mean(axis=(1, 2), keepdims=True)))
+
+
+def _slips_in_fading(pool: UserPool, N: int, silent: float) -> Iterator[str]:
+    H = _sample(pool, N)
     links, snapshots = H.shape[:2]
     # Fading alone spreads the mean of so many links by at most 1/√links.
-    if are_paths := bool(_power(H).mean(axis=(0, 2)).std() > 0.25 + 1.5 / np.sqrt(links)):
+    if _power(H).mean(axis=(0, 2)).std() > 0.25 + 1.5 / np.sqrt(links):
         yield (
             "has snapshots that differ much in power, as the paths of an impulse response do. If "
             "they are paths, every gain is too low: list the axes, and name that one `path`."
+        )
+    elif _spread_db(_power(H).mean(axis=2)) > _FADING_SPREAD_DB:
+        yield (
+            "has snapshots whose power differs within a link as much as that of base stations "
+            "or users does. Check which axis is `snapshot`."
+        )
+    elif silent > 0.01:
+        yield (
+            f"has no power from a user's own base station in {silent:.0%} of the snapshots. The "
+            "rate is 0 there, which decides the edge rate. If they are padding, leave them out."
         )
     elif snapshots > 1 and N > 1:
         strengths = np.square(np.linalg.svd(H, compute_uv=False))
@@ -141,18 +183,77 @@ def _slips_in_channels(pool: UserPool, points: Sequence[Point], N: int) -> Itera
                 "has snapshots that are nearly equal but for their phase. So each link has in "
                 "effect one channel, and the drops see little fading."
             )
-    # Rayleigh fading spreads the levels within a link by at most 5.6 dB.
-    for name, other_axis in (("antenna", 1), ("snapshot", 2))[: 2 - are_paths]:
-        if np.median(np.std(10 * np.log10(_power(H).mean(axis=other_axis) + 1e-6), axis=1)) > 7.5:
-            yield (
-                f"has {name}s whose power differs within a link as much as that of base stations "
-                f"or users does. Check which axis is `{name}`."
-            )
+
+
+def _slips_in_antennas(pool: UserPool, points: Sequence[Point], N: int) -> Iterator[str]:
+    power = _power(_sample(pool, N)).mean(axis=1)
+    N, mean = power.shape[1], power.mean(axis=0)
+    dead = np.flatnonzero(mean < 0.01 * np.median(mean))
+
+    def spread_of_parts(count: int) -> float:
+        """If the antennas are split into so many, in blocks or in turn."""
+        if N % count or 2 * count > N:
+            return 0
+        blocks, turns = power.reshape(-1, count, N // count), power.reshape(-1, N // count, count)
+        return max(_spread_db(blocks.mean(axis=2)), _spread_db(turns.mean(axis=1)))
+
+    # Two halves of different power may well be the two polarisations.
+    if spread_of_parts(3) > max(_SECTOR_SPREAD_DB, spread_of_parts(2)):
+        yield (
+            f"has three groups of {N // 3} antennas whose power differs as that of a site's "
+            "sectors does. Here they act as one array. Make each sector a station of its own: with "
+            "reshape, or in QuaDRiGa with split_tx."
+        )
+    elif _spread_db(np.delete(power, dead, axis=1)) > _FADING_SPREAD_DB:
+        yield (
+            "has antennas whose power differs within a link as much as that of base stations does. "
+            "Check which axis is `antenna`. If it holds several sectors, make each a station."
+        )
+    elif len(dead) and len(power) > 8:
+        yield (
+            f"has {counted(len(dead), 'antenna')} with next to no power on any link "
+            f"({listing(dead, 4)}, counted from 0), so the array is smaller than N. Leave them out."
+        )
+    first, best = pool.user_antennas[0], int(np.argmax(pool.user_antennas))
+    if (weaker := 10 * math.log10(pool.user_antennas[best] / first)) > _WEAKER_DB:
+        yield (
+            f"has users with {len(pool.user_antennas)} antennas, of which only the first "
+            f"receives while user_antennas is 1. That one is {weaker:.0f} dB weaker than number "
+            f"{best + 1}, as a cross-polarised one is. Put the stronger one first."
+        )
     if (fewest := min(point.N for point in points)) < pool.antennas:
         yield (
             f"has {pool.antennas} antennas, of which N = {fewest} takes the first {fewest}. In a "
             "panel those may be one column or one polarisation. Check their order."
         )
+
+
+def _serving_channels(
+    pool: UserPool, networks: Sequence[PoolCells], N: int
+) -> tuple[list[tuple[int, int]], float]:
+    """The pairs of users who have the same channel, and the share of snapshots in which one is 0.
+
+    Each channel is reduced to four numbers, which do not depend on its snapshots' phases.
+    """
+    probes = complex_normal(fixed_generator(), min(N, pool.antennas), 4).astype(np.complex64)
+    repeats, is_silent = list[tuple[int, int]](), []
+    for network, cells in enumerate(networks):
+        for station, users in ((i, m) for i, m in enumerate(cells.members) if len(m)):
+            pieces, marks = len(users) * math.prod(pool.source.shape[3:]) // VALUES_AT_ONCE + 1, []
+            for some in np.array_split(users, min(pieces, len(users))):
+                size = np.abs(pool.values[network, station, some, :, :N] @ probes)
+                marks.append(size.sum(axis=1, dtype=float))
+                is_silent.append((size[:, cells.snapshots, 0] == 0).mean(axis=1))
+            order = np.argsort((mark := np.concatenate(marks))[:, 0], kind="stable")
+            is_same = np.isclose(mark[order[1:]], mark[order[:-1]], 1e-4, 0).all(axis=1)
+            twins = np.sort([users[order[:-1]], users[order[1:]]], axis=0)[:, is_same]
+            repeats += zip(*twins.tolist(), strict=True)
+    return sorted(repeats), float(np.concatenate(is_silent).mean())
+
+
+def _spread_db(power: Array) -> float:
+    """The usual standard deviation of the levels within a row."""
+    return float(np.median(np.std(10 * np.log10(power + 1e-6), axis=1)))
 
 
 def _power(values: Array) -> Array:

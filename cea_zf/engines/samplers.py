@@ -10,7 +10,7 @@ from cea_zf.network.outside import MILD_SHADOWING_DB
 
 # Raise this with any change to the samples that a seed gives. Runs of earlier samplers are still
 # extended, since their drops have the same distribution, unless a correction below says otherwise.
-SAMPLER_VERSION = 4
+SAMPLER_VERSION = 5
 
 
 class Origin(NamedTuple):
@@ -19,6 +19,7 @@ class Origin(NamedTuple):
     engine: str
     precoder_is_plugin: bool
     sites: int
+    has_empty_snapshots: bool
 
 
 class Correction(NamedTuple):
@@ -69,17 +70,22 @@ CORRECTIONS = [
         "in a large network with power control, release 1.1.0 let far cells send at the network's "
         "mean power instead of their own",
     ),
+    Correction(
+        5,
+        lambda point, origin: origin.has_empty_snapshots,
+        "release 1.2.0 took a pool's empty snapshots for channels",
+    ),
 ]
 
 
 def gives_todays_samples(sampler: int, point: Point) -> bool:
     """At a point that no correction concerns.
 
-    Sampler 3 changed only those that one does, and sampler 4 only correlated antennas on pilots.
+    Samplers 3 and 5 changed only those that one does, and 4 only correlated antennas on pilots.
     """
     is_changed = bool(point.angular_spread_deg) and point.csi == "pilots"
-    since = {(2, 4), (3, 4)} if not is_changed else set()
-    return sampler == SAMPLER_VERSION or (sampler, SAMPLER_VERSION) in since
+    alike = (4, 5) if is_changed else (2, 3, 4, 5)
+    return sampler == SAMPLER_VERSION or (sampler in alike and SAMPLER_VERSION in alike)
 
 
 def correction_since(sampler: int, point: Point, origin: Origin) -> Correction | None:

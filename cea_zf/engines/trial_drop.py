@@ -1,25 +1,32 @@
-"""Warnings that only a drop can give: of given gains, and of links beyond a model's range."""
+"""Warnings that only a trial can give: of plug-ins, given gains, and a model's range."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from cea_zf.base.groups import grouped
-from cea_zf.base.streams import Streams, Use
+from cea_zf.base.streams import Streams, Use, complex_normal, fixed_generator
+from cea_zf.engines.models import Setup
 from cea_zf.engines.pool_checks import LEAST_SNR_DB, pool_warnings
 from cea_zf.engines.world import World
+from cea_zf.errors import InputError
 from cea_zf.keys.point import Point
 from cea_zf.network.drop import Drop
 from cea_zf.network.layouts import layout_of
 from cea_zf.network.pool import UserPool
 from cea_zf.network.pool_drop import PoolDrop
 from cea_zf.network.tr38901 import LONGEST_LINK_KM, SCENARIOS
+from cea_zf.phy.knowledge import KnownLinks
+from cea_zf.phy.precoders import PRECODERS
 
 _MOST_TRIALS = 20
 
 
-def trial_warnings(points: Sequence[Point], world: World) -> Iterator[str]:
+def trial_warnings(points: Sequence[Point], setup: Setup) -> Iterator[str]:
+    yield from _conjugated(points, setup)
+    world = setup.world
     given = [point for point in points if point.layout in world.given]
     pools: dict[str, tuple[UserPool, list[Point]]] = {}
     for same in grouped(given, world.key)[:_MOST_TRIALS]:
@@ -46,6 +53,32 @@ def trial_warnings(points: Sequence[Point], world: World) -> Iterator[str]:
                 "the power of the sectors that serve them, also in a town. Lower isd_m, or choose "
                 "the town with centre and radius_km under sites."
             )
+
+
+def _conjugated(points: Sequence[Point], setup: Setup) -> Iterator[str]:
+    """A plug-in that takes the rows of the estimates for x, and not xᴴ, steers past its users."""
+    own = [p for p in points if setup.precoders[p.precoder] is not PRECODERS.get(p.precoder)]
+    for same in grouped(own, lambda point: (point.precoder, point.params))[:_MOST_TRIALS]:
+        point, rng = max(same, key=lambda point: point.N / point.K), fixed_generator()
+        precoder, K, N = setup.precoders[point.precoder], point.K, point.N
+        m = int(min(precoder.known_set.most(N, K), 2 * K))
+        links = KnownLinks.alone(np.geomspace(1, 0.1, m), np.full(m, 0.01), K, 0.1)
+        levels = []
+        with suppress(InputError):  # a real fault shows in the first drop
+            for _ in range(-(-100 // K)):
+                known = links.knowledge(0, complex_normal(rng, m, N))
+                known = replace(known, serving_gain=np.ones(m), interference=known.gains + 0.1)
+                V = precoder.bound(point.params)(known)
+                V = V / np.linalg.norm(V, axis=0)
+                power = np.abs(known.estimates[:K] @ np.array([V, V.conj()])) ** 2
+                signal = power.diagonal(axis1=1, axis2=2)
+                levels.append(10 * np.log10(signal / (power.sum(axis=2) - signal + 0.1) + 1e-9))
+            if (loss_db := np.diff(np.mean(levels, axis=(0, 2)))[0]) > 3:
+                yield (
+                    f"the conjugates of the beams of {point.precoder} would serve its users "
+                    f"{loss_db:.0f} dB better in a trial. Each row of known.estimates is xᴴ "
+                    "already, so a user receives `row @ beam`. Check each conj()."
+                )
 
 
 def _hopeless(points: Sequence[Point], world: World) -> Iterator[str]:

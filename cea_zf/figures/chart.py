@@ -109,7 +109,7 @@ def chart_of(runs: Sequence[Results], x: str, shown: Sequence[Quantity]) -> Char
     summary = joined(runs, lambda run: run.summary)
     parts = (joined(runs, partial(Results.series, shown=one)).assign(y=one.name) for one in shown)
     rows = pd.concat([_with_x(part, summary, x) for part in parts], ignore_index=True)
-    labels = {one.name: one.label(value_text("precoder", first.baseline)) for one in shown}
+    labels = {one.name: one.label(value_text("precoder", first.config.baseline)) for one in shown}
     labels["x"] = against.label() if (against := quantity(x)) else axis_label(x)
     levels = {one.name: float(one.form == "ratio") for one in shown if one.is_compared}
     labels = {

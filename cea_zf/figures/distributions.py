@@ -9,14 +9,15 @@ import pandas as pd
 from cea_zf.base.arrays import Array
 from cea_zf.figures.chart import Chart, joined, pairing
 from cea_zf.figures.labels import for_noise, in_unit, value_text
-from cea_zf.figures.results import Results, rate_factor
+from cea_zf.figures.results import Results
 from cea_zf.keys.columns import FLAGS
+from cea_zf.keys.pairing import Baseline, pairs
 from cea_zf.keys.point import Point
 from cea_zf.metrics import paired
 from cea_zf.metrics.quantities import POPULATIONS, RATE
+from cea_zf.store.comparison import shared_drops
 from cea_zf.store.groups import Groups, check_column, groups_of
-from cea_zf.store.measure import drops_of, measure
-from cea_zf.store.pairing import baselines, default_baseline
+from cea_zf.store.measure import measure
 from cea_zf.store.profile import mean_rates
 from cea_zf.store.summary_file import key_types, typed_frame
 from cea_zf.store.tables import TableFile
@@ -55,7 +56,7 @@ def cdf_chart(runs: Sequence[Results]) -> Chart:
     spec = runs[0].config.plot
     x, tables = spec.x or "rate", [item for run in runs for item in _tables(run).items()]
     cap = runs[0].config.max_rate if x == "rate" else None
-    factors = {point: rate_factor(point, spec) if x == "rate" else 1 for point, _ in tables}
+    factors = {point: spec.rate_factor(point) if x == "rate" else 1 for point, _ in tables}
     ends = [
         measure(files[:3], (), (likely,), max_rate=cap)
         .estimates[spec.population, f"rate{likely}", None]
@@ -99,7 +100,7 @@ def profile_chart(runs: Sequence[Results]) -> Chart:
     for run in runs:
         check_column(run.with_tables("for this figure"), x, run.config.points)
     bins = groups_of(x, [files for run in runs for files in _tables(run).values()], _CLASSES)
-    baseline = spec.baseline or default_baseline(runs[0].config.points)
+    baseline = runs[0].config.baseline
     with np.errstate(invalid="ignore", divide="ignore"):  # a class may be empty
         rows = joined(runs, lambda run: _frame(run, _profile(run, bins, baseline)))
     if x in FLAGS:
@@ -115,12 +116,12 @@ def _profile(run: Results, bins: Groups, baseline: str) -> Iterator[tuple[Point,
     tables, i = _tables(run), POPULATIONS.index(run.config.plot.population)
     cap = run.config.max_rate
     for point, files in tables.items():
-        means = np.array(mean_rates(files, bins, cap).mean(i)).T * rate_factor(
-            point, run.config.plot
+        means = np.array(mean_rates(files, bins, cap).mean(i)).T * run.config.plot.rate_factor(
+            point
         )
         yield from ((point, "mean_rate", *pair) for pair in zip(bins.middles, means, strict=True))
-    for point, base in baselines(tables, baseline).items():
-        drops = np.intersect1d(drops_of(tables[point]), drops_of(tables[base]))
+    found = pairs(tables, tables, Baseline(baseline))
+    for ((point,), (base,)), drops in shared_drops(run.with_tables(""), found):
         both = [mean_rates(tables[one], bins, cap, drops) for one in (point, base)]
         values, deviations = [r.result(i)[0] for r in both], [r.deviations(i).T for r in both]
         for middle, *estimates in zip(bins.middles, *values, *deviations, strict=True):
@@ -128,5 +129,5 @@ def _profile(run: Results, bins: Groups, baseline: str) -> Iterator[tuple[Point,
                 point,
                 "mean_rate_difference",
                 middle,
-                paired.difference(*estimates).scaled(rate_factor(point, run.config.plot)),
+                paired.difference(*estimates).scaled(run.config.plot.rate_factor(point)),
             )

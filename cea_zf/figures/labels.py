@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from cea_zf.base.text import listing
 from cea_zf.config.schema import PlotSpec
+from cea_zf.config.warnings import study_of
 from cea_zf.keys.point import (
     KEYS,
     PLUGGABLE,
@@ -85,30 +85,32 @@ def for_noise(label: str, points: Iterable[Point]) -> str:
     return label.replace("SIR", "SINR") if any(point.has_noise for point in points) else label
 
 
-def fixed_setting(rows: pd.DataFrame, named: Collection[str] = (), stated: bool = True) -> str:
-    """Of the fixed keys: N, K, θ, those `named`, and every other that is not at its default.
+def fixed_setting(rows: pd.DataFrame, named: Collection[str] = ()) -> str:
+    """Of the keys that are fixed in these rows: those that are `named`, those that are not at
+    their default, and those whose default decides the results."""
+    points, differing = points_in(rows), {*varying(rows), "precoder", "bound"}
+    pays = "metric" in rows and any(name.startswith("net_") for name in rows["metric"].unique())
+    # Of a plug-in, assume that it uses all that it could.
+    precoders = (PRECODERS.get(point.precoder, PRECODERS["m_mmse"]) for point in points)
+    studies = [
+        study_of(point, precoder, point.names_plugin("layout"), pays, ("bs_noise_figure_db",))
+        for point, precoder in zip(points, precoders, strict=True)
+    ]
 
-    stated: whether to name the keys that must be, or to leave them to a `footnote`.
-    """
-    values = {key: rows[key].dropna().unique() for key in swept(rows)[1:] if key != "bound"}
-    differing, points = varying(rows), points_in(rows)
-    always = ("N", "K", "theta_db", *named)
-    usual = {key: declared(key).default for key in values}
-    for key, only in values.items():  # a scenario's name says what goes with it
-        if len(only) == 1 and (presets := declared(key).presets) and key != "layout":
-            usual |= presets(only[0])
-        for cause, value in declared(key).implied.items():  # τ² says that the CSI is fixed
-            usual |= {key: value, cause: None} if cause in values and list(only) == [value] else {}
-    return describe(
-        {
-            key: only[0]
-            for key, only in values.items()
-            if len(only) == 1
-            and key not in differing
-            and (key in always or (stated if declared(key).stated else only[0] != usual[key]))
-            and not follows_others(key, points)
-        }
-    )
+    def is_said(name: str, value: object) -> bool:
+        key = declared(name)
+        if any(value == implied and cause in fixed for cause, implied in key.implied.items()):
+            return False  # τ² says that the CSI is fixed
+        if name in named or (value != key.default and not key.derived):
+            return True
+        pairs = (pair for pair in zip(points, studies, strict=True) if key.applies(pair[0]))
+        has_effect = name == "power" or not key.matters or any(key.matters[0](*p) for p in pairs)
+        return (key.assumed and has_effect) or name == "theta_db"
+
+    values = {name: {point[name] for point in points} - {None} for name in KEYS}
+    values |= {name: set(rows[name].dropna()) for name in swept(rows) if name not in KEYS}
+    fixed = {name: next(iter(only)) for name, only in values.items() if len(only) == 1}
+    return describe({n: v for n, v in fixed.items() if n not in differing and is_said(n, v)})
 
 
 def varying(rows: pd.DataFrame) -> list[str]:
@@ -162,14 +164,6 @@ def rate_kinds(points: Iterable[Point]) -> str:
         return "ergodic rates" if point.fades > 1 else "instantaneous rates"
 
     return " or ".join(dict.fromkeys(map(kind, points))).capitalize()
-
-
-def footnote(points: Collection[Point], notes: Sequence[str]) -> str:
-    """What a table must say of these points, as a figure's caption does."""
-    stated = (key for key, declared in KEYS.items() if declared.stated)
-    values = {key: dict.fromkeys(filter(None, (p[key] for p in points))) for key in stated}
-    settings = [f"{KEYS[key].label}: {listing(of)}." for key, of in values.items() if of]
-    return " ".join([f"{rate_kinds(points)}.", *settings, *notes])
 
 
 def in_unit(label: str, spec: PlotSpec) -> str:

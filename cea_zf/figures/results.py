@@ -13,31 +13,25 @@ from cea_zf.config.schema import Config, PlotSpec
 from cea_zf.errors import InputError
 from cea_zf.figures.labels import swept
 from cea_zf.keys.columns import Columns
-from cea_zf.keys.point import Point
+from cea_zf.keys.pairing import Baseline, baselines
 from cea_zf.metrics.quantities import RATE, Quantity, metric_named
 from cea_zf.network.given import FILE_LAYOUT
-from cea_zf.store.comparison import compare
+from cea_zf.store.comparison import UNIT, compare
 from cea_zf.store.folder import Folder
-from cea_zf.store.pairing import Baseline, baselines
 from cea_zf.store.summary_file import columns_of, key_rows, points_in
 
 _ESTIMATE = ["value", "ci_low", "ci_high"]
 log = logging.getLogger(__name__)
 
 
-def rate_factor(point: Point, spec: PlotSpec) -> float:
-    """From bit/s/Hz to the plot's unit."""
-    return 1.0 if spec.unit in (None, RATE) else point.bandwidth_mhz or np.nan
-
-
 def scaled(
     rows: pd.DataFrame, spec: PlotSpec, columns: Sequence[str] = (*_ESTIMATE, "theory")
 ) -> pd.DataFrame:
     """Rows like a summary's, with the rates in these columns in the plot's unit."""
-    if spec.unit in (None, RATE):
+    if spec.unit in (None, RATE) or UNIT in rows:
         return rows
     is_rate = [getattr(metric_named(name), "unit", "") == RATE for name in rows["metric"]]
-    bandwidth = [point.bandwidth_mhz or np.nan for point in points_in(rows, unique=False)]
+    bandwidth = [spec.rate_factor(point) for point in points_in(rows, unique=False)]
     factor = np.where(is_rate, bandwidth, 1)
     return rows.assign(**{column: rows[column] * factor for column in columns})
 
@@ -61,10 +55,6 @@ class Results:
         """Of the plug-ins, by their names in a manifest."""
         stored = self.folder.manifest.plugins if self.folder and self.folder.manifest else {}
         return {record: mark.label for record, mark in stored.items()} | dict(self.new_labels)
-
-    @property
-    def baseline(self) -> str:
-        return self.config.plot.baseline or "ceu_zf"
 
     @property
     def has_tables(self) -> bool:
@@ -125,7 +115,7 @@ class Results:
             return rows
         spec, taken = (
             self.config.plot,
-            [p for p in self.config.points if p.precoder != self.baseline],
+            [p for p in self.config.points if p.precoder != self.config.baseline],
         )
         for key in set(self.config.columns.params) & {spec.x, spec.panels, *spec.y}:
             if all(point[key] is None for point in taken):
@@ -146,13 +136,16 @@ class Results:
     @cached_property
     def _comparison(self) -> pd.DataFrame:
         assert self.folder is not None
-        return compare(self.folder, self.config, Baseline(self.baseline), set(self.config.points))
+        return compare(
+            self.folder, self.config, Baseline(self.config.baseline), set(self.config.points)
+        )
 
     def _unpaired(self, rows: pd.DataFrame, form: str) -> pd.DataFrame:
         """From the summary alone, where errors can only be added as if they were independent."""
         cells = columns_of(rows).cells
         pairs = {
-            cells(a): cells(b) for a, b in baselines(self.config.points, self.baseline).items()
+            cells(a): cells(b)
+            for a, b in baselines(self.config.points, self.config.baseline).items()
         }
         labels = list(zip(key_rows(rows), rows["theta_db"].fillna(0), strict=True))
         place = {label: i for i, label in enumerate(labels)}

@@ -1,7 +1,6 @@
 """The map of a real deployment: each reported cell's rate, and what CEA-ZF adds to it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,17 +14,17 @@ from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
 from cea_zf.figures import style
 from cea_zf.figures.labels import fixed_setting, rate_kinds, value_text
-from cea_zf.figures.results import Results, rate_factor
+from cea_zf.figures.results import Results
 from cea_zf.keys.point import varying_keys
 from cea_zf.metrics.quantities import RATE
-from cea_zf.store.cells import RATES, cell_rates
+from cea_zf.store.cells import RATES, cell_rates, site_baselines
 from cea_zf.store.folder import Folder
 
 _NAMES = ("95%-likely rate", "Mean rate")
 
 
 def site_map(config: Config, folder: Folder) -> style.Sheet:
-    """Of the config's last setting, if it sweeps. Without CEU-ZF beside it, only the rates."""
+    """Of the config's last setting, if it sweeps. Without a baseline beside it, only the rates."""
     manifest = folder.stored
     stored = {point: files for point, files in folder.tables.items() if point.layout == "sites"}
     points = [point for point in config.points if point in stored]
@@ -34,15 +33,14 @@ def site_map(config: Config, folder: Folder) -> style.Sheet:
         raise InputError(
             f"{folder.path}: has no drops to map for {config.source}. Use `ceazf run` first."
         )
-    base = config.plot.baseline or "ceu_zf"
-    point = max(points[::-1], key=lambda p: (p.precoder != base, p.precoder == "cea_zf"))
-    baseline = replace(point, precoder=base, params=())
-    compared = baseline in stored and baseline != point
-    factor, unit = rate_factor(point, config.plot), config.plot.unit or RATE
+    paired = site_baselines(folder, config)
+    point = max(points[::-1], key=lambda p: (p in paired, p.precoder == "cea_zf"))
+    baseline = paired.get(point)
+    factor, unit = config.plot.rate_factor(point), config.plot.unit or RATE
     sites, outlines = np.array(manifest.sites_km), manifest.outlines_km()
     cells = np.flatnonzero(network.reported)
-    found = cell_rates(folder, point, baseline if compared else None, config.max_rate)
-    label, other = (value_text("precoder", one.precoder) for one in (point, baseline))
+    found = cell_rates(folder, point, baseline, config.max_rate)
+    label, other = (value_text("precoder", one.precoder) for one in (point, baseline or point))
     titles = {rate: f"{name}, {label}" for rate, name in zip(RATES, _NAMES, strict=True)}
     titles |= {
         f"{r}_difference": f"{t} minus {other}" for r, t in titles.items() if f"{r}_gain" in found

@@ -20,6 +20,7 @@ from matplotlib.font_manager import findfont, get_font
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
+from cea_zf.base.labels import unbroken
 from cea_zf.config.plot_keys import WIDTHS
 
 _DASHES: tuple[Any, ...] = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (5, 1, 1, 1, 1, 1)))
@@ -145,8 +146,9 @@ def panel_grid(
 
 def wrapped(text: str, inches: float, points: float = 8) -> str:
     """Text in lines that fit. It stays text, though Matplotlib reads $...$ as mathematics."""
-    unbroken = text.replace(" = ", "\xa0=\xa0").replace(" dB", "\xa0dB")
-    lines = textwrap.wrap(unbroken, max(12, int(inches * 130 / points)), break_on_hyphens=False)
+    lines = textwrap.wrap(
+        unbroken(text), max(12, int(inches * 130 / points)), break_on_hyphens=False
+    )
     return "\n".join(lines).replace("\xa0", " ").replace("$", r"\$")
 
 

@@ -126,13 +126,17 @@ class Key:
     presets: the defaults of other keys that a value of this one calls for.
     implied: for some keys, the other default that their presence in a config calls for.
     derived: the default, as a function of the point, where it follows from other keys.
-    realistic: the values of real equipment, and what to tell someone who gives another.
+    realistic: the values of real equipment besides the special ones, and what to tell someone who
+        gives another.
     paper: the values under which the paper's analysis holds, if not all.
     refines: a key whose values this one qualifies, and with which it is named.
     pluggable: whether a value may be the name of a user's function. That applies whatever `only_if`
         says, so where it cannot, `engines/checks.py` must refuse it.
     free: whether a stored run may be extended with values that it does not have yet.
-    stated: whether tables and figures name it wherever it applies, even at its default.
+    assumed: whether even its default is an assumption that decides results, and does not merely
+        leave something out. Captions then name it wherever it has an effect.
+    stated: whether it has a column wherever it applies, even at its default.
+    hint: what to add to a refusal, where people take the key for another.
     """
 
     default: Any
@@ -158,7 +162,9 @@ class Key:
     refines: str | None = None
     pluggable: bool = False
     free: bool = False
+    assumed: bool = False
     stated: bool = False
+    hint: str = ""
     name: str = ""
 
     @property
@@ -179,6 +185,11 @@ class Key:
     @property
     def axis_label(self) -> str:
         return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    @property
+    def advice(self) -> str:
+        """The end of a refusal."""
+        return f"{self.hint} See `ceazf keys {self.name}`.".lstrip()
 
     def default_at(self, point: object) -> Any:
         """The value that the point has if no config names this key."""

@@ -73,18 +73,19 @@ class Point:
     )
     N: int = key(
         100, Between(1, 65_536, whole=True), "Antennas per base station, N", "N = {}",
-        decides=Stage.BEAMS, free=True, topic=Topic.PAPER,
+        decides=Stage.BEAMS, free=True, assumed=True, topic=Topic.PAPER,
         about="The antennas of a base station, or the ports of its panel.",
     )
     K: int = key(
         20, Between(1, 1024, whole=True), "Users per cell, K", "K = {}", free=True,
-        topic=Topic.PAPER,
+        assumed=True, topic=Topic.PAPER,
         about="The users whom a cell serves at once. Points with K > N are skipped.",
     )
     alpha: float | None = key(
         3.8, Between(2, 8, open="low"), "Path-loss exponent, α", "α = {}", only_if=_POWER_LAW,
-        topic=Topic.PAPER,
+        assumed=True, topic=Topic.PAPER,
         about="The gain of a link falls as its length to the power of -α.",
+        hint="If you mean the α of the uplink's fractional power control, that is the key power.",
     )
     F: int = key(
         7, Between(1, 1000, whole=True), "Pilot reuse factor, F", "F = {}", decides=Stage.ESTIMATES,
@@ -93,7 +94,7 @@ class Point:
             "centre_share puts all users on the same pilots, or tau2 fixes the CSI and no "
             "multi-cell precoder runs",
         ),
-        free=True, topic=Topic.PAPER,
+        free=True, assumed=True, topic=Topic.PAPER,
         about="The cells are split into F groups with different pilots. A higher F gives better "
         "estimates, and takes more symbols.",
     )
@@ -108,7 +109,7 @@ class Point:
     tau2: float | None = key(
         0.0, Between(0, 1, open="high"), "CSI error variance, τ²", "τ² = {}",
         decides=Stage.ESTIMATES, optional=True, only_if={"csi": ("fixed",)}, lenient=True,
-        free=True, topic=Topic.PAPER,
+        free=True, assumed=True, topic=Topic.PAPER,
         about="The share of an own user's channel power that its estimate misses. 0 is perfect "
         "CSI.",
     )
@@ -119,7 +120,7 @@ class Point:
             effects.foreign_errors,
             "it needs a tau2 above 0, and a precoder that knows other cells' users",
         ),
-        topic=Topic.PAPER,
+        assumed=True, topic=Topic.PAPER,
         about="The error of every other user's estimate is this times tau2.",
     )
     power: str = key(
@@ -133,7 +134,7 @@ class Point:
         "Power exponent, ν", "ν = {}", special={"native": "native power"}, decides=Stage.POWERS,
         matters=(effects.power, "its values are the native rule, K is 1, or a plug-in sets powers"),
         paper=("native", "1"),
-        free=True, topic=Topic.PAPER,
+        free=True, assumed=True, topic=Topic.PAPER,
         about="How the users share the power. ν = 0 is equal power, and ν = 1 evens out what "
         "power_control names. native is each precoder's own rule, which for ZF is the paper's. In "
         "the uplink, ν is that of the users' fractional power control.",
@@ -160,7 +161,7 @@ class Point:
         1.0, Between(1e-4, 1e5), "Base stations per km²", "{} per km²",
         only_if=_ON_TORUS | {"isd_m": (None,)}, lenient=True,
         matters=(effects.density, "it matters only on a torus, with snr_1km_db or min_spacing_km"),
-        topic=Topic.NETWORK,
+        assumed=True, topic=Topic.NETWORK,
         about="The density λ of the sites. Without noise, the SIR does not depend on it.",
     )
     cells: int | None = key(
@@ -190,7 +191,7 @@ class Point:
         decides=Stage.ESTIMATES,
         only_if={"csi": ("pilots",)}, lenient=True, refines="csi", pluggable=True,
         matters=(effects.pilot_plan, "it needs an F above 1, and users outside the centre_share"),
-        topic=Topic.CSI,
+        assumed=True, topic=Topic.CSI,
         about="How the cells get their groups of pilots: far apart, or at random.",
     )
     link: str = key(
@@ -208,6 +209,7 @@ class Point:
         "each cell, or those of the whole network. joint optimises the powers and the null depths "
         "together. The last three need a number for power. A plug-in sets the powers in either "
         "link.",
+        hint="The uplink's fractional power control is the key power alone, as in `power: 0.8`.",
     )
     centre_share: float | None = key(
         0.0, Between(0, 1), "Share of users on the pilots of all cells", "centre share {}",
@@ -232,12 +234,12 @@ class Point:
     )
     carrier_ghz: float | None = key(
         3.5, Between(0.5, 100), "Carrier", unit="GHz", only_if=_IN_SCENARIO,
-        or_if={"speed_kmh": POSITIVE}, topic=Topic.SCENARIO,
+        or_if={"speed_kmh": POSITIVE}, assumed=True, topic=Topic.SCENARIO,
         about="The carrier frequency, for the path loss and the Doppler shift.",
     )
     indoor_share: float | None = key(
         0.8, Between(0, 1), "Share of users indoors", "indoor share {}", only_if=_IN_SCENARIO,
-        topic=Topic.SCENARIO,
+        assumed=True, topic=Topic.SCENARIO,
         about="The share of the users who are in buildings.",
     )
     isd_m: float | None = key(
@@ -271,25 +273,27 @@ class Point:
     bandwidth_mhz: float | None = key(
         20.0, Between(0.001, 10_000), "Bandwidth", unit="MHz",
         realistic=(Between(0.15, 10_000), "It is in MHz, and one resource block has 0.18"),
-        decides=Stage.ESTIMATES, only_if=_BUDGET, topic=Topic.NOISE,
+        decides=Stage.ESTIMATES, only_if=_BUDGET, assumed=True, topic=Topic.NOISE,
         about="For the noise power, and for rates in Mbit/s.",
     )
     noise_figure_db: float | None = key(
         9.0, Between(0, 40), "Noise figure", "noise figure {}", unit="dB",
         matters=(effects.user_noise, "in the uplink only bs_noise_figure_db counts"),
-        realistic=_NOISE_FIGURES, decides=Stage.ESTIMATES, only_if=_BUDGET, topic=Topic.NOISE,
+        realistic=_NOISE_FIGURES, decides=Stage.ESTIMATES, only_if=_BUDGET,
+        assumed=True, topic=Topic.NOISE,
         about="That of the users' receivers.",
     )
     loss_1km_db: float | None = key(
         128.1, Between(0, 250), "Path loss at 1 km", "loss at 1 km {}", unit="dB",
         realistic=(Between(70, 190), "Free space alone loses 92 dB over 1 km at 1 GHz"),
-        decides=Stage.ESTIMATES, only_if=_BUDGET | _POWER_LAW, topic=Topic.NOISE,
+        decides=Stage.ESTIMATES, only_if=_BUDGET | _POWER_LAW, assumed=True, topic=Topic.NOISE,
         about="It sets the level of the paper's path loss.",
     )
     angular_spread_deg: float | None = key(
         None, Between(0, 90, open="low"), "Angular spread", "spread {}", unit="deg",
         special={None: "independent fading"}, decides=Stage.ESTIMATES, optional=True,
         only_if={"fading": ("rayleigh",)}, paper=(None,), topic=Topic.FADING,
+        realistic=(Between(1, 90), "It is in degrees, not radians"),
         about="Correlated antennas: a half-wavelength line array, at which a user's rays arrive "
         "with this standard deviation.",
     )
@@ -312,7 +316,7 @@ class Point:
     scattering: str | None = key(
         "small_angle", words(small_angle="small-angle", exact="exact"), "Local scattering",
         "{} scattering", decides=Stage.ESTIMATES, only_if={"angular_spread_deg": GIVEN},
-        topic=Topic.FADING,
+        assumed=True, topic=Topic.FADING,
         about="The covariance of correlated antennas. The textbook's small_angle gives users near "
         "the array's axis no spread, and so needs sectors.",
     )
@@ -320,7 +324,8 @@ class Point:
         None, words("legacy", "low", "high", "mixed"), "Building penetration loss", "O2I loss: {}",
         only_if=_IN_SCENARIO,
         matters=(lambda point, study: point.indoor_share > 0, "nobody is indoors"), optional=True,
-        derived=lambda point: "legacy" if point.carrier_ghz < 6 else "mixed", topic=Topic.SCENARIO,
+        derived=lambda point: "legacy" if point.carrier_ghz < 6 else "mixed",
+        assumed=True, topic=Topic.SCENARIO,
         default_text="legacy below 6 GHz, else mixed",
         about="The loss through walls: TR 38.901's legacy model, its low-loss or high-loss one, "
         "or half of each.",
@@ -330,12 +335,14 @@ class Point:
         matters=(effects.station_noise, "it needs the uplink, or pilots sent at user_power_dbm"),
         realistic=_NOISE_FIGURES, decides=Stage.ESTIMATES, only_if=_BUDGET, optional=True,
         derived=lambda point: 5.0 if point.scenario in _SCENARIOS else point.noise_figure_db,
-        topic=Topic.NOISE, default_text="noise_figure_db; 5 in uma and umi",
+        assumed=True, topic=Topic.NOISE, default_text="noise_figure_db; 5 in uma and umi",
         about="For the pilots and the uplink.",
     )
     downtilt_deg: float | None = key(
         12.0, Between(-30, 60), "Downtilt", "downtilt {}", unit="deg", only_if=_IN_SCENARIO,
-        topic=Topic.SCENARIO,
+        assumed=True, topic=Topic.SCENARIO,
+        special={0: "no downtilt"},
+        realistic=(Between(1, 60), "It is in degrees, not radians, and positive for down"),
         about="How far the sectors' antennas are steered below the horizon.",
     )
     fading: str = key(
@@ -354,17 +361,17 @@ class Point:
     )
     release: int | None = key(
         19, Between(16, 19, whole=True), "Release of TR 38.901", "release {}",
-        only_if=_WITH_CLUSTERS, stated=True, topic=Topic.FADING,
+        only_if=_WITH_CLUSTERS, stated=True, assumed=True, topic=Topic.FADING,
         about="Whose tables the clusters follow: 16 or 19. Release 19 has much narrower spreads.",
     )
     panel_rows: int | None = key(
         4, Between(1, 64, whole=True), "Rows of ports in the panel", "{} rows of ports",
-        decides=Stage.ESTIMATES, only_if=_WITH_CLUSTERS, topic=Topic.FADING,
+        decides=Stage.ESTIMATES, only_if=_WITH_CLUSTERS, assumed=True, topic=Topic.FADING,
         about="With two polarisations, N must be a multiple of twice this.",
     )
     subarray: int | None = key(
         2, Between(1, 16, whole=True), "Elements per port", "{} elements per port",
-        only_if=_WITH_CLUSTERS, topic=Topic.FADING,
+        only_if=_WITH_CLUSTERS, assumed=True, topic=Topic.FADING,
         about="The antenna elements of one port, one above the other.",
     )
     speed_kmh: float = key(
@@ -377,7 +384,7 @@ class Point:
         5.0, Between(0, 1000), "CSI delay", "CSI delay {}", unit="ms",
         decides=Stage.ESTIMATES, matters=(lambda point, study: point.speed_kmh > 0, "nobody moves"),
         realistic=(Between(0.1, 1000), "It is in milliseconds, and a slot has 0.125 or more"),
-        topic=Topic.CSI,
+        assumed=True, topic=Topic.CSI,
         about="The time from the pilots to the data, for users who move.",
     )
     activity: float = key(

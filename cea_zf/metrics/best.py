@@ -10,22 +10,35 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtr, stdtrit
 
 from cea_zf.base.arrays import Array
 from cea_zf.base.streams import fixed_generator
 from cea_zf.metrics import paired
-from cea_zf.metrics.estimates import FEWEST_DROPS, Estimate
+from cea_zf.metrics.estimates import ENOUGH_DROPS, FEWEST_DROPS, Estimate
 
 _FOLDS, _TRIALS = 10, 4000
 _RULED_OUT = 0.999  # the confidence at which a candidate is taken not to be the best
 
 
 class Candidates(NamedTuple):
-    """values: [n]. deviations: [n, drops], each drop's share of their errors."""
+    """values: [n]. deviations: [n, drops], each drop's share of their errors, or NaN if unknown.
+
+    highs: [n], the upper ends of their own intervals.
+    """
 
     values: Array
     deviations: Array
+    highs: Array
+
+    def only(self, which: Array | list[int]) -> "Candidates":
+        return Candidates(*(field[which] for field in self))
+
+    def without_hopeless(self) -> "Candidates":
+        """One whose error is unknown would leave all without an interval. So it is left out if
+        even the upper end of its own interval lies below the best."""
+        is_unknown = ~np.isfinite(self.deviations).all(axis=1)
+        return self.only(~(is_unknown & (self.highs < self.values[self.best])))
 
     @property
     def best(self) -> int:
@@ -49,11 +62,11 @@ class Candidates(NamedTuple):
     def contenders(self) -> "Candidates":
         """Those that may be the best."""
         if not self.has_errors:
-            return Candidates(self.values[[self.best]], np.nan * self.deviations[[self.best]])
+            best = self.only([self.best])
+            return best._replace(deviations=np.nan * best.deviations)
         errors = np.linalg.norm(self.deviations - self.deviations[self.best], axis=1)
         margin = stdtrit(self.deviations.shape[1] - 1, _RULED_OUT) * errors
-        is_close = self.values[self.best] - self.values <= margin
-        return Candidates(self.values[is_close], self.deviations[is_close])
+        return self.only(self.values[self.best] - self.values <= margin)
 
 
 def compare_best(ours: Candidates, theirs: Candidates) -> tuple[Estimate, Estimate]:
@@ -63,6 +76,7 @@ def compare_best(ours: Candidates, theirs: Candidates) -> tuple[Estimate, Estima
     highest of lower ends that hold for all our contenders at once, against whichever of theirs
     makes that lowest. The upper end is its mirror image. Near ties make it wider than it need be.
     """
+    ours, theirs = ours.without_hopeless(), theirs.without_hopeless()
     values, A, B = (ours.held_out(), theirs.held_out()), ours.contenders(), theirs.contenders()
     gaps = A.deviations[:, None] - B.deviations
     for_low, for_high = ([_widening(rows) for rows in g] for g in (gaps.swapaxes(0, 1), gaps))
@@ -91,12 +105,18 @@ def _normals(count: int) -> Array:
 def _widening(deviations: Array) -> float:
     """By how much one-sided intervals must widen to hold for n estimates [n, drops] at once.
 
-    That is the 97.5th percentile of the largest of their standardised errors, over that of one.
+    The 97.5th percentile of the largest of their standardised errors tells the tail probability
+    that each may have, and Student's t the width for that. Few drops cannot tell how the errors are
+    correlated, so then the tail is shared out by Bonferroni's bound.
     """
-    if len(deviations) == 1 or not np.isfinite(deviations).all():
+    n, drops = deviations.shape
+    if n == 1 or not np.isfinite(deviations).all():
         return 1.0
-    unit = deviations / np.maximum(np.linalg.norm(deviations, axis=1, keepdims=True), 1e-300)
-    root = np.asarray(np.linalg.qr(unit.T, mode="r"))
-    errors = root.T @ _normals(len(root))
-    largest = np.concatenate([errors.max(axis=0), -errors.min(axis=0)])
-    return max(float(np.quantile(largest, 0.975) / ndtri(0.975)), 1.0)
+    tail = 0.025 / n
+    if drops >= ENOUGH_DROPS:
+        unit = deviations / np.maximum(np.linalg.norm(deviations, axis=1, keepdims=True), 1e-300)
+        root = np.asarray(np.linalg.qr(unit.T, mode="r"))
+        errors = root.T @ _normals(len(root))
+        largest = np.concatenate([errors.max(axis=0), -errors.min(axis=0)])
+        tail = ndtr(-np.quantile(largest, 0.975))
+    return max(float(stdtrit(drops - 1, 1 - tail) / stdtrit(drops - 1, 0.975)), 1.0)

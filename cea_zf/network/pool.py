@@ -5,12 +5,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cea_zf.base.arrays import Array
+from cea_zf.base.labels import counted
 from cea_zf.base.shared_array import MAPPED_BYTES, SharedArray
 from cea_zf.errors import InputError
 
@@ -18,6 +19,7 @@ VALUES_AT_ONCE = 2**22
 RANGE_DB = 150  # of the serving gains around their median, which single precision must hold
 _LEAST_GAIN = 1e-36
 _SAMPLED_LINKS = 500
+_EMPTY = 1e-6  # a snapshot with less than this share of the usual power, as a guard band has
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +39,7 @@ class PoolCells(NamedTuple):
     """One network's P users, sorted into the cells of its B base stations.
 
     serving_gain: [P], without the offset. members: for each base station, its users.
-    median_gain: of those. snapshots: their numbers, in `snapshot_order`.
+    median_gain: of those. snapshots: the numbers of those that count, in `snapshot_order`.
     """
 
     serving_gain: Array
@@ -52,12 +54,14 @@ class UserPool:
 
     source: the channels [network, station, user, snapshot, antenna], or else the linear gains
         [network, station, user].
+    user_antennas: the relative power of each one in the file. `source` has only the first.
     """
 
     name: str
     source: SharedArray | Array
     offset_db: float = 0.0
     min_gain_db: float | None = None
+    user_antennas: tuple[float, ...] = (1.0,)
     _own_memos: dict[int, dict[object, object]] = field(default_factory=dict, init=False)
 
     @property
@@ -82,10 +86,16 @@ class UserPool:
         """β [B, P] without the offset: the mean over the snapshots and the first N antennas."""
         if not self.antennas:
             return np.asarray(self.values[network])
-        memo = self._memo(N)
-        if ("gains", network) not in memo:
-            memo["gains", network] = self._mean_power(network, N)
-        return np.asarray(memo["gains", network])
+        return self._mean_power(network, N)[0]
+
+    def is_empty(self, network: int, N: int) -> Array:
+        """[snapshots], those without power on all links, which count nowhere."""
+        return self._mean_power(network, N)[1] if self.antennas else np.zeros(0, bool)
+
+    @property
+    def empty_snapshots(self) -> int:
+        """The most that one of its networks has."""
+        return max(int(self.is_empty(n, self.antennas).sum()) for n in range(self.source.shape[0]))
 
     def cells(self, network: int, N: int) -> PoolCells:
         memo = self._memo(N)
@@ -122,11 +132,38 @@ class UserPool:
         for station, start in itertools.product(range(stations), range(0, users, step)):
             yield self.values[network, station, start : start + step]
 
-    def _mean_power(self, network: int, N: int) -> Array:
-        parts = (np.ascontiguousarray(part[..., :N], np.complex64) for part in self.parts(network))
-        with np.errstate(over="ignore", invalid="ignore"):
-            sums = [np.vecdot(H, H).real.mean(axis=1, dtype=float) / H.shape[-1] for H in parts]
-            return np.concatenate(sums, dtype=np.float32).reshape(self.source.shape[1:3])
+    def _mean_power(self, network: int, N: int) -> tuple[Array, Array]:
+        """`gains` and `is_empty`."""
+        memo, means, levels = self._memo(N), [], np.zeros(self.source.shape[3])
+        if ("power", network) not in memo:
+            with np.errstate(over="ignore", invalid="ignore"):
+                for part in self.parts(network):
+                    H = np.ascontiguousarray(part[..., :N], np.complex64)
+                    power = np.vecdot(H, H).real
+                    mean = power.mean(axis=1, dtype=float)
+                    levels += (power / np.where(mean > 0, mean, 1)[:, None]).sum(axis=0)
+                    means.append(mean / H.shape[-1])
+                is_empty = levels < _EMPTY * levels.mean()
+                gains = (np.concatenate(means) / (1 - is_empty.mean())).astype(np.float32)
+            memo["power", network] = gains.reshape(self.source.shape[1:3]), is_empty
+        return cast(tuple[Array, Array], memo["power", network])
+
+    def marker(self, network: int, N: int) -> str:
+        """What to say if some users have only one low value, which seems to stand for no path."""
+        gains = self.gains(network, N)
+        least = gains.min(where=gains > _LEAST_GAIN, initial=np.inf)
+        count = np.count_nonzero((gains == least).all(axis=0)) * (
+            len(gains) > 1 and least < gains.max()
+        )
+        level = self.offset_db + 10 * math.log10(least)
+        if not count or (self.min_gain_db is not None and level <= self.min_gain_db):
+            return ""
+        cure = f"add `min_gain_db: {math.floor(level + 1.5)}` under channels"
+        cure = cure if isinstance(self.source, SharedArray) else "write -inf dB or 0 instead"
+        return (
+            f"{self.name} has the same gain of {level:.4g} dB on every link of "
+            f"{counted(int(count), 'user')}. If that marks no path, {cure}."
+        )
 
     def _sorted_into_cells(self, network: int, N: int) -> PoolCells:
         gains = self.gains(network, N)
@@ -147,13 +184,15 @@ class UserPool:
         median = float(np.median(gain[counts]))
         if not gain.max() < np.float64(median * 10 ** (RANGE_DB / 10)):
             raise InputError(
-                f"{self.name} has a gain over {RANGE_DB} dB above the median user's, at user "
+                (median == gain[counts].min() and self.marker(network, N))
+                or f"{self.name} has a gain over {RANGE_DB} dB above the median user's, at user "
                 f"{gain.argmax()}. Mend that value. If most users are far too weak, leave them out."
             )
         users = np.flatnonzero(counts & (gain > np.float64(median * 10 ** (-RANGE_DB / 10))))
         users = users[np.argsort(station[users], kind="stable")]
         members = np.split(users, np.searchsorted(station[users], np.arange(1, len(gains))))
-        return PoolCells(gain, members, median, self.snapshot_order(network, N))
+        order = self.snapshot_order(network, N)
+        return PoolCells(gain, members, median, order[~self.is_empty(network, N)[order]])
 
 
 @lru_cache(maxsize=4)

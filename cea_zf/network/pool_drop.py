@@ -100,5 +100,8 @@ def _problems(point: Point, pool: UserPool) -> Iterator[str]:
         yield f"{pool.antennas} antennas, but N is {point.N}. Lower N, or leave it out"
     if point.fading == "given" and not pool.antennas:
         yield "only gains, but `fading: given` needs channels. Use `fading: rayleigh`"
-    if point.fading == "given" and point.fades > (snapshots := pool.source.shape[3]):
-        yield f"{snapshots} snapshots, but fades is {point.fades}. Lower fades, or add snapshots"
+    if point.fading == "given" and point.fades > 1:
+        snapshots = pool.source.shape[3] - (empty := pool.empty_snapshots)
+        if point.fades > snapshots:
+            have = f"{snapshots} snapshots{' that are not empty' * bool(empty)}"
+            yield f"{have}, but fades is {point.fades}. Lower fades, or add snapshots"

@@ -4,6 +4,7 @@ Listing them reads only their headers. Nothing is unpickled, and no link out of 
 """
 
 import math
+import os
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
@@ -16,9 +17,13 @@ from numpy.lib import format as npy
 
 from cea_zf.base import matlab
 from cea_zf.base.arrays import Array
+from cea_zf.base.labels import size_text
+from cea_zf.base.machine import address_space_limit
 from cea_zf.errors import InputError, blaming_file
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"  # at the start, or after a header of 512 bytes times a power of 2
+# The numbers that The HDF Group has registered for common compression filters.
+_FILTERS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "Bitshuffle", 32015: "Zstandard"}
 _COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
 _SAVE = "Save one numeric array, with np.save, or in MATLAB or Octave with save and '-v7'."
 
@@ -28,6 +33,8 @@ class StoredArray(NamedTuple):
 
     load: gives the array, or its real and its imaginary part.
     load_bytes: the memory that `load` needs. It is 0 where the file is only mapped.
+    container: for a cell array or the like, what it is. It cannot be loaded, and is listed only so
+        that a message can name it. `load_bytes` is then its size.
     """
 
     name: str
@@ -36,10 +43,19 @@ class StoredArray(NamedTuple):
     load: Callable[[], list[Array]]
     load_bytes: float = 0
     is_matlab: bool = False
+    container: str = ""
 
 
 def damage_explained(path: Path) -> AbstractContextManager[None]:
     return blaming_file(str(path), "file of arrays", "Is it whole? Copy or save it again.")
+
+
+def check_address_space(path: Path, need: float) -> None:
+    if (space := address_space_limit()) and need > space.bytes:
+        raise InputError(
+            f"{path}: has {size_text(path.stat().st_size)}, and needs about {size_text(need)} of "
+            f"address space. But {space}. Raise that cap, or keep fewer snapshots or users."
+        )
 
 
 def arrays_in(path: Path) -> list[StoredArray]:
@@ -67,9 +83,18 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
     return shape, dtype
 
 
+def _check_ended(file: IO[bytes]) -> None:
+    """In an archive, reading to the end also tests the checksum."""
+    if file.read(len(npy.MAGIC_PREFIX)) not in (b"", npy.MAGIC_PREFIX):
+        raise ValueError("it has more values than its shape")
+
+
 def _npy(path: Path) -> Iterator[StoredArray]:
     with path.open("rb") as file:
         shape, dtype = _header(file)
+        if not dtype.hasobject:
+            file.seek(math.prod(shape) * dtype.itemsize, os.SEEK_CUR)
+            _check_ended(file)
     if dtype.hasobject:
         raise InputError(
             f"{path}: holds pickled Python objects, such as a dict, which could run code. {_SAVE}"
@@ -81,7 +106,9 @@ def _npy(path: Path) -> Iterator[StoredArray]:
 def _npz(path: Path) -> Iterator[StoredArray]:
     def load(member: str) -> list[Array]:
         with zipfile.ZipFile(path) as archive, archive.open(member) as file:
-            return [npy.read_array(file, allow_pickle=False)]
+            array = npy.read_array(file, allow_pickle=False)
+            _check_ended(file)
+        return [array]
 
     with zipfile.ZipFile(path) as archive:
         if any(member.endswith("data.pkl") for member in archive.namelist()):
@@ -97,14 +124,20 @@ def _npz(path: Path) -> Iterator[StoredArray]:
                 yield StoredArray(
                     member[:-4], shape, dtype.kind == "c", partial(load, member), size
                 )
+            elif dtype.hasobject:
+                size = archive.getinfo(member).file_size
+                yield StoredArray(
+                    member[:-4], shape, False, list, size, container="array of objects"
+                )
 
 
 def _mat(path: Path, is_level_5: bool) -> Iterator[StoredArray]:
     if not is_level_5:
         raise InputError(f"{path}: is in MATLAB's -v4 format. Save it again with -v7.")
-    for v in matlab.numeric_variables(np.memmap(path, mode="r").data):
-        inflated = 2 * v.length * (v.length != len(v.element))
-        yield StoredArray(v.name, v.shape, v.is_complex, v.parts, inflated, is_matlab=True)
+    check_address_space(path, path.stat().st_size)
+    for v in matlab.variables(np.memmap(path, mode="r").data):
+        size = v.length if v.container else 2 * v.length * (v.length != len(v.element))
+        yield StoredArray(v.name, v.shape, v.is_complex, v.parts, size, True, v.container)
 
 
 def _hdf5(path: Path, is_matlab: bool) -> Iterator[StoredArray]:
@@ -117,6 +150,16 @@ def _hdf5(path: Path, is_matlab: bool) -> Iterator[StoredArray]:
             'run: pip install -e ".[hdf5]"'
         ) from None
 
+    def check_filters(settings: Any) -> None:
+        for code, _, _, title in map(settings.get_filter, range(settings.get_nfilters())):
+            if not h5py.h5z.filter_avail(code):
+                name = _FILTERS.get(code) or title.decode("latin-1")[:40] or "a filter"
+                raise InputError(
+                    f"{path}: is compressed with {name} (HDF5's filter {code}), which h5py lacks "
+                    'here. Save it again with compression="gzip", or set HDF5_PLUGIN_PATH to the '
+                    "folder of that filter."
+                )
+
     def load(name: str, is_reversed: bool) -> list[Array]:
         with h5py.File(path, "r") as file:
             dataset = file[name]
@@ -125,7 +168,11 @@ def _hdf5(path: Path, is_matlab: bool) -> Iterator[StoredArray]:
                     f"{path}: {name} takes its values from other files, which channels does not "
                     "follow. Name those files, or copy the values into this one."
                 )
-            array = dataset[()].T if is_reversed else dataset[()]
+            try:
+                array = dataset[()].T if is_reversed else dataset[()]
+            except OSError:
+                check_filters(dataset.id.get_create_plist())
+                raise
         return [array[field] for field in _complex_fields(array.dtype) or ()] or [array]
 
     with h5py.File(path, "r") as file:
@@ -137,13 +184,23 @@ def _hdf5(path: Path, is_matlab: bool) -> Iterator[StoredArray]:
             is_complex = item.dtype.kind == "c" or _complex_fields(item.dtype) is not None
             is_text = item.attrs.get("MATLAB_class") in (b"char", b"logical")
             if (is_complex or item.dtype.kind in "fiu") and not is_text:
-                # MATLAB and Octave write their axes in reverse.
-                is_reversed = is_matlab or "OCTAVE_NEW_FORMAT" in item.parent.attrs
+                # The `save` of MATLAB and of Octave writes the axes in reverse.
+                is_octave = "OCTAVE_NEW_FORMAT" in item.parent.attrs
+                is_reversed = is_matlab or is_octave
                 shape, values = (
                     item.shape[:: -1 if is_reversed else 1],
                     partial(load, name, is_reversed),
                 )
-                yield StoredArray(name, shape, is_complex, values, item.nbytes, is_reversed)
+                title = octave_name(name) if is_octave else name
+                yield StoredArray(title, shape, is_complex, values, item.nbytes, is_reversed)
+            elif item.attrs.get("MATLAB_class") == b"cell":  # its contents are under #refs#
+                size = sum(getattr(v, "nbytes", 0) for n, v in found.items() if n[0] == "#")
+                yield StoredArray(name, item.shape[::-1], False, list, size, True, "cell array")
+
+
+def octave_name(name: str) -> str:
+    """Octave keeps its variable H as H/value."""
+    return name.replace("/value/", "/").removesuffix("/value")
 
 
 def _complex_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import logging
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,9 +13,11 @@ from cea_zf.base.arrays import Array
 from cea_zf.base.shared_array import SharedArray
 from cea_zf.errors import InputError
 from cea_zf.network.pool import VALUES_AT_ONCE, UserPool, linear_gains
-from cea_zf.pools.files import PoolFile, pool_files
+from cea_zf.pools.files import PoolFile, doubted, pool_files
 from cea_zf.pools.formats import damage_explained
 from cea_zf.pools.spec import PoolSpec
+
+log = logging.getLogger(__name__)
 
 
 def read_pool(spec: PoolSpec, folder: Path) -> UserPool:
@@ -23,28 +26,38 @@ def read_pool(spec: PoolSpec, folder: Path) -> UserPool:
     length, per_user = files[0].axes.length, ("snapshot", "antenna") * files[0].is_complex
     shape = (length("network"), length("station") * len(files), *map(length, ("user", *per_user)))
     shared = SharedArray(shape, np.complex64 if per_user else np.float32)
-    holds = spec.holds
+    holds, shares = spec.holds, np.zeros(length("user_antenna"))
     for number in range(len(files)):
         file = files.pop(0)  # which lets go of its mapping afterwards
         with damage_explained(file.path):
             parts = [array for part in file.parts for array in part.load()]
         if not file.is_complex:
-            holds = _kind_of_gains(file, parts[0], holds)
-        _copy(file, [file.axes.ordered(part) for part in parts], holds, shared, number)
+            with doubted(file.path, file.doubt):
+                holds = _kind_of_gains(file, parts[0], holds)
+            if file.doubt and min(parts[0].shape) <= 3:  # as a table of positions has
+                log.warning("%s: %s", file.path, file.doubt)
+        shares += _copy(file, [file.axes.ordered(part) for part in parts], holds, shared, number)
         del parts
     name = str(folder / spec.file[0]) + f" and {len(spec.file) - 1} more" * (len(spec.file) > 1)
-    return UserPool(name, shared, spec.offset_db, spec.min_gain_db)
+    return UserPool(name, shared, spec.offset_db, spec.min_gain_db, tuple(shares.tolist()))
 
 
 def _copy(
     file: PoolFile, parts: Sequence[Array], holds: str | None, shared: SharedArray, first: int
-) -> None:
-    """A few users at a time. `first` is the number of the file's first station."""
-    networks, _, users = parts[0].shape[:3]
-    step = max(1, VALUES_AT_ONCE // parts[0][0, :, 0].size)
+) -> Array:
+    """A few users at a time. `first` is the number of the file's first station.
+
+    Returns each user antenna's share of a link's power, summed over the links.
+    """
+    networks, users = len(parts[0]), file.axes.length("user")
+    step = max(1, VALUES_AT_ONCE * users * networks // parts[0].size)
+    shares = np.zeros(parts[0].shape[-1])
     for network, start in itertools.product(range(networks), range(0, users, step)):
-        pieces = [part[network, :, start : start + step] for part in parts]
-        values = _gains(pieces[0], holds) if holds else _channels(pieces)
+        index = (slice(None), *file.axes.of_users(range(start, min(start + step, users))))
+        pieces = [part[network][index] for part in parts]
+        first_antenna = [piece[..., 0] for piece in pieces]
+        values = _gains(first_antenna[0], holds) if holds else _channels(first_antenna)
+        shares += _power_shares(pieces) if len(shares) > 1 else 1
         if not (is_finite := np.isfinite(values)).all():
             station, user = np.argwhere(~is_finite)[0, :2] + [first, start]
             what = "an infinite gain" if holds else "NaN or infinity"
@@ -53,6 +66,15 @@ def _copy(
         for station, rows in enumerate(values, first):
             link = np.ravel_multi_index((network, station, start), shared.shape[:3])
             shared.write(int(link) * math.prod(shared.shape[3:]), rows)
+    return shares
+
+
+def _power_shares(pieces: Sequence[Array]) -> Array:
+    """Of the user antennas on the last axis, summed over the links on the first two."""
+    within = tuple(range(2, pieces[0].ndim - 1))
+    with np.errstate(all="ignore"):
+        power = np.sum([np.square(np.abs(p), dtype=float).sum(axis=within) for p in pieces], axis=0)
+        return np.asarray(np.nansum(power / power.sum(axis=-1, keepdims=True), axis=(0, 1)))
 
 
 def _channels(pieces: Sequence[Array]) -> Array:

@@ -21,8 +21,8 @@ class PoolSpec(Frozen):
 class PoolRecord(Frozen):
     """antennas: 0 if it has only gains. is_fixed: whether every drop draws from the same pool.
 
-    digest: of a file's values, whatever their format and the order of their axes. The last two
-    fields are those of its `channels` key.
+    digest: of a file's values, whatever their format and the order of their axes. `offset_db` and
+    `min_gain_db` are those of its `channels` key.
     """
 
     layout: str
@@ -31,6 +31,7 @@ class PoolRecord(Frozen):
     digest: str = ""
     offset_db: float = 0.0
     min_gain_db: float | None = None
+    empty_snapshots: int = 0
 
     @property
     def presets(self) -> dict[str, object]:

@@ -38,6 +38,7 @@ def read_inputs(config: Config, catalogue: Catalogue, kept: Manifest | None = No
             digest=digest_of(pool),
             offset_db=pool.offset_db,
             min_gain_db=pool.min_gain_db,
+            empty_snapshots=pool.empty_snapshots,
         )
     if kept and kept.sites_km and config.uses_sites and config.sites == kept.config.sites:
         sites, places = kept.sites_km, kept.places

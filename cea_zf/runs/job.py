@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from cea_zf.base.text import listing
 from cea_zf.config.schema import Config
 from cea_zf.engines.models import Setup
+from cea_zf.engines.samplers import Correction
 from cea_zf.engines.trial_drop import trial_warnings
 from cea_zf.keys.keywords import Functions, fit, named_by
 from cea_zf.keys.point import Point
@@ -53,7 +54,7 @@ class Inventory:
     deferred: Mapping[Point, int] = field(default_factory=dict)
     obsolete: Sequence[Point] = ()
     damaged: Sequence[TableFile] = ()
-    wrong: Sequence[TableFile] = ()
+    wrong: Mapping[TableFile, Correction] = field(default_factory=dict)
     stranded: Sequence[TableFile] = ()
 
 
@@ -116,7 +117,7 @@ def plan_job(inputs: Inputs, folder: Folder, options: Options) -> Job:
         manifest = manifest.model_copy(
             update={"sampler_version": sampler, "earlier_samplers": earlier, "owed": owed}
         )
-    warnings = tuple(dict.fromkeys(trial_warnings(config.points, setup.world)))
+    warnings = tuple(dict.fromkeys(trial_warnings(config.points, setup)))
     for message in warnings:
         log.warning("%s: %s", config.source, message)
     manifest = manifest.model_copy(update={"warnings": warnings})
@@ -136,18 +137,20 @@ def plan_job(inputs: Inputs, folder: Folder, options: Options) -> Job:
 
 
 def _inventory(folder: Folder, new: Manifest, setup: Setup) -> Inventory:
-    asked, stored, tables = set(new.points), folder.stored, folder.tables
+    asked, tables = set(new.points), folder.tables
+    # Only now that they are read again does an earlier release's run learn all about its pools.
+    stored = folder.stored.model_copy(update={"pools": folder.stored.pools | new.pools})
     ends = {stored.points[i]: drops for i, drops in stored.owed.items()}
     for file in itertools.chain(folder.condemned, *tables.values()):
         point = stored.points[file.point]
         ends[point] = max(ends.get(point, 0), file.drops.stop)
-    kept, reached, deferred = {}, {}, {}
-    obsolete, damaged, wrong, stranded = [], [], [], []
+    kept, reached, deferred, wrong = {}, {}, {}, dict[TableFile, Correction]()
+    obsolete, damaged, stranded = [], [], []
     for point, end in ends.items():
         files = tables.get(point, [])
-        is_wrong = any(map(stored.correction_of, files))
-        if is_wrong and point in asked:
-            wrong += files
+        correction = next(filter(None, map(stored.correction_of, files)), None)
+        if correction and point in asked:
+            wrong |= dict.fromkeys(files, correction)
             continue
         broken = [file for file in files if file.intact_bytes() is None]
         # Of earlier points' plug-ins, only those that are given again are known to be unchanged.
@@ -156,7 +159,7 @@ def _inventory(folder: Folder, new: Manifest, setup: Setup) -> Inventory:
         if (
             has_plugins
             and fit(named_by(point, setup.functions).values(), point.params)
-            and not is_wrong
+            and not correction
         ):
             reached[point] = end
             damaged += broken

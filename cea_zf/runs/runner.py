@@ -121,13 +121,12 @@ def _announce(job: Job) -> None:
         )
     if old is None:
         return
-    for same in grouped(inventory.wrong, old.correction_of):
-        if correction := old.correction_of(same[0]):
-            count = counted(len({file.point for file in same}), "point")
-            log.warning(
-                "computing %s of %s again, since %s. The old tables move to %s.",
-                *(count, path, correction.reason, path / SUPERSEDED),
-            )
+    for same in grouped(inventory.wrong, inventory.wrong.get):
+        log.warning(
+            "computing %s of %s again, since %s. The old tables move to %s.",
+            counted(len({file.point for file in same}), "point"),
+            *(path, inventory.wrong[same[0]].reason, path / SUPERSEDED),
+        )
     if redone := inventory.reached.keys() - inventory.kept.keys():
         log.info("Computing all stored drops of %s again.", counted(len(redone), "point"))
     if inventory.deferred:

@@ -23,6 +23,18 @@ _BRAND = re.compile(
     r"(vodafone|orange|telefonica|movistar|o2|t_mobile|telekom|telia|telenor|tele2|sfr|bouygues|"
     r"verizon|at_t|telstra|optus|airtel|jio|claro|vivo|tim|wind(tre)?|iliad|mtn|docomo|kpn)(_\w{2})?"
 )
+# What the names of operators, or of any company, often have in them.
+_COMPANY = re.compile(
+    r"\w*(tel(e\w*|co\w*)?|mobil\w*|m[oó]v[ei]l|cell?|com|net|fone?|wireless|telek?[oe]m\w*)|"
+    r"ltd|llc|inc|plc|gmbh|ag|sa|spa|srl|oyj?|ab|bv|kft|zrt|doo|ооо|пао|ат|\w*(移动|联通|电信|通信|モバイル)"
+)
+# Columns whose values are spread over the map as operators' are, but are of one network.
+_OF_ONE_NETWORK = re.compile(
+    r"(t[iy]p[eo]?|kind|class|categor|stat|struct|support|nature|tech|radio|band|freq|vendor|"
+    r"manufact|equip|colou?r|zone|area|env|land|own|propri|clutter|morph|"
+    r"roof|mast|tower|pole|macro|micro|indoor|outdoor|urban|rural|active|planned|"
+    r"gsm|umts|lte|nr$|ericsson|nokia|huawei|zte|north|south|east|west|yes$|true$)\w*"
+)
 _ANTENNA = re.compile(r"a[zc]im\w*|bearing|\w*tilt|height|hauteur|hohe|altura|altezza|agl")
 _SECTOR = re.compile(r"sect\w+|azim\w+|bande?|freq\w*|radio|tech\w*")
 _NEIGHBOURS = 12
@@ -50,13 +62,10 @@ def pooled(
 def _overlaid(
     columns: Mapping[str, Sequence[str]], site: Array, near: Array, by_name: bool
 ) -> Iterator[str]:
-    """Columns of operators, or any in which neighbouring sites rarely share a value."""
+    """Columns of operators by their heading or their names, or else by how their values lie."""
     for title in sorted(columns, key=lambda title: columns[title][0].isdigit()):
         values = columns[title]
-        words = words_of(title)
-        is_operator = len(words) <= 3 and any(map(_OPERATOR.fullmatch, words))
-        is_operator |= sum(bool(_BRAND.fullmatch(fold(v))) for v in list(set(values))[:200]) > 1
-        if is_operator != by_name or not 2 <= len(set(values)) <= (200 if by_name else 12):
+        if not 2 <= len(set(values)) <= (200 if by_name else 12):
             continue
         label = labels_of(values)
         has = np.zeros((len(near), label.max() + 2), bool)
@@ -65,19 +74,45 @@ def _overlaid(
         share = has.mean(axis=0)
         if (share > 0.03).sum() < 2 or share.max() > 0.9:
             continue
+        common = (i for i in np.argsort(-share, kind="stable") if share[i] > 0.03)
+        names = [values[int(np.argmax(label == i))] for i in common]
+        # How often a site has a value in common with its first, second, ... neighbour.
         alike = (has[:, None] & has[near[:, 1:]]).any(axis=2).mean(axis=0)
         chance = alike[_NEIGHBOURS // 2 :].mean()
-        if by_name or alike[0] < min(0.6 * chance, chance - 6 * np.sqrt(chance / len(near))):
-            names = [
-                values[int(np.argmax(label == i))]
-                for i in np.argsort(-share, kind="stable")
-                if share[i] > 0.03
-            ]
+        error = np.sqrt(chance / len(near))
+        are_mixed = alike[0] < np.square(share).sum() + 4 * error  # unlike districts
+        if by_name:
+            is_found = _names_operators(title, names, are_mixed)
+        else:
+            # One operator's masts keep their distance, which those of different ones do not.
+            is_found = alike[0] < min(0.6 * chance, chance - 6 * error) or (
+                are_mixed and share.max() < 0.6 and _are_proper_names(title, names)
+            )
+        if is_found:
             yield (
                 f"the column {title} has {listing(names, 5)} at different places, so this looks "
-                "like several networks pooled into one, which overstates CEA-ZF's gain. Under "
-                f"sites, add `where: {{{_yaml(title)}: {_yaml(names[0])}}}`."
+                "like several networks pooled into one, which overstates CEA-ZF's gain. If they "
+                f"are operators, add `where: {{{_yaml(title)}: {_yaml(names[0])}}}` under sites."
             )
+
+
+def _names_operators(title: str, names: Sequence[str], are_mixed: bool) -> bool:
+    words = words_of(title)
+    if len(words) <= 3 and any(map(_OPERATOR.fullmatch, words)):
+        return True
+    firms = sum(any(map(_COMPANY.fullmatch, words_of(name))) for name in names)
+    is_firms = are_mixed and firms >= max(2, len(names) / 2) and not _of_one_network(title)
+    return is_firms or sum(bool(_BRAND.fullmatch(fold(name))) for name in names) > 1
+
+
+def _are_proper_names(title: str, names: Sequence[str]) -> bool:
+    """Three to five, as a country has operators, and none that says something else of a site."""
+    are_names = all(name[0].isalpha() and not name[0].islower() and name[1:] for name in names)
+    return are_names and 3 <= len(names) <= 5 and not any(map(_of_one_network, (title, *names)))
+
+
+def _of_one_network(text: str) -> bool:
+    return any(map(_OF_ONE_NETWORK.fullmatch, words_of(text)))
 
 
 def _scattered(sites: Array, columns: Mapping[str, Sequence[str]], site: Array) -> Iterator[str]:

@@ -18,9 +18,8 @@ from cea_zf.config.schema import Config
 from cea_zf.keys.point import KEYS, Point, declared, public_name, varying_keys
 from cea_zf.network.cells import clipped
 from cea_zf.sites.systems import Plane
-from cea_zf.store.cells import cell_rates
+from cea_zf.store.cells import cell_rates, site_baselines
 from cea_zf.store.folder import Folder, is_cell_file
-from cea_zf.store.pairing import baselines, default_baseline
 
 log = logging.getLogger(__name__)
 
@@ -42,13 +41,7 @@ def write_cells(folder: Folder, config: Config) -> list[Path]:
     head["area_km2"] = _short(network.cells.area[cells] * network.unit_km**2)
     if config.max_rate:
         head["max_rate"] = config.max_rate
-    parts = _settings(
-        folder,
-        points,
-        config.plot.baseline or default_baseline(points),
-        config.max_rate,
-        len(cells),
-    )
+    parts = _settings(folder, points, config, len(cells))
     table = pd.concat([pd.concat([head, part], axis=1) for part in parts], ignore_index=True)
     files = {".csv": _csv(table)}
     if plane.crs:
@@ -67,10 +60,10 @@ def _short(values: Array) -> Array:
 
 
 def _settings(
-    folder: Folder, points: Sequence[Point], baseline: str, max_rate: float | None, sites: int
+    folder: Folder, points: Sequence[Point], config: Config, sites: int
 ) -> Iterator[pd.DataFrame]:
     """For each setting, the swept keys and then each precoder's columns."""
-    pairs = baselines(points, baseline)
+    pairs = site_baselines(folder, config)
     swept = [key for key in varying_keys(points) if key != "precoder" and key in KEYS]
     for same in grouped(points, lambda point: replace(point, precoder="", params=())):
         columns = {key: [same[0][key]] * sites for key in swept}
@@ -79,7 +72,7 @@ def _settings(
             name = "_".join(
                 [point.precoder, *(f"{public_name(k)}_{declared(k).text(point[k])}" for k in taken)]
             )
-            rates = cell_rates(folder, point, pairs.get(point), max_rate)
+            rates = cell_rates(folder, point, pairs.get(point), config.max_rate)
             columns |= {f"{name}_{c}": _short(rates[c].to_numpy()).tolist() for c in rates}
         yield pd.DataFrame(columns)
 

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cea_zf.base.arrays import Array
+from cea_zf.config.schema import Config
 from cea_zf.engines.world import sectors
+from cea_zf.keys.pairing import baselines, default_baseline
 from cea_zf.keys.point import Point
 from cea_zf.metrics import paired
 from cea_zf.metrics.estimates import Chunk, Estimate, Measurement
@@ -20,6 +22,12 @@ from cea_zf.store.tables import TableFile
 # Measured as if each user were a cell, the sum rate is the mean rate.
 RATES = {"rate95": ("scheduled", "rate95", None), "mean_rate": ("scheduled", "sum_rate", None)}
 _MOST_SIRS = 5_000_000  # of one point at a time
+
+
+def site_baselines(folder: Folder, config: Config) -> dict[Point, Point]:
+    """The baseline of each stored point on the sites, for the files and the map alike."""
+    points = [point for point in folder.tables if point.layout == "sites"]
+    return baselines(points, config.plot.baseline or default_baseline(points))
 
 
 def cell_rates(

@@ -13,25 +13,25 @@ from cea_zf.base.arrays import Array
 from cea_zf.base.groups import grouped
 from cea_zf.base.labels import counted
 from cea_zf.base.text import listing
-from cea_zf.config.schema import Config
+from cea_zf.config.schema import Config, PlotSpec
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import FLAGS, Columns
 from cea_zf.keys.declare import Between
+from cea_zf.keys.pairing import Baseline, Pair, missing_values, pairs
 from cea_zf.keys.point import KEYS, Point, declared, public_name, varying_keys
 from cea_zf.metrics.best import Candidates, compare_best
 from cea_zf.metrics.estimates import Estimate, Key, Measurement
-from cea_zf.metrics.quantities import POPULATIONS
+from cea_zf.metrics.quantities import POPULATIONS, RATE
 from cea_zf.phy.joint import MOST_NU
 from cea_zf.store.folder import Folder
 from cea_zf.store.groups import check_column, groups_of, shares
 from cea_zf.store.measure import Group, drops_of, measure
-from cea_zf.store.pairing import Baseline, Pair, missing_values, pairs
 from cea_zf.store.reliability import warn_of_thin_tails
 from cea_zf.store.summary import entries, percentiles
 from cea_zf.store.summary_file import key_types, typed_frame, with_cap
 from cea_zf.store.tables import TableFile
 
-NAME = "comparison.csv"
+NAME, UNIT = "comparison.csv", "rates_in"
 log = logging.getLogger(__name__)
 
 
@@ -51,13 +51,17 @@ def compare(
 
     Only the points in `only` count, but a baseline at other values may be any stored point.
     by: a column of `details`. There are then such rows for each group of users.
+
+    Differences are in bit/s/Hz, unless the table has the column UNIT.
     """
     tables, columns = folder.tables, folder.stored.columns
     points = [point for point in tables if point in only]
     wanted = pairs(points, list(tables) if baseline.fixed else points, baseline)
     if by:
         check_column(folder, by, [point for pair in wanted for point in pair.ours + pair.theirs])
-    shared = _shared_drops(folder, wanted, baseline)
+    shared = shared_drops(folder, wanted)
+    _say_what_is_left_out(folder, wanted, [pair for pair, _ in shared], baseline)
+    spec = _with_common_unit(config, [pair for pair, _ in shared])
 
     rows: dict[Point, list[tuple[object, ...]]] = {pair.ours[0]: [] for pair, _ in shared}
     found, at_end = dict[Point, Measurement](), dict[str, dict[str, None]]()
@@ -71,7 +75,7 @@ def compare(
                     continue  # this side has no such users
                 ours = _measured(folder, config, pair.ours, drops, group)
                 found |= {p: replace(one, deviations={}) for p, one in ours.items() if not group}
-                for point, base, labels, estimates in _results(config, ours, theirs):
+                for point, base, labels, estimates in _results(config, spec, ours, theirs):
                     keys = (*columns.cells(point), *name, *_baseline_cells(base, baseline, columns))
                     rows[pair.ours[0]].append(
                         (*keys, *labels, *by_population[labels[0]], *estimates)
@@ -90,7 +94,30 @@ def compare(
     table = typed_frame(
         [row for own in rows.values() for row in own], _types(columns, baseline, by)
     )
+    if spec.unit:
+        table.insert(list(table.columns).index("difference"), UNIT, spec.unit)
     return with_cap(table, config.max_rate, before="difference")
+
+
+def _with_common_unit(config: Config, compared: Sequence[Pair]) -> PlotSpec:
+    """The plot's unit if it changes the verdict, as Mbit/s do between bandwidths. Else none."""
+    mixed = [p for p in compared if len({one.bandwidth_mhz for one in p.ours + p.theirs}) > 1]
+    has_bands = all(point.bandwidth_mhz for pair in mixed for point in pair.ours + pair.theirs)
+    if not mixed:
+        return PlotSpec()
+    if config.plot.unit in (None, RATE):
+        if has_bands:
+            log.warning(
+                "the bandwidths differ, but these rates are per Hz, which favours the narrower "
+                "band. To compare throughputs, add --set unit=Mbit/s."
+            )
+        return PlotSpec()
+    if not has_bands:
+        raise InputError(
+            f"{config.source}: the baseline has no link budget, and so no rates in "
+            f"{config.plot.unit}. Add --set unit={RATE}."
+        )
+    return config.plot
 
 
 def _measured(
@@ -134,17 +161,31 @@ def _groups(
         yield (groups, i), (groups.middles[i].item(),), more
 
 
-def _shared_drops(
-    folder: Folder, wanted: Sequence[Pair], baseline: Baseline
-) -> list[tuple[Pair, Array]]:
-    """The pairs that have drops in common, with those. It says what is left out."""
-    tables, name = folder.tables, baseline.text(baseline.precoder or "").lstrip(",")
-    shared = []
+def shared_drops(folder: Folder, wanted: Sequence[Pair]) -> list[tuple[Pair, Array]]:
+    """The pairs that have drops in common, with those. It says if others do not count."""
+    tables, shared, limited = folder.tables, [], []
     for pair in (pair for pair in wanted if pair.theirs):
-        drops = functools.reduce(
-            np.intersect1d, (drops_of(tables[p]) for p in pair.ours + pair.theirs)
+        own = {point: drops_of(tables[point]) for point in pair.ours + pair.theirs}
+        if len(drops := functools.reduce(np.intersect1d, own.values())):
+            shared.append((pair, drops))
+            if len(drops) < (most := max(map(len, own.values()))):
+                limited.append((len(drops), most, min(own, key=lambda point: len(own[point]))))
+    if limited:
+        count, most, point = min(limited, key=lambda one: one[0] / one[1])
+        setting = (declared(key).phrase(point[key]) for key in varying_keys(tables))
+        log.warning(
+            "only %s of %s count%s, since %s has no more. A comparison takes the drops that all "
+            "its points have. To use all, run that point with --drops %d.",
+            *(f"{count:,}", counted(most, "drop"), " at worst" * (len(set(limited)) > 1)),
+            *(listing(filter(None, setting)), most),
         )
-        shared += [(pair, drops)] if len(drops) else []
+    return shared
+
+
+def _say_what_is_left_out(
+    folder: Folder, wanted: Sequence[Pair], shared: Sequence[Pair], baseline: Baseline
+) -> None:
+    tables, name = folder.tables, baseline.text(baseline.precoder or "").lstrip(",")
     alone = (pair.ours[0] for pair in wanted if not pair.theirs and baseline.fixed)
     more = next(filter(None, (missing_values(point, tables, baseline) for point in alone)), "")
     hint = f"Other keys differ too. To allow that, write the baseline as {name}{more}." * bool(more)
@@ -155,24 +196,26 @@ def _shared_drops(
             else f"{folder.path}: has no drops of {name} and another precoder at one setting. List "
             "both under `precoder`, and run the config again."
         )
-    if left := sum(len(pair.ours) for pair in wanted) - sum(len(pair.ours) for pair, _ in shared):
+    if left := sum(len(pair.ours) for pair in wanted) - sum(len(pair.ours) for pair in shared):
         log.warning(
             "left out %s, for which %s has no point with the same setting and drops. %s",
             *(counted(left, "point"), name, hint),
         )
     for key in varying_keys([point for point in tables if baseline.has(point)]):
-        lacking = (pair.theirs[0] for pair, _ in shared if pair.ours[0][key] is None)
+        lacking = (pair.theirs[0] for pair in shared if pair.ours[0][key] is None)
         is_choice = key not in (*baseline.best, "precoder") and (key not in KEYS or baseline.fixed)
         if is_choice and (values := {base[key] for base in lacking} - {None}):
             log.warning(
                 "the baseline %s counts with %s only. To choose another, add ,%s=VALUE to it.",
                 *(name, listing(map(declared(key).phrase, values)), public_name(key)),
             )
-    return shared
 
 
 def _results(
-    config: Config, ours: Mapping[Point, Measurement], theirs: Mapping[Point, Measurement]
+    config: Config,
+    spec: PlotSpec,
+    ours: Mapping[Point, Measurement],
+    theirs: Mapping[Point, Measurement],
 ) -> Iterator[tuple[Point, Point, Key, tuple[float, ...]]]:
     """For each population, metric and θ: the best of each side, and their difference and ratio."""
     metrics = config.metrics
@@ -182,10 +225,14 @@ def _results(
     }
 
     def candidates(side: Mapping[Point, Measurement], labels: Key) -> Candidates:
-        parts = [(found, *sources[point][labels]) for point, found in side.items()]
-        values = [found.estimates[source].value * factor for found, source, factor in parts]
-        deviations = [found.deviations[source] * factor for found, source, factor in parts]
-        return Candidates(np.array(values), np.array(deviations))
+        values, deviations, highs = [], [], []
+        for point, found in side.items():
+            source, factor = sources[point][labels]
+            factor *= spec.rate_factor(point) if metrics[labels[1]].unit == RATE else 1
+            values.append(found.estimates[source].value * factor)
+            highs.append(found.estimates[source].high * factor)
+            deviations.append(found.deviations[source] * factor)
+        return Candidates(np.array(values), np.array(deviations), np.array(highs))
 
     for labels in sources[next(iter(ours))]:
         if (metric := metrics[labels[1]]).selective:

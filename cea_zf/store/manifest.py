@@ -6,7 +6,7 @@ import platform
 from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from pydantic import Field
 
@@ -19,14 +19,21 @@ from cea_zf.config.schema import Config
 from cea_zf.engines import samplers
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import Columns
-from cea_zf.keys.point import LATER_NAMES, Point, public_name
+from cea_zf.keys.point import LATER_NAMES, MODEL_KEYS, Point, public_name
 from cea_zf.network.layouts import Network
 from cea_zf.plugins.fingerprint import Fingerprint
 from cea_zf.pools.spec import PoolRecord
 from cea_zf.sites.deployment import Places, Sites, network_of
 from cea_zf.store.tables import TableFile
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+# The last model key that each released format has. Any key after those calls for FORMAT_VERSION.
+_LAST_KEYS = {1: "pilot_plan", 2: "bound", 3: "activity"}
+_FORMATS = {
+    name: next((n for n, last in _LAST_KEYS.items() if i <= MODEL_KEYS.index(last)), FORMAT_VERSION)
+    for i, name in enumerate(MODEL_KEYS)
+}
+_POINT_FIELDS = {*MODEL_KEYS, "params", "defaults"}
 NAME, SPARE = "manifest.json", ".manifest.json"
 Spans: TypeAlias = tuple[tuple[int, int], ...]
 log = logging.getLogger(__name__)
@@ -73,10 +80,14 @@ class Manifest(Frozen):
 
     def write(self, folder: Path) -> None:
         """Twice, since the tables mean nothing without it."""
-        # Only format 3 has cells of fewer than K users.
-        version = 3 if self.pools else _format_of(self.columns)
+        # Cells of fewer than K users came with format 3.
+        version = max(_format_of(self.columns), 3 if self.pools else 1)
         dated = self.model_copy(update={"format_version": version})
-        data = dated.model_dump_json(indent=1).encode() + b"\n"
+        # A new key that no point uses is left out, so that releases without it can read the rest.
+        unused = {n for n in MODEL_KEYS if _FORMATS[n] > 3 and n not in self.columns.keys}
+        points = {"points": {"__all__": unused}}
+        left_out: dict[str, Any] = points | {"config": points}
+        data = dated.model_dump_json(indent=1, exclude=left_out).encode() + b"\n"
         for name in (SPARE, NAME):
             write_whole(folder / name, data)
 
@@ -103,7 +114,10 @@ class Manifest(Frozen):
         """What makes the file's samples wrong, if anything."""
         point = self.points[file.point]
         origin = samplers.Origin(
-            self.config.engine, point.precoder in self.plugins, len(self.sites_km or ())
+            self.config.engine,
+            point.precoder in self.plugins,
+            len(self.sites_km or ()),
+            any(p.empty_snapshots for p in self.pools.values() if p.layout == point.layout),
         )
         return samplers.correction_since(self.sampler_of(file), point, origin)
 
@@ -121,13 +135,9 @@ class Manifest(Frozen):
 
 def _format_of(columns: Columns) -> int:
     """Each format adds columns, whose points an earlier release would mix up."""
-    if columns == Columns():
-        return 1
-    return (
-        2
-        if {*map(public_name, columns.keys), *columns.later_details}.isdisjoint(LATER_NAMES)
-        else 3
-    )
+    names = [*map(public_name, columns.keys), *columns.later_details]
+    formats = (_FORMATS.get(name, 3 if name in LATER_NAMES else 1) for name in names)
+    return max(1 if columns == Columns() else 2, *formats)
 
 
 def _spans(files: Iterable[TableFile]) -> Spans:
@@ -157,14 +167,19 @@ def read_manifest(folder: Path) -> Manifest | None:
 
 
 def _parsed(path: Path) -> Manifest | None:
+    """Points with a key that we lack would look alike, and be taken for one."""
     try:
-        fields = json.loads(path.read_bytes())
-        stored = fields["format_version"]
-        if stored <= FORMAT_VERSION:
-            return Manifest.model_validate(fields)
-    except (ValueError, KeyError, TypeError, RecursionError):
+        stored = json.loads(path.read_bytes())
+        if (version := stored["format_version"]) > FORMAT_VERSION:
+            problem = (
+                f"format_version {version}, newer than the {FORMAT_VERSION} that this ceazf reads"
+            )
+        elif unknown := {n for point in stored["points"] for n in point.keys() - _POINT_FIELDS}:
+            problem = f"points with the key {min(unknown)}, which this ceazf does not know"
+        else:
+            return Manifest.model_validate(stored)
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return None
     raise InputError(
-        f"{path}: has format_version {stored}, newer than the {FORMAT_VERSION} that this ceazf "
-        "reads. Upgrade cea-zf."
+        f"{path}: has {problem}. Upgrade cea-zf, or open it with the code that made it."
     )

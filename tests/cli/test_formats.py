@@ -39,7 +39,7 @@ def test_markdown_and_latex_have_the_terminals_numbers_and_keep_a_label_as_text(
     )
     rows = [line for line in markdown.splitlines() if line.startswith("|")]
     numbers = sorted(re.findall(r"\d+\.\d+", "".join(rows)))
-    assert numbers and numbers == sorted(re.findall(r"\d+\.\d+", latex))
+    assert numbers and numbers == sorted(re.findall(r"\d+\.\d+", re.sub(r".caption.*", "", latex)))
     assert set(numbers) <= set(re.findall(r"\d+\.\d+", text)) and LABEL in text
     assert len({len(re.findall(r"(?<!\\)\|", row)) for row in rows}) == 1
     assert r"=A\|b \$x\$ 5% [a]\(b) \<i\> τ² \\u_1" in markdown

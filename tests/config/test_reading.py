@@ -105,7 +105,7 @@ def test_other_encodings_give_the_same_config(encoding):
         ("plot: {y: net_sum_rate}", "coherence_symbols"),
         ("plot: {x: tau2}", "no point has"),
         ("cases: [{N: 8}, {n: 08}]", "twice"),
-        ("cases: [{seed: 1}]", "unknown key 'seed' in a case"),
+        ("cases: [{seed: 1}]", "seed is not a key of a case"),
         ("cases: [{model: typical_user, layout: hex}]", "exclude layout: hex"),
         ("centre_share: 0.5", "cannot apply here: it needs csi: pilots"),
         ("cases: [{link: uplink, power_control: cell, power: 1}]", "it needs link: downlink"),

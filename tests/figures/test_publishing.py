@@ -46,9 +46,7 @@ def test_a_pdf_has_the_journals_width_and_embedded_fonts(run, width, points):
 def test_the_returned_figure_keeps_its_style_and_states_its_setting(run):
     figure = cea_zf.plot(run, K=3, y="coverage", theta_db=5, population="typical")
     assert isinstance(figure, Figure) and not list(Path(run).glob("*.p*"))
-    assert "K = 3, 9 cells, θ = 5 dB. Instantaneous rates. Typical users. Bands: 95%" in words_of(
-        figure
-    )
+    assert "9 cells, θ = 5 dB. Instantaneous rates. Typical users. Bands: 95%" in words_of(figure)
     figure.savefig("mine.pdf")
     assert b"/Type3" not in Path("mine.pdf").read_bytes()
     assert min(text.get_size() for text in figure.findobj(lambda a: hasattr(a, "get_size"))) >= 7
@@ -150,7 +148,7 @@ def test_categories_are_not_joined():
         (["--set", "drops=9"], "needs a simulation"),
         (["--set", "kind=contour"], "use heatmap"),
         (["--set", "kind=cdf", "--set", "x=N"], "rate, sir_db"),
-        (["--set", "y=rate95_gain", "--set", "precoder=cea_zf"], "needs ceu_zf"),
+        (["--set", "y=rate95_gain", "--set", "precoder=cea_zf"], "needs cea_zf and another"),
         (["--width", "colum"], "Did you mean column?"),
     ],
 )

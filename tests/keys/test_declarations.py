@@ -1,3 +1,4 @@
+import json
 import shutil
 import subprocess
 import sys
@@ -17,7 +18,7 @@ from cea_zf.phy.csi import CSI_MODELS
 from cea_zf.phy.direction import DIRECTIONS
 from cea_zf.phy.pilot_plans import PILOT_PLANS
 from cea_zf.phy.precoders import BUILT_IN, PRECODERS
-from tests.helpers import LIMIT, ROOT, write_config, z_score
+from tests.helpers import LIMIT, ROOT, ceazf, write_config, z_score
 
 
 @pytest.mark.parametrize(
@@ -85,9 +86,14 @@ def test_a_new_key_takes_its_declaration_and_its_use():
     assert "outside_db" in done.stdout, done.stderr
     quiet, loud = pd.read_parquet("new/sir").groupby("outside_db")["sir"].median()
     assert loud < quiet / 2
+    assert json.loads(Path("new/manifest.json").read_text())["format_version"] == 4
+    before = Path("new/summary.csv").read_bytes()
+    assert "the key outside_db" in ceazf("aggregate", "new", status=2).stderr
+    assert Path("new/summary.csv").read_bytes() == before
     shutil.copytree(ROOT / "tests/data/format1", "old")
     assert not run(ROOT / "tests/data/format1.yaml", "old").returncode
     assert "outside_db" not in pd.read_csv("old/summary.csv")
+    ceazf("aggregate", "old")
 
 
 def test_a_key_that_can_be_unset_is_typed_so_that_a_manifest_reads_it_back():

@@ -12,7 +12,7 @@ from tests.helpers import LIMIT, TINY, ceazf, write_config, z_score
 def candidates(samples):
     """Of the means of samples [n, drops]."""
     means = samples.mean(axis=1)
-    return Candidates(means, (samples - means[:, None]) / samples.shape[1])
+    return Candidates(means, (samples - means[:, None]) / samples.shape[1], means + np.inf)
 
 
 @pytest.mark.parametrize(
@@ -38,6 +38,52 @@ def test_the_intervals_cover_the_gap_between_the_true_bests(ours, theirs, most):
     assert (share > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 300)).all() and (share <= most).all(), share
     assert abs(z_score(values, truth[0])) < LIMIT
     assert 8 not in (len(ours), len(theirs)) or abs(z_score(naive, truth[0])) > 2 * LIMIT
+
+
+def test_the_intervals_cover_many_ties_from_five_drops():
+    rng, hits = np.random.default_rng(0), []
+    for _ in range(400):
+        samples = 9 + rng.normal(size=(21, 5))
+        samples[20] = 9 + 0.1 * rng.normal(size=5)
+        found = compare_best(candidates(samples[:20]), candidates(samples[20:]))[0]
+        hits.append(found.low <= 0 <= found.high)
+    assert np.mean(hits) > 0.95 - 2 * np.sqrt(0.95 * 0.05 / 400)
+
+
+def test_a_candidate_without_errors_counts_only_if_it_may_be_the_best():
+    samples = np.random.default_rng(0).normal([[5], [1], [4]], 1, (3, 30))
+    ours, theirs = candidates(samples[:2]), candidates(samples[2:])
+    ours.deviations[1] = np.nan
+    assert np.isnan(compare_best(ours, theirs)[1].low)
+    ours.highs[1] = 2
+    assert compare_best(ours, theirs) == compare_best(ours.only([0]), theirs)
+
+
+def test_a_point_with_few_drops_is_named_as_the_limit(caplog):
+    cea_zf.run(TINY, power=[0.2, 0.5], drops=12, out="run")
+    cea_zf.compare("run", best="power")
+    assert "drops count" not in caplog.text
+    cea_zf.run(TINY, precoder="cea_zf", power=0.8, drops=5, out="run")
+    cea_zf.compare("run", best="power")
+    assert "only 5 of 12 drops count, since CEA-ZF, ν = 0.8 has no more" in caplog.text
+
+
+def test_each_side_is_converted_before_bandwidths_are_compared(caplog):
+    keys = {"precoder": ["mrt", "ceu_zf"], "bs_power_dbm": 30, "bandwidth_mhz": [5, 40]}
+    summary = edge(cea_zf.run(TINY | keys, drops=25, out="run"))
+    summary = summary.set_index(["precoder", "bandwidth_mhz"])["value"]
+    narrow, wide = (width * summary["mrt", width] for width in (5, 40))
+    row = edge(cea_zf.compare("run", baseline="bandwidth_mhz=5", unit="Mbit/s")).iloc[0]
+    assert (row["difference"], row["ratio"]) == pytest.approx((wide - narrow, wide / narrow))
+    assert row["rates_in"] == "Mbit/s" and "per Hz" not in caplog.text
+    words = ["--baseline", "bandwidth_mhz=5", "--set", "unit=Mbit/s", "--metric", "rate95"]
+    assert f"+{wide - narrow:.1f}"[:-2] in ceazf("compare", "run", *words).stdout
+    best = edge(cea_zf.compare("run", best="bandwidth_mhz", unit="Mbit/s"))
+    assert best[["bandwidth_mhz", "baseline_bandwidth_mhz"]].to_numpy().tolist() == [[40, 40]]
+    # Between equal bandwidths the file stays in bit/s/Hz.
+    assert cea_zf.compare("run", unit="Mbit/s").equals(cea_zf.compare("run"))
+    assert edge(cea_zf.compare("run", baseline="bandwidth_mhz=5"))["ratio"].max() < 1
+    assert "per Hz" in caplog.text
 
 
 def edge(table):

@@ -41,7 +41,7 @@ def test_the_cap_applies_to_every_rate_and_to_nothing_else(computed):
 
 def test_no_summary_is_shown_for_another_cap():
     config = write_config(N=[8, 16], max_rate=2, plot={"y": "sum_rate"})
-    assert "Rates capped at 2 bit/s/Hz" in ceazf("run", config).stdout
+    assert "Rates capped at 2 bit/s/Hz" in " ".join(ceazf("run", config).stdout.split())
     at_2 = cea_zf.load_summary("study")
     assert "capped" not in ceazf("aggregate", "study", "--max-rate", "none").stdout.split("Too")[0]
     assert "max_rate" not in pd.read_csv("results/study/summary.csv")

@@ -146,7 +146,7 @@ def test_one_key_makes_a_study_of_64_ports_and_every_output_names_the_release():
     point = points(scenario="uma", fading="clusters")[0]
     assert (point.N, point.K, point.release, point.panel_rows, point.subarray) == (64, 10, 19, 4, 2)
     printed = ceazf("run", write_config(**SMALL, drops=2)).stdout + ceazf("compare", "study").stdout
-    assert " ".join(printed.split()).count("Release of TR 38.901: 19") == 2
+    assert " ".join(printed.split()).count("release 19") == 2
     assert set(pd.read_csv("results/study/summary.csv")["release"]) == {19}
     figure = cea_zf.plot("study")
     texts = (t.get_text() for t in figure.findobj(lambda artist: hasattr(artist, "get_text")))

@@ -1,7 +1,11 @@
 """A small pool, and files of it as common tools write them."""
 
+from pathlib import Path
+
 import h5py
 import numpy as np
+
+from tests.helpers import ceazf, write_config
 
 AXES = ["station", "user", "antenna", "snapshot"]
 
@@ -36,3 +40,11 @@ def save_v73(path, **arrays):
             file[name].attrs["MATLAB_class"] = np.bytes_("double")
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+def said(spec, status, **keys):
+    config = write_config(**{"N": 6, "channels": spec} | keys)
+    config.write_text(config.read_text().replace("cells: 9\n", ""))
+    message = ceazf("run", config, "--dry-run", status=status).stderr
+    assert not Path("results").exists()
+    return message

@@ -15,19 +15,11 @@ import cea_zf
 from cea_zf.pools.reading import read_pool
 from cea_zf.pools.spec import PoolSpec
 from tests.helpers import ceazf, write_config
-from tests.pools.made_up import AXES, channels, gains_db, saved
+from tests.pools.made_up import AXES, channels, gains_db, said, saved
 
 H = channels()
 SIONNA = H.swapaxes(0, 1).reshape(1, 30, 1, 4, 6, 1, 6)
 NORMALISED = (full := np.where(H == 0, 1, H)) / 10 ** (gains_db(full)[:, :, None, None] / 20)
-
-
-def said(spec, status, **keys):
-    config = write_config(**{"N": 6, "channels": spec} | keys)
-    config.write_text(config.read_text().replace("cells: 9\n", ""))
-    message = ceazf("run", config, "--dry-run", status=status).stderr
-    assert not Path("results").exists()
-    return message
 
 
 def changed(array, place, value):

@@ -112,3 +112,19 @@ def test_a_plug_in_is_mapped_and_listed_by_its_keyword(caplog):
     assert "uplink, ridge = 10" in figure.get_supxlabel()
     assert "Mean rate, Soft ZF minus CEA-ZF" in [axes.get_title() for axes in figure.axes]
     assert "y has no effect on kind: map" in caplog.text
+
+
+@cea_zf.power_control
+def tilted(network, slope=0.0):
+    share = network.gain[network.serving, np.arange(len(network.serving))] ** -slope
+    return share / np.bincount(network.serving, share)[network.serving]
+
+
+@pytest.mark.parametrize("precoders", [["ceu_zf", "cea_zf"], ["mrt", "cea_zf"]])
+def test_the_map_has_the_baseline_of_the_cells_file(precoders):
+    Path("grid.csv").write_bytes(PLAIN)
+    keys = {"sites": "grid.csv", "N": 12, "K": 2, "power_control": "tilted", "slope": [0, 1]}
+    cea_zf.run(keys, precoder=precoders, drops=5, plugins=[tilted], out="run")
+    shown = cea_zf.plot("run", kind="map").numbers["mean_rate_difference"].dropna()
+    listed = pd.read_csv("run/cells.csv")["cea_zf_slope_1_mean_rate_difference"]
+    assert np.allclose(shown, listed, 1e-5)

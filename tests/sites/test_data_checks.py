@@ -31,6 +31,30 @@ def test_pooled_networks_get_the_where_that_parts_them(title, caplog):
     assert len(deployment(content, where={title: "A"}).km) == 64 and not caplog.text
 
 
+@pytest.mark.parametrize(
+    ("title", "names", "are_operators"),
+    [
+        ("Veitandi", ["Hringur", "Norn", "Sula"], True),
+        ("Üzemeltető", ["alfa mobil", "beta telecom kft"], True),
+        ("ผู้ให้บริการ", ["ฟ้าใส", "ดาวเหนือ", "สายลม"], True),
+        ("Gerð", ["þak", "mastur", "staur"], False),
+        ("Hersteller", ["Ericsson", "Nokia", "Huawei"], False),
+        ("Structure", ["Lattice", "Guyed", "Chimney"], False),
+    ],
+)
+def test_operators_are_known_by_their_values_too(title, names, are_operators, caplog):
+    places = np.random.default_rng(3).random((len(names), 70, 2)) * 9
+    deployment(table(title, zip(names, places, strict=True)))
+    assert ("`where: {" in caplog.text) == are_operators
+    caplog.clear()
+    districts = places / [len(names), 1] + np.arange(len(names))[:, None, None] * [
+        9 / len(names),
+        0,
+    ]
+    deployment(table(title, zip(names, districts, strict=True)))
+    assert not caplog.text
+
+
 def test_scattered_sectors_get_the_id_that_joins_them(caplog):
     content = table("Site ID", [(i, shifted(s, 0.2)[[i]]) for s in range(3) for i in range(64)])
     with suppress(InputError):  # the warning also explains why no cell can be reported

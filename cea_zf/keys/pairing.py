@@ -1,4 +1,4 @@
-"""Which stored points are compared with which."""
+"""Which point is compared with which. Every table, figure and file of gains asks here."""
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -42,6 +42,7 @@ class Pair(NamedTuple):
 
 
 def default_baseline(points: Sequence[Point]) -> str:
+    """Plain ZF, or else the first precoder."""
     return "ceu_zf" if any(p.precoder == "ceu_zf" for p in points) else points[0].precoder
 
 
