@@ -5,14 +5,15 @@ BIN := .venv/$(SCRIPTS)
 CONFIGS := $(basename $(notdir $(wildcard configs/*.yaml)))
 
 .DEFAULT_GOAL := help
-.PHONY: help install figures test lint wheel bench sionna $(CONFIGS)
+.PHONY: help install figures test test-long test-all lint wheel bench sionna $(CONFIGS)
 
 help:
 	@echo "make quick     a first result in a few seconds"
 	@echo "make fig8      one figure, into results/fig8 (any name in configs/ works)"
 	@echo "make figures   all of them"
 	@echo "make install   only set up $(BIN)/ceazf"
-	@echo "make test      the tests"
+	@echo "make test      the quick tests"
+	@echo "make test-all  those, and the long statistical ones"
 	@echo "make lint      ruff, mypy and the layers of imports"
 	@echo "make wheel     build a wheel and try it outside the checkout"
 	@echo "make bench     the benchmark; after 'make sionna', beside Sionna"
@@ -39,9 +40,13 @@ figures: $(CONFIGS)
 .NOTPARALLEL:
 
 # Many tests start a process, which would compile the package anew where Python keeps no bytecode.
-test: .venv/installed-dev
+test: TIER := not long
+test-long: TIER := long
+test test-long: .venv/installed-dev
 	$(BIN)/python -m compileall -q cea_zf
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal -m "$(TIER)"
+
+test-all: test test-long
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

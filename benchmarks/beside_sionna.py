@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cea_zf.base.streams import Streams
+from cea_zf.base.randomness import Generators
 from cea_zf.engines.models import Setup, simulate
 from cea_zf.engines.world import World
 from cea_zf.keys.point import Point
@@ -31,10 +31,10 @@ def sionna_rate(python, N, count):
     """Sionna's rate on our drops. Stops unless its SIRs agree with ours."""
     point, arrays, floors = Point(N=N, cells=100), {}, []
     for i in range(count):
-        drop = World().drop(point, Streams(0, i))
-        view = drop.view(np.arange(drop.B))
-        arrays[f"gain{i}"] = view.gain
-        arrays[f"tau2{i}"] = Reuse(point, drop).tau2(view, view.own).astype(np.float32)
+        drop = World().drop(point, Generators(0, i))
+        block = drop.block(np.arange(drop.B))
+        arrays[f"gain{i}"] = block.gain
+        arrays[f"tau2{i}"] = Reuse(point, drop).tau2(block, block.own).astype(np.float32)
         floors.append(drop.far_interference()[0])
     with tempfile.TemporaryDirectory() as folder:
         np.savez(Path(folder, "drops.npz"), floor=floors, **arrays)

@@ -21,7 +21,7 @@ from scipy.special import stdtrit
 from threadpoolctl import threadpool_limits
 
 import cea_zf
-from cea_zf.base.streams import Streams
+from cea_zf.base.randomness import Generators
 from cea_zf.channels import panel
 from cea_zf.config.load import load_config
 from cea_zf.engines.fast import links
@@ -163,10 +163,10 @@ def serving_spreads(drops, release=16):
     keys = {"scenario": "uma", "fading": "clusters", "release": release, "carrier_ghz": 6}
     point, found = load_config(keys).points[0], []
     for number in range(drops):
-        drop = World().drop(point, Streams(0, number))
+        drop = World().drop(point, Generators(0, number))
         cell = np.arange(drop.U) // drop.K
         for users, some in drop.model.rays(drop.clusters, np.arange(drop.U), cell // 3):
-            angles = (circular_spread(a, some.power) for a in (some.azimuth, some.below))
+            angles = (circular_spread(a, some.power) for a in (some.azimuth, some.elevation))
             found.append([drop.area_km2[cell[users]], *angles])
     area, *spreads = np.concatenate(found, axis=1)
     weighted = {"weights": area, "method": "inverted_cdf"}

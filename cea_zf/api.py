@@ -12,26 +12,25 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
+from cea_zf.analysis.cells import write_cells
+from cea_zf.analysis.results import Results
+from cea_zf.analysis.summary import stored_summary, summarise
 from cea_zf.base.arrays import Array
-from cea_zf.base.labels import counted
+from cea_zf.base.text import counted
 from cea_zf.commands import reports
-from cea_zf.commands.names import Named, find_run
-from cea_zf.commands.opening import of_summary, opened
+from cea_zf.commands.opening import Named, find_run, of_summary, opened
 from cea_zf.commands.run import Request, simulate
-from cea_zf.config.load import UNNAMED, Change, Source
-from cea_zf.config.readers import model_readers
-from cea_zf.config.tree import from_python
+from cea_zf.config.load import UNNAMED, Source
 from cea_zf.config.views import selected
 from cea_zf.errors import InputError, InputTypeError, blaming_input
-from cea_zf.figures.results import Results
 from cea_zf.keys.point import FIRST_KEYS, public_name
-from cea_zf.phy.knowledge import KnownLinks
+from cea_zf.parsing.model_keys import model_readers
+from cea_zf.parsing.tree import Change, from_python
+from cea_zf.phy.known import KnownLinks
 from cea_zf.phy.precoders import PRECODERS, Precoder
 from cea_zf.plugins.catalogue import Given
 from cea_zf.runs.job import Options
-from cea_zf.store.cell_files import write_cells
 from cea_zf.store.folder import Folder
-from cea_zf.store.summary import stored_summary, summarise
 from cea_zf.store.summary_file import internal, is_for, public, write_summary
 
 if TYPE_CHECKING:

@@ -1,12 +1,19 @@
 import functools
 import gc
 import multiprocessing
+import sys
+from importlib import metadata
 
 import numpy as np
 import pytest
+import typer.main
+import typer.testing
 from threadpoolctl import threadpool_limits
 
+from cea_zf.commands import reports
+from cea_zf.figures import style
 from cea_zf.network import layouts
+from cea_zf.plugins import catalogue
 from cea_zf.runs import batch, executors
 
 pytest.register_assert_rewrite("tests.helpers")
@@ -50,6 +57,17 @@ def remembered_cells():
 
 
 @pytest.fixture(autouse=True, scope="session")
+def set_up_once():
+    """What a real command does once, and a thousand in one process would do a thousand times."""
+    entry_points = functools.cache(lambda path, group: metadata.entry_points(group=group))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(typer.testing, "_get_command", functools.cache(typer.main.get_command))
+        patch.setattr(catalogue, "entry_points", lambda group: entry_points(tuple(sys.path), group))
+        patch.setitem(style._RC, "savefig.dpi", 80)
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
 def warm_workers():
     """Workers are forked from an interpreter that has imported the package and nothing of the
     tests, which saves a second each. Tests that start a real `ceazf` still spawn theirs."""
@@ -65,14 +83,17 @@ def warm_workers():
 
 
 @pytest.fixture(autouse=True)
-def figures_are_rendered_only_where_they_are_tested(request, monkeypatch):
-    """Elsewhere they are still built, but their files hold only the metadata."""
+def figures_only_where_they_are_tested(request, monkeypatch):
+    """A run draws none unless the test is marked `draws` or `renders`. Without `renders`, the files
+    of a figure hold only its metadata."""
 
     def savefig(figure, file, **options):
         file.write(str(options.get("metadata")).encode())
 
     if not request.node.get_closest_marker("renders"):
         monkeypatch.setattr("cea_zf.figures.style.Sheet.savefig", savefig)
+        if not request.node.get_closest_marker("draws"):
+            monkeypatch.setattr(reports, "_figures_after_run", lambda results: [])
 
 
 @pytest.fixture

@@ -4,17 +4,18 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import yaml
 from typer.testing import CliRunner
 
-from cea_zf.base.streams import Streams
+from cea_zf.base.randomness import Generators
 from cea_zf.cli.app import app
 from cea_zf.config.load import load_config
+from cea_zf.engines import models
 from cea_zf.engines.models import Setup, simulate
-from cea_zf.engines.sharing import received_powers_of
 from cea_zf.engines.world import World
 from cea_zf.metrics.estimates import Chunk
 from cea_zf.metrics.measurement import measure_chunks
@@ -25,7 +26,7 @@ ROOT = Path(__file__).resolve().parents[1]
 COMMAND = [sys.executable, "-m", "cea_zf"]
 TINY = {"N": 8, "K": 2, "cells": 9, "drops": 6}
 # It lasts long enough to be interrupted.
-LONG_RUN = {"precoder": ["cea_zf", "m_mmse"], "N": [16, 32], "K": 4, "cells": 36, "drops": 300}
+LONG_RUN = {"precoder": ["cea_zf", "m_mmse"], "N": [16, 32], "K": 4, "cells": 36, "drops": 160}
 # A statistical check fails beyond this many standard errors.
 LIMIT = 4.0
 
@@ -36,13 +37,22 @@ def points(**keys):
 
 def drop_of(number=0, **keys):
     point = points(**keys)[0]
-    return point, World().drop(point, Streams(0, number))
+    return point, World().drop(point, Generators(0, number))
 
 
-def received_of(number=0, **keys):
-    """One point's reception, as it is before any engine has filled it."""
+def transmissions_of(sweep, functions, drop):
+    """What an engine would be asked for in this drop."""
+    with (
+        mock.patch.object(World, "drop", return_value=drop),
+        mock.patch.object(models, "average_realisations", lambda transmit, all_sent: all_sent),
+        mock.patch.object(models, "_sample", lambda drop, all_sent, setup: all_sent),
+    ):
+        return models.MODELS["network"].sample(sweep, Setup(0, "fast", functions), drop.generators)
+
+
+def transmission_of(number=0, **keys):
     point, drop = drop_of(number, **keys)
-    return received_powers_of([point], BUILT_IN, drop)[0]
+    return transmissions_of([point], BUILT_IN, drop)[0]
 
 
 def samples(drops, engine="fast", seed=0, plugins=(), **keys):

@@ -1,1 +1,1 @@
-"""What every layer may use: arrays, random streams, text and files."""
+"""What every layer may use: arrays, random numbers, text and files."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import psutil
 
-from cea_zf.base.labels import size_text
+from cea_zf.base.text import size_text
 
 _SELF = Path("/proc/self")
 

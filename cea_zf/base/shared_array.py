@@ -13,8 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.labels import size_text
-from cea_zf.base.machine import address_space_limit
+from cea_zf.base.text import size_text
 from cea_zf.errors import RunError
 
 MAPPED_BYTES = 2**28
@@ -70,9 +69,9 @@ class SharedArray:
             try:
                 return np.asarray(np.memmap(file, self.dtype, "r", shape=self.shape))
             except OSError as error:
-                if error.errno != errno.ENOMEM or not (space := address_space_limit()):
+                if error.errno != errno.ENOMEM:
                     raise
                 raise RunError(
-                    f"The channels take {size_text(self.nbytes)} of address space, but {space}. "
-                    "Raise that cap, or keep fewer snapshots or users."
+                    f"The channels take {size_text(self.nbytes)} of address space, more than "
+                    "`ulimit -v` leaves. Raise that cap, or keep fewer snapshots or users."
                 ) from None

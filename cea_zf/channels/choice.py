@@ -1,7 +1,6 @@
 """Which channel model a point has."""
 
-from cea_zf.channels.given import GivenChannels
-from cea_zf.channels.model import ChannelModel, Rayleigh
+from cea_zf.channels.model import ChannelModel, GivenChannels, Rayleigh
 from cea_zf.channels.panel import Panel
 from cea_zf.channels.scattering import LocalScattering
 from cea_zf.keys.point import Point

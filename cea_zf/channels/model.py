@@ -1,4 +1,4 @@
-"""The interface of a channel model, and independent Rayleigh fading."""
+"""The interface of a channel model, and the two plainest: Rayleigh fading and given channels."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -7,11 +7,18 @@ from typing import ClassVar
 import numpy as np
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.streams import complex_normal, complex_normal_single
+from cea_zf.base.randomness import Use, complex_normal, complex_normal_single
 from cea_zf.channels.line_array import LineArray
+from cea_zf.errors import InputError
 from cea_zf.keys.declare import Problem
-from cea_zf.keys.point import Point
+from cea_zf.keys.point import KEYS, Point
 from cea_zf.network.drop import Drop
+from cea_zf.network.given import PoolDrop
+
+# Traced users can have exactly parallel channels, or none in one snapshot, and no precoder is
+# defined there. So every channel gets a white part as small as the rounding of single precision.
+_WHITE_AMPLITUDE = 1e-7
+_NEEDS_POOL = "fading: given needs channels. Add `channels: FILE`, or return a cea_zf.Pool."
 
 
 class ChannelModel(ABC):
@@ -23,7 +30,7 @@ class ChannelModel(ABC):
 
     is_iid: all entries are independent and CN(0, 1), which allows the fast engine's K × K kernels.
     array_of: x is CN(0, R) with that line array's covariance, so far links need no vectors.
-    block: a quicker way to many vectors. It may simplify weak links, if that moves no metric.
+    batch: a quicker way to many vectors. It may simplify weak links, if that moves no metric.
 
     keys: the model keys that it reads. It is chosen where the first of them is set.
     has_covariance: whether base stations know each link's `covariance`, and so estimate by MMSE.
@@ -53,11 +60,6 @@ class ChannelModel(ABC):
         return iter(())
 
     @classmethod
-    def cost(cls, point: Point, users: int) -> tuple[float, float]:
-        """The seconds and bytes that the `vectors` of so many links take beyond Gaussian ones."""
-        return 0, 0
-
-    @classmethod
     def remarks(cls, point: Point) -> Iterator[Problem]:
         """What a reader of the point's results must know of this model."""
         return iter(())
@@ -75,14 +77,17 @@ class ChannelModel(ABC):
             return complex_normal_single(rng, self.drop.U, self.N)
         return self.vectors(cell, rng)
 
-    def block(self, cells: Array, rng: np.random.Generator, realisation: int = 0) -> Array:
+    def batch(self, cells: Array, rng: np.random.Generator, realisation: int = 0) -> Array:
         """The fast engine's `vectors` of several base stations: [b, U, N], in single precision."""
         return np.array([self.vectors(cell, rng, realisation) for cell in cells], np.complex64)
 
-    def other_block(self, cells: Array, rng: np.random.Generator) -> Array:
+    def other_batch(self, cells: Array, rng: np.random.Generator) -> Array:
         if self.ages_into_noise:
             return complex_normal_single(rng, len(cells), self.drop.U, self.N)
-        return self.block(cells, rng)
+        return self.batch(cells, rng)
+
+    def forget(self) -> None:  # noqa: B027
+        """Free what it keeps of the latest base stations, since another model has its turn."""
 
     def covariance(self, cell: int) -> Array:
         """E[x·xᴴ] of those links [U, N, N], for a model that `has_covariance`."""
@@ -100,3 +105,39 @@ class Rayleigh(ChannelModel):
 
     def vectors(self, cell: int, rng: np.random.Generator, realisation: int = 0) -> Array:
         return complex_normal(rng, self.drop.U, self.N)
+
+
+class GivenChannels(ChannelModel):
+    """A user receives H @ w of a beam w."""
+
+    keys, ages_into_noise = ("fading",), True
+
+    def __init__(self, point: Point, drop: Drop) -> None:
+        if not isinstance(drop.at_full_load, PoolDrop):
+            raise InputError(f"the layout plug-in {point.layout} returned Gains, but {_NEEDS_POOL}")
+        super().__init__(point, drop)
+        self._full = drop.at_full_load
+        white = complex_normal_single(drop.generators(Use.RAYS), drop.U, self.N)
+        self._white = _WHITE_AMPLITUDE * white
+
+    @classmethod
+    def is_chosen(cls, point: Point) -> bool:
+        return point.fading == "given"
+
+    @classmethod
+    def problems(cls, point: Point) -> Iterator[Problem]:
+        if KEYS["alpha"].applies(point) or point.scenario != "paper":
+            yield Problem("fading", _NEEDS_POOL)
+
+    def vectors(self, cell: int, rng: np.random.Generator, realisation: int = 0) -> Array:
+        return np.asarray(self.batch(np.array([cell]), rng, realisation)[0])
+
+    def batch(self, cells: Array, rng: np.random.Generator, realisation: int = 0) -> Array:
+        x = np.empty((len(cells), self.drop.U, self.N), np.complex64)
+        for rows, cell in zip(x, self.drop.cells_at_full_load[cells], strict=True):
+            np.add(
+                self._full.fading(cell, realisation, self.drop.users_at_full_load),
+                self._white,
+                out=rows,
+            )
+        return x

@@ -7,21 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.streams import complex_normal_single, phasors
+from cea_zf.base.randomness import complex_normal_single, phasors
 from cea_zf.channels.model import ChannelModel
 from cea_zf.keys.declare import Problem
 from cea_zf.keys.point import Point
 from cea_zf.network.cluster_drop import BORESIGHTS, ELEMENT_SPACING, ClusterDrop, port_gain
-from cea_zf.network.clusters import MOST_CLUSTERS, RAYS, RAYS_AT_ONCE, Rays
+from cea_zf.network.clusters import RELEASES, Rays
 from cea_zf.network.drop import Drop
 from cea_zf.network.scenario import SECTORS
-from cea_zf.network.spreads import RELEASES
 from cea_zf.network.tr38901 import SCENARIOS
 
 # The fast engine draws all rays of so many of each user's strongest links. In its other links,
 # each cluster's rays are merged into one or a few Gaussian ones: see docs/validation.md.
-EXACT_LINKS = 4
-_MOST_KEPT_BYTES = 200e6
+LINKS_WITH_ALL_RAYS = 4
+KEPT_RAY_BYTES = 200e6
 
 
 class _Steered(NamedTuple):
@@ -50,10 +49,12 @@ class Panel(ChannelModel):
 
     def __init__(self, point: Point, drop: Drop) -> None:
         super().__init__(point, drop)
-        assert point.panel_rows and point.subarray and isinstance(drop.whole, ClusterDrop)
-        self._whole, self._users = drop.whole, drop.whole_users
+        assert point.panel_rows and point.subarray and isinstance(drop.at_full_load, ClusterDrop)
+        self._full, self._users = drop.at_full_load, drop.users_at_full_load
         self._rows, self._columns = point.panel_rows, point.N // (2 * point.panel_rows)
         self._row_spacing = ELEMENT_SPACING * point.subarray
+        self._latest: tuple[object, int] = None, 0  # which rays were drawn last, and their bytes
+        self._kept: list[_Steered] = []
 
     @classmethod
     def problems(cls, point: Point) -> Iterator[Problem]:
@@ -77,20 +78,10 @@ class Panel(ChannelModel):
                 f"{' or '.join(map(str, fitting))}, or change panel_rows.",
             )
 
-    @classmethod
-    def cost(cls, point: Point, users: int) -> tuple[float, float]:
-        assert point.panel_rows is not None
-        rays = users * MOST_CLUSTERS * RAYS
-        factors = point.panel_rows + point.N / point.panel_rows / 2
-        held = RAYS_AT_ONCE * (100 + 16.0 * factors)
-        if point.fades > 1 or point.speed_kmh:
-            held += min(rays * (16 + 8.0 * factors), _MOST_KEPT_BYTES)
-        return rays * (2e-8 + 1e-9 * factors + 1e-10 * point.N), held
-
     def vectors(self, cell: int, rng: np.random.Generator, realisation: int = 0) -> Array:
         return np.asarray(self._drawn(np.array([cell]), rng, merges=False)[0], complex)
 
-    def block(self, cells: Array, rng: np.random.Generator, realisation: int = 0) -> Array:
+    def batch(self, cells: Array, rng: np.random.Generator, realisation: int = 0) -> Array:
         return self._drawn(cells, rng, merges=True)
 
     def _drawn(self, cells: Array, rng: np.random.Generator, merges: bool) -> Array:
@@ -111,50 +102,50 @@ class Panel(ChannelModel):
 
     def _kept_or_steered(self, cells: Array, merges: bool) -> Iterator[_Steered]:
         """Keeping them costs time, so that waits until the same cells are asked for again."""
-        key = self.N, self._rows, cells.tobytes(), merges
-        latest, nbytes, kept = self._whole.latest_rays
-        if key == latest and nbytes <= _MOST_KEPT_BYTES:
-            kept = kept or list(self._steered(cells, merges))
-            self._whole.latest_rays = key, nbytes, kept
-            yield from kept
+        key, (latest, nbytes) = (cells.tobytes(), merges), self._latest
+        if key == latest and nbytes <= KEPT_RAY_BYTES:
+            self._kept = self._kept or list(self._steered(cells, merges))
+            yield from self._kept
             return
-        self._whole.latest_rays, nbytes = (None, 0, []), 0
-        del kept  # so that the earlier rays are freed before these are made
+        self._kept, nbytes = [], 0
         for steered in self._steered(cells, merges):
             nbytes += steered.nbytes
             yield steered
-        self._whole.latest_rays = key, nbytes, []
+        self._latest = key, nbytes
+
+    def forget(self) -> None:
+        self._kept = []
 
     def _steered(self, cells: Array, merges: bool) -> Iterator[_Steered]:
         """The strong links come first, so that merging the others leaves their random numbers."""
-        model = self._whole.model
-        is_weak = (self.drop.gains(cells) < self._weakest_exact_gain).ravel()
+        model = self._full.model
+        is_weak = (self.drop.gains(cells) < self._least_gain_with_all_rays).ravel()
         users = np.tile(self._users, len(cells))
-        sites, sectors = np.divmod(self.drop.whole_cells[cells].repeat(self.drop.U), SECTORS)
+        sites, sectors = np.divmod(self.drop.cells_at_full_load[cells].repeat(self.drop.U), SECTORS)
         for is_chosen, is_merged in ((~is_weak, False), (is_weak, merges)):
             chosen = np.flatnonzero(is_chosen)
             rays_of = partial(model.merged_rays, columns=self._columns) if is_merged else model.rays
-            for part, rays in rays_of(self._whole.clusters, users[chosen], sites[chosen]):
+            for part, rays in rays_of(self._full.clusters, users[chosen], sites[chosen]):
                 links = chosen[part]
                 yield _Steered(links, *self._steer(rays, users[links], sectors[links]), is_merged)
 
     @cached_property
-    def _weakest_exact_gain(self) -> Array:
-        """The gain of each user's weakest exact link, [U]."""
+    def _least_gain_with_all_rays(self) -> Array:
+        """The gain of each user's weakest link that keeps all its rays, [U]."""
         gains = self.drop.gains(np.arange(self.drop.B))
-        return np.asarray(np.sort(gains, axis=0)[-min(EXACT_LINKS, self.drop.B)])
+        return np.asarray(np.sort(gains, axis=0)[-min(LINKS_WITH_ALL_RAYS, self.drop.B)])
 
     def _steer(self, rays: Rays, users: Array, sectors: Array) -> tuple[Array, Array, Array]:
         """The phases are those of xᴴ, and so have the opposite sign to the standard's."""
-        azimuth, slant = rays.azimuth - BORESIGHTS[sectors, None], self._whole.slant[users, None]
-        sine = np.sin(rays.below)
-        power = self._whole.through_port(rays, azimuth, sine)
+        azimuth, slant = rays.azimuth - BORESIGHTS[sectors, None], self._full.slant[users, None]
+        sine = np.sin(rays.elevation)
+        power = self._full.through_port(rays, azimuth, sine)
         amplitude = np.sqrt(power / port_gain(power, rays)[:, None])
         weights = np.empty((4, *power.shape), np.float32)
         np.multiply(amplitude, np.array([np.cos(slant), np.sin(slant)]), out=weights[::3])
         np.multiply(weights[::3], rays.cross_polar, out=weights[1:3])
         rows = _phase_factors(2 * np.pi * self._row_spacing * sine, self._rows)
-        across = np.cos(rays.below) * np.sin(azimuth)
+        across = np.cos(rays.elevation) * np.sin(azimuth)
         return weights, rows, _phase_factors(-np.pi * across, self._columns)
 
 

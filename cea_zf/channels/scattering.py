@@ -6,12 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.streams import complex_normal
+from cea_zf.base.randomness import complex_normal
 from cea_zf.channels import toeplitz
-from cea_zf.channels.exact_angles import ExactAngles
-from cea_zf.channels.line_array import LineArray
+from cea_zf.channels.line_array import ExactAngles, LineArray, SmallAngle
 from cea_zf.channels.model import ChannelModel
-from cea_zf.channels.small_angle import SmallAngle
 from cea_zf.keys.declare import Problem
 from cea_zf.keys.point import Point
 from cea_zf.network.drop import Drop

@@ -14,7 +14,7 @@ def _diagonals(lags: Array) -> Array:
 
 
 def matrices(lags: Array) -> Array:
-    """A view of the whole matrices [..., N, N]."""
+    """A block of the whole matrices [..., N, N]."""
     return sliding_window_view(_diagonals(lags), lags.shape[-1], axis=-1)[..., ::-1, :]
 
 

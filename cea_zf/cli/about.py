@@ -5,16 +5,15 @@ from typing import Annotated
 
 import typer
 
-from cea_zf.cli import completion
 from cea_zf.cli.console import reporting
-from cea_zf.cli.options import OneRun
+from cea_zf.cli.options import OneRun, complete_configs, complete_names
 
 
 def keys(
     key: Annotated[
         str | None,
         typer.Argument(
-            metavar="KEY", help="As in power, or plot.x.", autocompletion=completion.names
+            metavar="KEY", help="As in power, or plot.x.", autocompletion=complete_names
         ),
     ] = None,
     markdown: Annotated[
@@ -56,7 +55,7 @@ def copy(
     name: Annotated[
         str,
         typer.Argument(
-            metavar="NAME", help="A name from `ceazf configs`.", autocompletion=completion.configs
+            metavar="NAME", help="A name from `ceazf configs`.", autocompletion=complete_configs
         ),
     ],
     target: Annotated[
@@ -75,6 +74,6 @@ def schema() -> None:
     """Print a JSON Schema of configs, for your editor."""
     import json
 
-    from cea_zf.config.json_schema import json_schema
+    from cea_zf.config.reference import json_schema
 
     typer.echo(json.dumps(json_schema(), indent=1))

@@ -94,12 +94,11 @@ def run(
         return f"What was finished is stored. Run the same command{without} to go on."
 
     with reporting(go_on):
-        from cea_zf.cli import dry_run as previews
-        from cea_zf.cli.printing import as_text
+        from cea_zf.cli.printing import as_text, dry_run_text
         from cea_zf.commands.reports import after_run
         from cea_zf.commands.run import Request, preview, simulate
         from cea_zf.config.load import parse_change
-        from cea_zf.config.tree import Node
+        from cea_zf.parsing.tree import Node
         from cea_zf.runs.job import Options
 
         changes = [parse_change(setting) for setting in settings or ()]
@@ -107,7 +106,7 @@ def run(
         options = Options(workers, scheduler, overwrite, redo or ())
         request = Request(config, out, changes, plugin or (), options, not no_summary)
         if dry_run:
-            typer.echo(previews.dry_run(preview(request)))
+            typer.echo(dry_run_text(preview(request)))
             return
         job = simulate(request, begun=lambda: done_with.append(flags))
         if not no_summary:
@@ -205,7 +204,7 @@ def target(
         from cea_zf.cli.printing import format_of, show
         from cea_zf.cli.verdicts import target_printout
         from cea_zf.commands import reports
-        from cea_zf.config.tree import Node
+        from cea_zf.parsing.tree import Node
 
         form = format_of(form)
         metric, _, value = goal.partition("=")
@@ -237,7 +236,7 @@ def plot(
     with reporting():
         from cea_zf.commands import plots
         from cea_zf.config.load import parse_change
-        from cea_zf.config.tree import Node
+        from cea_zf.parsing.tree import Node
 
         changes = [*map(parse_change, settings or ()), *view(population)]
         changes += [("plot.width", Node(width, "--width"))] if width else []

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from cea_zf.base.labels import unbroken
-from cea_zf.base.text import for_spreadsheet
+from cea_zf.base.text import for_spreadsheet, unbroken
 
 WIDTH = 80
 FORMATS = ("text", "markdown", "latex", "csv")

@@ -4,13 +4,13 @@ import re
 import textwrap
 from collections.abc import Iterator
 
-from cea_zf.base.groups import grouped
+from cea_zf.base.arrays import grouped
 from cea_zf.cli.formats import WIDTH, markdown_table
 from cea_zf.config.reference import Entry, entries
-from cea_zf.config.settings import ALL_KEYS, SECTIONS
-from cea_zf.config.spelling import is_key, known_key
-from cea_zf.config.tree import Node
+from cea_zf.config.schema import ALL_KEYS, SECTIONS
 from cea_zf.keys.point import KEYS
+from cea_zf.parsing.spelling import is_key, known_key
+from cea_zf.parsing.tree import Node
 
 _SWEEPING = "A list or a range sweeps it."
 

@@ -1,22 +1,58 @@
-"""The arguments and options that several commands share."""
+"""The arguments and options that several commands share, and what the shell offers after Tab."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cea_zf.cli import completion
-
 if TYPE_CHECKING:
-    from cea_zf.config.load import Change
     from cea_zf.metrics.quantities import Quantity
+    from cea_zf.parsing.tree import Change
+
+
+def complete_configs(start: str) -> list[str]:
+    from cea_zf.config import shipped
+
+    folder = start[: start.rfind("/") + 1]
+    paths = sorted(Path(folder or ".").glob("[!.]*"))
+    files = [
+        folder + p.name + "/" * p.is_dir()
+        for p in paths
+        if p.is_dir() or p.suffix in (".yaml", ".yml")
+    ]
+    return [name for name in (*shipped.configs(), *files) if name.startswith(start)]
+
+
+def complete_runs(start: str) -> list[str]:
+    stored = [path.name for path in sorted(Path("results").glob("*")) if path.is_dir()]
+    return list(
+        dict.fromkeys([name for name in stored if name.startswith(start)] + complete_configs(start))
+    )
+
+
+def complete_names(start: str) -> list[str]:
+    from cea_zf.config.schema import ALL_KEYS, SECTIONS
+
+    inner = [f"{section}.{key}" for section, readers in SECTIONS.items() for key in readers]
+    return [key for key in (*ALL_KEYS, *inner) if key.startswith(start)]
+
+
+def complete_keys(start: str) -> list[str]:
+    return [f"{key}=" for key in complete_names(start)]
+
+
+def complete_populations(start: str) -> list[str]:
+    from cea_zf.metrics.quantities import POPULATIONS
+
+    return [name for name in POPULATIONS if name.startswith(start)]
 
 
 def setting(text: str) -> Any:
-    return typer.Option("--set", metavar="KEY=VALUE", help=text, autocompletion=completion.keys)
+    return typer.Option("--set", metavar="KEY=VALUE", help=text, autocompletion=complete_keys)
 
 
 def _config(text: str) -> Any:
-    return typer.Argument(metavar="CONFIG", help=text, autocompletion=completion.configs)
+    return typer.Argument(metavar="CONFIG", help=text, autocompletion=complete_configs)
 
 
 ConfigName = Annotated[str, _config("A YAML file, or the name of a shipped config.")]
@@ -48,13 +84,13 @@ Runs = Annotated[
     typer.Argument(
         metavar="RUN",
         help="A run's folder, name or config. [default: all under results/]",
-        autocompletion=completion.runs,
+        autocompletion=complete_runs,
     ),
 ]
 OneRun = Annotated[
     str,
     typer.Argument(
-        metavar="RUN", help="A run's folder, name or config.", autocompletion=completion.runs
+        metavar="RUN", help="A run's folder, name or config.", autocompletion=complete_runs
     ),
 ]
 Thresholds = Annotated[
@@ -74,7 +110,7 @@ Population = Annotated[
     typer.Option(
         metavar="NAME",
         help="Whom to show: scheduled or typical.",
-        autocompletion=completion.populations,
+        autocompletion=complete_populations,
     ),
 ]
 
@@ -93,7 +129,7 @@ def view(
 ) -> "list[Change]":
     """The changes that these options ask for."""
     from cea_zf.commands.reports import listed
-    from cea_zf.config.tree import Node
+    from cea_zf.parsing.tree import Node
 
     shown = [("plot.population", Node(population, "--population"))] if population else []
     return [

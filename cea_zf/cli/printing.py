@@ -5,16 +5,20 @@ from collections.abc import Callable, Iterable, Sequence
 import pandas as pd
 import typer
 
+from cea_zf.analysis.labels import plugin_labels
+from cea_zf.base.text import counted, size_text
 from cea_zf.cli.console import say
-from cea_zf.cli.formats import FORMATS, Printout, as_csv
+from cea_zf.cli.formats import FORMATS, Printout, aligned, as_csv
 from cea_zf.cli.table import summary_printout
 from cea_zf.commands.reports import Report
-from cea_zf.config.tree import Node
-from cea_zf.config.values import choice
 from cea_zf.errors import InputError
-from cea_zf.figures.labels import plugin_labels
-from cea_zf.keys.point import KEYS
+from cea_zf.keys.point import KEYS, declared, varying_keys
 from cea_zf.metrics.quantities import METRICS, Quantity, quantity
+from cea_zf.parsing.tree import Node
+from cea_zf.parsing.values import choice
+from cea_zf.runs import resources
+from cea_zf.runs.job import Job, missing
+from cea_zf.runs.plan import Plan
 
 _HINTS = {"md": "Write markdown.", "tex": "Write latex."}
 
@@ -84,3 +88,32 @@ def _without_fixed_keys(rows: pd.DataFrame) -> pd.DataFrame:
     optional = (n for n, key in KEYS.items() if not key.stated and n not in ("precoder", "N", "K"))
     fixed = [name for name in optional if name in rows and rows[name].nunique(dropna=False) == 1]
     return rows.drop(columns=fixed).dropna(axis=1, how="all")
+
+
+def dry_run_text(job: Job) -> str:
+    """The points, and the rows, files, disk space and memory that they need."""
+    config, plan, path = job.config, job.plan, job.folder.path
+    if config.precision:
+        plan = Plan(
+            missing(job.inventory.kept, dict.fromkeys(config.points, config.drops)), job.setup
+        )
+    keys = dict.fromkeys([*varying_keys(config.points), "N", "K"])
+    rows = [config.drops * job.setup.world.reported_users(point) for point in config.points]
+    columns = [[key, *(declared(key).text(p[key]) for p in config.points)] for key in keys]
+    about = "at most about" if config.precision else "about"
+    total = (
+        f"{counted(len(rows), 'point')} of {counted(config.drops, 'drop')}: "
+        f"{about} {sum(rows):,} rows in {path}."
+    )
+    try:
+        resources.check_disk(job.plan, path, config.source)
+    except InputError as error:
+        raise InputError(f"{error} ({total})") from None
+    lines = [
+        *aligned([*columns, ["rows", *(f"{count:,}" for count in rows)]]),
+        f"\n{total}",
+        f"To compute: {plan.rows:,} rows in {counted(plan.files, 'file')} or more, {about} "
+        f"{size_text(resources.disk_bytes(plan))} of disk space.",
+        f"Memory: about {size_text(job.worker_bytes)} per worker.",
+    ]
+    return "\n".join(lines)

@@ -9,12 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cea_zf.base.arrays import Array
-from cea_zf.cli.formats import Printout, Table
-from cea_zf.commands.reports import Report
-from cea_zf.engines.checks import remarks
-from cea_zf.errors import InputError
-from cea_zf.figures.labels import (
+from cea_zf.analysis.comparison import UNIT
+from cea_zf.analysis.labels import (
     describe,
     fixed_setting,
     for_noise,
@@ -22,12 +18,16 @@ from cea_zf.figures.labels import (
     keywords_in_names,
     rate_kinds,
     value_text,
-    varying,
 )
-from cea_zf.figures.results import Results, scaled
+from cea_zf.analysis.results import Results, scaled
+from cea_zf.analysis.sweep import Sweep
+from cea_zf.base.arrays import Array
+from cea_zf.cli.formats import Printout, Table
+from cea_zf.commands.reports import Report
+from cea_zf.engines.checks import remarks
+from cea_zf.errors import InputError
 from cea_zf.keys.point import KEYS, Point, public_name
 from cea_zf.metrics.quantities import Quantity, quantity
-from cea_zf.store.comparison import UNIT
 from cea_zf.store.summary_file import keys_of, points_in, public
 
 MOST_LINES = 1000
@@ -131,7 +131,7 @@ def by_precoder(
     block: pd.DataFrame, cell: Callable[[dict[Any, Any]], str] | None, theory: bool = False
 ) -> Table:
     """Without its title."""
-    keys = [key for key in varying(block) if key != "precoder"]
+    keys = Sweep(block).varying()
     # With nothing else swept, a keyword's values are the lines.
     if any(key in (*KEYS, "theta_db") for key in keys):
         block = keywords_in_names(block)

@@ -4,15 +4,15 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 
 import cea_zf
-from cea_zf.base.labels import counted, size_text
-from cea_zf.base.text import listing
-from cea_zf.commands.names import find_run
+from cea_zf.base.text import counted, listing, size_text
+from cea_zf.commands.opening import find_run
 from cea_zf.engines.samplers import SAMPLER_VERSION
 from cea_zf.keys.point import KEYS, Point, declared, public_name, recorded, swept_keys
 from cea_zf.network.given import FILE_LAYOUT
 from cea_zf.store import summary_file
 from cea_zf.store.folder import SUPERSEDED, TABLES, Folder
 from cea_zf.store.manifest import Manifest
+from cea_zf.store.outputs import SUMMARY
 
 Facts = Iterator[tuple[str, str]]
 
@@ -20,7 +20,7 @@ Facts = Iterator[tuple[str, str]]
 def info(name: str) -> Facts:
     """Pairs of a subject and what there is to say of it."""
     folder = Folder(find_run(name).folder)
-    if not (folder.manifest or folder.has_tables) and (folder.path / summary_file.NAME).exists():
+    if not (folder.manifest or folder.has_tables) and (folder.path / SUMMARY).exists():
         summary = summary_file.read_summary(folder.path)
         kind = "a simulation" if summary["value"].notna().any() else "the paper's formulas"
         yield "Run", f"{folder.path}: a summary of {kind}, without its tables and manifest"

@@ -5,17 +5,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from cea_zf.analysis.results import Results
 from cea_zf.base.files import user_path
 from cea_zf.base.text import fold
-from cea_zf.commands.names import runs_named
-from cea_zf.commands.opening import opened
-from cea_zf.config.load import Change
+from cea_zf.commands.opening import opened, runs_named
 from cea_zf.engines.checks import remarks
 from cea_zf.errors import InputError
 from cea_zf.figures import draw
-from cea_zf.figures.results import Results
 from cea_zf.figures.style import Sheet
 from cea_zf.metrics.quantities import RATE
+from cea_zf.parsing.tree import Change
 from cea_zf.plugins.catalogue import Given
 
 log = logging.getLogger(__name__)

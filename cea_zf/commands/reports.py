@@ -9,27 +9,29 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from cea_zf.analysis import comparison, targets
+from cea_zf.analysis.cells import write_cells
+from cea_zf.analysis.results import Results, scaled
+from cea_zf.analysis.summary import summarise, theory_summary, warn_if_unreliable
 from cea_zf.base.files import make_folder, user_path
 from cea_zf.base.text import listing
-from cea_zf.commands.baseline import checked_baseline, split_baseline
-from cea_zf.commands.names import RESULTS, find_run, runs_named
-from cea_zf.commands.opening import opened
-from cea_zf.config.load import Change, Source, load_config
-from cea_zf.config.settings import OTHER_READERS
-from cea_zf.config.tree import Node, from_python
-from cea_zf.config.values import choice, number
+from cea_zf.commands.opening import RESULTS, find_run, opened, runs_named
+from cea_zf.config.load import Source, load_config, parse_change
+from cea_zf.config.schema import OTHER_READERS
+from cea_zf.config.views import selected
 from cea_zf.errors import InputError, RunError
-from cea_zf.figures.results import Results, scaled
 from cea_zf.keys.columns import USER_TRAITS
 from cea_zf.keys.declare import Between
 from cea_zf.keys.pairing import Baseline
+from cea_zf.keys.point import MODEL_KEYS, Point, preferring, public_name, varying_keys
 from cea_zf.metrics.quantities import METRICS, RATE, Quantity, percentile_of, quantity
+from cea_zf.parsing.spelling import known_key
+from cea_zf.parsing.tree import Change, Node, from_python
+from cea_zf.parsing.values import choice, number
 from cea_zf.plugins.catalogue import Catalogue, Given
-from cea_zf.store import comparison, summary_file, targets
-from cea_zf.store.cell_files import write_cells
+from cea_zf.store import summary_file
 from cea_zf.store.folder import TABLES, Folder
-from cea_zf.store.reliability import warn_if_unreliable
-from cea_zf.store.summary import summarise, theory_summary
+from cea_zf.store.outputs import COMPARISON, SUMMARY, TARGETS, check_replaceable
 
 _BY_OUTCOME = " The received powers differ between precoders, and so would their groups."
 log = logging.getLogger(__name__)
@@ -62,23 +64,25 @@ def summarised(results: Results) -> Report:
     summary = summary_file.write_summary(summarise(folder, config), folder.path)
     if paths := write_cells(folder, config):
         log.info("Wrote each cell's results to %s.", " and ".join(map(str, paths)))
-    return Report(
-        folder.path / summary_file.NAME, summary, Results(config, folder, lambda: summary)
-    )
+    return Report(folder.path / SUMMARY, summary, Results(config, folder, lambda: summary))
 
 
 def after_run(folder: Folder) -> Report:
     """The summary and the figure."""
+    report = summarised(Results(folder.stored.config, folder, pd.DataFrame))
+    paths = [report.path, *_figures_after_run(report.results)]
+    log.info("Wrote %s.", " and ".join(map(str, paths)))
+    return report
+
+
+def _figures_after_run(results: Results) -> list[Path]:
     from cea_zf.commands.plots import beside_run  # Matplotlib is slow to load
 
-    report = summarised(Results(folder.stored.config, folder, pd.DataFrame))
     try:
-        figures = beside_run(report.results)
+        return beside_run(results)
     except InputError as error:  # the results stand without a figure
         log.warning("%s", error)
-        figures = []
-    log.info("Wrote %s.", " and ".join(map(str, [report.path, *figures])))
-    return report
+        return []
 
 
 def aggregate(names: Sequence[str], changes: Sequence[Change]) -> Iterator[Report]:
@@ -123,11 +127,7 @@ def compare(
     for message in folder.stored.warnings:
         log.warning("%s: %s", folder.path, message)
     return Report(
-        summary_file.write_table(table, folder.path, comparison.NAME),
-        table,
-        results,
-        chosen,
-        column,
+        summary_file.write_table(table, folder.path, COMPARISON), table, results, chosen, column
     )
 
 
@@ -158,7 +158,7 @@ def target(
     if shown.of.unit == RATE and spec.unit not in (None, RATE):
         table.insert(table.columns.tolist().index("key"), "unit", spec.unit)
     table = summary_file.with_cap(table, results.config.max_rate, before="key")
-    return Report(summary_file.write_table(table, path, targets.NAME), table, results)
+    return Report(summary_file.write_table(table, path, TARGETS), table, results)
 
 
 def _plain_quantity(node: Node) -> Quantity:
@@ -186,15 +186,61 @@ def theory(
     summary = theory_summary(config)
     make_folder(folder)
     summary_file.write_summary(summary, folder)
-    log.info("Wrote %s.", folder / summary_file.NAME)
-    return Report(
-        folder / summary_file.NAME, summary, Results(config, Folder(folder), lambda: summary)
-    )
+    log.info("Wrote %s.", folder / SUMMARY)
+    return Report(folder / SUMMARY, summary, Results(config, Folder(folder), lambda: summary))
 
 
 def _holds_simulation(folder: Path) -> bool:
-    summary_file.check_replaceable(folder)
+    check_replaceable(folder / SUMMARY)
     if any((folder / TABLES).glob("point*.parquet")):
         return True
-    has_summary = (folder / summary_file.NAME).is_file()
+    has_summary = (folder / SUMMARY).is_file()
     return has_summary and bool(summary_file.read_summary(folder)["value"].notna().any())
+
+
+def split_baseline(text: str | None) -> tuple[str | None, list[str]]:
+    """`ceu_zf,F=1` as its precoder, if it has one, and its assignments."""
+    parts = [part.strip() for part in str(text or "").split(",") if part.strip()]
+    names = [
+        part.removeprefix("precoder=")
+        for part in parts
+        if "=" not in part.removeprefix("precoder=")
+    ]
+    if len(names) > 1:
+        raise InputError(
+            f"--baseline {text}: write one precoder, and then one value for each key, with decimal "
+            "points, as in ceu_zf,F=1,power=0.5."
+        )
+    values = [part for part in parts if "=" in part.removeprefix("precoder=")]
+    return next(iter(names), None), values
+
+
+def checked_baseline(
+    precoder: str | None,
+    values: Sequence[str],
+    best: Sequence[str],
+    stored: Sequence[Point],
+    chosen: Sequence[Point],
+) -> Baseline:
+    keywords = list(dict.fromkeys(n for point in stored for n, _ in point.defaults + point.params))
+
+    def key_of(word: str, option: str) -> str:
+        name = Node(preferring(keywords, word.strip()), option)
+        return known_key(name, "the run's keys", [*MODEL_KEYS[1:], *keywords])
+
+    fixed, points = {}, [point for point in stored if precoder in (None, point.precoder)]
+    for assignment in values:
+        word, node = parse_change(assignment, option="--baseline")
+        key = key_of(word, node.where)
+        points = selected(points, [(key, node)], baselines=False)
+        if len({point[key] for point in points}) > 1:
+            node.fail(f"give {word} one value.")
+        fixed[key] = points[0][key]
+    keys = tuple(dict.fromkeys(key_of(word, "--best") for text in best for word in text.split(",")))
+    swept = [key for key in varying_keys(chosen) if key != "precoder"]
+    if idle := [key for key in keys if key not in swept]:
+        raise InputError(
+            f"--best: the points do not sweep {public_name(idle[0])}. They sweep "
+            f"{listing(map(public_name, swept)) or 'only the precoder'}."
+        )
+    return Baseline(precoder, fixed, keys)

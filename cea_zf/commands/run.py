@@ -7,27 +7,25 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from cea_zf.analysis.summary import check_summary_fits
 from cea_zf.base.files import user_path
 from cea_zf.base.text import fold
-from cea_zf.commands.names import RESULTS, run_to_go_on_with
+from cea_zf.commands.opening import RESULTS, run_to_go_on_with
 from cea_zf.config.kept import Kept
-from cea_zf.config.load import Change, Source, holds_file, load_config
-from cea_zf.config.tree import from_python
-from cea_zf.config.values import choice
+from cea_zf.config.load import Source, holds_file, load_config
 from cea_zf.errors import InputError, InputTypeError
 from cea_zf.keys.point import recorded
 from cea_zf.network.given import FILE_LAYOUT
+from cea_zf.parsing.tree import Change, from_python
+from cea_zf.parsing.values import choice
 from cea_zf.plugins.catalogue import Catalogue, Given
-from cea_zf.runs.inputs import Inputs, read_inputs
-from cea_zf.runs.job import Job, Options, plan_job
+from cea_zf.runs.job import Inputs, Job, Options, plan_job, read_inputs
 from cea_zf.runs.resources import check_disk
 from cea_zf.runs.runner import execute
-from cea_zf.store.discard import Discard
-from cea_zf.store.folder import Folder
+from cea_zf.store.folder import Discard, Folder
 from cea_zf.store.lock import locked
 from cea_zf.store.manifest import NAME, Manifest
-from cea_zf.store.summary import check_summary_fits
-from cea_zf.store.summary_file import check_replaceable
+from cea_zf.store.outputs import SUMMARY, check_replaceable
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ def _checked(request: Request) -> tuple[Inputs, Path, Options]:
     redo = [by_name[choice(by_name)(from_python(n, config.source), "--redo")] for n in options.redo]
     usual = folder or RESULTS / config.name
     path = usual if request.out is None else user_path(request.out, "out")
-    check_replaceable(path)
+    check_replaceable(path / SUMMARY)
     if request.summarised:
         check_summary_fits(len(config.points), config)
     return read_inputs(config, catalogue, stored), path, replace(options, redo=redo)

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cea_zf.base.arrays import grouped
 from cea_zf.base.frozen import Frozen
-from cea_zf.base.groups import grouped
-from cea_zf.config.schema import Config
-from cea_zf.config.settings import OTHER_READERS
+from cea_zf.config.schema import OTHER_READERS, Config
 from cea_zf.keys.point import KEYS, Point, public_name, swept_keys
 from cea_zf.pools.spec import SIONNA, PoolRecord
 

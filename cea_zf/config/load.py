@@ -9,29 +9,27 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from cea_zf.base.text import fold, read_text
-from cea_zf.config import shipped, tree
+from cea_zf.base.files import read_text
+from cea_zf.base.text import fold
+from cea_zf.config import shipped
 from cea_zf.config.kept import Kept
-from cea_zf.config.params import flattened
-from cea_zf.config.plot_checks import checked_plot
-from cea_zf.config.pools import Pools
-from cea_zf.config.readers import model_readers, read_param
-from cea_zf.config.schema import Config
-from cea_zf.config.settings import ALL_KEYS, OTHER_READERS, SECTIONS, TEXT_SETTINGS
-from cea_zf.config.spelling import UnknownKeyError, is_key, known_key, mapping, match, typed
-from cea_zf.config.sweep import Given, points_of
-from cea_zf.config.tree import Node
-from cea_zf.config.values import Reader, read_each
+from cea_zf.config.schema import ALL_KEYS, OTHER_READERS, SECTIONS, TEXT_SETTINGS, Config
+from cea_zf.config.sweep import Given, Pools, flattened, points_of
+from cea_zf.config.views import checked_plot
 from cea_zf.config.warnings import warn_of_config
 from cea_zf.errors import InputError, InputTypeError
 from cea_zf.keys.columns import RESULT_NAMES, Columns
 from cea_zf.keys.keywords import Functions
 from cea_zf.keys.point import MODEL_KEYS, PLUGGABLE, keyword_name, public_name
+from cea_zf.parsing import tree
+from cea_zf.parsing.model_keys import model_readers, read_param
+from cea_zf.parsing.spelling import UnknownKeyError, is_key, known_key, mapping, match, typed
+from cea_zf.parsing.tree import Change, Node
+from cea_zf.parsing.values import Reader, read_each
 from cea_zf.phy.precoders import BUILT_IN
 from cea_zf.pools.spec import PoolRecord
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
-Change: TypeAlias = tuple[str, Node]
 MOST_MB = 1
 _FILE_KEYS = ("sites", "channels")
 UNNAMED = "run"  # the name of a config that is a mapping

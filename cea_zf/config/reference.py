@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from cea_zf.base.labels import number_text
-from cea_zf.config.settings import OTHER_READERS, SECTIONS, SWEEP_KEYS
-from cea_zf.config.values import Reader
+from cea_zf.base.text import number_text
+from cea_zf.config.schema import OTHER_READERS, SECTIONS, SWEEP_KEYS
 from cea_zf.keys.declare import Key, Topic, Words, conditions_text
-from cea_zf.keys.point import KEYS
+from cea_zf.keys.point import KEYS, PLUGGABLE
+from cea_zf.parsing.model_keys import list_reader, read_param
+from cea_zf.parsing.values import Reader, several, text
 from cea_zf.pools.spec import PoolRecord
 
 
@@ -97,3 +98,33 @@ def _values_of(schema: Mapping[str, Any]) -> Iterator[str]:
         yield "true, false"
     elif "title" in schema:
         yield schema["title"]
+
+
+def json_schema() -> dict[str, Any]:
+    """It knows the plain spelling of each key and value, though `ceazf` reads others too."""
+    readers = {name: list_reader(key) for name, key in KEYS.items()}
+    for name in PLUGGABLE:
+        names = list(KEYS[name].words)
+        readers[name] = several(Reader(text.read, {"anyOf": [{"enum": names}, {"type": "string"}]}))
+    model = {
+        name: {
+            "description": f"{key.axis_label}. {key.about}",
+            "default": key.default,
+            **readers[name].schema,
+        }
+        for name, key in KEYS.items()
+    }
+    model["params"] = {
+        **SWEEP_KEYS["params"].schema,
+        "type": "object",
+        "additionalProperties": read_param.schema,
+    }
+    case = {"type": "object", "properties": model, "additionalProperties": False}
+    cases = {**SWEEP_KEYS["cases"].schema, "type": "array", "items": case}
+    others = {name: dict(read.schema) for name, read in OTHER_READERS.items()}
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "A config of ceazf",
+        **case,
+        "properties": model | {"cases": cases} | others,
+    }

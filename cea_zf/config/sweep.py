@@ -1,22 +1,121 @@
-"""From the model keys' lists to the points of the sweep."""
+"""From the lists of model keys and of plug-ins' keywords to the points of the sweep."""
 
 import itertools
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from cea_zf.base.text import listing
-from cea_zf.config.params import check_taken
-from cea_zf.config.pools import Pools
-from cea_zf.config.settings import ALL_KEYS
-from cea_zf.config.tree import Node
+import numpy as np
+
+from cea_zf.base.randomness import Generators
+from cea_zf.base.text import listing, suggestion
+from cea_zf.config.schema import ALL_KEYS
 from cea_zf.engines.checks import problems
+from cea_zf.errors import InputError
+from cea_zf.keys.columns import RESULT_NAMES
 from cea_zf.keys.keywords import Functions, Keywords, chosen, named_by
-from cea_zf.keys.point import FIRST_KEYS, KEYS, MODEL_KEYS, Point, public_name
+from cea_zf.keys.point import FIRST_KEYS, KEYS, MODEL_KEYS, Point, keyword_name, public_name
+from cea_zf.metrics.quantities import quantity
+from cea_zf.network.given import FILE_LAYOUT, GivenLayout
+from cea_zf.network.pool import UserPool
+from cea_zf.parsing.tree import Node
+from cea_zf.parsing.values import text
+from cea_zf.pools.files import pool_files
+from cea_zf.pools.spec import PoolRecord, PoolSpec
 
 MOST_POINTS = 10_000
 log = logging.getLogger(__name__)
+
+
+class Pools:
+    """Reads the channel file's header, and calls each layout plug-in to see what it returns.
+
+    stored: those of a run whose config is only being read, which needs neither files nor code.
+    """
+
+    def __init__(
+        self,
+        spec: PoolSpec | None,
+        folder: Path,
+        layouts: Mapping[str, GivenLayout],
+        stored: Mapping[str, PoolRecord],
+    ) -> None:
+        self._spec, self._folder, self._layouts = spec, folder, layouts
+        self._seen: dict[str, PoolRecord | None] = dict(stored)
+
+    @property
+    def found(self) -> dict[str, PoolRecord]:
+        return {name: record for name, record in self._seen.items() if record}
+
+    def of(self, point: Point) -> PoolRecord | None:
+        layout = self._layouts.get(point.layout)
+        # A function's keywords may decide what it returns, and with how many antennas.
+        arguments = layout.keywords.arguments(point.params) if layout else {}
+        name = " ".join([point.layout, *(f"{key}={value}" for key, value in arguments.items())])
+        if name not in self._seen:
+            self._seen[name] = self._look(point)
+        return self._seen[name]
+
+    def _look(self, point: Point) -> PoolRecord | None:
+        if layout := self._layouts.get(point.layout):
+            with suppress(InputError):  # the run's first drop will say what is wrong
+                if isinstance(first := layout.result(point, Generators(0, 0)), UserPool):
+                    second = layout.result(point, Generators(0, 1))
+                    is_fixed = isinstance(second, UserPool) and np.array_equal(
+                        first.values, second.values
+                    )
+                    return PoolRecord(
+                        layout=layout.name,
+                        antennas=first.antennas,
+                        is_fixed=is_fixed,
+                        empty_snapshots=first.empty_snapshots,
+                    )
+        elif point.layout == FILE_LAYOUT and self._spec:
+            antennas = pool_files(self._spec, self._folder)[0].antennas
+            return PoolRecord(layout=FILE_LAYOUT, antennas=antennas)
+        return None
+
+
+def flattened(nodes: dict[str, Node]) -> dict[str, Node]:
+    """The entries of `params` as keys beside the others."""
+    section = nodes.pop("params", None)
+    if section is None or section.value is None:
+        return nodes
+    if not isinstance(section.value, tuple):
+        section.fail("params must name keywords and their values, as in {ridge: [0.1, 1]}.")
+    for name, value in section.value:
+        keyword = checked_name(name)
+        if keyword in nodes:
+            name.fail(f"{keyword} is given twice. Keep one, or give a list.")
+        nodes[keyword] = value
+    return nodes
+
+
+def checked_name(node: Node) -> str:
+    name = text(node, "a keyword under params")
+    if not name.isidentifier() or name.startswith("_"):
+        node.fail(f"params has {node.shown()}, but a keyword begins with a letter, as ridge does.")
+    name, taken = keyword_name(name), {word.lower() for word in (*ALL_KEYS, *RESULT_NAMES)}
+    if name.lower() in taken or quantity(name):
+        node.fail(
+            f"params has {name}, which is a key or column of ceazf. If you mean that, move it out "
+            "of params. If not, rename the plug-in's keyword."
+        )
+    return name
+
+
+def check_taken(name: str, node: Node, functions: Collection[Keywords]) -> None:
+    """Every keyword must reach a plug-in."""
+    if not any(keywords.takes(name) for keywords in functions):
+        offered = sorted({public_name(other) for keywords in functions for other in keywords.names})
+        those = f"They take {listing(offered)}." if offered else "Add it to your function."
+        hint = suggestion(name, offered) + those
+        if name != (name := public_name(name)):
+            hint = "If you mean the key of ceazf, move it out of params."
+        node.fail(f"no plug-in that is listed with it takes the keyword {name}. {hint}")
 
 
 class Given(NamedTuple):

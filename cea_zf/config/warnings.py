@@ -4,18 +4,18 @@ import logging
 import math
 from collections.abc import Container, Iterator, Mapping, Sequence
 
-from cea_zf.base.labels import counted
-from cea_zf.base.text import listing
+from cea_zf.base.text import counted, listing
 from cea_zf.channels.choice import channel_model
 from cea_zf.config.schema import Config
 from cea_zf.config.sweep import Given, place_of
-from cea_zf.config.tree import Node
 from cea_zf.engines.checks import remarks
 from cea_zf.engines.models import MODELS
-from cea_zf.keys.declare import Problem, Study
+from cea_zf.keys.declare import Problem
+from cea_zf.keys.effects import EFFECTS, Study, has_effect
 from cea_zf.keys.keywords import Functions
 from cea_zf.keys.point import KEYS, Point
 from cea_zf.network.given import FILE_LAYOUT
+from cea_zf.parsing.tree import Node
 from cea_zf.phy.csi import pilot_symbols
 from cea_zf.phy.precoders import Precoder
 
@@ -56,8 +56,8 @@ def warn_of_config(
         applying = [pair for pair in zip(points, studies, strict=True) if key.applies(pair[0])]
         if not applying:
             idle[name] = key.needs(points)
-        elif key.matters and _is_idle(name, applying):
-            idle[name] = key.matters[1]
+        elif _is_idle(name, applying):
+            idle[name] = EFFECTS[name][1]
     if not config.uses_sites:
         idle["sites"] = "it needs layout: sites"
     if FILE_LAYOUT in layouts:
@@ -91,8 +91,7 @@ def warn_of_config(
 
 def _is_idle(name: str, applying: Sequence[tuple[Point, Study]]) -> bool:
     key = KEYS[name]
-    assert key.matters is not None
-    if any(key.matters[0](*pair) for pair in applying):
+    if any(has_effect(name, *pair) for pair in applying):
         return False
     # One value may just state the default or the native rule, or switch on the link budget.
     is_needed = name in ("bs_power_dbm", "power")

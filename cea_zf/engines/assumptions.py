@@ -3,7 +3,7 @@
 import numpy as np
 
 from cea_zf.base.arrays import Array
-from cea_zf.engines.received import ReceivedPowers
+from cea_zf.engines.received import Received
 from cea_zf.keys.point import Point
 from cea_zf.network.drop import Drop
 from cea_zf.theory.lemmas import lemma2_sir
@@ -46,19 +46,19 @@ class TypicalUsers:
         )
 
 
-def large_system_sir(drop: Drop, received: ReceivedPowers) -> Array:
+def large_system_sir(drop: Drop, received: Received) -> Array:
     """Lemma 1 or 2 for each user of a drop [U], given the interference that it really received."""
-    point, known_set, K = received.point, received.precoder.known_set, drop.K
-    csi = received.direction.csi
+    point, known_set, K = received.sent.point, received.sent.precoder.known_set, drop.K
+    csi = received.sent.direction.csi
     gain, tau2 = np.empty((2, drop.B, K))
     nulled, leak = np.empty((drop.B, 1)), np.zeros(drop.U)
-    for view in drop.views():
-        wanted = known_set.select(view, received.direction)
+    for block in drop.blocks():
+        wanted = known_set.select(block, received.sent.direction)
         known = wanted.first(known_set.used(wanted, point.N))
-        gains, errors = view.gain_to(known.users), csi.tau2(view, known.users)
-        gain[view.cells], tau2[view.cells] = gains[:, :K], errors[:, :K]
-        nulled[view.cells, 0] = known.count - K
-        others = np.arange(drop.U)[view.users][known.users[:, K:]]
+        gains, errors = block.gain_to(known.users), csi.tau2(block, known.users)
+        gain[block.cells], tau2[block.cells] = gains[:, :K], errors[:, :K]
+        nulled[block.cells, 0] = known.count - K
+        others = np.arange(drop.U)[block.users][known.users[:, K:]]
         np.add.at(leak, others, (gains * errors * known.is_user)[:, K:])
     return lemma2_sir(
         N=point.N,

@@ -1,20 +1,23 @@
 """Which points cannot be simulated, and which are simulated otherwise than their keys suggest."""
 
+import itertools
 import math
 from collections.abc import Container, Iterable, Iterator
 
 from cea_zf.channels.choice import channel_model
 from cea_zf.engines.models import MODELS
-from cea_zf.engines.realisations import FEWEST_FOR_HARDENING
+from cea_zf.engines.received import FEWEST_FOR_HARDENING
 from cea_zf.keys.declare import Between, Problem
 from cea_zf.keys.point import KEYS, Point
-from cea_zf.network.layouts import LAYOUTS
+from cea_zf.network.colouring import fitting_shift, shifts
+from cea_zf.network.layouts import LAYOUTS, Layout
 from cea_zf.network.outside import enough_cells
 from cea_zf.network.tr38901 import SCENARIOS
-from cea_zf.phy.aging import aging_problems, aging_remarks
-from cea_zf.phy.control import power_rule
-from cea_zf.phy.joint import MOST_NU
-from cea_zf.phy.pilot_plans import pattern_misfit
+from cea_zf.phy.control import MOST_NU, power_rule
+from cea_zf.phy.csi import correlation, doppler_phase
+
+_LEAST_USEFUL = 0.2  # ρ²
+_FIRST_ZERO = 2.404825557695773  # of J₀
 
 
 def problems(point: Point) -> Iterator[Problem]:
@@ -40,7 +43,7 @@ def problems(point: Point) -> Iterator[Problem]:
             "csi: reuse takes its pilot interference from the paper's path loss, which this "
             "network does not have. Use csi: pilots, or give tau2.",
         )
-    yield from aging_problems(point)
+    yield from _aging_problems(point)
     if point.bound != "none" and point.fades < FEWEST_FOR_HARDENING:
         yield Problem(
             "bound",
@@ -84,7 +87,7 @@ def _remarks(point: Point) -> Iterator[Problem]:
     layout = LAYOUTS.get(point.layout)
     if layout and (remark := layout.remark(point)):
         yield remark
-    if layout and point.scenario not in SCENARIOS and (remark := pattern_misfit(point, layout)):
+    if layout and point.scenario not in SCENARIOS and (remark := _pattern_misfit(point, layout)):
         yield remark
     if layout and point.shadowing_db and layout.stations(point) < (needed := enough_cells(point)):
         side = 2 * math.ceil(math.sqrt(needed) / 2)  # which a lattice can have too
@@ -97,7 +100,7 @@ def _remarks(point: Point) -> Iterator[Problem]:
             f"{cure or 'No number of cells will do: lower shadowing_db'}.",
         )
     yield from channel_model(point).remarks(point)
-    yield from aging_remarks(point)
+    yield from _aging_remarks(point)
     if point.scenario in SCENARIOS:
         yield from _scenario_remarks(point)
 
@@ -127,4 +130,44 @@ def _scenario_remarks(point: Point) -> Iterator[Problem]:
             "bandwidth_mhz",
             "TR 38.901 holds for a bandwidth up to 10% of the carrier, and at most 2 GHz. Here "
             f"that is a bandwidth_mhz of {widest:g}.",
+        )
+
+
+def _pattern_misfit(point: Point, layout: Layout) -> Problem | None:
+    """Why a lattice with planned pilots does not get the regular pattern, if it does not."""
+    n, F = layout.lattice(point), point.F
+    if not n or point.pilot_plan != "planned" or n * n <= F or fitting_shift(n, F):
+        return None
+    instead = "so the plan is the best that a search finds"
+    if not any(shifts(F)):
+        return Problem(
+            "F", f"F = {F} has no regular reuse pattern (3, 4, 7, 9, 12, ... have), {instead}."
+        )
+    fitting = (side for side in itertools.count(4, 2) if fitting_shift(side, F))
+    side = min(itertools.islice(fitting, 40), key=lambda side: abs(side - n))
+    return Problem(
+        "cells",
+        f"the regular reuse pattern of F = {F} does not fit a torus of {n * n} cells, {instead}. "
+        f"It fits cells: {side * side}.",
+    )
+
+
+def _aging_problems(point: Point) -> Iterator[Problem]:
+    if doppler_phase(point) >= _FIRST_ZERO:
+        most = point.speed_kmh * _FIRST_ZERO / doppler_phase(point)
+        yield Problem(
+            "speed_kmh",
+            f"at speed_kmh: {point.speed_kmh:g} the estimates are useless: after "
+            f"{point.csi_delay_ms:g} ms at {point.carrier_ghz:g} GHz, nothing is left of them from "
+            f"{most:.3g} km/h. Lower speed_kmh, or csi_delay_ms.",
+        )
+
+
+def _aging_remarks(point: Point) -> Iterator[Problem]:
+    if correlation(point) ** 2 < _LEAST_USEFUL:
+        yield Problem(
+            "speed_kmh",
+            f"at the highest speeds, less than {_LEAST_USEFUL:.0%} of a channel's power is still "
+            "where its estimate says, so no precoder can steer or null. Lower speed_kmh, or "
+            "csi_delay_ms.",
         )

@@ -1,46 +1,47 @@
 """The values of `model` and `engine`: from the points that share a drop to their SIRs."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
-from typing import NamedTuple
+from functools import cache, cached_property, partial
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from cea_zf.base.arrays import Array
-from cea_zf.base.streams import Streams, Use
+from cea_zf.base.arrays import Array, grouped
+from cea_zf.base.randomness import Generators, Use
+from cea_zf.channels.choice import channel_model
+from cea_zf.engines import fast, reference
 from cea_zf.engines.assumptions import TypicalUsers, large_system_sir
-from cea_zf.engines.cost import Cost, Size
-from cea_zf.engines.details import details_of
-from cea_zf.engines.fast import transmit as fast
-from cea_zf.engines.fast.vectors import vectors_cost
-from cea_zf.engines.realisations import average_realisations, edge_rates
-from cea_zf.engines.received import ReceivedPowers
-from cea_zf.engines.reference import transmit as reference
-from cea_zf.engines.sharing import received_powers_of
+from cea_zf.engines.received import (
+    Received,
+    Transmission,
+    average_realisations,
+    details_of,
+    edge_rates,
+)
 from cea_zf.engines.world import World
 from cea_zf.errors import InputError
+from cea_zf.keys.declare import Stage
 from cea_zf.keys.keywords import Functions
 from cea_zf.keys.point import Point
-from cea_zf.network.colouring import search_cost
+from cea_zf.keys.precoders import Regulariser
 from cea_zf.network.drop import Drop
 from cea_zf.network.layouts import Network
-from cea_zf.network.windows import KEPT_BYTES
-from cea_zf.phy.control import ROUNDS, power_rule
-from cea_zf.phy.depth import trials
+from cea_zf.phy.control import ExpectedPowers, plugin_powers, power_rule
+from cea_zf.phy.csi import CSI_MODELS, AssignedPilots, Csi
+from cea_zf.phy.direction import DIRECTIONS, Direction, Uplink, Weighting, direction_key
+from cea_zf.phy.network_state import NetworkRule
 from cea_zf.phy.precoders import Precoder
+
+Step = TypeVar("Step")
 
 
 class Engine(NamedTuple):
-    transmit: Callable[[Drop, Sequence[ReceivedPowers]], None]
-    cost: Callable[[Point, Precoder, Size], Cost]
+    transmit: Callable[[Drop, Sequence[Transmission]], list[Received]]
     merges_far_cells: bool
 
 
-ENGINES = {
-    "fast": Engine(fast.transmit, fast.cost, merges_far_cells=True),
-    "reference": Engine(reference.transmit, reference.cost, merges_far_cells=False),
-}
+ENGINES = {"fast": Engine(fast.transmit, True), "reference": Engine(reference.transmit, False)}
 
 
 @dataclass(frozen=True)
@@ -61,18 +62,21 @@ class Setup:
     def world(self) -> World:
         return World(self.sites, self.functions.get("layout", {}))
 
-    def size(self, point: Point) -> Size:
-        B = self.world.stations(point)
-        per_user = self.precoders[point.precoder].known_set.per_user or point.F
-        return Size(B, point.K, point.K * min(per_user, B), point.N)
+    def plugin(self, key: str, point: Point) -> NetworkRule | None:
+        """The one that this key names. A name that is neither built in nor given is an error."""
+        if not point.names_plugin(key):
+            return None
+        if point[key] not in self.functions.get(key, {}):
+            raise ValueError(f"there is no {key} {point[key]}")
+        return cast(NetworkRule, self.functions[key][point[key]])
 
 
 @dataclass(frozen=True)
 class Sample:
     """One drop's C reported cells: numbers [C], areas in km² [C], and for each of P points the
-    SIRs [P, C, K], whether the cap on the known set bit [P, C], and the users nulled [P, C].
+    SIRs [P, C, K], whether antennas were too few to null all [P, C], and the users nulled [P, C].
     Each of the `details` is [P, C, K], and `edge_rates` has each point's edge rates, if any.
-    Each cell's first `served` [C] slots hold a user, and the others are not stored."""
+    Each cell's first `served` [C] places hold a user, and the others are not stored."""
 
     cell: Array
     area: Array
@@ -84,20 +88,98 @@ class Sample:
     edge_rates: Sequence[list[float] | None] = ()
 
 
-def _network(points: Sequence[Point], setup: Setup, streams: Streams) -> Sample:
+def _network(points: Sequence[Point], setup: Setup, generators: Generators) -> Sample:
+    """The model, step by step. Points share each step that is the same for them."""
     engine = ENGINES[setup.engine]
-    drop = setup.world.drop(points[0], streams, engine.merges_far_cells)
-    all_received = received_powers_of(points, setup.functions, drop)
-    average_realisations(partial(engine.transmit, drop), all_received)
+    # 1. Base stations, their users, and the gain of every link.
+    drop = setup.world.drop(points[0], generators, engine.merges_far_cells)
+    # 2. How those links fade.
+    channel = _shared(points, _channel_key, lambda point: channel_model(point)(point, drop))
+    # 3. Who sends which pilot, and so how good each estimate is.
+    csi = _shared(points, partial(_csi_key, setup), partial(_csi, setup, drop))
+    # 4. The noise, and in the uplink the users' powers.
+    direction = _shared(
+        points, lambda p: (csi[p], direction_key(p)), lambda p: _direction(setup, csi[p], p)
+    )
+    # 5. The regulariser. MRT and ZF have none, and share their work with the usual one.
+    Z = {p: setup.precoders[p.precoder].regulariser or Regulariser() for p in points}
+    weighting = _shared(
+        points, lambda p: (direction[p], Z[p]), lambda p: direction[p].weighting(Z[p])
+    )
+    # 6. The powers of a rule that does not wait for the fading. Under `joint`, its own regulariser.
+    control = dict(_power_control(points, setup, weighting))
+    all_sent = [
+        Transmission(p, setup.precoders[p.precoder], control[p][1], channel[p], control[p][0])
+        for p in points
+    ]
+    # 7. In each realisation: the fading, known sets, estimates, beams, and what everybody receives.
+    all_received = average_realisations(partial(engine.transmit, drop), all_sent)
+    # 8. The SIRs of the reported cells.
+    return _sample(drop, all_received, setup)
+
+
+def _shared(
+    points: Sequence[Point], key: Callable[[Point], Hashable], make: Callable[[Point], Step]
+) -> dict[Point, Step]:
+    """For each point, what was made for the first one with the same key."""
+    made = ((same, make(same[0])) for same in grouped(points, key))
+    return {point: step for same, step in made for point in same}
+
+
+def _channel_key(point: Point) -> Hashable:
+    return point.N, *((key, point[key]) for key in channel_model(point).keys)
+
+
+def _csi_key(setup: Setup, point: Point) -> Hashable:
+    plan = setup.plugin("pilot_plan", point)
+    arguments = plan.keywords.arguments(point.params) if plan else {}
+    return point.upto(Stage.ESTIMATES), *arguments.items()
+
+
+def _csi(setup: Setup, drop: Drop, point: Point) -> Csi:
+    plan = setup.plugin("pilot_plan", point)
+    return AssignedPilots(point, drop, plan) if plan else CSI_MODELS[point.csi](point, drop)
+
+
+def _direction(setup: Setup, csi: Csi, point: Point) -> Direction:
+    if point.link == "uplink" and (rule := setup.plugin("power_control", point)):
+        return Uplink(point, csi, plugin_powers(rule, point, csi))
+    return DIRECTIONS[point.link](point, csi)
+
+
+def _power_control(
+    points: Sequence[Point], setup: Setup, weighting: Mapping[Point, Weighting]
+) -> Iterator[tuple[Point, tuple[Array | None, Weighting]]]:
+    """Each point's downlink powers [B, K], if they are set beforehand, and its `Weighting`."""
+
+    def key(point: Point) -> Hashable:
+        precoder = setup.precoders[point.precoder]
+        beams = weighting[point], point.upto(Stage.BEAMS), precoder.known, precoder.beams
+        return beams, point.power_control
+
+    for same in grouped(points, key):
+        first, plugin = same[0], setup.plugin("power_control", same[0])
+        expected = ExpectedPowers(weighting[first], setup.precoders[first.precoder], first)
+        if rule := power_rule(first):
+            at = cache(rule(expected))
+            yield from ((point, at(float(point.power))) for point in same)
+            continue
+        powers = None
+        if plugin and first.link == "downlink":
+            powers = plugin_powers(plugin, first, expected.direction.csi).reshape(-1, first.K)
+        yield from ((point, (powers, expected.weighting)) for point in same)
+
+
+def _sample(drop: Drop, all_received: Sequence[Received], setup: Setup) -> Sample:
     cell, users = np.flatnonzero(drop.reported), drop.reported.repeat(drop.K) & drop.is_served
     for received in all_received:
         _check_bounded(received)
-    sir = np.array([MODELS[r.point.model].sir(drop, r) for r in all_received], np.float32)
+    sir = np.array([MODELS[r.sent.point.model].sir(drop, r) for r in all_received], np.float32)
     return Sample(
         drop.numbers[cell],
         drop.area_km2[cell],
         drop.served[cell],
-        sir.reshape(len(points), drop.B, drop.K)[:, cell],
+        sir.reshape(len(sir), drop.B, drop.K)[:, cell],
         np.array([received.capped for received in all_received])[:, cell],
         np.array([received.nulled for received in all_received])[:, cell],
         details_of(drop, all_received, cell) if setup.details else {},
@@ -105,23 +187,23 @@ def _network(points: Sequence[Point], setup: Setup, streams: Streams) -> Sample:
     )
 
 
-def _check_bounded(received: ReceivedPowers) -> None:
+def _check_bounded(received: Received) -> None:
     """Only a network with no T and no noise can leave a user with nothing but its signal."""
-    if received.point.activity < 1 and not received.noise:
-        is_served = received.direction.drop.is_served
-        is_alone = (received.interference + received.leakage == 0)[is_served]
+    if (activity := received.sent.point.activity) < 1 and not received.noise:
+        is_served = received.sent.direction.drop.is_served
+        is_alone = (received.interference + received.residual == 0)[is_served]
         if (is_alone & (received.own_cell <= 1e-12 * received.signal)[is_served]).any():
             raise InputError(
-                f"at activity: {received.point.activity:g} some users hear no other base station, "
+                f"at activity: {activity:g} some users hear no other base station, "
                 "so without noise their SIR has no bound. Give bs_power_dbm or snr_1km_db."
             )
 
 
-def _typical_user(points: Sequence[Point], setup: Setup, streams: Streams) -> Sample:
+def _typical_user(points: Sequence[Point], setup: Setup, generators: Generators) -> Sample:
     first = points[0]
     assert first.cells is not None
     users = TypicalUsers(
-        first.cells * first.K, first.K, first.path_exponent, streams(Use.TYPICAL_USER)
+        first.cells * first.K, first.K, first.path_exponent, generators(Use.TYPICAL_USER)
     )
     sir = np.array([users.sir(point) for point in points], np.float32)
     return Sample(
@@ -134,37 +216,6 @@ def _typical_user(points: Sequence[Point], setup: Setup, streams: Streams) -> Sa
     )
 
 
-def _engine_cost(point: Point, setup: Setup) -> Cost:
-    size = setup.size(point)
-    cost = ENGINES[setup.engine].cost(point, setup.precoders[point.precoder], size)
-    cost = Cost(cost.seconds * point.fades, cost.bytes)
-    if point.pilot_plan == "planned":
-        seconds, held = search_cost(size.B, point.F)
-        cost = Cost(cost.seconds + seconds, cost.bytes + held)
-    seconds, held = _control_cost(point, setup, size)
-    if point.names_plugin("power_control") or point.names_plugin("pilot_plan"):
-        seconds, held = seconds + 4e-8 * size.B * size.U, held + 64.0 * size.B * size.U
-    return Cost(cost.seconds + seconds, cost.bytes + held)
-
-
-def _control_cost(point: Point, setup: Setup, size: Size) -> Cost:
-    if not power_rule(point):
-        return Cost()
-    precoder, is_joint = setup.precoders[point.precoder], point.power_control == "joint"
-    matrix = 4.0 * size.B * (min(size.U, 600 * size.K) if setup.world.reach(point) else size.U)
-    seconds = ROUNDS * (5e-5 + matrix * (1e-10 if matrix <= KEPT_BYTES or is_joint else 3e-9))
-    if not precoder.depth:
-        seconds += (4 if is_joint else 1) * trials(point.K) * vectors_cost(size).seconds
-    far_cells = 4.0 * size.B**2 if setup.world.reach(point) else 0
-    held = min(matrix, KEPT_BYTES) + far_cells * (far_cells <= KEPT_BYTES)
-    if is_joint:
-        knows_all = precoder.known_set.multi_cell and point.csi == "pilots"
-        known = size.B * (size.U if knows_all else size.m)
-        seconds += 5e-3 + known * (2e-6 if precoder.uses_prices else 3e-7)
-        held += max(matrix - KEPT_BYTES, 0) + 80.0 * known
-    return Cost(seconds, held)
-
-
 @dataclass(frozen=True)
 class Model:
     """How a drop is sampled, and how its received powers become SIRs.
@@ -172,9 +223,8 @@ class Model:
     assumes_paper: whether it needs a point with no `departure`.
     """
 
-    sample: Callable[[Sequence[Point], Setup, Streams], Sample] = _network
-    sir: Callable[[Drop, ReceivedPowers], Array] = lambda drop, received: received.sir
-    cost: Callable[[Point, Setup], Cost] = _engine_cost
+    sample: Callable[[Sequence[Point], Setup, Generators], Sample] = _network
+    sir: Callable[[Drop, Received], Array] = lambda drop, received: received.sir
     assumes_paper: bool = False
 
     @property
@@ -184,11 +234,7 @@ class Model:
 
 MODELS = {
     "network": Model(),
-    "typical_user": Model(
-        _typical_user,
-        cost=lambda point, setup: Cost(bytes=2200.0 * setup.size(point).U),
-        assumes_paper=True,
-    ),
+    "typical_user": Model(_typical_user, assumes_paper=True),
     "large_system": Model(sir=large_system_sir, assumes_paper=True),
 }
 
@@ -200,7 +246,7 @@ def drop_key(point: Point, setup: Setup) -> object:
 
 def simulate(points: Sequence[Point], setup: Setup, drop: int) -> Sample:
     """One drop of points that agree in `drop_key`."""
-    sample = MODELS[points[0].model].sample(points, setup, Streams(setup.seed, drop))
+    sample = MODELS[points[0].model].sample(points, setup, Generators(setup.seed, drop))
     if not np.isfinite(sample.sir).all():
         raise FloatingPointError("an SIR is not finite")
     return sample

@@ -6,16 +6,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cea_zf.base.arrays import Array
-from cea_zf.base.labels import counted
+from cea_zf.base.arrays import Array, abs2
+from cea_zf.base.randomness import complex_normal, fixed_generator
 from cea_zf.base.shared_array import SharedArray
-from cea_zf.base.streams import complex_normal, fixed_generator
-from cea_zf.base.text import listing
+from cea_zf.base.text import counted, listing
 from cea_zf.errors import InputError
 from cea_zf.keys.point import Point
-from cea_zf.network.budget import noise_power
+from cea_zf.network.drop import noise_power
+from cea_zf.network.given import check_pool
 from cea_zf.network.pool import VALUES_AT_ONCE, PoolCells, UserPool
-from cea_zf.network.pool_drop import check_pool
 
 LEAST_SNR_DB = -30
 # A median serving gain above the first is unlikely: free space loses that over 4 m at 3.5 GHz.
@@ -154,19 +153,19 @@ def _check_path_loss(pool: UserPool, N: int) -> None:
 def _sample(pool: UserPool, N: int) -> Array:
     """Some links [links, snapshots, N], each with a mean power of 1."""
     H = pool.sampled_links(0, N)[:, ~pool.is_empty(0, N)].astype(complex)
-    return np.asarray(H / np.sqrt(_power(H).mean(axis=(1, 2), keepdims=True)))
+    return np.asarray(H / np.sqrt(abs2(H).mean(axis=(1, 2), keepdims=True)))
 
 
 def _slips_in_fading(pool: UserPool, N: int, silent: float) -> Iterator[str]:
     H = _sample(pool, N)
     links, snapshots = H.shape[:2]
     # Fading alone spreads the mean of so many links by at most 1/√links.
-    if _power(H).mean(axis=(0, 2)).std() > 0.25 + 1.5 / np.sqrt(links):
+    if abs2(H).mean(axis=(0, 2)).std() > 0.25 + 1.5 / np.sqrt(links):
         yield (
             "has snapshots that differ much in power, as the paths of an impulse response do. If "
             "they are paths, every gain is too low: list the axes, and name that one `path`."
         )
-    elif _spread_db(_power(H).mean(axis=2)) > _FADING_SPREAD_DB:
+    elif _spread_db(abs2(H).mean(axis=2)) > _FADING_SPREAD_DB:
         yield (
             "has snapshots whose power differs within a link as much as that of base stations "
             "or users does. Check which axis is `snapshot`."
@@ -186,7 +185,7 @@ def _slips_in_fading(pool: UserPool, N: int, silent: float) -> Iterator[str]:
 
 
 def _slips_in_antennas(pool: UserPool, points: Sequence[Point], N: int) -> Iterator[str]:
-    power = _power(_sample(pool, N)).mean(axis=1)
+    power = abs2(_sample(pool, N)).mean(axis=1)
     N, mean = power.shape[1], power.mean(axis=0)
     dead = np.flatnonzero(mean < 0.01 * np.median(mean))
 
@@ -254,7 +253,3 @@ def _serving_channels(
 def _spread_db(power: Array) -> float:
     """The usual standard deviation of the levels within a row."""
     return float(np.median(np.std(10 * np.log10(power + 1e-6), axis=1)))
-
-
-def _power(values: Array) -> Array:
-    return np.asarray(np.square(np.abs(values)))

@@ -6,19 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from cea_zf.base.groups import grouped
-from cea_zf.base.streams import Streams, Use, complex_normal, fixed_generator
+from cea_zf.base.arrays import grouped
+from cea_zf.base.randomness import Generators, Use, complex_normal, fixed_generator
 from cea_zf.engines.models import Setup
 from cea_zf.engines.pool_checks import LEAST_SNR_DB, pool_warnings
 from cea_zf.engines.world import World
 from cea_zf.errors import InputError
 from cea_zf.keys.point import Point
 from cea_zf.network.drop import Drop
+from cea_zf.network.given import PoolDrop
 from cea_zf.network.layouts import layout_of
 from cea_zf.network.pool import UserPool
-from cea_zf.network.pool_drop import PoolDrop
 from cea_zf.network.tr38901 import LONGEST_LINK_KM, SCENARIOS
-from cea_zf.phy.knowledge import KnownLinks
+from cea_zf.phy.known import KnownLinks
 from cea_zf.phy.precoders import PRECODERS
 
 _MOST_TRIALS = 20
@@ -30,7 +30,7 @@ def trial_warnings(points: Sequence[Point], setup: Setup) -> Iterator[str]:
     given = [point for point in points if point.layout in world.given]
     pools: dict[str, tuple[UserPool, list[Point]]] = {}
     for same in grouped(given, world.key)[:_MOST_TRIALS]:
-        drop = world.drop(same[0], Streams(0, 0)).whole
+        drop = world.drop(same[0], Generators(0, 0)).at_full_load
         if isinstance(drop, PoolDrop):
             for point in same:
                 drop.noise(point)
@@ -87,7 +87,7 @@ def _hopeless(points: Sequence[Point], world: World) -> Iterator[str]:
         p for p in points if p.power_control == "joint" and p.has_noise and float(p.power) >= 0.8
     ]
     for same in grouped(fair, world.key)[:_MOST_TRIALS]:
-        drop = world.drop(same[0], Streams(0, 0), merge_far_cells=True).whole
+        drop = world.drop(same[0], Generators(0, 0), merge_far_cells=True).at_full_load
         snr = min(point.N / drop.noise(point) for point in same) * drop.serving_gain[drop.is_served]
         if snr.min() < min(1, np.median(snr) / 100):
             yield (
@@ -131,10 +131,10 @@ def _drowned(drop: Drop, points: Sequence[Point]) -> str | None:
 
 def _share_too_far(point: Point, world: World) -> float:
     """Of the scheduled users. It is 0 unless over 1%."""
-    network = layout_of(point, world.sites).place(point, Streams(0, 0)(Use.STATIONS))
+    network = layout_of(point, world.sites).place(point, Generators(0, 0)(Use.STATIONS))
     if network.cells.radius().max() * network.unit_km < LONGEST_LINK_KM / 5:
         return 0
     small = replace(point, K=min(point.K, 4), cells=point.cells and min(point.cells, 64))
-    drop = world.drop(small, Streams(0, 0)).whole
+    drop = world.drop(small, Generators(0, 0)).at_full_load
     share = np.mean(drop.serving_distance_km()[drop.reported.repeat(drop.K)] > LONGEST_LINK_KM)
     return float(share) if share > 0.01 else 0

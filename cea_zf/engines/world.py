@@ -4,21 +4,18 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from cea_zf.base.streams import Streams
+from cea_zf.base.randomness import Generators
 from cea_zf.channels.choice import channel_model
 from cea_zf.keys.declare import Stage
 from cea_zf.keys.point import Point
 from cea_zf.network.activity import ActiveDrop
 from cea_zf.network.cluster_drop import ClusterDrop
-from cea_zf.network.clusters import BYTES_PER_LINK
 from cea_zf.network.drop import Drop
-from cea_zf.network.given import GivenLayout
+from cea_zf.network.given import GivenLayout, PoolDrop
 from cea_zf.network.layouts import Network, layout_of
-from cea_zf.network.pool_drop import PoolDrop
-from cea_zf.network.power_law import PowerLawDrop
-from cea_zf.network.scenario import SECTORS, ScenarioDrop, stream_links
+from cea_zf.network.power_law import PowerLawDrop, reach_of
+from cea_zf.network.scenario import SECTORS, ScenarioDrop
 from cea_zf.network.tr38901 import SCENARIOS
-from cea_zf.network.windows import reach_of
 from cea_zf.phy.csi import CSI_MODELS
 
 
@@ -58,65 +55,51 @@ class World:
         layout = self.given.get(point.layout)
         arguments = tuple(layout.arguments(point).items()) if layout else ()
         # A pool's gains are means over the antennas in use, so each N has its own cells.
-        N = point.N if layout and self._trial(point).has_channels else None
+        N = point.N if layout and self.trial(point).has_channels else None
         return point.upto(Stage.DROP), arguments, N, self.reach(point)
 
     def reach(self, point: Point) -> float | None:
         """How far from a base station the links must be kept apart, if not everywhere."""
         return None if point.layout in self.given else merging_reach(point, self.stations(point))
 
-    def drop(self, point: Point, streams: Streams, merge_far_cells: bool = False) -> Drop:
-        whole = self._whole(point, streams, merge_far_cells)
-        return whole if point.activity == 1 else ActiveDrop(point, whole)
+    def drop(self, point: Point, generators: Generators, merge_far_cells: bool = False) -> Drop:
+        full = self._at_full_load(point, generators, merge_far_cells)
+        return full if point.activity == 1 else ActiveDrop(point, full)
 
-    def _whole(self, point: Point, streams: Streams, merge_far_cells: bool) -> Drop:
+    def _at_full_load(self, point: Point, generators: Generators, merge_far_cells: bool) -> Drop:
         if point.layout in self.given:
-            return self.given[point.layout].drop(point, streams)
+            return self.given[point.layout].drop(point, generators)
         layout = layout_of(point, self.sites)
         if point.scenario in SCENARIOS:
             return (ClusterDrop if point.fading == "clusters" else ScenarioDrop)(
-                point, layout, streams
+                point, layout, generators
             )
-        return PowerLawDrop(point, layout, streams, self.reach(point) if merge_far_cells else None)
+        return PowerLawDrop(
+            point, layout, generators, self.reach(point) if merge_far_cells else None
+        )
 
     def stations(self, point: Point) -> int:
         """On average."""
         if point.layout in self.given:
-            return self._trial(point).stations
+            return self.trial(point).stations
         return layout_of(point, self.sites).stations(point) * sectors(point)
 
     def reported_users(self, point: Point) -> int:
         """On average."""
         if point.layout in self.given:
-            users = self._trial(point).users
+            users = self.trial(point).users
         else:
             some = layout_of(point, self.sites).reported
             users = point.K * (some * sectors(point) if some else self.stations(point))
         return max(round(users * point.activity), min(users, point.K))
 
-    def _trial(self, point: Point) -> _Trial:
+    def trial(self, point: Point) -> _Trial:
         """A given layout is asked for a drop, which also shows its faults early."""
         layout = self.given[point.layout]
         if (key := (point.upto(Stage.DROP), *layout.arguments(point).items())) not in self._trials:
-            drop = layout.drop(point, Streams(0, 0))
+            drop = layout.drop(point, Generators(0, 0))
             trial = _Trial(drop.B, int(drop.served.sum()))
             if isinstance(drop, PoolDrop):
                 trial = _Trial(*trial[:2], drop.pool.antennas > 0, drop.pool.working_bytes)
             self._trials[key] = trial
         return self._trials[key]
-
-    def cost(self, point: Point) -> tuple[float, float]:
-        """About how many seconds a drop and its gains take, and how many bytes it holds."""
-        B = self.stations(point)
-        U = B * point.K
-        if point.shadowing_db == 0:
-            pairs = B * (B + 500 * point.K) if self.reach(point) else B * U
-            return 2e-3 + 2e-6 * U + 8e-9 * pairs, 200.0 * U
-        if point.fading == "clusters":
-            stream, links = stream_links(point.K, B), U * B / SECTORS
-            seconds = 1e-4 * B * max(point.K, 16) + 3e-6 * stream + 2e-5 * links
-            return seconds, 1e7 + BYTES_PER_LINK * (4.5 * stream + 1.1 * links)
-        seconds, held = 2e-3 + 2e-6 * U + 5e-5 * B + 5e-8 * B * U, 3e7 + U * (200 + 4.0 * B)
-        if point.layout in self.given:
-            held += 28.0 * U * B + self._trial(point).pool_bytes
-        return seconds, held

@@ -1,18 +1,16 @@
-"""The numbers that a figure shows, as one long table, before anything is drawn."""
+"""The numbers that a figure shows: as one long table to draw, and as a wide one to save."""
 
 import logging
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cea_zf.base.arrays import Array
-from cea_zf.base.labels import counted
-from cea_zf.config.schema import PlotSpec
-from cea_zf.errors import InputError
-from cea_zf.figures.labels import (
+from cea_zf.analysis.labels import (
     REFINES,
     axis_label,
     describe,
@@ -21,13 +19,18 @@ from cea_zf.figures.labels import (
     in_unit,
     rate_kinds,
     value_text,
-    varying,
 )
-from cea_zf.figures.results import Results
-from cea_zf.keys.point import KEYS, declared
+from cea_zf.analysis.results import Results
+from cea_zf.analysis.sweep import Sweep
+from cea_zf.base.arrays import Array
+from cea_zf.base.text import counted, number_text, plain
+from cea_zf.config.plot import PlotSpec
+from cea_zf.errors import InputError
+from cea_zf.keys.point import KEYS, declared, public_name
 from cea_zf.metrics.quantities import Quantity, metric_named, quantity
 from cea_zf.store.summary_file import keys_of, points_in
 
+_ENDS = {"value": "", "ci_low": "_low", "ci_high": "_high", "theory": "_theory"}
 log = logging.getLogger(__name__)
 
 
@@ -98,10 +101,10 @@ def pairing(runs: Sequence[Results]) -> str:
 def longest_sweeps(rows: pd.DataFrame, spec: PlotSpec, shown: Sequence[Quantity]) -> list[str]:
     """The keys that could be an axis, the best first."""
     on_theta = all(one.of.per_theta for one in shown)
-    keys = [key for key in varying(rows) if key not in ("precoder", "run", spec.panels)]
+    keys = (sweep := Sweep(rows)).varying(but=("precoder", "run", spec.panels))
     # A few thresholds are settings to compare, not an axis.
     keys = [k for k in keys if k != "theta_db" or (on_theta and rows[k].nunique() > 3)]
-    return sorted(keys, key=lambda key: (-rows[key].nunique(), declared(key).type is str))
+    return sweep.longest_first(keys)
 
 
 def chart_of(runs: Sequence[Results], x: str, shown: Sequence[Quantity]) -> Chart:
@@ -167,3 +170,48 @@ def fitted_slope(x: Array, y: Array) -> float | None:
     if len(usable) < 2:
         return None
     return float(np.polyfit(np.log(x[usable]), np.log(y[usable]), 1)[0])
+
+
+def column_name(values: Mapping[str, Any], last: str = "") -> str:
+    """As in cea_zf_K20_rate95. It has no character that TeX or a formula would read."""
+    parts = [
+        f"{public_name(key)}{number_text(value)}"
+        if not isinstance(value, str)
+        else value
+        if key == "precoder"
+        else f"{public_name(key)}_{value}"
+        for key, value in values.items()
+        if value is not None
+    ]
+    words = "_".join([*parts, last]).replace("-", "m").replace(" = ", "")
+    return re.sub(r"[^A-Za-z0-9.]+", "_", words if words.isascii() else plain(words)).strip("_.")
+
+
+def estimate_columns(rows: pd.DataFrame, name: str, index: list[str]) -> pd.DataFrame:
+    """The columns of one curve that have any number."""
+    table = rows.set_index(index)[list(_ENDS)].astype(float).dropna(axis=1, how="all")
+    return table.rename(columns={column: name + end for column, end in _ENDS.items()})
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """For pgfplots, which knows neither quotes nor empty cells, and for spreadsheets."""
+
+    def cell(value: object) -> object:
+        if not isinstance(value, str) or re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", value):
+            return value
+        return re.sub(r'^[=+\-@]+|[,"#%\\{}\n]', "", value)
+
+    # The first columns may be swept keys, whose values must stay distinct.
+    for name in table.columns[:2]:
+        column = table[name]
+        is_numeric = column.ndim == 1 and column.dtype == float
+        if is_numeric and column.map("{:.6g}".format, "ignore").nunique() < column.nunique():
+            table = table.assign(**{name: column.map(number_text, "ignore")})
+
+    names = pd.Series(list(map(public_name, table.columns)), dtype=object)
+    repeats = names.groupby(names).cumcount()
+    unique = [f"{name}_{n + 1}" if n else name for name, n in zip(names, repeats, strict=True)]
+    text = table.map(cell).to_csv(
+        index=False, header=unique, na_rep="nan", float_format="%.6g", lineterminator="\n"
+    )
+    return text.encode()

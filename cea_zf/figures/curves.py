@@ -9,21 +9,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
+from cea_zf.analysis.labels import REFINES, axis_label, describe, keywords_in_names, value_text
+from cea_zf.analysis.sweep import Sweep, split
 from cea_zf.base.text import listing
 from cea_zf.errors import InputError
 from cea_zf.figures import style
-from cea_zf.figures.chart import Chart, fitted_slope, warn_of_hidden
-from cea_zf.figures.labels import (
-    REFINES,
-    axis_label,
-    describe,
-    keywords_in_names,
-    split,
-    value_text,
-    varying,
-)
-from cea_zf.figures.notes import Note, place_notes
-from cea_zf.figures.numbers import column_name, estimate_columns
+from cea_zf.figures.chart import Chart, column_name, estimate_columns, fitted_slope, warn_of_hidden
+from cea_zf.figures.style import Note, place_notes
 from cea_zf.keys.point import KEYS, declared
 from cea_zf.metrics.quantities import metric_named
 
@@ -86,10 +78,9 @@ class _Drawing:
         self.chart, self.spec, self.x, rows = chart, chart.spec, chart.x, chart.rows
         self.against_metric = metric_named(chart.x) is not None
         taken = ["precoder", *panel_keys, *_with_refinement(chart.x, rows)]
-        free = [key for key in varying(rows) if key not in taken]
+        free = (sweep := Sweep(rows)).varying(but=taken)
         # Against another metric, a curve runs along the key that has the most values.
-        sweeps = [key for key in free if self.against_metric and key != "run"]
-        self.along = max(sweeps, key=lambda key: rows[key].nunique(), default=None)
+        self.along = sweep.longest(key for key in free if self.against_metric and key != "run")
         self.keys = [key for key in free if key != self.along]
         apart = ["precoder", *panel_keys, *self.keys]
         if (count := len(rows[apart].drop_duplicates())) > MOST_CURVES:

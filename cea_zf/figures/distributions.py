@@ -6,19 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cea_zf.analysis.comparison import shared_drops
+from cea_zf.analysis.labels import for_noise, in_unit, value_text
+from cea_zf.analysis.measure import Groups, check_column, groups_of, mean_rates, measure
+from cea_zf.analysis.results import Results
 from cea_zf.base.arrays import Array
 from cea_zf.figures.chart import Chart, joined, pairing
-from cea_zf.figures.labels import for_noise, in_unit, value_text
-from cea_zf.figures.results import Results
 from cea_zf.keys.columns import FLAGS
 from cea_zf.keys.pairing import Baseline, pairs
 from cea_zf.keys.point import Point
-from cea_zf.metrics import paired
+from cea_zf.metrics.paired import paired_difference
 from cea_zf.metrics.quantities import POPULATIONS, RATE
-from cea_zf.store.comparison import shared_drops
-from cea_zf.store.groups import Groups, check_column, groups_of
-from cea_zf.store.measure import measure
-from cea_zf.store.profile import mean_rates
 from cea_zf.store.summary_file import key_types, typed_frame
 from cea_zf.store.tables import TableFile
 
@@ -129,5 +127,5 @@ def _profile(run: Results, bins: Groups, baseline: str) -> Iterator[tuple[Point,
                 point,
                 "mean_rate_difference",
                 middle,
-                paired.difference(*estimates).scaled(run.config.plot.rate_factor(point)),
+                paired_difference(*estimates).scaled(run.config.plot.rate_factor(point)),
             )

@@ -6,21 +6,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from cea_zf.analysis.labels import plugin_labels
+from cea_zf.analysis.results import Results
 from cea_zf.base.files import make_folder
-from cea_zf.base.streams import Streams
+from cea_zf.base.randomness import Generators
 from cea_zf.errors import InputError
-from cea_zf.figures import approximations, drawings, style
-from cea_zf.figures.chart import curves_chart
+from cea_zf.figures import paper, style
+from cea_zf.figures.chart import csv_bytes, curves_chart
 from cea_zf.figures.curves import curves
 from cea_zf.figures.distributions import cdf_chart, profile_chart
-from cea_zf.figures.heatmap import heatmap
-from cea_zf.figures.labels import plugin_labels
-from cea_zf.figures.numbers import csv_bytes
-from cea_zf.figures.results import Results
-from cea_zf.figures.site_map import site_map
+from cea_zf.figures.maps import heatmap, site_map
 from cea_zf.network.layouts import Network, layout_of
 from cea_zf.network.power_law import PowerLawDrop
-from cea_zf.store.figure_files import mark_of, write_figure, write_numbers
+from cea_zf.store.outputs import mark_of, write_figure, write_numbers
 
 # What each format calls its maker, and what would make two equal figures differ.
 _METADATA: dict[str, tuple[str, dict[str, None]]] = {
@@ -37,7 +35,7 @@ def _sites(run: Results) -> Network | None:
 
 def _first_drop(run: Results) -> PowerLawDrop:
     point = run.config.points[0]
-    return PowerLawDrop(point, layout_of(point, _sites(run)), Streams(run.config.seed, 0))
+    return PowerLawDrop(point, layout_of(point, _sites(run)), Generators(run.config.seed, 0))
 
 
 _OF_RUNS: dict[str, Callable[[Sequence[Results]], style.Sheet]] = {
@@ -48,10 +46,10 @@ _OF_RUNS: dict[str, Callable[[Sequence[Results]], style.Sheet]] = {
 }
 _OF_ONE_RUN: dict[str, Callable[[Results], style.Sheet]] = {
     "map": lambda run: site_map(run.config, run.with_tables("to map")),
-    "tessellation": lambda run: drawings.tessellation(_first_drop(run), run.config.plot),
-    "neighbours": lambda run: drawings.neighbours(_first_drop(run), run.config.plot),
-    "distance_sum": lambda run: approximations.distance_sum(run.config, _sites(run)),
-    "neighbour_law": lambda run: approximations.neighbour_law(run.config),
+    "tessellation": lambda run: paper.tessellation(_first_drop(run), run.config.plot),
+    "neighbours": lambda run: paper.neighbours(_first_drop(run), run.config.plot),
+    "distance_sum": lambda run: paper.distance_sum(run.config, _sites(run)),
+    "neighbour_law": lambda run: paper.neighbour_law(run.config),
 }
 
 

@@ -9,19 +9,22 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
-from cea_zf.base.labels import unbroken
-from cea_zf.config.plot_keys import WIDTHS
+from cea_zf.base.arrays import Array
+from cea_zf.base.text import unbroken
+from cea_zf.config.plot import WIDTHS
 
 _DASHES: tuple[Any, ...] = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (5, 1, 1, 1, 1, 1)))
 _DASHES += ((0, (9, 2)), (0, (2, 1)), (0, (7, 1.2, 2.5, 1.2)))
@@ -70,6 +73,7 @@ _RC: dict[Any, Any] = {
     "savefig.bbox": "standard",
     "text.usetex": False,
 }
+_WAYS = [(1, 0), (0, 1), (1, 1), (-1, 0), (0, -1), (-1, 1), (1, -1), (-1, -1)]
 
 
 @contextmanager
@@ -191,3 +195,44 @@ def panel_inches(axes: Axes) -> tuple[float, float]:
     assert isinstance(figure, Figure) and spec is not None
     rows, columns = spec.get_gridspec().get_geometry()
     return figure.get_figwidth() / columns, figure.get_figheight() / rows
+
+
+class Note(NamedTuple):
+    axes: Axes
+    text: str
+    at: tuple[float, float]
+    colour: str
+
+
+def place_notes(figure: Figure, notes: list[Note]) -> None:
+    """Short texts beside points of a curve, each put where it touches the least."""
+    if not notes:
+        return
+    figure.draw_without_rendering()  # so that the axes have their final places
+    taken = {axes: _ink(axes) for axes in dict.fromkeys(note.axes for note in notes)}
+    for axes, text, at, colour in notes:
+        label = axes.annotate(text, at, (0, 0), textcoords="offset points", color=colour, size=7)
+        label.set(ha="center", va="center", in_layout=False, parse_math=False)
+        box, frame, pixel = label.get_window_extent(), axes.get_window_extent(), figure.dpi / 72
+        half = np.array([box.width, box.height]) / 2 + pixel
+        shifts = np.array([way * (half + gap * pixel) for gap in (4, 9, 15) for way in _WAYS])
+        centres = axes.transData.transform(at) + shifts
+        touched = (np.abs(taken[axes] - centres[:, None]) < half + pixel).all(axis=2).sum(axis=1)
+        outside = ((centres - half < frame.min) | (centres + half > frame.max)).any(axis=1)
+        best = int(np.argmin(touched + 1000 * outside))
+        label.set_position(tuple(shifts[best] / pixel))
+        grid = np.stack(np.meshgrid(*np.linspace(-half, half, 12).T), axis=2).reshape(-1, 2)
+        taken[axes] = np.concatenate([taken[axes], centres[best] + grid])
+
+
+def _ink(axes: Axes) -> Array:
+    """Points along all lines and error bars, in pixels."""
+    points = [np.empty((0, 2))]
+    lines = [
+        line.get_transform().transform(np.asarray(line.get_xydata(), float)) for line in axes.lines
+    ]
+    for bars in (c for c in axes.collections if isinstance(c, LineCollection)):
+        lines += [axes.transData.transform(bar) for bar in bars.get_segments() if len(bar)]
+    for corners in lines:
+        points += [corners, np.linspace(corners[:-1], corners[1:], 40).reshape(-1, 2)]
+    return np.concatenate(points)

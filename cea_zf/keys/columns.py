@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from cea_zf.base.labels import number_text
+from cea_zf.base.text import number_text
 from cea_zf.keys.point import FIRST_KEYS, KEYS, LATER_DETAILS, MODEL_KEYS, Point, keyword_name
 
 DETAILS = ("distance_km", "gain_db", "geometry_db", "signal", "own_cell", "other_cells", "noise")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
 from typing import Any, NamedTuple, TypeAlias
 
-from cea_zf.base.labels import number_text
+from cea_zf.base.text import number_text
 
 
 class Stage(IntEnum):
@@ -70,18 +70,6 @@ def words(*plain: str, hints: Mapping[str, str] | None = None, **labelled: str) 
     return Words({word: word for word in plain} | labelled, hints=hints or {})
 
 
-class Study(NamedTuple):
-    """What a declaration may ask about a point's surroundings."""
-
-    native_exponent: str | None
-    knows_other_cells: bool
-    multi_cell: bool
-    has_covariance: bool
-    layout_takes_F: bool
-    pays_for_pilots: bool
-    named_keys: Container[str]
-
-
 class Problem(NamedTuple):
     """What is wrong with a point, or worth a warning, and the key at which to say so."""
 
@@ -121,7 +109,6 @@ class Key:
     decides: the first step of a simulation that the value changes.
     only_if: the values that other keys must have. Elsewhere this key is None.
     or_if: other values, with which it applies too.
-    matters: a test of a point and its `Study`, and why the key has no effect if none passes.
     lenient: whether a value that cannot apply gets only a warning, as it did in release 1.0.0.
     presets: the defaults of other keys that a value of this one calls for.
     implied: for some keys, the other default that their presence in a config calls for.
@@ -152,7 +139,6 @@ class Key:
     optional: bool = False
     only_if: Conditions = field(default_factory=dict)
     or_if: Conditions = field(default_factory=dict)
-    matters: tuple[Callable[[Any, Study], bool], str] | None = None
     lenient: bool = False
     presets: Callable[[Any], Mapping[str, object]] | None = None
     implied: Mapping[str, object] = field(default_factory=dict)

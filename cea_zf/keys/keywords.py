@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Protocol, TypeAlias
 
-from cea_zf.base.labels import number_text
+from cea_zf.base.text import number_text
 from cea_zf.keys.declare import Params
 from cea_zf.keys.point import Point, as_keywords, keyword_name, public_name
 

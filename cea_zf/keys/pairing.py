@@ -4,8 +4,8 @@ from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from cea_zf.base.groups import grouped
-from cea_zf.base.labels import number_text
+from cea_zf.base.arrays import grouped
+from cea_zf.base.text import number_text
 from cea_zf.keys.point import KEYS, Point, follows_others, public_name
 
 

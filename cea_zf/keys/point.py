@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, fields, replace
 from operator import attrgetter
 from typing import Any
 
-from cea_zf.keys import effects
 from cea_zf.keys.declare import (
     GIVEN,
     POSITIVE,
@@ -19,6 +18,7 @@ from cea_zf.keys.declare import (
     key,
     words,
 )
+from cea_zf.keys.precoders import PRECODER_TABLE
 
 _ON_TORUS = {"layout": ("ppp", "hex", "hardcore")}
 _PLACED = {"layout": (*_ON_TORUS["layout"], "sites")}  # and not given as gains by a plug-in
@@ -50,16 +50,8 @@ class Point:
     # A precoder says itself which earlier stages it shares with others.
     precoder: str = key(
         "ceu_zf",
-        words(
-            mrt="MRT",
-            ceu_zf="CEU-ZF",
-            cea_zf="CEA-ZF",
-            cea_rzf="CEA-RZF",
-            m_mmse="M-MMSE",
-            mc_mmse="MC-MMSE",
-            cea_szf="CEA-SZF",
-            rzf="RZF",
-            s_mmse="S-MMSE",
+        Words(
+            {name: row.label for name, row in PRECODER_TABLE.items()},
             hints=dict.fromkeys(("zf", "zfbf", "zero_forcing"), "Plain zero forcing is ceu_zf.")
             | dict.fromkeys(("mr", "mf", "mrc", "cb", "conjugate"), "Maximum ratio is mrt.")
             | {"mmse": "Multi-cell MMSE is m_mmse, and single-cell MMSE s_mmse."},
@@ -89,11 +81,6 @@ class Point:
     )
     F: int = key(
         7, Between(1, 1000, whole=True), "Pilot reuse factor, F", "F = {}", decides=Stage.ESTIMATES,
-        matters=(
-            effects.reuse_factor,
-            "centre_share puts all users on the same pilots, or tau2 fixes the CSI and no "
-            "multi-cell precoder runs",
-        ),
         free=True, assumed=True, topic=Topic.PAPER,
         about="The cells are split into F groups with different pilots. A higher F gives better "
         "estimates, and takes more symbols.",
@@ -116,10 +103,6 @@ class Point:
     tau2_ratio: float | None = key(
         1.8, Between(0, 1000), "Neighbours' τ² over own users'", "τ² ratio {}",
         decides=Stage.ESTIMATES, only_if={"csi": ("fixed",)}, lenient=True,
-        matters=(
-            effects.foreign_errors,
-            "it needs a tau2 above 0, and a precoder that knows other cells' users",
-        ),
         assumed=True, topic=Topic.PAPER,
         about="The error of every other user's estimate is this times tau2.",
     )
@@ -132,7 +115,6 @@ class Point:
             | dict.fromkeys(("max_min", "maxmin"), "Max-min is `power: 1` with `power_control`."),
         ),
         "Power exponent, ν", "ν = {}", special={"native": "native power"}, decides=Stage.POWERS,
-        matters=(effects.power, "its values are the native rule, K is 1, or a plug-in sets powers"),
         paper=("native", "1"),
         free=True, assumed=True, topic=Topic.PAPER,
         about="How the users share the power. ν = 0 is equal power, and ν = 1 evens out what "
@@ -160,7 +142,6 @@ class Point:
     density_per_km2: float | None = key(
         1.0, Between(1e-4, 1e5), "Base stations per km²", "{} per km²",
         only_if=_ON_TORUS | {"isd_m": (None,)}, lenient=True,
-        matters=(effects.density, "it matters only on a torus, with snr_1km_db or min_spacing_km"),
         assumed=True, topic=Topic.NETWORK,
         about="The density λ of the sites. Without noise, the SIR does not depend on it.",
     )
@@ -190,7 +171,6 @@ class Point:
         "planned", words("planned", "random"), "Pilot plan", "{} pilots",
         decides=Stage.ESTIMATES,
         only_if={"csi": ("pilots",)}, lenient=True, refines="csi", pluggable=True,
-        matters=(effects.pilot_plan, "it needs an F above 1, and users outside the centre_share"),
         assumed=True, topic=Topic.CSI,
         about="How the cells get their groups of pilots: far apart, or at random.",
     )
@@ -203,7 +183,6 @@ class Point:
     power_control: str | None = key(
         "gain", words("gain", "cell", "network", "joint"), "Power control", "{} control",
         decides=Stage.POWERS, only_if={"link": ("downlink",)},
-        matters=(effects.power_control, "at power: 0, or K = 1, the rules share the power alike"),
         paper=("gain",), free=True, pluggable=True, topic=Topic.POWER,
         about="What the ν of power evens out in the downlink: the beams' gains, the SIRs within "
         "each cell, or those of the whole network. joint optimises the powers and the null depths "
@@ -214,7 +193,6 @@ class Point:
     centre_share: float | None = key(
         0.0, Between(0, 1), "Share of users on the pilots of all cells", "centre share {}",
         decides=Stage.ESTIMATES, only_if={"csi": ("pilots",)},
-        matters=(lambda point, study: point.centre_users > 0, "share·K rounds to no user"),
         free=True, topic=Topic.CSI,
         about="Fractional pilot reuse: this share of each cell's users, the strongest, send "
         "pilots that all cells use.",
@@ -245,7 +223,6 @@ class Point:
     isd_m: float | None = key(
         None, Between(5, 100_000), "Inter-site distance", "ISD {}", unit="m",
         special={None: "ISD from the density"}, optional=True, only_if=_ON_TORUS,
-        matters=(effects.density, "without noise, the SIR does not depend on the scale"),
         realistic=(Between(20, 100_000), "It is in metres"), topic=Topic.NETWORK,
         about="The distance between the sites of a lattice, as another way to give "
         "density_per_km2.",
@@ -253,7 +230,6 @@ class Point:
     bs_power_dbm: float | None = key(
         None, Between(-30, 100), "Base station's power", "BS at {}", unit="dBm",
         special={None: "no link budget"},
-        matters=(effects.station_power, "in the uplink only user_power_dbm counts"),
         realistic=(Between(10, 65), "Small cells send about 24 dBm, and macro cells 46 dBm (40 W)"),
         decides=Stage.ESTIMATES, optional=True, paper=(None,), topic=Topic.NOISE,
         about="A base station's total power. It sets up a link budget, in place of snr_1km_db.",
@@ -263,10 +239,6 @@ class Point:
         special={None: "noise-free pilots"},
         realistic=(Between(5, 35), "A handset sends up to 23 dBm, which is 0.2 W"),
         decides=Stage.ESTIMATES, optional=True, only_if=_BUDGET,
-        matters=(
-            effects.user_power,
-            "tau2 fixes the CSI, and users send nothing else in the downlink",
-        ),
         topic=Topic.NOISE,
         about="A user's highest power. Giving it makes the pilots noisy.",
     )
@@ -278,7 +250,6 @@ class Point:
     )
     noise_figure_db: float | None = key(
         9.0, Between(0, 40), "Noise figure", "noise figure {}", unit="dB",
-        matters=(effects.user_noise, "in the uplink only bs_noise_figure_db counts"),
         realistic=_NOISE_FIGURES, decides=Stage.ESTIMATES, only_if=_BUDGET,
         assumed=True, topic=Topic.NOISE,
         about="That of the users' receivers.",
@@ -323,7 +294,7 @@ class Point:
     o2i: str | None = key(
         None, words("legacy", "low", "high", "mixed"), "Building penetration loss", "O2I loss: {}",
         only_if=_IN_SCENARIO,
-        matters=(lambda point, study: point.indoor_share > 0, "nobody is indoors"), optional=True,
+        optional=True,
         derived=lambda point: "legacy" if point.carrier_ghz < 6 else "mixed",
         assumed=True, topic=Topic.SCENARIO,
         default_text="legacy below 6 GHz, else mixed",
@@ -332,7 +303,6 @@ class Point:
     )
     bs_noise_figure_db: float | None = key(
         None, Between(0, 40), "Base station's noise figure", "BS noise figure {}", unit="dB",
-        matters=(effects.station_noise, "it needs the uplink, or pilots sent at user_power_dbm"),
         realistic=_NOISE_FIGURES, decides=Stage.ESTIMATES, only_if=_BUDGET, optional=True,
         derived=lambda point: 5.0 if point.scenario in _SCENARIOS else point.noise_figure_db,
         assumed=True, topic=Topic.NOISE, default_text="noise_figure_db; 5 in uma and umi",
@@ -382,7 +352,7 @@ class Point:
     )
     csi_delay_ms: float = key(
         5.0, Between(0, 1000), "CSI delay", "CSI delay {}", unit="ms",
-        decides=Stage.ESTIMATES, matters=(lambda point, study: point.speed_kmh > 0, "nobody moves"),
+        decides=Stage.ESTIMATES,
         realistic=(Between(0.1, 1000), "It is in milliseconds, and a slot has 0.125 or more"),
         assumed=True, topic=Topic.CSI,
         about="The time from the pilots to the data, for users who move.",

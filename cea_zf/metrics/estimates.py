@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Measurement:
-    """`capped` is the share of cells in which the cap on the known set bit.
+    """`capped` is the share of cells with too few antennas to null all.
 
     deviations: [drops], each drop's share of an estimate's error, if that was asked for.
     edge_drops: over how many drops the weakest 5% of the users are spread, in effect.

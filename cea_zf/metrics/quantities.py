@@ -16,7 +16,7 @@ class Metric:
     per_theta: whether it has a value for each threshold.
     likely: the percentage of users who exceed it, if it is such a rate.
     gross: the metric from which this one takes the pilot overhead. It needs `coherence_symbols`.
-    selective: whether only a precoder that chooses its nulls has it.
+    column: the stored values that it reads. A point whose tables lack them does not have it.
     has_ratio: whether the ratio of two of its values means anything.
     """
 
@@ -27,8 +27,13 @@ class Metric:
     per_theta: bool = False
     likely: float | None = None
     gross: str | None = None
-    selective: bool = False
+    column: str = "sir"
     has_ratio: bool = True
+
+    @property
+    def is_general(self) -> bool:
+        """Whether every point has it, so that points can be compared in it."""
+        return self.column == "sir"
 
     @property
     def net(self) -> "Metric":
@@ -50,7 +55,7 @@ METRICS = {
         _SUM_RATE.net,
         likely_rate(95).net,
         Metric("mean_sir_db", "Mean SIR", "dB", has_ratio=False),
-        Metric("nulled", "Neighbours nulled per cell", selective=True),
+        Metric("nulled", "Neighbours nulled per cell", column="nulled"),
     )
 }
 
@@ -109,7 +114,11 @@ def quantity(name: str) -> Quantity | None:
     stem, _, suffix = name.rpartition("_")
     form = {"gain": "ratio", "difference": "difference"}.get(suffix, "")
     metric = metric_named(stem if form else name)
-    if metric is None or (form and metric.selective) or (form == "ratio" and not metric.has_ratio):
+    if (
+        metric is None
+        or (form and not metric.is_general)
+        or (form == "ratio" and not metric.has_ratio)
+    ):
         return None
     return Quantity(name, metric, form)
 

@@ -1,8 +1,9 @@
 """The clusters and rays with which links leave their site: TR 38.901, section 7.5, steps 4 to 9.
 
-One subcarrier and an isotropic user need no delays and no angles of arrival. Angles are in radians,
-azimuths count from the boresight of the site's first sector, and a zenith angle θ is held as
-θ - 90°, the angle below the horizon.
+One subcarrier and an isotropic user need no delays and no angles of arrival. The standard's tables
+are in degrees, and a pair there is a normal variable's mean and deviation. All other angles are in
+radians. Azimuths count from the boresight of the site's first sector, and a zenith angle θ is held
+as its elevation θ - 90°, which like a downtilt is positive below the horizon.
 """
 
 import math
@@ -12,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.streams import normal_single
-from cea_zf.network import spreads
+from cea_zf.base.randomness import normal_single
 from cea_zf.network.tr38901 import Paths, UserPlacement
 
+RELEASES = (16, 19)
+LOS, NLOS, INDOORS = range(3)  # a link's condition
 MOST_CLUSTERS, RAYS = 20, 20
 BYTES_PER_LINK = 16 * MOST_CLUSTERS + 24
 # Table 7.5-3: where a cluster's rays lie, in units of its spread.
@@ -33,12 +35,86 @@ _PAIRINGS, _XPR_DRAWS = 2**11, 2**11
 RAYS_AT_ONCE = 16_000  # so many stay in the processor's cache
 
 
+class Condition(NamedTuple):
+    """A column of Table 7.5-6.
+
+    lg_asd: of the azimuth spread. cluster_asd: that within a cluster.
+    delay_scaling, cluster_shadowing_db: r_τ and ζ, which spread the clusters' powers.
+    correlations: of the shadowing with the K-factor and with ASD, and of ASD with the K-factor
+        and with ZSD. All others are 0.
+    """
+
+    lg_asd: tuple[float, float]
+    cluster_asd: float
+    clusters: int
+    delay_scaling: float
+    cluster_shadowing_db: float
+    xpr_db: tuple[float, float]
+    correlations: tuple[float, float, float, float]
+    k_factor_db: tuple[float, float] = (0, 0)
+
+    def mixing(self) -> Array:
+        """[4, 4]. It makes independent normals the shadowing, K-factor, ASD and ZSD."""
+        sf_k, sf_asd, asd_k, asd_zsd = self.correlations
+        lower = [[1, 0, 0, 0], [sf_k, 1, 0, 0], [sf_asd, asd_k, 1, 0], [0, 0, asd_zsd, 1]]
+        return np.linalg.cholesky(np.array(lower))  # which reads the lower triangle alone
+
+
+def conditions(scenario: str, f: float, release: int) -> list[Condition]:
+    """Table 7.5-6 at the carrier f in GHz: for LOS, NLOS and INDOORS."""
+    b, g = _uma_frequency(f), float(np.log10(1 + max(f, 2)))
+    indoors = Condition((1.25, 0.42), 5, 12, 2.2, 4, (9, 5), (0, 0.2, 0, -0.2))
+    if scenario == "umi":
+        los_asd = (1.21 - 0.05 * g, 0.41 if release == 16 else 0.29 + 0.08 * g)
+        nlos_asd = (
+            (1.53 - 0.23 * g, 0.33 + 0.11 * g)
+            if release == 16
+            else (1.54 - 0.24 * g, 0.33 + 0.1 * g)
+        )
+        los = Condition(los_asd, 3, 12, 3, 3, (9, 3), (0.5, -0.5, -0.2, 0.5), (9, 5))
+        return [los, Condition(nlos_asd, 10, 19, 2.1, 3, (8, 3), (0, 0, 0, 0.5)), indoors]
+    los = Condition((1.06 + 0.1114 * b, 0.28), 5, 12, 2.5, 3, (8, 4), (0, -0.5, 0, 0.5), (9, 3.5))
+    nlos = Condition((1.5 - 0.1144 * b, 0.28), 2, 20, 2.3, 3, (7, 3), (0, -0.6, 0, 0.5))
+    if release == 16:
+        return [los, nlos, indoors]
+    return [
+        los._replace(lg_asd=(0.92, 0.31), cluster_asd=3.58),
+        nlos._replace(lg_asd=(1.09, 0.44), cluster_asd=1.8),
+        indoors._replace(lg_asd=(0.58, 0.7), cluster_asd=1.8),
+    ]
+
+
+def _uma_frequency(f: float) -> float:
+    """Below 6 GHz, UMa's spreads are those at 6 GHz (a note of Table 7.5-6)."""
+    return float(np.log10(max(f, 6)))
+
+
+def zenith_spread(
+    scenario: str, f: float, d: Array, h: Array, is_los: Array
+) -> tuple[Array, Array, Array]:
+    """Tables 7.5-7 and 7.5-8: the mean and deviation of lg ZSD, and the zenith offset.
+
+    d: the ground distance in m. h: the user's height. An indoor user has its outdoor link's row.
+    """
+    if scenario == "umi":
+        los = np.maximum(-0.21, 0.83 - 0.0148 * d + 0.01 * np.abs(h - 10))
+        nlos = np.maximum(-0.5, 0.2 - 0.0031 * d + 0.01 * np.maximum(h - 10, 0))
+        deviation, offset = (0.35, 0.35), -(10 ** (3.3 - 1.5 * np.log10(np.maximum(d, 10))))
+    else:
+        b = _uma_frequency(f)
+        los, nlos = (np.maximum(-0.5, top - 0.0021 * d - 0.01 * (h - 1.5)) for top in (0.75, 0.9))
+        lg = (0.208 * b - 0.782) * np.log10(np.maximum(d, 25)) + 2.03 - 0.13 * b - 0.07 * (h - 1.5)
+        deviation, offset = (0.4, 0.49), 7.66 * b - 5.96 - 10**lg
+    deviations = np.where(is_los, *deviation).astype(np.float32)
+    return np.where(is_los, los, nlos), deviations, offset * ~is_los
+
+
 class Clusters(NamedTuple):
     """The clusters of links [...]. Those that a link lacks have the power 0.
 
     condition: LOS, NLOS or INDOORS. ray_zsd: the zenith spread within a cluster.
-    direct: [..., 3], the direct ray's power, azimuth and angle below the horizon.
-    power, azimuth, below: [..., 20], of each cluster.
+    direct: [..., 3], the direct ray's power, azimuth and elevation.
+    power, azimuth, elevation: [..., 20], of each cluster.
     pairing, xpr: [..., 20], which of the model's draws each cluster has for its rays.
     """
 
@@ -47,7 +123,7 @@ class Clusters(NamedTuple):
     direct: Array
     power: Array
     azimuth: Array
-    below: Array
+    elevation: Array
     pairing: Array
     xpr: Array
 
@@ -60,50 +136,52 @@ class Rays(NamedTuple):
 
     power: Array
     azimuth: Array
-    below: Array
+    elevation: Array
     cross_polar: Array
 
 
 class ClusterModel:
     """The clusters of one drop.
 
-    Keeping every ray of every link would take gigabytes. So the model draws a stock of random
-    pairings and of XPRs, and a cluster holds only its random place in each.
+    Keeping every ray of every link would take gigabytes. So the model has pre-drawn tables of
+    random pairings and of XPRs, and a cluster holds only its random row in each.
     """
 
     def __init__(self, scenario: str, f: float, release: int, rng: np.random.Generator) -> None:
         self._scenario, self._f, self._rng = scenario, f, rng
-        self._conditions = spreads.conditions(scenario, f, release)
+        self._conditions = conditions(scenario, f, release)
         self._pairings = rng.permuted(np.tile(RAY_OFFSETS, (_PAIRINGS, 1)), axis=1)
         normals, xpr_db = normal_single(rng, _XPR_DRAWS, RAYS), [c.xpr_db for c in self._conditions]
         self._cross_polar = [
             np.exp((mean + spread * normals) * (-_PER_DB / 2)) for mean, spread in xpr_db
         ]
-        self._rms_cross_polar = [np.sqrt(np.square(stock).mean()) for stock in self._cross_polar]
+        self._rms_cross_polar = [np.sqrt(np.square(table).mean()) for table in self._cross_polar]
 
     def draw(self, paths: Paths, placement: UserPlacement) -> Clusters:
         """For each link [users, sites]."""
         rng, shape = self._rng, paths.distance.shape
-        outdoors = np.where(paths.is_los, spreads.LOS, spreads.NLOS)
-        condition = np.where(placement.indoors, spreads.INDOORS, outdoors).astype(np.int8)
-        mean, deviation, offset = spreads.zenith_spread(
+        outdoors = np.where(paths.is_los, LOS, NLOS)
+        condition = np.where(placement.indoors, INDOORS, outdoors).astype(np.int8)
+        mean, deviation, offset = zenith_spread(
             self._scenario, self._f, paths.distance, placement.height, paths.is_los
         )
         share = np.zeros(shape, np.float32)
-        power, azimuth, below = drawn = np.zeros((3, *shape, MOST_CLUSTERS), np.float32)
+        power, azimuth, elevation = drawn = np.zeros((3, *shape, MOST_CLUSTERS), np.float32)
         for number, table in enumerate(self._conditions):
             links = condition == number
             share[links], drawn[:, links, : table.clusters] = _around_user(
                 table, paths.shadowing[links], mean[links], deviation[links], rng
             )
         azimuth += paths.azimuth[:, :, :1]
-        below += (paths.below + _DEGREE * offset)[:, :, None]
-        direct = np.stack([share, paths.azimuth[:, :, 0], paths.below], axis=2, dtype=np.float32)
+        elevation += (paths.elevation + _DEGREE * offset)[:, :, None]
+        direct = np.stack(
+            [share, paths.azimuth[:, :, 0], paths.elevation], axis=2, dtype=np.float32
+        )
         ray_zsd = (3 / 8 * _DEGREE * 10**mean).astype(np.float32)  # equation 7.5-20
         places = (
             rng.integers(n, size=power.shape, dtype=np.uint16) for n in (_PAIRINGS, _XPR_DRAWS)
         )
-        return Clusters(condition, ray_zsd, direct, power, azimuth, below, *places)
+        return Clusters(condition, ray_zsd, direct, power, azimuth, elevation, *places)
 
     def rays(self, clusters: Clusters, users: Array, sites: Array) -> Iterator[tuple[Array, Rays]]:
         """Those of a list of links, a few links at a time, with their places in the list."""
@@ -144,19 +222,19 @@ class ClusterModel:
 
 
 def _rays(
-    clusters: Clusters,
-    table: spreads.Condition,
-    in_azimuth: Array,
-    in_zenith: Array,
-    cross_polar: Array,
+    clusters: Clusters, table: Condition, in_azimuth: Array, in_zenith: Array, cross_polar: Array
 ) -> Rays:
     """Steps 7 to 9, for n links in one condition, from each cluster's offsets [..., r]."""
     (n,), count, r = clusters.condition.shape, table.clusters, len(in_azimuth)
     rays = np.empty((4, n, count * r + 1), np.float32)
-    power, azimuth, below, cross = rays[:, :, :-1].reshape(4, n, count, r)
+    power, azimuth, elevation, cross = rays[:, :, :-1].reshape(4, n, count, r)
     power[:], cross[:] = clusters.power[:, :count, None] / r, cross_polar
     np.add(clusters.azimuth[:, :count, None], table.cluster_asd * _DEGREE * in_azimuth, out=azimuth)
-    np.add(clusters.below[:, :count, None], in_zenith * clusters.ray_zsd[:, None, None], out=below)
+    np.add(
+        clusters.elevation[:, :count, None],
+        in_zenith * clusters.ray_zsd[:, None, None],
+        out=elevation,
+    )
     rays[:3, :, -1], rays[3, :, -1] = clusters.direct.T, 0
     # A ray that passes straight down or straight up is mirrored back.
     if np.abs(rays[2]).max() > np.pi / 2:
@@ -166,7 +244,7 @@ def _rays(
 
 
 def _around_user(
-    table: spreads.Condition,
+    table: Condition,
     shadowing: Array,
     lg_zsd_mean: Array,
     lg_zsd_deviation: Array,

@@ -1,16 +1,46 @@
-"""Sorting cells into F pilot groups, so that those of a group interfere least."""
+"""Sorting cells into F pilot groups: by a regular reuse pattern, or else by a search."""
 
+import math
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from cea_zf.base.arrays import Array
-from cea_zf.base.ranks import about_largest
-from cea_zf.network.propagation import squared_distance, to_phase
+from cea_zf.base.arrays import Array, about_largest
+from cea_zf.network.propagation import squared_distance, to_fixed_point
 
 _SWEEPS = 60  # of the annealing, in each drop of a random layout
 _FIXED_SWEEPS, _FIXED_MOVES = 3000, 3_000_000  # in a layout that is planned only once
+
+
+def shifts(F: int) -> Iterator[tuple[int, int]]:
+    """The ways to reach the nearest cell of one's group: i steps, a turn of 60°, and j steps."""
+    steps = range(math.isqrt(F) + 1)
+    return ((i, j) for i in steps[1:] for j in steps if i * i + i * j + j * j == F)
+
+
+def _coset(x: Array, y: Array, i: int, j: int) -> Array:
+    """A number that cells share exactly if shifts lead from one to the other.
+
+    x counts steps along a row, and y steps at 60° to it.
+    """
+    F = i * i + i * j + j * j
+    return np.asarray(((i + j) * x + j * y) % F * F + (i * y - j * x) % F)
+
+
+def fitting_shift(n: int, F: int) -> tuple[int, int] | None:
+    """One whose pattern closes on the torus, so that each way round leads to the same group."""
+    around = np.array([n, -n // 2]), np.array([0, n])
+    return next((shift for shift in shifts(F) if not _coset(*around, *shift).any()), None)
+
+
+def reuse_pattern(n: int, F: int) -> Array | None:
+    """Each cell's group [n²], or None if F has no regular pattern that fits."""
+    if (shift := fitting_shift(n, F)) is None:
+        return None
+    row, column = np.divmod(np.arange(n * n), n)
+    return np.asarray(np.unique(_coset(column - row // 2, row, *shift), return_inverse=True)[1])
 
 
 def far_apart(places: Array, period: Array, F: int, rng: np.random.Generator | None) -> Array:
@@ -28,19 +58,11 @@ def least_coupled(coupling: Array, F: int, rng: np.random.Generator) -> Array:
         return np.arange(len(coupling))
     cost = coupling + coupling.T
     np.fill_diagonal(cost, -1)
-    near = np.argsort(-cost, axis=1, kind="stable")[:, : _close_cells(len(cost), F)]
+    near = np.argsort(-cost, axis=1, kind="stable")[:, : close_cells(len(cost), F)]
     return PilotConflicts(near, np.take_along_axis(cost, near, axis=1), F).best(rng, _SWEEPS)
 
 
-def search_cost(B: int, F: int) -> tuple[float, float]:
-    """About how many seconds the search in a random layout takes, and how many bytes."""
-    if not 1 < F < B:
-        return 0, 0
-    n = _close_cells(B, F)
-    return 1.5e-10 * _SWEEPS * B * n * F, B * (48.0 * n + 140.0 * F + 12.0 * B * (8 * n > B))
-
-
-def _close_cells(B: int, F: int) -> int:
+def close_cells(B: int, F: int) -> int:
     return min(B - 1, 12 * F, max(256, 2 * F))
 
 
@@ -71,12 +93,12 @@ class PilotConflicts:
 
     @classmethod
     def of_places(cls, stations: Array, period: Array, F: int) -> "PilotConflicts":
-        phase, near, cost = to_phase(stations, period), [], []
+        xy, near, cost = to_fixed_point(stations, period), [], []
         for cells in np.array_split(np.arange(len(stations)), len(stations) // 128 + 1):
-            squared = squared_distance(phase[:, cells, None], phase, period)
+            squared = squared_distance(xy[:, cells, None], xy, period)
             costs = 1 / np.square(squared + 1e-12)
             costs[np.arange(len(cells)), cells] = 0
-            near.append(about_largest(costs, _close_cells(len(stations), F)))
+            near.append(about_largest(costs, close_cells(len(stations), F)))
             cost.append(np.take_along_axis(costs, near[-1], axis=1))
         return cls(np.concatenate(near), np.concatenate(cost, dtype=float), F)
 

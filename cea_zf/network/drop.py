@@ -1,21 +1,42 @@
-"""A drop: base stations, their users, and the gain of every link."""
+"""A drop: base stations, their users, the gain of every link, and the link budget."""
 
 import itertools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.streams import Streams
+from cea_zf.base.randomness import Generators
 from cea_zf.keys.point import Point
-from cea_zf.network.budget import gain_at_1km, noise_power
 from cea_zf.network.users import Users
 
 EVERYBODY = slice(None)
+
+
+def noise_power(point: Point, at_station: bool) -> float:
+    """σ², at a base station's receiver or at a user's."""
+    if point.bs_power_dbm is None:
+        return 0.0 if point.snr_1km_db is None else 10 ** (-point.snr_1km_db / 10)
+    figure_db = point.bs_noise_figure_db if at_station else point.noise_figure_db
+    assert point.bandwidth_mhz is not None and figure_db is not None
+    noise_dbm = -174 + 10 * math.log10(point.bandwidth_mhz * 1e6) + figure_db
+    return 10 ** ((noise_dbm - point.bs_power_dbm) / 10)
+
+
+def gain_at_1km(point: Point) -> float:
+    return 10 ** (-(point.loss_1km_db or 0) / 10)
+
+
+def users_power(point: Point) -> float:
+    """u, what a cell's K users can send together."""
+    if point.user_power_dbm is None or point.bs_power_dbm is None:
+        return 1.0
+    return point.K * 10 ** ((point.user_power_dbm - point.bs_power_dbm) / 10)
 
 
 class Window(NamedTuple):
@@ -26,11 +47,11 @@ class Window(NamedTuple):
 
 
 @dataclass(frozen=True)
-class View:
+class GainBlock:
     """The gains from a block of b base stations to u users, who are known here by their column.
 
     cells: [b], the base stations. served: [b], how many users each serves.
-    own: [b, K], the columns of their slots. users: [u], each column's user in the drop.
+    own: [b, K], the columns of their places. users: [u], each column's user in the drop.
     gain: [b, u], β. It is shared, so do not write to it.
     """
 
@@ -45,10 +66,14 @@ class View:
         """`own` as users of the drop."""
         return users_of(self.cells, self.own.shape[1])
 
-    def rows(self, part: slice | Array) -> "View":
-        return View(
+    def rows(self, part: slice | Array) -> "GainBlock":
+        return GainBlock(
             self.cells[part], self.served[part], self.own[part], self.gain[part], self.users
         )
+
+    def times(self, weight: Array | None) -> "GainBlock":
+        """With each user's gains times its `weight` [U], if there is one."""
+        return self if weight is None else replace(self, gain=self.gain * weight[self.users])
 
     def gain_to(self, users: Array) -> Array:
         """β for each base station's list of users [b, n], in double precision."""
@@ -72,8 +97,8 @@ def users_of(cells: Array, K: int) -> Array:
 class Drop(ABC):
     """One random network of B base stations and U = B·K users. User u belongs to station u // K.
 
-    A cell may serve fewer than K users. They take its first slots, and the empty slots after them
-    have the gain 0 to every base station.
+    K is the number of places in a cell, and `served` says how many of them hold a user. Those come
+    first, and the empty places after them have the gain 0 to every base station.
 
     unit_gain: the unit of all gains, which keeps them within single precision.
     reported: [B], the cells whose users count. area_km2: [B], from which each draws its users.
@@ -87,8 +112,8 @@ class Drop(ABC):
     area_km2: Array
     mean_shadowing = 1.0
 
-    def __init__(self, point: Point, streams: Streams) -> None:
-        self.K, self.streams = point.K, streams
+    def __init__(self, point: Point, generators: Generators) -> None:
+        self.K, self.generators = point.K, generators
         self.flags: dict[str, Array] = {}
 
     @property
@@ -96,18 +121,18 @@ class Drop(ABC):
         return self.B * self.K
 
     @property
-    def whole(self) -> "Drop":
+    def at_full_load(self) -> "Drop":
         """The same with every base station active."""
         return self
 
     @cached_property
-    def whole_cells(self) -> Array:
-        """Each base station's number in `whole`, [B]."""
+    def cells_at_full_load(self) -> Array:
+        """Each base station's number in `at_full_load`, [B]."""
         return np.arange(self.B)
 
     @cached_property
-    def whole_users(self) -> Array:
-        return users_of(self.whole_cells, self.K).ravel()
+    def users_at_full_load(self) -> Array:
+        return users_of(self.cells_at_full_load, self.K).ravel()
 
     @cached_property
     def numbers(self) -> Array:
@@ -121,7 +146,7 @@ class Drop(ABC):
 
     @cached_property
     def is_served(self) -> Array:
-        """[U], False in the empty slots."""
+        """[U], False in the empty places."""
         return np.asarray(np.arange(self.K) < self.served[:, None]).ravel()
 
     @abstractmethod
@@ -170,41 +195,41 @@ class Drop(ABC):
     def foreign_gain(self) -> Array:
         """Σβ from all other base stations that are not part of T, [U]."""
         total = np.zeros(self.U)
-        for view in self.views():
-            total[view.users] += view.gain_without(view.own).sum(axis=0)
+        for block in self.blocks():
+            total[block.users] += block.gain_without(block.own).sum(axis=0)
         return total
 
     def neighbour_gain(self) -> Array:
         """β from the strongest other base station, [U]."""
         strongest = np.zeros(self.U)
-        for view in self.views():
-            others = view.gain_without(view.own).max(axis=0)
-            strongest[view.users] = np.maximum(strongest[view.users], others)
+        for block in self.blocks():
+            others = block.gain_without(block.own).max(axis=0)
+            strongest[block.users] = np.maximum(strongest[block.users], others)
         return strongest
 
-    def view(self, cells: Array, around: Array | slice = EVERYBODY) -> View:
+    def block(self, cells: Array, around: Array | slice = EVERYBODY) -> GainBlock:
         if isinstance(around, slice):
-            return View(cells, self.served[cells], users_of(cells, self.K), self.gains(cells))
+            return GainBlock(cells, self.served[cells], users_of(cells, self.K), self.gains(cells))
         own = users_of(np.searchsorted(around, cells), self.K)
         users = users_of(around, self.K).ravel()
-        return View(cells, self.served[cells], own, self.gains(cells, users), users)
+        return GainBlock(cells, self.served[cells], own, self.gains(cells, users), users)
 
     @cached_property
     def windows(self) -> list[Window]:
         blocks = -(-self.B // block_size(self.U, self.K))
         return [Window(cells) for cells in np.array_split(np.arange(self.B), blocks)]
 
-    def views(self) -> Iterator[View]:
+    def blocks(self) -> Iterator[GainBlock]:
         """All base stations, in blocks, so that memory does not grow as B²."""
-        yield self._first_view
-        yield from itertools.starmap(self.view, self.windows[1:])
+        yield self._first_block
+        yield from itertools.starmap(self.block, self.windows[1:])
 
     @cached_property
-    def _first_view(self) -> View:
+    def _first_block(self) -> GainBlock:
         """In a network of the usual size, it is the only one."""
-        return self.view(*self.windows[0])
+        return self.block(*self.windows[0])
 
 
 def block_size(U: int, K: int) -> int:
-    """The most base stations in one view."""
+    """The most base stations in one block."""
     return max(1, min(2**19 // U, 2**16 // K**2))

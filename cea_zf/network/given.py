@@ -1,25 +1,118 @@
 """Drops whose gains or channels come from the user's own code or file."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.streams import Streams, Use
+from cea_zf.base.randomness import Generators, Use
 from cea_zf.errors import InputError
 from cea_zf.keys.keywords import Keywords
 from cea_zf.keys.point import Point
 from cea_zf.network.colouring import least_coupled
-from cea_zf.network.drop import Drop
-from cea_zf.network.pool import Pool, UserPool, linear_gains
-from cea_zf.network.pool_drop import PoolDrop
+from cea_zf.network.drop import EVERYBODY, Drop
+from cea_zf.network.pool import RANGE_DB, Pool, UserPool, linear_gains
 from cea_zf.network.users import with_gains
 
 FILE_LAYOUT = "channels"  # the layout of the key `channels`
 _RANGE_DB = 170  # of all links around the median serving gain. No path is the lower end.
+
+
+class PoolDrop(Drop):
+    """Base stations with no user are left out, and `numbers` has the pool's for the others.
+
+    chosen: [U], the pool's user in each place. An empty place has user 0, with the gain 0.
+    area_km2: in place of an area, for how many of the pool's users each served one stands.
+    """
+
+    def __init__(self, point: Point, pool: UserPool, generators: Generators) -> None:
+        super().__init__(point, generators)
+        self.pool, self._N = pool, point.N
+        check_pool(point, pool)
+        # The networks take turns in a random order, so that few drops already use them evenly.
+        round_, turn = divmod(generators.drop, networks := pool.source.shape[0])
+        self._network = Generators(generators.seed, round_)(Use.NETWORKS).permutation(networks)[
+            turn
+        ]
+        cells, rng = pool.cells(self._network, point.N), generators(Use.USERS)
+        sizes = np.array([len(members) for members in cells.members])
+        self.numbers = np.flatnonzero(sizes)
+        self.B, self.served = len(self.numbers), np.minimum(sizes[self.numbers], self.K)
+        self.chosen = np.zeros(self.U, np.intp)
+        self.chosen[self.is_served] = np.concatenate(
+            [rng.choice(m, min(len(m), self.K), replace=False) for m in cells.members if len(m)]
+        )
+        self._snapshots = generators(Use.SNAPSHOTS).permutation(cells.snapshots)
+        self._median, self.unit_gain = (
+            cells.median_gain,
+            cells.median_gain * 10 ** (pool.offset_db / 10),
+        )
+        gain = pool.gains(self._network, point.N)[np.ix_(self.numbers, self.chosen)] / self._median
+        gain *= self.is_served & (gain > 10 ** (-(RANGE_DB + 30) / 10))
+        self.reported, self.area_km2 = np.ones(self.B, bool), sizes[self.numbers] / self.served
+        self.users = with_gains(gain, self.K, np.full((self.U, 2), np.nan), self.area_km2)
+
+    def fading(self, cell: int, realisation: int, places: Array | slice = EVERYBODY) -> Array:
+        """H/√β from a base station to these places [n, N], and 0 where β is."""
+        if realisation >= len(self._snapshots):
+            raise InputError(f"{self.pool.name} has fewer snapshots than fades. Lower fades.")
+        H = self.pool.values[self._network, self.numbers[cell], :, self._snapshots[realisation]]
+        x = np.ascontiguousarray(H[self.chosen[places], : self._N], np.complex64)
+        x.view(np.float32)[:] *= self._inverse_amplitude[cell, places, None]
+        return x
+
+    @cached_property
+    def _inverse_amplitude(self) -> Array:
+        power = self.gains(np.arange(self.B)).astype(float) * self._median
+        return np.asarray(1 / np.sqrt(np.where(power > 0, power, np.inf)), np.float32)
+
+    def noise(self, point: Point, at_station: bool = False) -> float:
+        if not point.has_noise:
+            foreign = (block := self.block(np.arange(self.B))).gain_without(block.own)
+            if not (foreign.any(axis=1).all() and foreign[:, self.is_served].any(axis=0).all()):
+                raise InputError(
+                    f"{self.pool.name} has users or base stations that hear no other cell, so "
+                    "without noise their SIR has no bound. Give bs_power_dbm or snr_1km_db."
+                )
+        return super().noise(point, at_station)
+
+    def azimuth(self, cells: Array) -> Array:
+        return np.full((len(cells), self.U), np.nan)
+
+    def serving_distance_km(self) -> Array:
+        return np.full(self.U, np.nan)
+
+    def planned_groups(self, F: int) -> Array:
+        """Those whose users are heard least in each other's cells.
+
+        That is a mean of powers and not of levels in dB, since most links may have no path.
+        """
+        heard = self.gains(np.arange(self.B)) / np.where(self.is_served, self.serving_gain, 1)
+        coupling = heard.reshape(self.B, self.B, self.K).mean(axis=2) + 1e-6
+        return least_coupled(coupling, F, self.generators(Use.PILOTS))
+
+
+def check_pool(point: Point, pool: UserPool) -> None:
+    """Refuse a point that asks for more than the pool has."""
+    if problem := next(_problems(point, pool), None):
+        raise InputError(f"{pool.name} has {problem}.")
+
+
+def _problems(point: Point, pool: UserPool) -> Iterator[str]:
+    if point.angular_spread_deg:
+        yield "no azimuths, which angular_spread_deg needs. Remove that key"
+    if 0 < pool.antennas < point.N:
+        yield f"{pool.antennas} antennas, but N is {point.N}. Lower N, or leave it out"
+    if point.fading == "given" and not pool.antennas:
+        yield "only gains, but `fading: given` needs channels. Use `fading: rayleigh`"
+    if point.fading == "given" and point.fades > 1:
+        snapshots = pool.source.shape[3] - (empty := pool.empty_snapshots)
+        if point.fades > snapshots:
+            have = f"{snapshots} snapshots{' that are not empty' * bool(empty)}"
+            yield f"{have}, but fades is {point.fades}. Lower fades, or add snapshots"
 
 
 @dataclass(frozen=True)
@@ -40,8 +133,9 @@ class Gains:
 class GivenLayout:
     """`draw` takes a generator, the model keys in `model_keys`, and its `keywords`.
 
-    may_take_N: whether it also has an N with a default. That gets the point's N only under `fading:
-        given`, since a function that returns gains may mean anything by it.
+    may_take_N: whether it has an N with a default, as in `def traced(rng, N=64)`. If it returns
+        channels, that gets the point's N. If it returns gains, its N may mean anything, and is left
+        alone.
     """
 
     name: str
@@ -54,14 +148,14 @@ class GivenLayout:
         keys = (*self.model_keys, *["N"] * (self.may_take_N and point.fading == "given"))
         return {key: point[key] for key in keys} | self.keywords.arguments(point.params)
 
-    def result(self, point: Point, streams: Streams) -> Gains | UserPool:
-        given = self.draw(streams(Use.STATIONS), **self.arguments(point))
+    def result(self, point: Point, generators: Generators) -> Gains | UserPool:
+        given = self.draw(generators(Use.STATIONS), **self.arguments(point))
         return _checked_pool(self.name, given) if isinstance(given, Pool) else given
 
-    def drop(self, point: Point, streams: Streams) -> Drop:
-        if isinstance(given := self.result(point, streams), UserPool):
-            return PoolDrop(point, given, streams)
-        return GivenDrop(point, self.name, given, streams)
+    def drop(self, point: Point, generators: Generators) -> Drop:
+        if isinstance(given := self.result(point, generators), UserPool):
+            return PoolDrop(point, given, generators)
+        return GivenDrop(point, self.name, given, generators)
 
 
 def file_layout(pool: UserPool) -> GivenLayout:
@@ -113,8 +207,8 @@ def _checked_pool(layout: str, pool: Pool) -> UserPool:
 
 
 class GivenDrop(Drop):
-    def __init__(self, point: Point, layout: str, given: Gains, streams: Streams) -> None:
-        super().__init__(point, streams)
+    def __init__(self, point: Point, layout: str, given: Gains, generators: Generators) -> None:
+        super().__init__(point, generators)
         self._given = given
         self._fault, self._numbers = partial(_fault, layout), partial(_numbers, layout)
         gain_db = self._numbers("gain_db", self._given.gain_db)
@@ -162,7 +256,7 @@ class GivenDrop(Drop):
         if self._given.pilot_group is None:
             level = np.log(self.gains(np.arange(self.B)) / self.serving_gain)
             coupling = np.exp(level.reshape(self.B, self.B, self.K).mean(axis=2))
-            return least_coupled(coupling, F, self.streams(Use.PILOTS))
+            return least_coupled(coupling, F, self.generators(Use.PILOTS))
         group = self._numbers("pilot_group", self._given.pilot_group)
         if group.shape != (self.B,) or not np.isin(group, np.arange(F)).all():
             raise self._fault(

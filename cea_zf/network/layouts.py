@@ -11,7 +11,6 @@ from cea_zf.base.arrays import Array
 from cea_zf.keys.declare import Problem
 from cea_zf.keys.point import Point
 from cea_zf.network.cells import Cells, torus_cells
-from cea_zf.network.lattice import lattice_side
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,12 @@ def matern(point: Point, rng: np.random.Generator) -> Network:
     """Matérn type II, with the parent density that leaves λ."""
     assert point.min_spacing_km is not None
     return _hard_core(point, rng, point.min_spacing_km / _unit_km(point))
+
+
+def lattice_side(cells: int) -> int:
+    """The even n whose square is nearest to `cells`. An odd one would not close on the torus."""
+    below = max(2, int(np.sqrt(cells)) // 2 * 2)
+    return below if cells - below**2 <= (below + 2) ** 2 - cells else below + 2
 
 
 def hexagonal(point: Point, rng: np.random.Generator) -> Network:

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.labels import counted
 from cea_zf.base.shared_array import MAPPED_BYTES, SharedArray
+from cea_zf.base.text import counted
 from cea_zf.errors import InputError
 
 VALUES_AT_ONCE = 2**22

@@ -8,8 +8,8 @@ from cea_zf.base.arrays import Array
 _LARGEST_LOG_GAIN = 25 * np.log(10)
 
 
-def to_phase(positions: Array, period: Array) -> Array:
-    """Positions [n, 2] as *phases*: 32-bit integer fractions of the torus's period, [2, n].
+def to_fixed_point(positions: Array, period: Array) -> Array:
+    """Positions [n, 2] in fixed point: 32-bit fractions of the torus's period, [2, n].
 
     The difference of two overflows exactly as a distance wraps around the torus.
     """
@@ -18,7 +18,7 @@ def to_phase(positions: Array, period: Array) -> Array:
 
 
 def squared_distance(a: Array, b: Array, period: Array) -> Array:
-    """Between phases [2, ...] that broadcast against each other, in single precision."""
+    """Between fixed-point positions [2, ...] that broadcast, in single precision."""
     dx, dy = (a[0] - b[0]).astype(np.float32), (a[1] - b[1]).astype(np.float32)
     dx *= dx
     dy *= dy
@@ -30,13 +30,13 @@ def squared_distance(a: Array, b: Array, period: Array) -> Array:
 
 
 def offsets(a: Array, b: Array, period: Array) -> tuple[Array, Array]:
-    """The shortest way east and north from phases `a` to `b` [2, ...], in single precision."""
+    """The shortest way east and north from fixed-point `a` to `b` [2, ...], in single precision."""
     east, north = ((b[i] - a[i]).astype(np.float32) * float(period[i] * 2.0**-32) for i in (0, 1))
     return east, north
 
 
 def log_gain(a: Array, b: Array, period: Array, alpha: float) -> Array:
-    """ln r^(-α) between phases [2, ...]."""
+    """ln r^(-α) between fixed-point positions [2, ...]."""
     squared = squared_distance(a, b, period)
     squared += float(np.exp(-2 * _LARGEST_LOG_GAIN / alpha))
     np.log(squared, out=squared)

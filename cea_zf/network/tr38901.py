@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.streams import normal_single
+from cea_zf.base.randomness import normal_single
 
 # Table 7.3-1, the antenna element.
 ELEMENT_DBI, _BEAMWIDTH, _FRONT_TO_BACK_DB = 8, float(np.radians(65)), 30
@@ -65,13 +65,13 @@ class UserPlacement(NamedTuple):
 class Paths(NamedTuple):
     """The large-scale state of the links between users and sites, each [users, sites].
 
-    distance: on the ground. below: the user's angle below the site's horizon.
+    distance: on the ground. elevation: the user's, positive below the site's horizon.
     azimuth: [users, sites, 3], the user's, from the boresight of each sector.
     shadowing: in standard deviations, and positive for more power. `loss_db` includes it.
     """
 
     distance: Array
-    below: Array
+    elevation: Array
     azimuth: Array
     loss_db: Array
     is_los: Array
@@ -164,19 +164,19 @@ def draw_loss_db(
     return loss + deviation * normal + placement.wall_db + _INDOOR_DB_PER_M * depth, is_los, -normal
 
 
-def element_gain_db(below: Array, azimuth: Array) -> Array:
-    """Table 7.3-1, at an angle `below` the horizon and an `azimuth` from the boresight."""
+def element_gain_db(elevation: Array, azimuth: Array) -> Array:
+    """Table 7.3-1, at an `elevation` and an `azimuth` from the boresight."""
     # In place, since every ray of every link passes through here.
     off = azimuth * (1 / (2 * np.pi))
     off -= np.rint(off)
     off *= off
     off *= -12 * float(2 * np.pi / _BEAMWIDTH) ** 2
-    off += ELEMENT_DBI - 12 / float(_BEAMWIDTH) ** 2 * np.square(below)
+    off += ELEMENT_DBI - 12 / float(_BEAMWIDTH) ** 2 * np.square(elevation)
     return np.asarray(np.maximum(off, ELEMENT_DBI - _FRONT_TO_BACK_DB, out=off))
 
 
-def antenna_gain_db(below: Array, azimuth: Array, downtilt: float) -> Array:
+def antenna_gain_db(elevation: Array, azimuth: Array, downtilt: float) -> Array:
     """Of a column of elements that is steered down by `downtilt`."""
-    cycles = (float(np.sin(downtilt)) - np.sin(below)) / 2  # the phase step between elements
+    cycles = (float(np.sin(downtilt)) - np.sin(elevation)) / 2  # the phase step between elements
     column = _COLUMN_ELEMENTS * (np.sinc(_COLUMN_ELEMENTS * cycles) / np.sinc(cycles)) ** 2
-    return np.asarray(element_gain_db(below, azimuth) + 10 * np.log10(column + 1e-12))
+    return np.asarray(element_gain_db(elevation, azimuth) + 10 * np.log10(column + 1e-12))

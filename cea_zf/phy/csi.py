@@ -1,20 +1,45 @@
 """What a base station knows of each channel: x = √(1-τ²)·x̂ + τ·z, with z independent of x̂."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.special import j0
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.streams import complex_normal
+from cea_zf.base.randomness import Use, complex_normal
 from cea_zf.channels.choice import channel_model
 from cea_zf.keys.point import Point
-from cea_zf.network.budget import users_power
-from cea_zf.network.drop import Drop, View
-from cea_zf.phy.aging import correlation
+from cea_zf.network.drop import Drop, GainBlock, users_power
 from cea_zf.phy.network_state import NetworkRule
-from cea_zf.phy.pilot_plans import PILOT_PLANS
+
+_LIGHT_M_PER_S = 299_792_458
+
+
+def correlation(point: Point) -> float:
+    """ρ, by Clarke's model. The pilots met ρ·x + √(1-ρ²)·x′, where x′ is another realisation."""
+    return float(j0(doppler_phase(point)))
+
+
+def doppler_phase(point: Point) -> float:
+    """2π times the Doppler shift times the delay."""
+    metres = point.speed_kmh / 3.6 * point.csi_delay_ms / 1000
+    return 2 * math.pi * metres * (point.carrier_ghz or 0) * 1e9 / _LIGHT_M_PER_S
+
+
+def random_groups(point: Point, drop: Drop) -> Array:
+    """Each cell draws its group uniformly."""
+    return (drop.generators(Use.PILOTS).random(drop.B) * point.F).astype(np.intp)
+
+
+def planned_groups(point: Point, drop: Drop) -> Array:
+    """The cells of a group lie as far apart as they can."""
+    return np.zeros(drop.B, np.intp) if point.F == 1 else drop.planned_groups(point.F)
+
+
+PILOT_PLANS = {"planned": planned_groups, "random": random_groups}
 
 
 class Csi(ABC):
@@ -22,6 +47,7 @@ class Csi(ABC):
 
     pilot: [U]. Users with the same number here have the same estimate x̂.
     pilots: how many such numbers there are.
+    sounded: how many users of a cell have a pilot reserved, whether or not it serves so many.
     multi_cell_users: how many users a multi-cell precoder knows.
     rho2: ρ², the share of each channel's power that has not changed since its pilot was sent.
     """
@@ -31,20 +57,23 @@ class Csi(ABC):
     def __init__(self, point: Point, drop: Drop) -> None:
         self.point, self.drop = point, drop
         self.pilot: Array = np.arange(drop.U)
+        self.sounded = point.K
         self.pilots, self.rho2 = drop.U, correlation(point) ** 2
-        self.multi_cell_users = min(point.F * drop.K, drop.U)
+        self.multi_cell_users = min(point.F * self.sounded, drop.U)
         # Pilots are free of noise unless the users' power is given.
         is_noisy = point.user_power_dbm is not None
         noise = drop.noise(point, at_station=True)
-        self._thermal = is_noisy * drop.K * noise / (users_power(point) * pilot_symbols(point))
+        self._thermal = (
+            is_noisy * self.sounded * noise / (users_power(point) * pilot_symbols(point))
+        )
 
     @abstractmethod
-    def fresh_tau2(self, view: View, users: Array) -> Array:
+    def fresh_tau2(self, block: GainBlock, users: Array) -> Array:
         """The error variance at the time of the pilots, for each base station's users [b, n]."""
 
-    def tau2(self, view: View, users: Array) -> Array:
+    def tau2(self, block: GainBlock, users: Array) -> Array:
         """The same when the estimates are used."""
-        return self.aged(self.fresh_tau2(view, users))
+        return self.aged(self.fresh_tau2(block, users))
 
     def aged(self, tau2: Array) -> Array:
         """1 - τ² becomes ρ²(1 - τ²)."""
@@ -58,42 +87,44 @@ class Csi(ABC):
             return x
         return np.asarray(self.rho2**0.5 * x + (1 - self.rho2) ** 0.5 * other())
 
-    def estimate(self, view: View, users: Array, fading: Array, rng: np.random.Generator) -> Array:
+    def estimate(
+        self, block: GainBlock, users: Array, fading: Array, rng: np.random.Generator
+    ) -> Array:
         """One base station's x̂ [m, N] of `users` [1, m], if they share no estimates.
 
         fading: [U, N], as their pilots met it.
         """
-        tau2 = self.fresh_tau2(view, users).T
+        tau2 = self.fresh_tau2(block, users).T
         noise = complex_normal(rng, users.shape[1], fading.shape[1])
         return np.asarray(np.sqrt(1 - tau2) * fading[users[0]] + np.sqrt(tau2) * noise)
 
-    def received_pilots(self, view: View, fading: Array, rng: np.random.Generator) -> Array:
+    def received_pilots(self, block: GainBlock, fading: Array, rng: np.random.Generator) -> Array:
         """Σ √β·x over the users of each pilot plus noise, at one base station, [pilots, N]."""
-        signal = self.per_pilot(np.sqrt(view.gain, dtype=float) * fading.T).T
-        noise = np.sqrt(self.noise(view).T) * complex_normal(rng, self.pilots, fading.shape[1])
+        signal = self.per_pilot(np.sqrt(block.gain, dtype=float) * fading.T).T
+        noise = np.sqrt(self.noise(block).T) * complex_normal(rng, self.pilots, fading.shape[1])
         return np.asarray(signal + noise)
 
     def per_pilot(self, values: Array) -> Array:
         """Values [b, U] summed over the users of each pilot, [b, pilots]."""
         return values
 
-    def total(self, view: View) -> Array:
+    def total(self, block: GainBlock) -> Array:
         """All that is received on each pilot, [b, pilots]. A user has 1 - τ² = ρ²β/total."""
-        return self.per_pilot(view.gain) + self.noise(view)
+        return self.per_pilot(block.gain) + self.noise(block)
 
-    def noise(self, view: View) -> Array:
+    def noise(self, block: GainBlock) -> Array:
         """The variance of all that a shared pilot holds besides its users, [b, pilots]."""
-        return np.zeros((len(view.cells), self.pilots))
+        return np.zeros((len(block.cells), self.pilots))
 
 
 class Reuse(Csi):
     """The paper's model: τ² = 1/(1 + β/I_p), with I_p the mean pilot interference."""
 
-    def fresh_tau2(self, view: View, users: Array) -> Array:
+    def fresh_tau2(self, block: GainBlock, users: Array) -> Array:
         alpha = self.point.path_exponent
         contamination = self.drop.mean_shadowing * mean_pilot_interference(alpha, self.point.F)
         contamination *= self.point.activity
-        return 1 / (1 + view.gain_to(users) / (contamination + self._thermal))
+        return 1 / (1 + block.gain_to(users) / (contamination + self._thermal))
 
 
 def mean_pilot_interference(alpha: float, F: int) -> float:
@@ -104,12 +135,12 @@ def mean_pilot_interference(alpha: float, F: int) -> float:
 class Fixed(Csi):
     """One τ² for a base station's own users, and another for everybody else."""
 
-    def fresh_tau2(self, view: View, users: Array) -> Array:
-        return np.where(_is_own(view, users), *fixed_errors(self.point))
+    def fresh_tau2(self, block: GainBlock, users: Array) -> Array:
+        return np.where(_is_own(block, users), *fixed_errors(self.point))
 
 
-def _is_own(view: View, users: Array) -> Array:
-    return np.asarray((users >= view.own[:, :1]) & (users <= view.own[:, -1:]))
+def _is_own(block: GainBlock, users: Array) -> Array:
+    return np.asarray((users >= block.own[:, :1]) & (users <= block.own[:, -1:]))
 
 
 def fixed_errors(point: Point) -> tuple[float, float]:
@@ -123,14 +154,14 @@ class SharedPilots(Csi):
 
     The c strongest users of every cell send the first c pilots. For its other users, each cell
     holds one of F groups of K - c. Within each kind, pilots go by the user's number.
-    Its views must hold all users, so far cells cannot be merged.
+    Its blocks must hold all users, so far cells cannot be merged.
     """
 
     shares_estimates = True
 
     def __init__(self, point: Point, drop: Drop) -> None:
         super().__init__(point, drop)
-        K, F, c = drop.K, point.F, point.centre_users
+        K, F, c = self.sounded, point.F, point.centre_users
         self.pilots = pilot_symbols(point)
         self._assign_pilots()
         # MMSE gives each user of a pilot an estimate of its own, so not all users can be known.
@@ -139,13 +170,15 @@ class SharedPilots(Csi):
         # Outside the simulated area, a centre pilot is sent in every cell, and any other in 1/F.
         self._reuse = np.where(np.arange(self.pilots) < c, 1, F)
         self._far = drop.far_interference_at_stations()
-        self._last: tuple[View, Array, Array] | None = None
+        self._last: tuple[GainBlock, Array, Array] | None = None
 
     def _assign_pilots(self) -> None:
         point, drop = self.point, self.drop
         assert point.pilot_plan is not None
         B, K, c = drop.B, drop.K, point.centre_users
-        group = PILOT_PLANS[point.pilot_plan](point, drop.whole)[drop.whole_cells, None]
+        group = PILOT_PLANS[point.pilot_plan](point, drop.at_full_load)[
+            drop.cells_at_full_load, None
+        ]
         self._members, self._centre = np.arange(point.F)[:, None] == group.T, c
         self._by_kind: Array | slice = slice(None)
         if c:
@@ -155,26 +188,28 @@ class SharedPilots(Csi):
         place = np.arange(K)
         self.pilot[self._by_kind] = (place + (place >= c) * group * (K - c)).ravel()
 
-    def fresh_tau2(self, view: View, users: Array) -> Array:
-        pilot, gain = self.pilot[users], view.gain_to(users)
-        foreign, own = (np.take_along_axis(sums, pilot, axis=1) for sums in self._received(view))
-        rest = np.where(_is_own(view, users), foreign, np.maximum(foreign - gain, 0) + own)
+    def fresh_tau2(self, block: GainBlock, users: Array) -> Array:
+        pilot, gain = self.pilot[users], block.gain_to(users)
+        foreign, own = (np.take_along_axis(sums, pilot, axis=1) for sums in self._received(block))
+        rest = np.where(_is_own(block, users), foreign, np.maximum(foreign - gain, 0) + own)
         # Rounding must not leave a user with no estimate at all, and so with no beam.
         return np.asarray(np.minimum(rest / (foreign + own), 1 - 1e-15))
 
-    def total(self, view: View) -> Array:
-        return np.asarray(np.add(*self._received(view)))
+    def total(self, block: GainBlock) -> Array:
+        return np.asarray(np.add(*self._received(block)))
 
-    def _received(self, view: View) -> tuple[Array, Array]:
+    def _received(self, block: GainBlock) -> tuple[Array, Array]:
         """The power on each pilot from other cells with the noise, and that from the own user.
 
         They are kept apart, since a user beside its base station would round the rest away.
         """
-        if self._last is None or self._last[0] is not view:
-            foreign = self.per_pilot(view.gain_without(view.own).astype(float)) + self.noise(view)
+        if self._last is None or self._last[0] is not block:
+            foreign = self.per_pilot(block.gain_without(block.own).astype(float)) + self.noise(
+                block
+            )
             own = np.zeros_like(foreign)
-            np.put_along_axis(own, self.pilot[view.own], view.gain_to(view.own), axis=1)
-            self._last = view, foreign, own
+            np.put_along_axis(own, self.pilot[block.own], block.gain_to(block.own), axis=1)
+            self._last = block, foreign, own
         return self._last[1:]
 
     def per_pilot(self, values: Array) -> Array:
@@ -183,8 +218,8 @@ class SharedPilots(Csi):
         groups = (self._members.astype(values.dtype) @ edge).reshape(len(values), -1)
         return np.concatenate([centre.sum(axis=1), groups], axis=1)
 
-    def noise(self, view: View) -> Array:
-        return np.asarray(self._far[view.cells, None] / self._reuse + self._thermal + 1e-30)
+    def noise(self, block: GainBlock) -> Array:
+        return np.asarray(self._far[block.cells, None] / self._reuse + self._thermal + 1e-30)
 
 
 class AssignedPilots(SharedPilots):
@@ -196,7 +231,7 @@ class AssignedPilots(SharedPilots):
 
     def _assign_pilots(self) -> None:
         self.pilot, U = (
-            self._plan.pilots(self.point, self.drop.whole)[self.drop.whole_users],
+            self._plan.pilots(self.point, self.drop.at_full_load)[self.drop.users_at_full_load],
             self.drop.U,
         )
         self._senders = csr_array(

@@ -1,19 +1,17 @@
-"""Downlink and uplink, as far as they change the gains and the noise that beams are formed for."""
+"""Downlink and uplink, and the gains and the regulariser that beams are formed for in each."""
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
 from cea_zf.base.arrays import Array
 from cea_zf.keys.declare import Stage
 from cea_zf.keys.point import Point
-from cea_zf.network.budget import users_power
-from cea_zf.network.drop import View
+from cea_zf.keys.precoders import Regulariser
+from cea_zf.network.drop import GainBlock, users_power
 from cea_zf.phy.csi import Csi
 
 
@@ -21,18 +19,17 @@ class Direction(ABC):
     """All that decides the known sets and the beams in one drop, but for N and the fading.
 
     noise: σ² at the receivers. far_plus_noise: [B], T + σ² as the regulariser counts it.
-    user_weight: [U], by which each user's gains count in the beams, if not by 1.
-    counts_interference: whether the regulariser is Z, and not K·σ² alone.
+    user_power: [U], q in the uplink.
+    beams_per_cell: the K in K·(T + σ²) and in the uplink's q/K. A cell may serve fewer.
     """
 
     noise: float
     far_plus_noise: Array
-    user_weight: Array | None = None
-    counts_interference = True
+    user_power: Array | None = None
 
     def __init__(self, point: Point, csi: Csi) -> None:
         self.point, self.csi, self.drop = point, csi, csi.drop
-        self.unit = self.drop.unit(point)
+        self.unit, self.beams_per_cell = self.drop.unit(point), point.K
 
     @staticmethod
     def exponent(point: Point) -> float:
@@ -43,52 +40,62 @@ class Direction(ABC):
     def far_interference(self, beam_power: Array | None) -> Array:
         """T at each user's receiver [U], when the downlink's beams have these powers [B, K]."""
 
-    @abstractmethod
-    def weighted(self, view: View) -> View:
-        """The view with each gain times its user's transmit power, if users transmit."""
+    def weighted(self, block: GainBlock) -> GainBlock:
+        """The block with each gain times its user's transmit power, if users transmit."""
+        return block.times(self.user_power)
 
     @abstractmethod
-    def benefit(self, view: View, users: Array) -> Array:
+    def benefit(self, block: GainBlock, users: Array) -> Array:
         """What nulling each base station's users [b, n] adds to the network's Σ ln SIR."""
 
-    def for_beams(self, view: View) -> View:
-        """The view with the gains that the beams are formed for."""
-        if self.user_weight is None:
-            return view
-        return replace(view, gain=view.gain * self.user_weight[view.users])
-
-    def noise_only(self) -> Self:
-        """The same, for a precoder whose regulariser is K·σ²."""
-        other = copy.copy(self)
-        other.counts_interference = False
-        return other
-
-    def priced(self, prices: Array, floor: Array) -> Self:
-        """The same, with beams as in an uplink of these powers [U] and this noise [B]."""
-        other = copy.copy(self)
-        other.user_weight, other.far_plus_noise = prices, floor / self.drop.K
-        return other
+    def weighting(self, regulariser: Regulariser) -> "Weighting":
+        noise = np.full(self.drop.B, self.noise)
+        floor = self.far_plus_noise if regulariser.counts_interference else noise
+        return Weighting(self, regulariser, self.user_power, self.beams_per_cell * floor)
 
     @cached_property
     def unnulled_interference(self) -> Array:
         """I_v [U], each user's interference plus noise if only its own base station nulls it."""
         drop = self.drop
         total = drop.foreign_gain + drop.far_interference() + drop.noise(self.point)
-        for view in drop.views():
-            total[view.own_users] += view.gain_to(view.own) * self.csi.tau2(view, view.own)
+        for block in drop.blocks():
+            total[block.own_users] += block.gain_to(block.own) * self.csi.tau2(block, block.own)
         return np.asarray(total)
 
-    def regulariser(self, view: View, users: Array, tau2: Array) -> Array:
-        """Z [b]: the gains of all unknown users, the errors of the known `users`, and K·(T + σ²).
 
-        tau2: [b, m], which must be 0 where `users` is padded.
+@dataclass(frozen=True, eq=False)
+class Weighting:
+    """What a precoder's beams are formed for in one drop. Every regulariser Z is built here.
+
+    user_weight: [U], by which each user's gains count, if not by 1.
+    floor: [B], the part of Z that is due to no user of the drop, such as K·(T + σ²).
+    """
+
+    direction: Direction
+    regulariser: Regulariser
+    user_weight: Array | None
+    floor: Array
+
+    def weighted(self, block: GainBlock) -> GainBlock:
+        return block.times(self.user_weight)
+
+    def total(
+        self, errors: Array | float, unknown: Array, cells: Array, identity: Array | int = 1
+    ) -> Array:
+        """Z = the known users' errors + all unknown users + floor·I, each user at its weight.
+
+        The terms are numbers [b], or with an `identity` [N, N] the covariances [b, N, N].
         """
-        if not self.counts_interference:
-            return np.full(len(view.cells), self.drop.K * self.noise)
-        weighted = self.for_beams(view)
+        floor = np.multiply.outer(self.floor[cells], identity)
+        return np.asarray(
+            errors + unknown + floor if self.regulariser.counts_interference else floor
+        )
+
+    def scalar(self, block: GainBlock, users: Array, tau2: Array) -> Array:
+        """Z [b] for the known `users` [b, m]. Their `tau2` must be 0 where they are padded."""
+        weighted = self.weighted(block)
         errors = (weighted.gain_to(users) * tau2).sum(axis=1)
-        unknown = weighted.gain_without(users).sum(axis=1)
-        return np.asarray(errors + unknown + self.drop.K * self.far_plus_noise[view.cells])
+        return self.total(errors, weighted.gain_without(users).sum(axis=1), block.cells)
 
 
 class Downlink(Direction):
@@ -100,12 +107,9 @@ class Downlink(Direction):
     def far_interference(self, beam_power: Array | None) -> Array:
         return self.drop.far_interference(None if beam_power is None else beam_power.sum(axis=1))
 
-    def weighted(self, view: View) -> View:
-        return view
-
-    def benefit(self, view: View, users: Array) -> Array:
-        nulled = view.gain_to(users) * (1 - self.csi.tau2(view, users))
-        return _log_sir_gain(nulled / self.unnulled_interference[view.users][users])
+    def benefit(self, block: GainBlock, users: Array) -> Array:
+        nulled = block.gain_to(users) * (1 - self.csi.tau2(block, users))
+        return _log_sir_gain(nulled / self.unnulled_interference[block.users][users])
 
 
 class Uplink(Direction):
@@ -121,7 +125,7 @@ class Uplink(Direction):
             ratio = np.minimum(1, np.percentile(gain, 5) / gain)
             share[self.drop.is_served] = ratio ** self.exponent(point)
         self.power = users_power(point) * share
-        self.user_weight = self.power.astype(np.float32)
+        self.user_power = self.power.astype(np.float32)
         self.noise = self.drop.noise(point, at_station=True)
         self._far = self.drop.far_interference_at_stations(self.power)
         self.far_plus_noise = self._far + self.noise
@@ -133,15 +137,14 @@ class Uplink(Direction):
     def far_interference(self, beam_power: Array | None) -> Array:
         return self._far.repeat(self.drop.K)
 
-    def weighted(self, view: View) -> View:
-        return self.for_beams(view)
-
-    def benefit(self, view: View, users: Array) -> Array:
-        Z = self.regulariser(view, view.own, self.csi.tau2(view, view.own))
+    def benefit(self, block: GainBlock, users: Array) -> Array:
+        Z = self.weighting(Regulariser()).scalar(block, block.own, self.csi.tau2(block, block.own))
         nulled = (
-            self.power[view.users][users] * view.gain_to(users) * (1 - self.csi.tau2(view, users))
+            self.power[block.users][users]
+            * block.gain_to(users)
+            * (1 - self.csi.tau2(block, users))
         )
-        return np.asarray(view.served[:, None] * _log_sir_gain(nulled / Z[:, None]))
+        return np.asarray(block.served[:, None] * _log_sir_gain(nulled / Z[:, None]))
 
 
 def _log_sir_gain(share: Array) -> Array:

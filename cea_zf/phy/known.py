@@ -1,80 +1,84 @@
-"""Known sets: the users whose estimates a base station's precoder uses."""
+"""Known sets: the users whose estimates a precoder uses, and what it is told of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from cea_zf.base.arrays import Array
-from cea_zf.base.ranks import largest
-from cea_zf.network.drop import View
+from cea_zf.base.arrays import Array, largest
+from cea_zf.base.randomness import Generators, Use
+from cea_zf.network.drop import GainBlock
+from cea_zf.phy.beams import Knowledge
 from cea_zf.phy.csi import Csi
-from cea_zf.phy.direction import Direction
+from cea_zf.phy.direction import Direction, Weighting
 
 
 @dataclass(frozen=True)
 class Selection:
-    """A list of users [b, m] for each base station: its own K slots, then users of other cells.
+    """A list of users [b, m] for each base station: its own `places`, then users of other cells.
 
-    count: [b], the length of each list. served: [b], how many of its own slots hold a user.
-    Empty slots and the columns beyond `count` are padding, which repeats the first user.
-    benefit: [b, m - K], of nulling each of the others, in a set that weighs that against its cost.
+    count: [b], the length of each list. served: [b], how many of its own places hold a user.
+    Empty places and the columns beyond `count` are padding, which repeats the first user.
+    benefit: [b, m - places], of nulling each of the others, if the set weighs that.
     """
 
     users: Array
     count: Array
     served: Array
-    K: int
+    places: int
     benefit: Array | None = None
 
     @cached_property
     def is_user(self) -> Array:
         """[b, m], False in the padding."""
         column = np.arange(self.users.shape[1])
-        ends = np.where(column < self.K, self.served[:, None], self.count[:, None])
+        ends = np.where(column < self.places, self.served[:, None], self.count[:, None])
         return np.asarray(column < ends)
 
     def first(self, count: Array) -> "Selection":
         """The first `count` [b] of each list."""
         users = self.users[:, : count.max()]
         users = np.where(np.arange(users.shape[1]) < count[:, None], users, users[:, :1])
-        return Selection(users, count, self.served, self.K)
+        return Selection(users, count, self.served, self.places)
 
     def rows(self, part: slice | Array) -> "Selection":
         benefit = None if self.benefit is None else self.benefit[part]
-        return Selection(self.users[part], self.count[part], self.served[part], self.K, benefit)
+        return Selection(
+            self.users[part], self.count[part], self.served[part], self.places, benefit
+        )
 
 
-def own(view: View, direction: Direction) -> Selection:
+def own(block: GainBlock, direction: Direction) -> Selection:
     """The served users."""
-    K = view.own.shape[1]
-    users = np.where(np.arange(K) < view.served[:, None], view.own, view.own[:, :1])
-    return Selection(users, np.full(len(users), K), view.served, K)
+    K = block.own.shape[1]
+    users = np.where(np.arange(K) < block.served[:, None], block.own, block.own[:, :1])
+    return Selection(users, np.full(len(users), K), block.served, K)
 
 
-def neighbours(view: View, direction: Direction) -> Selection:
+def neighbours(block: GainBlock, direction: Direction) -> Selection:
     """Own users, then those for whom this is the second strongest station, strongest first."""
     rows = np.full(direction.drop.B + 1, -1)  # the last is for users with no second station
-    rows[view.cells] = np.arange(len(view.cells))
-    row = rows[direction.drop.users.second[view.users]]
+    rows[block.cells] = np.arange(len(block.cells))
+    row = rows[direction.drop.users.second[block.users]]
     users = np.flatnonzero(row >= 0)
     # A positive float's bits rise with its value, so one integer sort orders by row and by gain.
-    strength = view.gain[row[users], users].view(np.int32)
+    strength = block.gain[row[users], users].view(np.int32)
     users = users[np.argsort((row[users] << 32) - strength, kind="stable")]
-    return _with_others(own(view, direction), row[users], users)
+    return _with_others(own(block, direction), row[users], users)
 
 
-def distinct_neighbours(view: View, direction: Direction) -> Selection:
+def distinct_neighbours(block: GainBlock, direction: Direction) -> Selection:
     """`neighbours`, without those whose estimate is already in the set."""
-    return distinct(neighbours(view, direction), direction.csi)
+    return distinct(neighbours(block, direction), direction.csi)
 
 
-def neighbours_by_benefit(view: View, direction: Direction) -> Selection:
+def neighbours_by_benefit(block: GainBlock, direction: Direction) -> Selection:
     """`distinct_neighbours`, in order of the benefit of nulling them."""
-    found, K = distinct_neighbours(view, direction), direction.drop.K
+    found, K = distinct_neighbours(block, direction), direction.drop.K
     others = found.users[:, K:]
-    benefit = np.where(found.is_user[:, K:], direction.benefit(view, others), -1)
+    benefit = np.where(found.is_user[:, K:], direction.benefit(block, others), -1)
     order = np.argsort(-benefit, axis=1, kind="stable")
     others, benefit = (np.take_along_axis(values, order, axis=1) for values in (others, benefit))
     users = np.concatenate([found.users[:, :K], others], axis=1)
@@ -87,21 +91,21 @@ def null_costs(N: int, served: Array, count: int) -> Array:
     return np.where(spare > 1, served[:, None] * np.log1p(1 / np.maximum(spare, 1)), np.inf)
 
 
-def strongest(view: View, direction: Direction) -> Selection:
+def strongest(block: GainBlock, direction: Direction) -> Selection:
     """Own users, then the strongest others with a path: F·K in all, or all on shared pilots."""
-    gain, K = view.gain_without(view.own, -1), direction.drop.K
-    wanted = np.minimum(direction.csi.multi_cell_users - view.served, gain.shape[1] - K)
+    gain, K = block.gain_without(block.own, -1), direction.drop.K
+    wanted = np.minimum(direction.csi.multi_cell_users - block.served, gain.shape[1] - K)
     others = largest(gain, int(wanted.max()))
-    count = K + np.minimum(wanted, np.count_nonzero(gain.take(view.flat(others)) > 0, axis=1))
-    users = np.concatenate([own(view, direction).users, others], axis=1)
-    return Selection(users, count, view.served, K).first(count)
+    count = K + np.minimum(wanted, np.count_nonzero(gain.take(block.flat(others)) > 0, axis=1))
+    users = np.concatenate([own(block, direction).users, others], axis=1)
+    return Selection(users, count, block.served, K).first(count)
 
 
 def distinct(selection: Selection, csi: Csi) -> Selection:
     """The first selected user on each pilot."""
     if not csi.shares_estimates:
         return selection
-    (b, m), K = selection.users.shape, selection.K
+    (b, m), K = selection.users.shape, selection.places
     labels = csi.pilot[selection.users] + np.arange(b)[:, None] * csi.pilots
     first = np.full(b * csi.pilots, b * m)
     np.minimum.at(first, labels.ravel(), np.arange(b * m))
@@ -111,8 +115,8 @@ def distinct(selection: Selection, csi: Csi) -> Selection:
 
 
 def _with_others(selection: Selection, row: Array, others: Array) -> Selection:
-    """The own slots of a selection, followed by `others`, which are sorted by their `row`."""
-    K, count = selection.K, np.bincount(row, minlength=len(selection.users))
+    """The own places of a selection, followed by `others`, which are sorted by their `row`."""
+    K, count = selection.places, np.bincount(row, minlength=len(selection.users))
     users = np.repeat(selection.users[:, :1], K + count.max(), axis=1)
     users[:, :K] = selection.users[:, :K]
     users[row, K + np.arange(len(row)) - (np.cumsum(count) - count)[row]] = others
@@ -128,7 +132,7 @@ class KnownSet:
     selective: whether it stops at the first null whose benefit is below its cost.
     """
 
-    select: Callable[[View, Direction], Selection]
+    select: Callable[[GainBlock, Direction], Selection]
     most_others: Callable[[int, Array | int], Array | float] = lambda N, served: np.inf
     per_user: int | None = 3
     selective: bool = False
@@ -147,11 +151,11 @@ class KnownSet:
             return selection.count
         # The benefit falls and the cost rises along a list, so those that pass are its first ones.
         costs = null_costs(N, selection.served, selection.benefit.shape[1])
-        return np.asarray(selection.K + (selection.benefit > costs).sum(axis=1))
+        return np.asarray(selection.places + (selection.benefit > costs).sum(axis=1))
 
     def used(self, selection: Selection, N: int) -> Array:
         """How long it is."""
-        most = selection.K + self.most_others(N, selection.served)
+        most = selection.places + self.most_others(N, selection.served)
         return np.asarray(np.minimum(self.wanted(selection, N), most), np.intp)
 
 
@@ -167,3 +171,90 @@ KNOWN_SETS = {
     "selective": KnownSet(neighbours_by_benefit, most_others=_nullable, selective=True),
     "strongest": KnownSet(strongest, per_user=None),
 }
+
+
+@dataclass(frozen=True)
+class KnownLinks:
+    """The large-scale values of the known users of b base stations, [b, m].
+
+    gain: β, times the user's weight in the beams. regulariser: [b], Z. Both are in the drop's unit.
+    cells: [b]. users: [b, m], their numbers in the drop. Outside a drop, `weighting` is None.
+    """
+
+    gain: Array
+    tau2: Array
+    is_user: Array
+    served: Array
+    regulariser: Array
+    cells: Array
+    users: Array
+    weighting: Weighting | None
+
+    @classmethod
+    def of(
+        cls, weighting: Weighting, block: GainBlock, selection: Selection, tau2: Array | None = None
+    ) -> "KnownLinks":
+        """`tau2` is that of an estimator which does better than the CSI model's."""
+        users, is_user = selection.users, selection.is_user
+        tau2 = weighting.direction.csi.tau2(block, users) if tau2 is None else tau2
+        Z = weighting.scalar(block, users, tau2 * is_user)
+        gain = weighting.weighted(block).gain_to(users)
+        numbers = users if isinstance(block.users, slice) else block.users[users]
+        return cls(gain, tau2, is_user, selection.served, Z, block.cells, numbers, weighting)
+
+    @classmethod
+    def alone(cls, gain: Array, tau2: Array, K: int, regulariser: float) -> "KnownLinks":
+        """Of one base station outside any network, from its m users' values."""
+        users, Z = np.arange(len(gain))[None], np.array([regulariser])
+        return cls(gain[None], tau2[None], users >= 0, np.array([K]), Z, users[:, 0], users, None)
+
+    @property
+    def estimated_gain(self) -> Array:
+        """β·(1-τ²), the part of each gain that the estimate explains. It is 0 in the padding."""
+        return np.asarray(self.gain * (1 - self.tau2) * self.is_user)
+
+    @property
+    def error_gain(self) -> Array:
+        """β·τ², the rest, which no precoder can null."""
+        return np.asarray(self.gain * self.tau2 * self.is_user)
+
+    @cached_property
+    def _per_user(self) -> dict[str, Array]:
+        """The fields of `Knowledge` that have a value for each user, of all b base stations."""
+        if not self.weighting:
+            return {"gains": self.gain, "tau2": self.tau2}
+        direction, weights = self.weighting.direction, self.weighting.user_weight
+        users, csi = self.users, direction.csi
+        weight = direction.unit * (1 if weights is None else weights[users].astype(float))
+        return {
+            "gains": self.gain * direction.unit,
+            "tau2": self.tau2,
+            "serving_gain": direction.drop.serving_gain[users] * weight,
+            "interference": direction.unnulled_interference[users] * weight,
+        } | ({"pilot": csi.pilot[users]} if csi.shares_estimates else {})
+
+    def each(self, estimates: Array, generators: Generators) -> Iterator[Knowledge]:
+        """The `knowledge` of every base station, from all their estimates [b, m, N]."""
+        for row, rows in enumerate(estimates):
+            used = rows[self.is_user[row]].astype(complex, copy=False)
+            yield self.knowledge(row, used, None, generators)
+
+    def knowledge(
+        self,
+        row: int,
+        estimates: Array,
+        Z_matrix: Array | None = None,
+        generators: Generators | None = None,
+    ) -> Knowledge:
+        """That of one base station, with its estimates x̂ᴴ [m, N] of the users without padding."""
+        is_user, unit = self.is_user[row], self.weighting.direction.unit if self.weighting else 1.0
+        fields: dict[str, Any] = {name: v[row][is_user] for name, v in self._per_user.items()}
+        if generators:
+            fields["_generator"] = partial(generators, Use.PRECODER, int(self.cells[row]))
+        return Knowledge(
+            estimates=estimates,
+            K=int(self.served[row]),
+            load=float(self.regulariser[row] * unit),
+            load_matrix=None if Z_matrix is None else Z_matrix * unit,
+            **fields,
+        )

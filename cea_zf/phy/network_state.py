@@ -3,21 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.streams import Use, fixed_generator
+from cea_zf.base.randomness import Use, fixed_generator
 from cea_zf.keys.keywords import Keywords
 from cea_zf.keys.point import Point
-from cea_zf.network.budget import users_power
 from cea_zf.network.drop import Drop
-
-if TYPE_CHECKING:
-    from cea_zf.phy.csi import Csi
-
-_LEAST_POWER = 1e-12  # a user who is switched off still has a beam, and an SIR next to 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,36 +49,19 @@ class NetworkRule:
     function: Callable[..., Array]
     keywords: Keywords = field(default_factory=Keywords)
 
-    def powers(self, point: Point, csi: "Csi") -> Array:
-        """[U], and 0 in the empty slots."""
-        drop, is_uplink = csi.drop, point.link == "uplink"
-        users = np.flatnonzero(drop.is_served)
-        noise = drop.noise(point, at_station=is_uplink) * drop.unit(point)
-        noise *= point.K / users_power(point) if is_uplink else 1
-        more: dict[str, Any] = {"N": point.N, "link": point.link, "noise": noise}
-        more["pilot"] = csi.pilot[users] if csi.shares_estimates else None
-        more["tau2"] = csi.tau2(
-            drop.view(np.arange(drop.B)), np.broadcast_to(users, (drop.B, len(users)))
-        )
-        more["outside"] = drop.far_interference()[users] * drop.unit(point)
-        powers = np.zeros(drop.U)
-        found = self._called(point, drop, Use.POWER_CONTROL, **more)
-        powers[drop.is_served] = np.maximum(found, _LEAST_POWER)
-        return powers
-
     def pilots(self, point: Point, drop: Drop) -> Array:
-        """[U]. The empty slots get pilots that their cell does not use."""
+        """[U]. The empty places get pilots that their cell does not use."""
         pilots = np.zeros((drop.B, drop.K), np.intp)
-        pilots.ravel()[drop.is_served] = self._called(point, drop, Use.PILOTS)
+        pilots.ravel()[drop.is_served] = self.called(point, drop, Use.PILOTS)
         for row, served in zip(pilots, drop.served, strict=True):
             if served < drop.K:
                 row[served:] = np.setdiff1d(np.arange(drop.K), row[:served])[: drop.K - served]
         return pilots.ravel()
 
-    def _called(self, point: Point, drop: Drop, use: Use, **more: Any) -> Array:
+    def called(self, point: Point, drop: Drop, use: Use, **more: Any) -> Array:
         users = np.flatnonzero(drop.is_served)
         gain = drop.gains(np.arange(drop.B), users).astype(float)
         gain *= drop.unit(point)
-        more |= {"K": point.K, "F": point.F, "_generator": partial(drop.streams, use)}
+        more |= {"K": point.K, "F": point.F, "_generator": partial(drop.generators, use)}
         state = NetworkState(gain=gain, serving=users // drop.K, **more)
         return self.function(state, **self.keywords.arguments(point.params))

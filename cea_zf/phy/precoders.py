@@ -9,8 +9,16 @@ import numpy as np
 from cea_zf.base.arrays import Array
 from cea_zf.keys.declare import Params
 from cea_zf.keys.keywords import Functions, Keywords
-from cea_zf.phy.beams import Knowledge, matched, regularised, zero_forcing
-from cea_zf.phy.depth import full_nulls, no_nulls, soft_nulls
+from cea_zf.keys.precoders import PRECODER_TABLE, PrecoderRow, Regulariser
+from cea_zf.phy.beams import (
+    Knowledge,
+    full_nulls,
+    matched,
+    no_nulls,
+    regularised,
+    soft_nulls,
+    zero_forcing,
+)
 from cea_zf.phy.known import KNOWN_SETS, KnownSet
 
 # From the squared norms of the beams as they come, to relative powers.
@@ -26,8 +34,7 @@ class Precoder:
 
     problem: why the beams cannot be formed from some knowledge, if they cannot.
     depth: how deep power control takes its nulls to be. Without a formula, they are measured.
-    is_regularised: whether its beams use the regulariser Z.
-    noise_only: whether its regulariser is K·σ² in place of Z.
+    regulariser: the Z that its beams use, if any.
     keywords: what `beams` takes after its `Knowledge`.
     """
 
@@ -37,8 +44,7 @@ class Precoder:
     power: str
     problem: Callable[[Knowledge], str | None] = lambda known: None
     depth: Callable[[Array, Array, int], Array] | None = None
-    is_regularised: bool = True
-    noise_only: bool = False
+    regulariser: Regulariser | None = field(default_factory=Regulariser)
     keywords: Keywords = field(default_factory=Keywords)
 
     @property
@@ -53,7 +59,13 @@ class Precoder:
     @property
     def uses_prices(self) -> bool:
         """Whether its beams follow the prices of `power_control: joint`."""
-        return self.is_regularised and not self.noise_only
+        return self.regulariser is not None and self.regulariser.counts_interference
+
+    @property
+    def formula(self) -> Callable[..., Array] | None:
+        """`beams`, by which the fast engine looks for a quicker form. None if it has keywords,
+        since no such form would take them."""
+        return None if self.keywords.names else self.beams
 
     def bound(self, params: Params) -> Callable[[Knowledge], Array]:
         return partial(self.beams, **self.keywords.arguments(params))
@@ -96,28 +108,20 @@ def _unregularised(known: Knowledge) -> str | None:
     return None if known.load > 0 else "needs `load`, the regulariser Z, above 0"
 
 
-_zero_forcing = partial(
-    Precoder,
-    beams=zero_forcing,
-    power="frobenius",
-    problem=_dependent,
-    depth=full_nulls,
-    is_regularised=False,
-)
-_regularised = partial(Precoder, beams=regularised, problem=_unregularised, depth=soft_nulls)
-
-PRECODERS = {
-    precoder.name: precoder
-    for precoder in (
-        Precoder("mrt", "own", matched, "equal", depth=no_nulls, is_regularised=False),
-        _zero_forcing("ceu_zf", "own"),
-        _zero_forcing("cea_zf", "nullable"),
-        _regularised("cea_rzf", "neighbours", power="frobenius"),
-        _regularised("m_mmse", "strongest", power="equal"),
-        _regularised("mc_mmse", "strongest", power="frobenius"),
-        _zero_forcing("cea_szf", "selective"),
-        _regularised("rzf", "own", power="equal", noise_only=True),
-        _regularised("s_mmse", "own", power="equal"),
-    )
+# By a name in the precoders' table: the beams, what they need of a channel, and their null depths.
+FORMULAS = {
+    "matched": (matched, lambda known: None, no_nulls),
+    "zero_forcing": (zero_forcing, _dependent, full_nulls),
+    "regularised": (regularised, _unregularised, soft_nulls),
 }
+
+
+def _built(name: str, row: PrecoderRow) -> Precoder:
+    beams, problem, depth = FORMULAS[row.beams]
+    return Precoder(
+        name, row.known, beams, row.power, problem, depth, row.regulariser, Keywords.of(beams)
+    )
+
+
+PRECODERS = {name: _built(name, row) for name, row in PRECODER_TABLE.items()}
 BUILT_IN: Functions = {"precoder": PRECODERS}

@@ -20,9 +20,9 @@ from cea_zf.keys.point import KEYS, record_name, recorded
 from cea_zf.network.given import GivenLayout
 from cea_zf.phy.network_state import NetworkRule
 from cea_zf.phy.precoders import PRECODERS, Precoder
+from cea_zf.plugins.declare import load_file
 from cea_zf.plugins.fingerprint import Fingerprint
 from cea_zf.plugins.kinds import KINDS, Plugin, PrecoderPlugin
-from cea_zf.plugins.loading import load_file
 
 ENTRY_POINTS = "cea_zf.precoders"
 Given: TypeAlias = str | PathLike[str] | Precoder | GivenLayout | NetworkRule

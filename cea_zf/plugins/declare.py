@@ -1,35 +1,39 @@
-"""A user's function as a plug-in: the decorators."""
+"""A user's function as a plug-in: the decorators, and running a file that uses them."""
 
+import ast
+import hashlib
 import re
-from collections.abc import Callable, Iterator
+import types
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import replace
 from functools import partial
-from typing import TypeVar, overload
+from inspect import cleandoc
+from pathlib import Path
+from typing import Any, Protocol, TypeVar, cast, overload
 
+from cea_zf.base.arrays import grouped
+from cea_zf.base.files import read_text
 from cea_zf.base.text import listing
 from cea_zf.errors import InputError, InputTypeError
-from cea_zf.keys.keywords import Keywords, takes_rng
-from cea_zf.network.given import GivenLayout
 from cea_zf.phy.known import KNOWN_SETS
-from cea_zf.phy.network_state import NetworkRule
 from cea_zf.phy.precoders import NATIVE_POWER, Precoder
-from cea_zf.plugins.checked import CheckedBeams, CheckedGains, Function
+from cea_zf.plugins.checked import Function, place_of
 from cea_zf.plugins.kinds import (
     LayoutPlugin,
     PilotPlanPlugin,
     Plugin,
     PowerControlPlugin,
     PrecoderPlugin,
-    RulePlugin,
 )
+from cea_zf.plugins.local_modules import LocalModules, imported_from
 
 # YAML, pandas or a spreadsheet would read these as something other than text.
 _NOT_TEXT = ("null", "nan", "inf", "infinity", "true", "false")
 _declared: ContextVar[list["Plugin"] | None] = ContextVar("declared", default=None)
-
-
 Declared = TypeVar("Declared", bound=Plugin)
+Made = TypeVar("Made", covariant=True)
 
 
 def precoder(
@@ -56,97 +60,63 @@ def precoder(
         )
     if known not in KNOWN_SETS or power not in NATIVE_POWER:
         raise InputError(f"known may be {listing(KNOWN_SETS)}, and power {listing(NATIVE_POWER)}")
-
-    def declare(function: Function) -> Precoder:
-        title = _title(PrecoderPlugin, function, name)
-        beams, keywords = CheckedBeams(title, function), _keywords(function)
-        return _recorded(
-            PrecoderPlugin(
-                name=title,
-                known=known,
-                beams=beams,
-                power=power,
-                keywords=keywords,
-                label=_checked(label),
-            )
-        )
-
-    return declare
+    return partial(_declare, PrecoderPlugin, name, label, known=known, power=power)
 
 
-@overload
-def layout(function: Function, /) -> GivenLayout: ...
-@overload
-def layout(
-    *, name: str | None = None, label: str | None = None
-) -> Callable[[Function], GivenLayout]: ...
-def layout(
-    function: Function | None = None, /, *, name: str | None = None, label: str | None = None
-) -> object:
+class Decorator(Protocol[Made]):
+    """For use both bare and with `name` and `label`, which are as for a precoder."""
+
+    @overload
+    def __call__(self, function: Function, /) -> Made: ...
+    @overload
+    def __call__(
+        self, *, name: str | None = None, label: str | None = None
+    ) -> Callable[[Function], Made]: ...
+
+
+def _decorator(kind: type[Declared], doc: str) -> Decorator[Declared]:
+    def decorator(
+        function: Function | None = None, /, *, name: str | None = None, label: str | None = None
+    ) -> object:
+        declare = partial(_declare, kind, name, label)
+        return declare if function is None else declare(function)
+
+    decorator.__name__ = decorator.__qualname__ = kind.key
+    decorator.__doc__ = f"{cleandoc(doc)}\n\nname, label: as for a precoder."
+    return cast(Decorator[Declared], decorator)
+
+
+layout = _decorator(
+    LayoutPlugin,
     """Declare a function from a random generator to one drop's `Gains` or `Pool` as a layout.
 
     It also gets those of K, F, N and a config's `params` that it names. Draw only from the
-    generator.
-    name, label: as for a precoder.
-    """
-
-    def declare(function: Function) -> GivenLayout:
-        title = _title(LayoutPlugin, function, name)
-        named = Keywords.of(function)
-        takes = {"K": named.names, "F": named.names, "N": named.required}
-        model_keys = tuple(key for key, names in takes.items() if key in names)
-        draw, keywords = CheckedGains(title, function), Keywords.of(function, but=takes)
-        return _recorded(
-            LayoutPlugin(
-                title, draw, model_keys, keywords, "N" in named.names, label=_checked(label)
-            )
-        )
-
-    return declare if function is None else declare(function)
-
-
-@overload
-def power_control(function: Function, /) -> NetworkRule: ...
-@overload
-def power_control(
-    *, name: str | None = None, label: str | None = None
-) -> Callable[[Function], NetworkRule]: ...
-def power_control(
-    function: Function | None = None, /, *, name: str | None = None, label: str | None = None
-) -> object:
+    generator.""",
+)
+power_control = _decorator(
+    PowerControlPlugin,
     """Declare a function from a drop's `network` to its users' powers [U] as a power rule.
 
     In the downlink they are those of the beams, at most 1 per base station. In the uplink each is
-    the user's share of its full power. The rest is as for a precoder.
-    """
-    declare = partial(_rule, PowerControlPlugin, name, label)
-    return declare if function is None else declare(function)
-
-
-@overload
-def pilot_plan(function: Function, /) -> NetworkRule: ...
-@overload
-def pilot_plan(
-    *, name: str | None = None, label: str | None = None
-) -> Callable[[Function], NetworkRule]: ...
-def pilot_plan(
-    function: Function | None = None, /, *, name: str | None = None, label: str | None = None
-) -> object:
+    the user's share of its full power. Its keywords are as a precoder's.""",
+)
+pilot_plan = _decorator(
+    PilotPlanPlugin,
     """Declare a function from a drop's `network` to its users' pilots [U] as a pilot plan.
 
-    They run from 0 to F·K - 1, and differ within a cell. The rest is as for a precoder.
-    """
-    declare = partial(_rule, PilotPlanPlugin, name, label)
-    return declare if function is None else declare(function)
+    They run from 0 to F·K - 1, and differ within a cell. Its keywords are as a precoder's.""",
+)
 
 
-def _rule(
-    kind: type[RulePlugin], name: str | None, label: str | None, function: Function
-) -> NetworkRule:
+def _declare(
+    kind: type[Declared], name: str | None, label: str | None, function: Function, **more: Any
+) -> Declared:
     title = _title(kind, function, name)
-    return _recorded(
-        kind(title, kind.checked(title, function), _keywords(function), label=_checked(label))
-    )
+    fields = {"name": title, kind.field: kind.checked(title, function), "label": _checked(label)}
+    plugin = cast(Callable[..., Declared], kind)(**fields, **kind.signature(function), **more)
+    if (record := _declared.get()) is not None:
+        record.append(plugin)
+    return plugin
 
 
 def _checked(label: object) -> str:
@@ -156,10 +126,6 @@ def _checked(label: object) -> str:
     if len(text) > 60 or not text.isprintable():
         raise InputError("label must be plain text of at most 60 characters. Shorten it")
     return text
-
-
-def _keywords(function: Function) -> Keywords:
-    return Keywords.of(function, but=["rng"] * takes_rng(function))
 
 
 def _title(kind: type[Plugin], function: object, name: str | None) -> str:
@@ -178,12 +144,6 @@ def _title(kind: type[Plugin], function: object, name: str | None) -> str:
     return title
 
 
-def _recorded(plugin: Declared) -> Declared:
-    if (record := _declared.get()) is not None:
-        record.append(plugin)
-    return plugin
-
-
 @contextmanager
 def recording() -> Iterator[list[Plugin]]:
     """The plug-ins that are declared meanwhile, wherever their author keeps them."""
@@ -193,3 +153,54 @@ def recording() -> Iterator[list[Plugin]]:
         yield record
     finally:
         _declared.reset(token)
+
+
+def load_file(path: Path) -> list[Plugin]:
+    return load_source(read_text(path, most_mb=10).content, str(path))
+
+
+def load_source(source: str, file: str, local_modules: LocalModules | None = None) -> list[Plugin]:
+    """Without `local_modules`, they are read from the file's folder."""
+    module = types.ModuleType(f"_ceazf_plugin_{hashlib.sha256(source.encode()).hexdigest()[:12]}")
+    module.__file__ = file
+    try:
+        code = ast.parse(source, file)
+        if local_modules is None:
+            folder = Path(file).resolve().parent
+            local_modules = LocalModules(folder, imported_from(folder, code))
+            local_modules.adopt_imported()
+        local_modules.modules[module.__name__] = module
+        with local_modules.importable(), recording() as declared:
+            exec(compile(code, file, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        problem = f"{type(error).__name__}: {error}{place_of(error, file)}"
+        raise InputError(f"{file}: the plug-in fails to load. {problem}.") from None
+    # What the file holds at its end counts first: a second `def` replaces the first, as ever.
+    kept = list(_held(vars(module).values()))
+    names = {plugin.record_name for plugin in kept}
+    loose = [plugin for plugin in declared if plugin.record_name not in names]
+    # Those of the modules that it imports count only if it has none of its own.
+    found = kept + [plugin for plugin in loose if plugin.code.file == file] or loose
+    if not found:
+        raise InputError(
+            f"{file}: the plug-in defines no precoder or other function of ceazf. Put "
+            "@cea_zf.precoder(known=...), layout, power_control or pilot_plan above your function."
+        )
+    plugins = []
+    for plugin, *others in grouped(found, lambda plugin: plugin.record_name):
+        if any(other is not plugin for other in others):
+            raise InputError(
+                f"{file}: declares several plug-ins named {plugin.name}. Give each a name of its "
+                "own, as in @cea_zf.precoder(known=..., name=...)."
+            )
+        checked = replace(plugin.code, local_modules=local_modules)
+        plugins.append(plugin.with_code(checked, source=source, file=file))
+    return plugins
+
+
+def _held(values: Iterable[object], depth: int = 2) -> Iterator[Plugin]:
+    for value in values:
+        if isinstance(value, Plugin):
+            yield value
+        elif depth and isinstance(value, list | tuple | set | dict):
+            yield from _held(value.values() if isinstance(value, Mapping) else value, depth - 1)

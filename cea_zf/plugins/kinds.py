@@ -8,25 +8,41 @@ import numpy as np
 
 from cea_zf.base.arrays import Array
 from cea_zf.errors import InputError
-from cea_zf.keys.keywords import Keywords
+from cea_zf.keys.keywords import Keywords, takes_rng
 from cea_zf.keys.point import KEYS, record_name
 from cea_zf.network.given import GivenLayout
 from cea_zf.network.pool import Pool
 from cea_zf.phy.beams import matched
-from cea_zf.phy.knowledge import KnownLinks
+from cea_zf.phy.known import KnownLinks
 from cea_zf.phy.network_state import NetworkRule, NetworkState
 from cea_zf.phy.precoders import Precoder
-from cea_zf.plugins.checked import Checked, CheckedPilots, CheckedPowers, Function
+from cea_zf.plugins.checked import (
+    Checked,
+    CheckedBeams,
+    CheckedGains,
+    CheckedPilots,
+    CheckedPowers,
+    Function,
+)
 
 
 def _not_loaded(*arguments: object, **params: object) -> NoReturn:
     raise InputError("the plug-in's code is needed. Give its file with --plugin.")
 
 
-class Plugin(ABC):
-    """A user's function. `source` and `file` are those of its module, where they are known.
+@dataclass(frozen=True, kw_only=True)
+class _Origin:
+    """`source` and `file` are those of a function's module, where they are known."""
 
-    key: the model key whose value names it. field: the attribute that holds its checked code.
+    label: str = ""
+    source: str = ""
+    file: str = ""
+
+
+class Plugin(_Origin, ABC):
+    """A user's function.
+
+    key: the model key whose value names it. field: the attribute that holds its code, `checked`.
     reserved: the built-in names that it cannot have. One that is built in later is never among
         them, since a plug-in of that name must keep working.
     """
@@ -34,11 +50,14 @@ class Plugin(ABC):
     key: ClassVar[str]
     field: ClassVar[str]
     reserved: ClassVar[tuple[str, ...]]
+    checked: ClassVar[type[Checked]]
     name: str
     keywords: Keywords
-    label: str
-    source: str
-    file: str
+
+    @classmethod
+    def signature(cls, function: Function) -> dict[str, Any]:
+        """The fields that follow from what the function takes."""
+        return {"keywords": Keywords.of(function, but=["rng"] * takes_rng(function))}
 
     @classmethod
     @abstractmethod
@@ -67,11 +86,8 @@ class Plugin(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class PrecoderPlugin(Precoder, Plugin):
-    key, field = "precoder", "beams"
+    key, field, checked = "precoder", "beams", CheckedBeams
     reserved = ("mrt", "ceu_zf", "cea_zf", "cea_rzf", "m_mmse", "mc_mmse")
-    label: str = ""
-    source: str = ""
-    file: str = ""
 
     @classmethod
     def stand_in(cls, name: str, known: str, keywords: Keywords) -> Self:
@@ -92,9 +108,15 @@ class PrecoderPlugin(Precoder, Plugin):
 @dataclass(frozen=True, kw_only=True)
 class LayoutPlugin(GivenLayout, Plugin):
     key, field, reserved = "layout", "draw", ("ppp", "hex", "hardcore", "sites")
-    label: str = ""
-    source: str = ""
-    file: str = ""
+    checked = CheckedGains
+
+    @classmethod
+    def signature(cls, function: Function) -> dict[str, Any]:
+        named = Keywords.of(function)
+        takes = {"K": named.names, "F": named.names, "N": named.required}
+        model_keys = tuple(key for key, names in takes.items() if key in names)
+        keywords = Keywords.of(function, but=takes)
+        return {"model_keys": model_keys, "keywords": keywords, "may_take_N": "N" in named.names}
 
     @classmethod
     def stand_in(cls, name: str, known: str, keywords: Keywords) -> Self:
@@ -117,10 +139,6 @@ class LayoutPlugin(GivenLayout, Plugin):
 @dataclass(frozen=True, kw_only=True)
 class RulePlugin(NetworkRule, Plugin):
     field = "function"
-    checked: ClassVar[type[Checked]]
-    label: str = ""
-    source: str = ""
-    file: str = ""
 
     @classmethod
     def stand_in(cls, name: str, known: str, keywords: Keywords) -> Self:

@@ -24,10 +24,9 @@ import cloudpickle
 
 from cea_zf.errors import InputError
 from cea_zf.plugins.checked import Checked, Function
-from cea_zf.plugins.declare import Declared
+from cea_zf.plugins.declare import Declared, load_source
 from cea_zf.plugins.fingerprint import alike, response
 from cea_zf.plugins.kinds import Plugin
-from cea_zf.plugins.loading import load_source
 from cea_zf.plugins.local_modules import LocalModules, imported_from, is_installed
 
 _CACHED = type(functools.cache(abs))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.labels import counted
+from cea_zf.base.text import counted
 from cea_zf.errors import InputError
 from cea_zf.pools.formats import StoredArray
 from cea_zf.pools.spec import AXES, SIONNA

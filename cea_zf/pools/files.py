@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cea_zf.base.files import user_path
-from cea_zf.base.labels import size_text
 from cea_zf.base.machine import memory_limit
-from cea_zf.base.text import listing, suggestion
+from cea_zf.base.text import listing, size_text, suggestion
 from cea_zf.errors import InputError
 from cea_zf.pools.axes import Axes
 from cea_zf.pools.formats import StoredArray, arrays_in, check_address_space, octave_name

@@ -17,8 +17,8 @@ from numpy.lib import format as npy
 
 from cea_zf.base import matlab
 from cea_zf.base.arrays import Array
-from cea_zf.base.labels import size_text
 from cea_zf.base.machine import address_space_limit
+from cea_zf.base.text import size_text
 from cea_zf.errors import InputError, blaming_file
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"  # at the start, or after a header of 512 bytes times a power of 2

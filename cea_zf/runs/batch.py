@@ -1,8 +1,10 @@
 """A worker's job: simulate some drops of some points, and return them as Parquet files."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -11,7 +13,7 @@ from cea_zf.engines.models import Setup, simulate
 from cea_zf.errors import RunError
 from cea_zf.keys.columns import Columns
 from cea_zf.keys.point import Point
-from cea_zf.store.encoding import encoded
+from cea_zf.store.tables import encoded
 
 
 @dataclass(frozen=True)
@@ -24,18 +26,25 @@ class Batch:
     drops: range
 
 
+class Computed(NamedTuple):
+    """One Parquet file per point, and how long the batch took."""
+
+    files: list[bytes]
+    seconds: float
+
+
 @cache
 def thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def compute(batch: Batch) -> list[bytes]:
-    """One Parquet file per point. Workers return bytes, so they need no access to the folder."""
+def compute(batch: Batch) -> Computed:
+    """Workers return bytes, so they need no access to the folder."""
     # Not undone afterwards, since a cluster's worker may run other batches in other threads.
     thread_pools().limit(limits=1)
     # Once glibc has freed so large a block, it keeps smaller ones instead of faulting them in anew.
     np.empty(30_000_000, np.uint8)
-    samples = []
+    samples, start = [], time.perf_counter()
     for drop in batch.drops:
         try:
             samples.append(simulate(batch.points, batch.setup, drop))
@@ -44,4 +53,5 @@ def compute(batch: Batch) -> list[bytes]:
                 f"Drop {drop} failed numerically ({error}) at or beside {batch.points[0]}. "
                 "Nothing of it was stored. Please report this, with the config."
             ) from None
-    return encoded(batch.points, batch.setup, batch.drops, samples, batch.columns)
+    files = encoded(batch.points, batch.setup, batch.drops, samples, batch.columns)
+    return Computed(files, time.perf_counter() - start)

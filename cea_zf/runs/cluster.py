@@ -18,7 +18,7 @@ from cea_zf.base.arrays import Array
 from cea_zf.base.shared_array import COPIES, SharedArray
 from cea_zf.engines import samplers
 from cea_zf.errors import InputError, RunError
-from cea_zf.runs.batch import Batch, compute
+from cea_zf.runs.batch import Batch, Computed, compute
 from cea_zf.runs.executors import Pending, Results, Runner, in_flight
 
 _CONNECT_SECONDS = 10
@@ -72,7 +72,7 @@ class _TooEarlyError(Exception):
     """A worker got a batch before its copy of the shared array."""
 
 
-def _compute_if_alike(expected: str, token: str | None, batch: bytes) -> list[bytes]:
+def _compute_if_alike(expected: str, token: str | None, batch: bytes) -> Computed:
     """A worker may get a batch in the moment between joining and being checked."""
     if software() != expected:
         raise RunError(
@@ -110,7 +110,7 @@ def _call_on(client: Any, workers: list[str] | None, *call: object) -> dict[str,
     return dict(client.run(pickle.loads, data, workers=workers, on_error="return"))
 
 
-def _failed_with(future: Future[list[bytes]], kind: type[Exception]) -> bool:
+def _failed_with(future: Future[Computed], kind: type[Exception]) -> bool:
     return future.done() and isinstance(future.exception(), kind)
 
 
@@ -188,15 +188,15 @@ class _Cluster:
         answers = _call_on(self._client, None, _has_copy, self._shared.token)
         self._checked &= {worker for worker, has in answers.items() if has is True}
 
-    def _submit(self, batch: Batch) -> Future[list[bytes]]:
+    def _submit(self, batch: Batch) -> Future[Computed]:
         token = self._shared.token if self._shared else None
         call = _Call(_compute_if_alike, software(), token, cloudpickle.dumps(batch))
         task = self._client.submit(pickle.loads, pickle.dumps(call), pure=False)
-        future: Future[list[bytes]] = Future()
+        future: Future[Computed] = Future()
         self._client.loop.add_callback(self._fetch, task, future)
         return future
 
-    async def _fetch(self, task: Any, future: Future[list[bytes]]) -> None:
+    async def _fetch(self, task: Any, future: Future[Computed]) -> None:
         """Dask's own executor fails, or waits for ever, if a worker dies during the fetch."""
         try:
             future.set_result(await self._client.gather(task, asynchronous=True))

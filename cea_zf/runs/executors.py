@@ -18,11 +18,11 @@ from loky import BrokenProcessPool, ProcessPoolExecutor
 
 from cea_zf.base.text import listing
 from cea_zf.errors import RunError
-from cea_zf.runs.batch import Batch, compute, thread_pools
+from cea_zf.runs.batch import Batch, Computed, compute, thread_pools
 
-Results: TypeAlias = Iterator[tuple[Batch, list[bytes]]]
+Results: TypeAlias = Iterator[tuple[Batch, Computed]]
 Runner: TypeAlias = Callable[[Iterable[Batch]], Results]
-Pending: TypeAlias = dict[Future[list[bytes]], Batch]
+Pending: TypeAlias = dict[Future[Computed], Batch]
 
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _MOST_RESTARTS = 3
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 def in_flight(
     batches: Iterator[Batch],
-    submit: Callable[[Batch], Future[list[bytes]]],
+    submit: Callable[[Batch], Future[Computed]],
     capacity: Callable[[], int],
     pending: Pending,
 ) -> Results:
@@ -81,8 +81,8 @@ class _Pool:
     def stop(self) -> None:
         self._executor.shutdown(kill_workers=True)
 
-    def _submit(self, batch: Batch) -> Future[list[bytes]]:
-        future: Future[list[bytes]]
+    def _submit(self, batch: Batch) -> Future[Computed]:
+        future: Future[Computed]
         try:
             with _interrupts_held():
                 future = self._executor.submit(compute, batch)

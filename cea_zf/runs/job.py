@@ -4,8 +4,11 @@ import itertools
 import logging
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
 
 from cea_zf.base.text import listing
+from cea_zf.channels.choice import channel_model
 from cea_zf.config.schema import Config
 from cea_zf.engines.models import Setup
 from cea_zf.engines.samplers import Correction
@@ -14,18 +17,86 @@ from cea_zf.keys.keywords import Functions, fit, named_by
 from cea_zf.keys.point import Point
 from cea_zf.network.given import FILE_LAYOUT, file_layout
 from cea_zf.network.pool import UserPool
+from cea_zf.network.tr38901 import SCENARIOS
 from cea_zf.phy.precoders import BUILT_IN
+from cea_zf.plugins.catalogue import Catalogue
+from cea_zf.plugins.fingerprint import fingerprint
 from cea_zf.plugins.kinds import KINDS, Plugin, PrecoderPlugin
 from cea_zf.plugins.serialisation import NotSerialisableError, serialised_plugin
-from cea_zf.runs import cost, resources
-from cea_zf.runs.inputs import Inputs
+from cea_zf.pools.reading import digest_of, read_pool
+from cea_zf.pools.spec import PoolRecord
+from cea_zf.runs import resources
+from cea_zf.runs.memory import worker_bytes
 from cea_zf.runs.plan import Plan, checkpoints, groups
+from cea_zf.sites.deployment import as_sites, read_sites
 from cea_zf.store.conflicts import extended
 from cea_zf.store.folder import Folder
 from cea_zf.store.manifest import Manifest
 from cea_zf.store.tables import TableFile, gaps
 
+_FEW_SIRS = 500_000  # the fastest path gives so many in about two seconds
 log = logging.getLogger(__name__)
+
+
+class Inputs(NamedTuple):
+    """The manifest of a config alone, and what that does not hold: its code, and its channels."""
+
+    manifest: Manifest
+    catalogue: Catalogue
+    pool: UserPool | None
+
+
+def read_inputs(config: Config, catalogue: Catalogue, kept: Manifest | None = None) -> Inputs:
+    """This reads its channel file, and its site file unless the config is that of a `kept` run."""
+    sites = places = pool = None
+    pools = dict(config.pools)
+    is_plugin = FILE_LAYOUT in catalogue.functions["layout"]
+    if config.channels and config.uses_channel_file and not is_plugin:
+        pool = read_pool(config.channels, Path(config.folders["channels"]))
+        pools[FILE_LAYOUT] = PoolRecord(
+            layout=FILE_LAYOUT,
+            antennas=pool.antennas,
+            digest=digest_of(pool),
+            offset_db=pool.offset_db,
+            min_gain_db=pool.min_gain_db,
+            empty_snapshots=pool.empty_snapshots,
+        )
+    if kept and kept.sites_km and config.uses_sites and config.sites == kept.config.sites:
+        sites, places = kept.sites_km, kept.places
+    elif config.sites and config.uses_sites:
+        on_sites = [point for point in config.points if point.layout == "sites"]
+        one_density = any(point.csi == "reuse" for point in on_sites)
+        antennas = " ".join(dict.fromkeys(filter(None, map(_antennas, on_sites))))
+        km, places = read_sites(config.sites, Path(config.folders["sites"]), one_density, antennas)
+        sites = as_sites(km)
+    names = config.plugins
+    catalogue.warn_of_mix_ups(names)
+    plugins = {name: fingerprint(plugin) for name in names if (plugin := catalogue.plugin(name))}
+    manifest = Manifest(
+        config=config,
+        points=config.points,
+        columns=config.columns,
+        sites_km=sites,
+        places=places,
+        plugins=plugins,
+        pools=pools,
+    )
+    return Inputs(manifest, catalogue, pool)
+
+
+def _antennas(point: Point) -> str:
+    """What the point assumes of the antennas at real sites."""
+    if point.scenario in SCENARIOS:
+        return (
+            f"In scenario: {point.scenario} each site has three sectors at a height of "
+            f"{SCENARIOS[point.scenario].height:g} m, with the tilt downtilt_deg, and is turned at "
+            "random in each drop."
+        )
+    return (
+        "Every site has one array, which faces east."
+        if channel_model(point).array_of(point)
+        else ""
+    )
 
 
 @dataclass(frozen=True)
@@ -63,6 +134,7 @@ class Job:
     """`plan` has the drops that every point gets, whatever `precision` finds afterwards.
 
     `workers` is None on a cluster, and 1 in this process. `pool` is that of the channel file.
+    may_be_brief: whether it may well be done before workers have started, and so begins here.
     """
 
     folder: Folder
@@ -74,10 +146,24 @@ class Job:
     workers: int | None
     scheduler: str | None
     pool: UserPool | None
+    plugins: Sequence[Plugin]
+    may_be_brief: bool
 
     @property
     def config(self) -> Config:
         return self.manifest.config
+
+    def setup_for_workers(self) -> Setup | None:
+        """With the plug-ins serialised, or None if one of them cannot leave this process."""
+        marks = self.manifest.plugins
+        try:
+            sent = [serialised_plugin(p, marks[p.record_name].response) for p in self.plugins]
+        except NotSerialisableError as error:
+            if self.workers is None:
+                raise
+            log.warning("%s Until then, the run uses one core.", error)
+            return None
+        return replace(self.setup, functions=_functions(sent, self.pool))
 
 
 def missing(
@@ -122,18 +208,14 @@ def plan_job(inputs: Inputs, folder: Folder, options: Options) -> Job:
         log.warning("%s: %s", config.source, message)
     manifest = manifest.model_copy(update={"warnings": warnings})
     _say_if_lengths_are_replaced(config, setup)
-    need = max(cost.worker_bytes(same, setup) for same in groups(config.points, setup))
-    workers = _workers(need, plan.seconds * config.drops / first, options, config.source)
-    if workers != 1:
-        try:
-            sent = [serialised_plugin(p, new.plugins[p.record_name].response) for p in plugins]
-            setup = replace(setup, functions=_functions(sent, pool))
-        except NotSerialisableError as error:
-            if workers is None:
-                raise
-            log.warning("%s Until then, the run uses one core.", error)
-            workers = 1
-    return Job(folder, manifest, inventory, setup, plan, need, workers, options.scheduler, pool)
+    need = max(worker_bytes(same, setup) for same in groups(config.points, setup))
+    workers = _workers(need, options, config.source)
+    is_small = plan.rows * max(point.fades for point in config.points) < _FEW_SIRS
+    is_free = options.workers is None and options.scheduler is None
+    where = workers, options.scheduler
+    return Job(
+        folder, manifest, inventory, setup, plan, need, *where, pool, plugins, is_small and is_free
+    )
 
 
 def _inventory(folder: Folder, new: Manifest, setup: Setup) -> Inventory:
@@ -192,14 +274,12 @@ def _say_if_lengths_are_replaced(config: Config, setup: Setup) -> None:
         )
 
 
-def _workers(need: float, seconds: float, options: Options, source: str) -> int | None:
+def _workers(need: float, options: Options, source: str) -> int | None:
     if options.scheduler is not None:
         if options.workers is not None:
             log.warning("--workers has no effect beside --scheduler.")
         return None
-    count = resources.fitting_workers(need, options.workers, source)
-    # Starting workers takes about a second.
-    return 1 if options.workers is None and seconds < 2 else count
+    return resources.fitting_workers(need, options.workers, source)
 
 
 def _functions(plugins: Sequence[Plugin], pool: UserPool | None) -> Functions:

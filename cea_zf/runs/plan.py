@@ -1,20 +1,19 @@
 """Which batches are still to be computed."""
 
 import math
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
 
-from cea_zf.base.groups import grouped
+from cea_zf.base.arrays import grouped
 from cea_zf.engines.models import Setup, drop_key
 from cea_zf.keys.columns import Columns
 from cea_zf.keys.declare import Stage
 from cea_zf.keys.point import Point
 from cea_zf.metrics.estimates import ENOUGH_DROPS
-from cea_zf.runs import cost
 from cea_zf.runs.batch import Batch
-from cea_zf.store.encoding import BYTES_PER_DETAILS, BYTES_PER_ROW
+from cea_zf.store.tables import BYTES_PER_DETAILS, BYTES_PER_ROW
 
 _MOST_POINTS = 128
 _SHORTEST = 0.5  # seconds of a batch
@@ -41,61 +40,79 @@ def groups(points: Sequence[Point], setup: Setup) -> list[list[Point]]:
     return result
 
 
-class _Piece(NamedTuple):
-    """Drops that some points lack together. `seconds` and `rows` are per drop."""
+@dataclass
+class _Piece:
+    """Drops that some points still lack together. `rows` and `seconds` are per drop.
+
+    seconds: as its latest batch took, and 0 until the first is back.
+    """
 
     points: Sequence[Point]
     drops: range
-    seconds: float
     rows: int
+    seconds: float = 0
 
 
 class Plan:
-    """The missing drops of some points, cut into batches of a few seconds each."""
+    """The missing drops of some points, given out in batches of a few seconds each.
+
+    Each set of points begins with a batch of one drop, whose time sizes the next ones.
+    files: about how many it writes, if its batches are as short as those of a quick run.
+    """
 
     def __init__(self, missing: Mapping[Point, Sequence[range]], setup: Setup) -> None:
-        self._pieces = []
+        self._waiting = deque[_Piece]()
         self.row_bytes = BYTES_PER_ROW + BYTES_PER_DETAILS * setup.details
         for points in groups([point for point, ranges in missing.items() if ranges], setup):
             ends = {end for p in points for gap in missing[p] for end in (gap.start, gap.stop)}
             for start, stop in pairwise(sorted(ends)):
                 if lacking := [p for p in points if any(start in gap for gap in missing[p])]:
-                    seconds = cost.seconds_per_drop(lacking, setup)
                     each = setup.world.reported_users(lacking[0])
-                    self._pieces.append(_Piece(lacking, range(start, stop), seconds, each))
-        self._pieces.sort(key=lambda piece: -piece.seconds)
-        self.seconds = sum(p.seconds * len(p.drops) for p in self._pieces)
-        self.rows = sum(p.rows * len(p.points) * len(p.drops) for p in self._pieces)
-        self.files = sum(len(piece.points) * len(starts) for piece, starts in self._cut())
+                    self._waiting.append(_Piece(lacking, range(start, stop), each))
+        self._given: dict[tuple[Point, range], _Piece] = {}
+        self._spent = self._left = 0.0  # seconds, of the pieces that have been timed
+        self.rows = sum(p.rows * len(p.points) * len(p.drops) for p in self._waiting)
+        self.files = sum(
+            len(p.points) * (1 + math.ceil((len(p.drops) - 1) / self._most_drops(p)))
+            for p in self._waiting
+        )
 
-    def _cut(self) -> Iterator[tuple[_Piece, range]]:
-        """The first drops of batches. Long runs get longer ones, and so fewer files.
+    def _most_drops(self, piece: _Piece) -> int:
+        most_rows = _MOST_ROWS_PER_BATCH * BYTES_PER_ROW // self.row_bytes // len(piece.points)
+        return max(1, min(most_rows, _MOST_ROWS_PER_FILE) // piece.rows)
 
-        The last ones get ever shorter, so that the workers finish together.
-        """
-        longest, left = min(self.seconds / 10, max(6.0, self.seconds / 500), 60.0), self.seconds
-        for piece in self._pieces:
-            most_rows = _MOST_ROWS_PER_BATCH * BYTES_PER_ROW // self.row_bytes // len(piece.points)
-            drops, fitting = piece.drops, min(most_rows, _MOST_ROWS_PER_FILE) / piece.rows
-            while drops:
-                seconds = max(min(left / 3, longest), _SHORTEST)
-                most = max(1, int(min(seconds / piece.seconds, fitting)))
-                step = math.ceil(len(drops) / math.ceil(len(drops) / most))
-                alike = drops[: step * max(1, int((left - 3 * longest) / (step * piece.seconds)))]
-                yield piece, alike[::step]
-                drops, left = drops[len(alike) :], left - len(alike) * piece.seconds
+    def _next_count(self, piece: _Piece) -> int:
+        """Long runs get longer batches, and so fewer files. The last ones get ever shorter, so
+        that the workers finish together, and none is much longer than all before it."""
+        if not piece.seconds:
+            return 1
+        total = self._spent + self._left
+        longest = min(total / 10, max(6.0, total / 500), 60.0, self._left / 3, 4 * self._spent)
+        most = min(max(1, int(max(longest, _SHORTEST) / piece.seconds)), self._most_drops(piece))
+        return math.ceil(len(piece.drops) / math.ceil(len(piece.drops) / most))
 
     def batches(self, setup: Setup, columns: Columns) -> Iterator[Batch]:
-        """`setup` has the plug-ins in the form in which they reach the workers."""
-        for piece, starts in self._cut():
+        """Those not given out yet. `setup` has the plug-ins as they reach the workers."""
+        while self._waiting:
+            piece = self._waiting.popleft()
+            count = self._next_count(piece)
+            drops, piece.drops = piece.drops[:count], piece.drops[count:]
+            self._left -= count * piece.seconds
+            self._given[piece.points[0], drops] = piece
+            if piece.drops:  # one that is not timed yet lets the others go first
+                (self._waiting.appendleft if piece.seconds else self._waiting.append)(piece)
             used = {
                 key: {p[key]: named[p[key]] for p in piece.points if p[key] in named}
                 for key, named in setup.functions.items()
             }
-            lean = replace(setup, functions=used)
-            for start in starts:
-                drops = range(start, min(start + starts.step, piece.drops.stop))
-                yield Batch(lean, columns, piece.points, drops)
+            yield Batch(replace(setup, functions=used), columns, piece.points, drops)
+
+    def record(self, batch: Batch, seconds: float) -> None:
+        """How long one of its batches took."""
+        piece, each = self._given.pop((batch.points[0], batch.drops)), seconds / len(batch.drops)
+        self._spent += seconds
+        self._left += (each - piece.seconds) * len(piece.drops)
+        piece.seconds = each
 
 
 def rows(batch: Batch) -> int:

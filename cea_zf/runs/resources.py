@@ -9,11 +9,11 @@ from pathlib import Path
 import psutil
 
 from cea_zf.base import machine
-from cea_zf.base.labels import size_text
+from cea_zf.base.text import size_text
 from cea_zf.errors import InputError
-from cea_zf.runs.cost import PROCESS_BYTES
+from cea_zf.runs.memory import PROCESS_BYTES
 from cea_zf.runs.plan import Plan
-from cea_zf.store.encoding import BYTES_PER_FILE
+from cea_zf.store.tables import BYTES_PER_FILE
 
 _MANY_FILES = 100_000
 log = logging.getLogger(__name__)

@@ -2,27 +2,31 @@
 
 import logging
 import sys
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
 from typing import Never
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 from tqdm import tqdm
 
-from cea_zf.base.groups import grouped
-from cea_zf.base.labels import counted
+from cea_zf.analysis.measure import measure
+from cea_zf.base.arrays import grouped
 from cea_zf.base.shared_array import SharedArray
-from cea_zf.base.text import listing
-from cea_zf.keys.point import Point
+from cea_zf.base.text import counted, listing
+from cea_zf.engines.samplers import gives_todays_samples
+from cea_zf.errors import InputError
+from cea_zf.keys.point import Point, recorded
+from cea_zf.runs.batch import Batch
 from cea_zf.runs.cluster import cluster_workers
-from cea_zf.runs.executors import Runner, in_process, local_workers
+from cea_zf.runs.executors import in_process, local_workers
 from cea_zf.runs.job import Job, missing
 from cea_zf.runs.plan import Plan, checkpoints, rows
-from cea_zf.runs.replay import check_replay
 from cea_zf.runs.resources import check_disk
 from cea_zf.store.folder import SUPERSEDED, TABLES
-from cea_zf.store.measure import measure
 
+_BRIEF_SECONDS = 2  # starting workers takes about one
 log = logging.getLogger(__name__)
 
 
@@ -32,7 +36,8 @@ def execute(job: Job, progress: bool, begun: Callable[[], None]) -> None:
     `begun` is called once a run without --overwrite and --redo would go on with this one.
     """
     config, folder, plan = job.config, job.folder, job.plan
-    with _executor(job) as run:
+    with ExitStack() as stack:
+        run = _Dispatcher(job, stack).run
         if plan.rows or config.precision:
             check_replay(job, run)
         _announce(job)
@@ -41,7 +46,7 @@ def execute(job: Job, progress: bool, begun: Callable[[], None]) -> None:
 
             def fill(plan: Plan) -> None:
                 bar.total = bar.n + plan.rows
-                for batch, files in run(plan.batches(job.setup, job.manifest.columns)):
+                for batch, files in run(plan):
                     for point, data in zip(batch.points, files, strict=True):
                         folder.add(point, batch.drops, data)
                     bar.update(rows(batch))
@@ -58,12 +63,42 @@ def execute(job: Job, progress: bool, begun: Callable[[], None]) -> None:
     folder.write_manifest(job.manifest.model_copy(update={"finished": True, "owed": left}))
 
 
-def _executor(job: Job) -> AbstractContextManager[Runner]:
-    if job.workers is None:
-        assert job.scheduler is not None
-        shared = job.pool.source if job.pool else None
-        return cluster_workers(job.scheduler, shared if isinstance(shared, SharedArray) else None)
-    return in_process() if job.workers == 1 else local_workers(job.workers, job.manifest.plugins)
+class _Dispatcher:
+    """Runs plans on the job's workers. It starts them only if the job does not prove brief."""
+
+    def __init__(self, job: Job, stack: ExitStack) -> None:
+        self._job, self._stack, self._seconds = job, stack, 0.0
+        self._runner, self._setup = stack.enter_context(in_process()), job.setup
+        self._is_trying = job.may_be_brief and job.workers != 1
+        if job.workers != 1 and not job.may_be_brief:
+            self._start_workers()
+
+    def _start_workers(self) -> None:
+        job, self._is_trying = self._job, False
+        if (setup := job.setup_for_workers()) is None:
+            return
+        if job.workers:
+            workers = local_workers(job.workers, job.manifest.plugins)
+        else:
+            assert job.scheduler is not None
+            shared = job.pool.source if job.pool else None
+            workers = cluster_workers(
+                job.scheduler, shared if isinstance(shared, SharedArray) else None
+            )
+        self._runner, self._setup = self._stack.enter_context(workers), setup
+
+    def run(self, plan: Plan) -> Iterator[tuple[Batch, list[bytes]]]:
+        done, earlier = 0, self._seconds
+        for batch, computed in self._runner(plan.batches(self._setup, self._job.manifest.columns)):
+            plan.record(batch, computed.seconds)
+            yield batch, computed.files
+            done, self._seconds = done + rows(batch), self._seconds + computed.seconds
+            expected = earlier + (self._seconds - earlier) * plan.rows / done
+            # The very first drops are slow, since they fill tables and caches.
+            if self._is_trying and self._seconds > 0.3 and expected > _BRIEF_SECONDS:
+                self._start_workers()
+                yield from self.run(plan)
+                return
 
 
 def _prepare(job: Job, begun: Callable[[], None]) -> None:
@@ -178,3 +213,34 @@ def _progress_bar(total: int, shown: bool) -> "tqdm[Never]":
         smoothing=0.1,
         mininterval=0.2 if sys.stderr.isatty() else 30,
     )
+
+
+def check_replay(job: Job, run: Callable[[Plan], Iterable[tuple[Batch, list[bytes]]]]) -> None:
+    """Simulate one stored drop of each plug-in's points again, and refuse if its SIRs differ.
+
+    That reveals a change in any file that it reads.
+    """
+    stored, plugins = job.folder.manifest, job.manifest.plugins
+    if not stored or stored.versions.get("numpy") != np.__version__:
+        return
+    first = {
+        point: files[0]
+        for point, files in job.inventory.kept.items()
+        if point in job.inventory.reached
+        and gives_todays_samples(stored.sampler_of(files[0]), point)
+        if (used := [plugins[name] for name in point.plugins if name in plugins])
+        if not any(mark.is_random for mark in used)
+    }
+    plan = Plan({point: [file.drops[:1]] for point, file in first.items()}, job.setup)
+    for batch, tables in run(plan):
+        for point, table in zip(batch.points, tables, strict=True):
+            now = pq.ParquetFile(pa.BufferReader(table)).read(["sir"])["sir"].to_numpy()
+            then = first[point].read(["sir"])["sir"].to_numpy()[: len(now)]
+            # Rounding differs between CPUs, which now and then gives a few users other samples.
+            if len(now) != len(then) or np.isclose(now, then, 0.01, 0).mean() < 0.9:
+                names = [recorded(name)[1] for name in point.plugins if name in plugins]
+                raise InputError(
+                    f"{job.config.source}: does not match the run in {job.folder.path}: the "
+                    f"plug-in {listing(names)} has changed, since it no longer gives the stored "
+                    f"SIRs. To compute its points again and keep the others, add --redo {names[0]}."
+                )

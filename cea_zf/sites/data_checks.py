@@ -8,8 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.labels import counted
-from cea_zf.base.text import fold, listing
+from cea_zf.base.text import counted, fold, listing
 from cea_zf.sites.columns import words_of
 from cea_zf.sites.identity import SITE_WORDS, labels_of
 

@@ -15,15 +15,14 @@ from scipy.spatial import KDTree
 from cea_zf.base.arrays import Array
 from cea_zf.base.files import user_path
 from cea_zf.base.frozen import Frozen
-from cea_zf.base.labels import counted
-from cea_zf.base.text import fold, listing
+from cea_zf.base.text import counted, fold, listing
 from cea_zf.errors import InputError
 from cea_zf.network.layouts import Network
 from cea_zf.network.region import UnusableSitesError, site_network, spacing
 from cea_zf.sites import data_checks, identity, systems
-from cea_zf.sites.chains import chained, components
 from cea_zf.sites.coordinates import KM_PER_UNIT
 from cea_zf.sites.formats.choice import read_table
+from cea_zf.sites.identity import chained, components
 from cea_zf.sites.positions import Positions, read_positions
 from cea_zf.sites.spec import SiteSpec
 from cea_zf.sites.systems import Plane

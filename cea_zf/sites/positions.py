@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.labels import counted
-from cea_zf.base.text import fold, listing, plain, suggestion
+from cea_zf.base.text import counted, fold, listing, plain, suggestion
 from cea_zf.errors import InputError
 from cea_zf.sites import coordinates, grids, systems
 from cea_zf.sites.columns import column_number

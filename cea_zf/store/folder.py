@@ -8,17 +8,60 @@ from itertools import pairwise
 from pathlib import Path
 
 from cea_zf.base.files import make_folder, sync_folder, write_whole
+from cea_zf.base.frozen import Frozen
 from cea_zf.errors import InputError
 from cea_zf.keys.point import Point
 from cea_zf.store import manifest as manifests
-from cea_zf.store import summary_file
-from cea_zf.store.discard import Discard, clear_record
-from cea_zf.store.figure_files import remove_figures
 from cea_zf.store.manifest import Manifest, read_manifest
+from cea_zf.store.outputs import SUMMARY, remove_outputs
 from cea_zf.store.tables import TableFile, new_table_file, table_file
 
+_RECORD = ".discard.json"
 TABLES, SUPERSEDED = "sir", "superseded"
-PARTS = (manifests.NAME, TABLES, summary_file.NAME)
+PARTS = (manifests.NAME, TABLES, SUMMARY)
+
+
+class Discard(Frozen):
+    """All tables, or those of the points that use one of these `Point.plugins`.
+
+    That is what `--overwrite` or `--redo` discards. It is recorded before anything is deleted.
+    """
+
+    everything: bool = False
+    plugins: frozenset[str] = frozenset()
+
+    def __bool__(self) -> bool:
+        return self.everything or bool(self.plugins)
+
+    def covers(self, point: Point) -> bool:
+        return self.everything or not self.plugins.isdisjoint(point.plugins)
+
+    def with_pending(self, folder: Path) -> "Discard":
+        """This, and what an interrupted run in the folder had begun to discard."""
+        path = folder / _RECORD
+        if not path.is_file():
+            return self
+        try:
+            pending = Discard.model_validate_json(path.read_bytes())
+        except ValueError:
+            if self.everything:
+                return self
+            raise InputError(
+                f"{path}: is damaged. It told what an interrupted --redo or --overwrite was "
+                "discarding. Delete it, and run that command again."
+            ) from None
+        return Discard(
+            everything=self.everything or pending.everything, plugins=self.plugins | pending.plugins
+        )
+
+    def record(self, folder: Path) -> None:
+        """The file is tiny, so that it is written even where a manifest finds no room."""
+        write_whole(folder / _RECORD, self.model_dump_json().encode())
+
+
+def clear_record(folder: Path) -> None:
+    (folder / _RECORD).unlink(missing_ok=True)
+    sync_folder(folder)
 
 
 class Folder:
@@ -122,21 +165,4 @@ class Folder:
 
     def remove_reports(self) -> None:
         """So that no summary or figure outlives the tables that it came from."""
-        if self.manifest:
-            remove_figures(self.path, self.manifest.config.name)
-        (self.path / summary_file.NAME).unlink(missing_ok=True)
-        for name, marker in (("comparison.csv", "ratio_high"), ("targets.csv", "met")):
-            with suppress(InputError):
-                summary_file.check_replaceable(self.path, name, marker)
-                (self.path / name).unlink(missing_ok=True)
-        for path in filter(is_cell_file, self.path.glob("cells.*")):
-            path.unlink()
-
-
-def is_cell_file(path: Path) -> bool:
-    """Whether it is the cells.csv or cells.geojson that we wrote, and not the user's sites."""
-    if path.suffix not in (".csv", ".geojson") or not path.is_file():
-        return False
-    with path.open("rb") as file:
-        start = file.read(4000)
-    return b"area_km2" in start and b"_rate95_low" in start
+        remove_outputs(self.path, self.manifest.config.name if self.manifest else "")

@@ -4,6 +4,7 @@ import json
 import logging
 import platform
 from collections.abc import Iterable
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -11,15 +12,15 @@ from typing import Any, TypeAlias
 from pydantic import Field
 
 import cea_zf
-from cea_zf.base.arrays import Array
+from cea_zf.base.arrays import Array, grouped
 from cea_zf.base.files import write_whole
 from cea_zf.base.frozen import Frozen
-from cea_zf.base.groups import grouped
 from cea_zf.config.schema import Config
 from cea_zf.engines import samplers
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import Columns
 from cea_zf.keys.point import LATER_NAMES, MODEL_KEYS, Point, public_name
+from cea_zf.keys.precoders import PRECODER_TABLE
 from cea_zf.network.layouts import Network
 from cea_zf.plugins.fingerprint import Fingerprint
 from cea_zf.pools.spec import PoolRecord
@@ -33,15 +34,20 @@ _FORMATS = {
     name: next((n for n, last in _LAST_KEYS.items() if i <= MODEL_KEYS.index(last)), FORMAT_VERSION)
     for i, name in enumerate(MODEL_KEYS)
 }
+_NEW_PRECODERS = list(PRECODER_TABLE)[list(PRECODER_TABLE).index("s_mmse") + 1 :]  # so do these
 _POINT_FIELDS = {*MODEL_KEYS, "params", "defaults"}
 NAME, SPARE = "manifest.json", ".manifest.json"
 Spans: TypeAlias = tuple[tuple[int, int], ...]
 log = logging.getLogger(__name__)
 
 
+@cache
+def _libraries() -> dict[str, str]:
+    return {name: version(name) for name in ("numpy", "scipy", "pyarrow", "pandas")}
+
+
 def _versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("numpy", "scipy", "pyarrow", "pandas")}
-    return {"python": platform.python_version(), "cea-zf": cea_zf.__version__} | libraries
+    return {"python": platform.python_version(), "cea-zf": cea_zf.__version__} | _libraries()
 
 
 class Sampled(Frozen):
@@ -82,6 +88,10 @@ class Manifest(Frozen):
         """Twice, since the tables mean nothing without it."""
         # Cells of fewer than K users came with format 3.
         version = max(_format_of(self.columns), 3 if self.pools else 1)
+        if any(
+            p.precoder in _NEW_PRECODERS and p.precoder not in self.plugins for p in self.points
+        ):
+            version = FORMAT_VERSION
         dated = self.model_copy(update={"format_version": version})
         # A new key that no point uses is left out, so that releases without it can read the rest.
         unused = {n for n in MODEL_KEYS if _FORMATS[n] > 3 and n not in self.columns.keys}

@@ -12,17 +12,17 @@ import numpy as np
 import pandas as pd
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.files import write_whole
-from cea_zf.base.labels import number_text
-from cea_zf.base.text import read_text
+from cea_zf.base.files import read_text, write_whole
+from cea_zf.base.text import number_text
 from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import Columns
 from cea_zf.keys.point import FIRST_KEYS, KEYS, Point, keyword_name, public_name
 from cea_zf.metrics.quantities import metric_named
 from cea_zf.phy.csi import data_share
+from cea_zf.store.outputs import SUMMARY, check_replaceable
 
-NAME, CAP = "summary.csv", "max_rate"
+CAP = "max_rate"
 _DTYPES = {str: "object", int: "Int64", float: "float64"}
 _RESULTS = (
     dict.fromkeys(("population", "metric"), "object")
@@ -70,12 +70,12 @@ def write_summary(summary: pd.DataFrame, folder: Path) -> pd.DataFrame:
 
     So a summary under version control, and the figure drawn from it, change only with the results.
     """
-    check_replaceable(folder)
+    check_replaceable(folder / SUMMARY)
     # Results are cut to 9 digits, below which they depend on the order of summation.
     results = summary[list(_ROUNDING)].map(lambda value: f"{value:.9g}", na_action="ignore")
     short = summary.assign(**{str(name): column for name, column in results.items()})
     data = public(short).to_csv(index=False, lineterminator="\n").encode()
-    path = folder / NAME
+    path = folder / SUMMARY
     if path.is_file() and _has_same_form(path.read_bytes(), data):
         with suppress(InputError):
             if _differ_by_rounding(held := read_summary(folder, points_in(summary)), summary):
@@ -143,20 +143,9 @@ def has_net_rates(summary: pd.DataFrame, coherence_symbols: int | None) -> bool:
     return not (np.abs(_net_shares(summary) - wanted) > 1e-7).any()
 
 
-def check_replaceable(folder: Path, name: str = NAME, marker: str = "ci_low") -> None:
-    """Refuse to replace a table that we did not write. Ours has the column `marker`."""
-    path = folder / name
-    if path.is_file():
-        header = read_text(path, _MOST_MB).content[:2000].lower()
-        if header and not all(word in header for word in ("precoder", "population", marker)):
-            raise InputError(
-                f"{path}: is not a table of ceazf. Move it, or use another folder (--out DIR)."
-            )
-
-
 def write_table(table: pd.DataFrame, folder: Path, name: str) -> Path:
-    """Another table that is made from the run. Its last column tells it."""
-    check_replaceable(folder, name, str(table.columns[-1]))
+    """Another table that is made from the run."""
+    check_replaceable(folder / name)
     exact = (
         c
         for c in table.columns[: table.columns.tolist().index("metric")]
@@ -175,7 +164,7 @@ def read_summary(folder: Path, points: Collection[Point] = ()) -> pd.DataFrame:
 
     `points` have the true letter case of plug-ins' keywords and their values.
     """
-    path = folder / NAME
+    path = folder / SUMMARY
     if not path.is_file():
         raise InputError(f"{path}: not found. Make it with `ceazf run` or `ceazf aggregate`.")
     content = read_text(path, _MOST_MB).content
@@ -227,15 +216,16 @@ def _reader(kind: str, spelled: Callable[[str], str]) -> Callable[[str], object]
 
 def key_rows(summary: pd.DataFrame) -> list[tuple[Any, ...]]:
     """The values that tell each row's point, as `Columns.cells` gives them."""
-    keys = summary[keys_of(summary)].astype(object)
-    return list(map(tuple, keys.where(keys.notna(), None).to_numpy().tolist()))
+    cells = summary[keys_of(summary)].to_numpy(object, copy=True)
+    cells[pd.isna(cells)] = None
+    return list(map(tuple, cells.tolist()))
 
 
 def points_in(summary: pd.DataFrame, unique: bool = True) -> list[Point]:
     """Each point once, or else that of each row."""
-    rows, points = key_rows(summary), {}
+    rows, keys, points = key_rows(summary), keys_of(summary), {}
     for row in dict.fromkeys(rows):
-        values = dict(zip(keys_of(summary), row, strict=True))
+        values = dict(zip(keys, row, strict=True))
         params = tuple((n, v) for n, v in values.items() if n not in KEYS and v is not None)
         points[row] = Point(**{n: v for n, v in values.items() if n in KEYS}, params=params)
     return list(points.values()) if unique else [points[row] for row in rows]

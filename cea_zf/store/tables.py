@@ -1,21 +1,39 @@
-"""The Parquet files under sir/.
+"""The Parquet files under sir/: their names, and their columns.
 
 A file's name gives its point, its drops and the checksum of its bytes. So the folder listing is
 the only record of what is done, and it cannot disagree with the files.
 """
 
+import json
 import re
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from cea_zf.base.arrays import Array
+from cea_zf.engines.models import Sample, Setup
 from cea_zf.errors import RunError
+from cea_zf.keys.columns import FLAGS, Columns
+from cea_zf.keys.point import KEYS, Point, declared, public_name
 
 _NAME = re.compile(r"point(\d+)-drops(\d+)-(\d+)-([0-9a-f]{8})\.parquet")
+BYTES_PER_ROW, BYTES_PER_DETAILS, BYTES_PER_FILE = 6, 26, 3000
+NULLED, EDGE_RATES = "ceazf.nulled", "ceazf.edge_rates"
+
+# Text is given to the writer as a dictionary, and read back as plain text.
+_TYPES = {str: pa.dictionary(pa.int32(), pa.string()), int: pa.int64(), float: pa.float64()}
+_RESULTS = [
+    *(pa.field(name, pa.int32(), nullable=False) for name in ("drop", "cell", "user")),
+    pa.field("sir", pa.float32(), nullable=False),
+    pa.field("cell_area", pa.float64(), nullable=False),
+    pa.field("capped", pa.bool_(), nullable=False),
+]
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,3 +84,130 @@ def gaps(stored: Iterable[TableFile], drops: int) -> list[range]:
     starts = [0, *(done.stop for done in ranges)]
     stops = [*(min(done.start, drops) for done in ranges), drops]
     return [range(start, stop) for start, stop in zip(starts, stops, strict=True) if start < stop]
+
+
+@lru_cache(maxsize=4)
+def _schema(columns: Columns) -> pa.Schema:
+    keys = [
+        pa.field(public_name(n), _TYPES[columns.type(n)], declared(n).nullable)
+        for n in columns.keys
+    ]
+    details = [
+        pa.field(n, pa.bool_() if n in FLAGS else pa.float32(), n in FLAGS)
+        for n in columns.per_user
+    ]
+    return pa.schema(keys + _RESULTS + details)
+
+
+def encoded(
+    points: Sequence[Point], setup: Setup, drops: range, samples: Sequence[Sample], columns: Columns
+) -> list[bytes]:
+    """One file for each of the points that share these samples."""
+    K = points[0].K
+    is_served = (np.arange(K) < np.concatenate([s.served for s in samples])[:, None]).ravel()
+    rows = slice(None) if is_served.all() else is_served
+    shared = _shared_columns(samples, drops, K)
+    return [
+        _file(
+            point,
+            {name: places[rows] for name, places in (shared | _own_columns(samples, i, K)).items()},
+            columns,
+            _notes(point, setup, samples, i),
+        )
+        for i, point in enumerate(points)
+    ]
+
+
+def _shared_columns(samples: Sequence[Sample], drops: range, K: int) -> dict[str, Array]:
+    cells = [len(sample.cell) for sample in samples]
+    return {
+        "drop": np.repeat(np.array(drops, np.int32), np.multiply(cells, K)),
+        "cell": np.concatenate([sample.cell for sample in samples]).astype(np.int32).repeat(K),
+        "user": np.tile(np.arange(K, dtype=np.int32), sum(cells)),
+        "cell_area": np.concatenate([sample.area for sample in samples]).repeat(K),
+    }
+
+
+def _own_columns(samples: Sequence[Sample], i: int, K: int) -> dict[str, Array]:
+    details = {
+        n: np.concatenate([s.details[n][i] for s in samples]).ravel() for n in samples[0].details
+    }
+    return details | {
+        "sir": np.concatenate([sample.sir[i] for sample in samples]).ravel(),
+        "capped": np.concatenate([sample.capped[i] for sample in samples]).repeat(K),
+    }
+
+
+def _notes(point: Point, setup: Setup, samples: Sequence[Sample], i: int) -> dict[str, str]:
+    """Each drop's mean number of nulls by population, and its edge rates over the `fades`.
+
+    They are no columns, so that such a point can join a run that began without one.
+    """
+    notes = {}
+    if setup.precoders[point.precoder].known_set.selective:
+        means = [
+            [np.average(s.nulled[i], weights=w * s.served) for w in (1, s.area)] for s in samples
+        ]
+        notes[NULLED] = json.dumps(means)
+    if point.fades > 1:
+        notes[EDGE_RATES] = json.dumps([sample.edge_rates[i] for sample in samples])
+    return notes
+
+
+def stored_note(file: pq.ParquetFile, name: str) -> Array | None:
+    """[2, drops], if the file has it."""
+    text = (file.metadata.metadata or {}).get(name.encode())
+    return None if text is None else np.array(json.loads(text)).T
+
+
+def _file(
+    point: Point, results: dict[str, Array], columns: Columns, notes: dict[str, str]
+) -> bytes:
+    schema, rows = _schema(columns), len(results["sir"])
+    cells = zip(map(public_name, columns.keys), columns.cells(point), strict=True)
+    keys = {name: _constant(schema.field(name).type, value, rows) for name, value in cells}
+    arrays = {
+        field.name: _array(results[field.name])
+        if field.name in results
+        else pa.nulls(rows, field.type)
+        for field in list(schema)[len(keys) :]
+    }
+    sink = pa.BufferOutputStream()
+    # Constant floats are faster to compress than to put in a dictionary; other constants are not.
+    listed = [name for name, column in keys.items() if column.type != pa.float64()]
+    # Uncompressed, the dictionary of an empty column has no bytes, which fastparquet refuses.
+    raw = ["sir", *(name for name in listed if not keys[name].null_count)]
+    with pq.ParquetWriter(
+        sink,
+        schema,
+        use_dictionary=listed,
+        compression={n: "none" if n in raw else "zstd" for n in schema.names},
+        write_batch_size=rows,
+        write_statistics=["drop"],
+        store_schema=False,
+    ) as writer:
+        writer.write_table(pa.table(keys | arrays, schema=schema))
+        if notes:
+            writer.add_key_value_metadata(notes)
+    return bytes(sink.getvalue().to_pybytes())
+
+
+@lru_cache(maxsize=len(KEYS) + 3)
+def _constant(kind: pa.DataType, value: object, rows: int) -> pa.Array:
+    if value is None:
+        return pa.nulls(rows, kind)
+    if isinstance(value, str):
+        text = value.encode()
+        words = pa.StringArray.from_buffers(
+            1, pa.py_buffer(np.array([0, len(text)], np.int32)), pa.py_buffer(text)
+        )
+        return pa.DictionaryArray.from_arrays(_array(np.zeros(rows, np.int32)), words)
+    return _array(np.full(rows, value, float if kind == pa.float64() else np.int64))
+
+
+def _array(values: Array) -> pa.Array:
+    """`pa.array` would load pandas, which is a quarter of a worker's start-up."""
+    data = np.packbits(values, bitorder="little") if values.dtype == bool else values
+    return pa.Array.from_buffers(
+        pa.from_numpy_dtype(values.dtype), len(values), [None, pa.py_buffer(data)]
+    )

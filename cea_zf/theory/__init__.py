@@ -6,8 +6,14 @@ The results do not depend on the density of base stations.
 
 from cea_zf.theory.distance_sum import distance_sum_cdf, generalised_gamma_fit
 from cea_zf.theory.lemmas import fixed_point, lemma1_sir, lemma2_sir, regularised_sir
-from cea_zf.theory.neighbours import mean_neighbours, neighbour_law
-from cea_zf.theory.theorems import coverage, outage_limit, rate95, sum_rate
+from cea_zf.theory.theorems import (
+    coverage,
+    mean_neighbours,
+    neighbour_law,
+    outage_limit,
+    rate95,
+    sum_rate,
+)
 
 __all__ = [
     "coverage",

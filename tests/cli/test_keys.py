@@ -5,7 +5,7 @@ import json
 import pytest
 
 from cea_zf.config.reference import entries
-from cea_zf.config.settings import ALL_KEYS
+from cea_zf.config.schema import ALL_KEYS
 from tests.helpers import ROOT, ceazf, write_config
 
 

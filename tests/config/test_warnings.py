@@ -176,7 +176,7 @@ def test_the_true_cause_is_blamed(monkeypatch):
         "run", "study.yaml", "--set", "plot.x=no", "--set", "plot.title=A", status=2
     ).stderr
     assert said.startswith("Error: --set plot.x=no")
-    monkeypatch.setattr("cea_zf.config.tree.MOST_NODES", 1000)
+    monkeypatch.setattr("cea_zf.parsing.tree.MOST_NODES", 1000)
     Path("long.yaml").write_text(f"theta_db: [{'1,' * 1001}]")
     said = ceazf("run", "long.yaml", status=2).stderr
     assert "1,000 values" in said and "aliases" not in said

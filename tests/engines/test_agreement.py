@@ -80,6 +80,7 @@ def of_reference(setting):
     return levels, statistics(reference, levels)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("setting", SETTINGS)
 def test_engines_agree_in_distribution_on_the_same_drops(setting):
     fast, first = drawn(setting, "fast"), drawn(setting, "reference", 2)

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 from cea_zf.channels import toeplitz
+from cea_zf.channels.line_array import SmallAngle
 from cea_zf.channels.scattering import SCATTERING
-from cea_zf.channels.small_angle import SmallAngle
-from cea_zf.engines.fast import gram, links, transmit
-from cea_zf.engines.fast.azimuth_grid import AzimuthGrid
-from cea_zf.engines.fast.downlink import AtUsers
-from cea_zf.phy import beams
+from cea_zf.engines import fast
+from cea_zf.engines.fast import links
+from cea_zf.engines.fast.correlated import AzimuthGrid
+from cea_zf.engines.fast.sums import AtUsers
+from cea_zf.phy import batched, beams
 from cea_zf.phy.beams import Knowledge
 from cea_zf.phy.precoders import PRECODERS
 from tests.helpers import samples
@@ -99,7 +100,7 @@ def test_the_gram_matrix_gives_the_textbook_beams(beams, spread):
     )
     textbook = beams(known)
     np.testing.assert_allclose(
-        gram._QUICKER[beams](known), textbook, atol=1e-7 * abs(textbook).max()
+        batched._QUICKER[beams](known), textbook, atol=1e-7 * abs(textbook).max()
     )
 
 
@@ -107,14 +108,14 @@ def test_the_gram_matrix_gives_the_textbook_beams(beams, spread):
 def test_merged_links_have_the_mean_and_variance_of_exact_ones(precoder, monkeypatch):
     keys = {"precoder": precoder, "N": 32, "K": 8, "cells": 9, "angular_spread_deg": 8}
     monkeypatch.setattr(links, "exact_links", lambda K: 1)
-    monkeypatch.setattr(transmit, "stations_at_once", lambda link, N: 1)
+    monkeypatch.setattr(fast, "stations_at_once", lambda link, N: 1)
     ratios = []
 
     def add_from_pattern(sums, exact, merged, add=AtUsers.add_from_pattern):
         sums.mean[:] = sums.variance[:] = 0
         add(sums, exact, merged)
         received, far = sums.received, merged.gain[0] > 0
-        powers = received.powers_of(exact.cells, exact.norms, exact.own_gain)
+        powers = received.sent.powers_of(exact.cells, exact.norms, exact.own_gain)
         W, azimuth = merged.beams[0] * np.sqrt(powers), received.direction.drop.azimuth(exact.cells)
         A = W.conj().T @ covariances(azimuth[0, far], 32, np.radians(8)) @ W
         gain = merged.gain[0, far]

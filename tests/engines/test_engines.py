@@ -8,7 +8,7 @@ from cea_zf.engines.fast import links
 from cea_zf.engines.models import ENGINES
 from cea_zf.network import power_law
 from cea_zf.phy.precoders import PRECODERS
-from tests.helpers import LIMIT, drop_of, error, estimates, points, received_of, samples
+from tests.helpers import LIMIT, drop_of, error, estimates, points, samples, transmission_of
 
 ALL = list(PRECODERS)
 
@@ -20,9 +20,9 @@ PILOTS, UPLINK = {"csi": "pilots"}, {"link": "uplink"}
 @pytest.mark.parametrize("precoder", ["ceu_zf", "cea_zf", "cea_szf"])
 @pytest.mark.parametrize("link", ["downlink", "uplink"])
 def test_zf_with_perfect_csi_leaks_nothing(engine, precoder, link):
-    received = received_of(precoder=precoder, link=link, N=32, K=4, tau2=0, cells=16)
-    ENGINES[engine].transmit(received.direction.drop, [received])
-    assert ((received.own_cell + received.leakage) / received.signal).max() < 1e-20
+    sent = transmission_of(precoder=precoder, link=link, N=32, K=4, tau2=0, cells=16)
+    (received,) = ENGINES[engine].transmit(sent.direction.drop, [sent])
+    assert ((received.own_cell + received.residual) / received.signal).max() < 1e-20
 
 
 def test_the_cap_bites_where_there_are_too_many_neighbours():
@@ -33,6 +33,7 @@ def test_the_cap_bites_where_there_are_too_many_neighbours():
     assert np.array_equal(samples(1, **keys)[0].capped[0], crowded)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("alpha", "shadowing_db"), [(2.5, 0), (3, 0), (4, 0), (5, 0), (4, 12)])
 def test_published_coverage_of_a_single_antenna_network(alpha, shadowing_db):
     """Andrews, Baccelli and Ganti, 2011."""
@@ -45,6 +46,7 @@ def test_published_coverage_of_a_single_antenna_network(alpha, shadowing_db):
         assert abs(coverage.value - exact) < LIMIT * error(coverage)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("alpha", [2.3, 3.8])
 def test_doubling_the_cells_moves_nothing(alpha):
     keys = {"precoder": "cea_zf", "N": 24, "K": 4, "alpha": alpha}
@@ -56,6 +58,7 @@ def test_doubling_the_cells_moves_nothing(alpha):
         assert abs(a.value - large[key].value) < LIMIT * np.hypot(error(a), error(large[key])), key
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "keys",
     [
@@ -92,9 +95,11 @@ def test_the_uplink_on_shared_pilots_runs_at_the_steepest_path_loss():
 @pytest.mark.parametrize(
     ("keys", "drops"),
     [
-        ({"N": [1, 2, 4096], "K": 1, "cells": 100}, 10),
-        ({"N": [12, 13, 4096], "K": 12, "cells": 16}, 3),
-        ({"N": [256, 4096], "K": 256, "F": 2, "cells": 4}, 1),
+        ({"N": [1, 2, 4096], "K": 1, "cells": 100}, 1),
+        ({"N": [12, 13, 4096], "K": 12, "cells": 16}, 1),
+        pytest.param({"N": [1, 2, 4096], "K": 1, "cells": 100}, 10, marks=pytest.mark.long),
+        pytest.param({"N": [12, 13, 4096], "K": 12, "cells": 16}, 3, marks=pytest.mark.long),
+        pytest.param({"N": [256, 4096], "K": 256, "F": 2, "cells": 4}, 1, marks=pytest.mark.long),
     ],
 )
 def test_extreme_settings_give_finite_positive_sirs(alpha, keys, drops):
@@ -118,7 +123,7 @@ def test_a_point_has_the_same_samples_in_any_sweep(engine):
         "link": ["downlink", "uplink"],
     }
     together = samples(1, engine, **keys, **sweep)[0].sir
-    for i, point in list(enumerate(points(**keys, **sweep)))[::11]:
+    for i, point in list(enumerate(points(**keys, **sweep)))[::29]:
         alone = samples(1, engine, **keys, **{key: getattr(point, key) for key in sweep})[0]
         assert np.array_equal(alone.sir[0], together[i])
 

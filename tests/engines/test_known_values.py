@@ -229,6 +229,7 @@ DROPS = {"paper": 40, "shadowing": 40, "ergodic": 30, "hardening": 15, "correlat
 DROPS |= {"correlated_pilots": 25, "uma": 60, "umi_uplink": 20, "clusters": 10, "joint": 40}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", CASES)
 def test_known_values(case):
     keys, expected = CASES[case]

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import cea_zf
-from cea_zf.engines.samplers import SAMPLER_VERSION
+from cea_zf.engines.samplers import SAMPLER_VERSION, gives_todays_samples
+from cea_zf.keys.point import Point
 from tests.helpers import ROOT, samples
 
 FILE = ROOT / "tests/data/pinned.npz"
@@ -49,7 +50,9 @@ def drawn(engine, name):
 @pytest.mark.parametrize(("engine", "name"), CASES)
 def test_a_seed_gives_the_pinned_samples(engine, name):
     with np.load(FILE) as pinned:
-        assert pinned["sampler_version"] == SAMPLER_VERSION
+        assert gives_todays_samples(
+            int(pinned["sampler_version"]), Point(csi="pilots", angular_spread_deg=9)
+        )
         is_same = np.isclose(drawn(engine, name), pinned[f"{engine}: {name}"], rtol=1e-3, atol=0)
     # Rounding differs between CPUs, which now and then makes two links swap their random numbers.
     assert is_same.mean(axis=(1, 2)).min() > 0.9

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 import cea_zf
-from cea_zf.engines import realisations
+from cea_zf.engines import received
 from cea_zf.engines.models import ENGINES
 from tests.helpers import LIMIT, ceazf, drop_of, samples, write_config, z_score
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("engine", ENGINES)
 def test_the_hardening_bound_of_mrt_has_its_closed_form(engine):
     N, K, tau2 = 8, 2, 0.3
@@ -34,7 +35,7 @@ def test_the_ergodic_rate_is_the_mean_rate_and_varies_less():
 def test_how_many_fades_are_held_at_once_changes_no_sample(monkeypatch):
     keys = {"N": 6, "K": 2, "cells": 9, "fades": [3, 7], "angular_spread_deg": [None, 20]}
     together = samples(1, **keys)[0].sir
-    monkeypatch.setattr(realisations, "_MOST_AT_ONCE", 1)
+    monkeypatch.setattr(received, "_MOST_AT_ONCE", 1)
     assert np.array_equal(samples(1, **keys)[0].sir, together)
 
 

@@ -15,6 +15,7 @@ TWINS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "keys",
     [
@@ -43,7 +44,7 @@ def test_the_details_add_up_and_agree_between_the_engines(keys):
     ]
     assert np.abs(z_score(gaps)).max() < 4
     drop = drop_of(**keys)[1]
-    gain = drop.view(np.arange(drop.B)).gain.astype(float) * drop.unit_gain
+    gain = drop.block(np.arange(drop.B)).gain.astype(float) * drop.unit_gain
     geometry = gain.max(axis=0) / (
         np.sort(gain, axis=0)[:-1].sum(axis=0) + drop.far_interference()[0] * drop.unit_gain
     )

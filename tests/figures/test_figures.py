@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 
 import cea_zf
+from cea_zf.commands.opening import find_run, opened
 from cea_zf.config import shipped
 from cea_zf.config.load import load_config
-from cea_zf.figures.chart import fitted_slope
-from cea_zf.figures.drawings import _Scene
+from cea_zf.figures.chart import curves_chart, fitted_slope
+from cea_zf.figures.paper import _Scene
 from tests.helpers import ROOT, TINY, ceazf, drop_of, write_config
 
 pytestmark = pytest.mark.renders
@@ -16,10 +17,21 @@ pytestmark = pytest.mark.renders
 CURVES = [n for n in shipped.configs() if not (c := load_config(n)).plot.kind and not c.sites]
 
 
-@pytest.mark.parametrize("name", CURVES)
-def test_each_shipped_summary_draws_with_labelled_axes(name):
+def shipped_summary(name):
     Path(name).mkdir()
     shutil.copy(ROOT / "results" / name / "summary.csv", name)
+
+
+@pytest.mark.parametrize("name", CURVES)
+def test_each_shipped_summary_has_what_its_figure_shows(name, caplog):
+    shipped_summary(name)
+    rows = curves_chart([opened(find_run(name))]).rows
+    assert rows["value"].notna().any() and rows["x"].notna().all() and "lacks" not in caplog.text
+
+
+@pytest.mark.parametrize("name", ["fig3", "fig8", "fig11", "outage", "power", "operator"])
+def test_a_shipped_summary_draws_with_labelled_axes(name):
+    shipped_summary(name)
     summary, figure = (open_(name) for open_ in (cea_zf.load_summary, cea_zf.plot))
     assert figure.axes[0].get_ylabel() and figure.axes[-1].get_xlabel()
     assert all(np.isfinite(axes.dataLim.get_points()).all() for axes in figure.axes)
@@ -96,10 +108,12 @@ def test_plot_follows_an_edited_config_without_simulating():
     assert "another seed" in ceazf("plot", write_config(seed=1), status=2).stderr
 
 
-def test_a_thousand_curves_are_not_drawn_and_the_results_stand():
-    theta_db = {"from": 0, "to": 49.9, "step": 0.1}
-    config = write_config(N=[8, 9], theta_db=theta_db, plot={"x": "N", "y": "coverage"})
+def test_hundreds_of_curves_are_not_drawn_and_the_results_stand():
+    theta_db = {"from": 0, "to": 15.9, "step": 0.1}
+    config = write_config(
+        N=[8, 9], csi="pilots", theta_db=theta_db, plot={"x": "N", "y": "coverage"}
+    )
     result = ceazf("run", config)
-    assert "1,000 curves, one for each precoder, theta_db" in result.stderr
+    assert "320 curves, one for each precoder, theta_db" in result.stderr
     assert "Coverage" in result.stdout
     ceazf("plot", config, status=2)

@@ -21,6 +21,7 @@ def run(**keys):
     return ceazf("run", write_config(**keys), "--plugin", "mine.py").stdout
 
 
+@pytest.mark.draws
 @pytest.mark.parametrize(
     "keys",
     [
@@ -56,6 +57,7 @@ def test_close_keywords_have_columns_of_their_own_in_the_cells_table():
     assert {"mine_code_20260101_rate95", "mine_code_20260102_rate95"} <= set(columns)
 
 
+@pytest.mark.draws
 def test_negative_numbers_beside_a_word_keep_their_sign():
     ceazf("run", write_config(snr_1km_db=[-20, 10, None]))
     assert list(pd.read_csv("results/study/study.csv").iloc[:, 0]) == ["-20", "10", "no noise"]

@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import get_type_hints
 
@@ -10,13 +11,15 @@ import pandas as pd
 import pytest
 
 from cea_zf.channels.scattering import SCATTERING
+from cea_zf.engines.fast import kernels
 from cea_zf.engines.models import MODELS, Setup, simulate
+from cea_zf.keys.keywords import Keywords
 from cea_zf.keys.point import KEYS, Point
 from cea_zf.network.layouts import LAYOUTS
+from cea_zf.phy import batched, beams
 from cea_zf.phy.control import POWER_RULES
-from cea_zf.phy.csi import CSI_MODELS
+from cea_zf.phy.csi import CSI_MODELS, PILOT_PLANS
 from cea_zf.phy.direction import DIRECTIONS
-from cea_zf.phy.pilot_plans import PILOT_PLANS
 from cea_zf.phy.precoders import BUILT_IN, PRECODERS
 from tests.helpers import LIMIT, ROOT, ceazf, write_config, z_score
 
@@ -43,11 +46,12 @@ def test_a_key_that_does_not_apply_is_unset_and_one_that_does_has_its_default():
     assert (Point(csi="fixed", tau2=None).tau2, Point(layout="sites").cells) == (0, None)
 
 
-def apply_example(number):
-    """One of docs/architecture.md, to a copy of the package."""
+def apply_example(word):
+    """The one in docs/architecture.md that has this word, to a copy of the package."""
     shutil.copytree(ROOT / "cea_zf", "cea_zf")
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-    for change in page.split("```diff\n")[number].split("```")[0].split("--- ")[1:]:
+    examples = (text.split("```")[0] for text in page.split("```diff\n")[1:])
+    for change in next(text for text in examples if word in text).split("--- ")[1:]:
         name, *lines = change.splitlines(keepends=True)
         old, new = ("".join(line[1:] for line in lines if line[0] != sign) for sign in "+-")
         path = Path(name.strip())
@@ -60,8 +64,9 @@ def run(config, out, *words):
     return subprocess.run(command, capture_output=True, encoding="utf-8")
 
 
+@pytest.mark.long
 def test_a_new_channel_model_takes_one_class_and_its_declaration():
-    apply_example(2)
+    apply_example("keyhole_shape")
     for engine in ("fast", "reference"):
         keys = {"engine": engine, "keyhole_shape": [0.5, 100], "link": ["downlink", "uplink"]}
         done = run(write_config(**keys, drops=30), engine, "--no-summary")
@@ -75,13 +80,36 @@ def test_a_new_channel_model_takes_one_class_and_its_declaration():
     assert deep < mild / 3
 
 
+def test_a_new_precoder_takes_one_row():
+    apply_example("cea_mmse")
+    done = run(write_config(precoder=["cea_mmse", "cea_rzf"], power=["native", 0]), "new")
+    assert "CEA-MMSE" in done.stdout, done.stderr
+    sir = pd.read_parquet("new/sir").groupby(["precoder", "power"])["sir"].sum()
+    assert sir["cea_mmse", "native"] == sir["cea_rzf", "0"] != sir["cea_rzf", "native"]
+    assert json.loads(Path("new/manifest.json").read_text())["format_version"] == 4
+
+
+@pytest.mark.parametrize("more", [{}, {"angular_spread_deg": 10}])
+def test_a_keyword_of_a_built_in_formula_reaches_the_fast_engine(more, monkeypatch):
+    def scaled(known, scale=1.0):
+        Z = None if known.load_matrix is None else scale * known.load_matrix
+        return beams.regularised(replace(known, load=scale * known.load, load_matrix=Z))
+
+    monkeypatch.setitem(kernels._KERNELS, scaled, kernels.regularised)
+    monkeypatch.setitem(batched._QUICKER, scaled, batched._regularised)
+    precoder = replace(PRECODERS["cea_rzf"], beams=scaled, keywords=Keywords.of(scaled))
+    sweep = [Point("cea_rzf", 8, 2, cells=4, params=(("scale", s),), **more) for s in (1e-3, 1e3)]
+    low, high = simulate(sweep, Setup(0, "fast", {"precoder": {"cea_rzf": precoder}}), 0).sir
+    assert not np.allclose(low, high, 0.01)
+
+
 def test_an_unknown_power_rule_is_an_error():
     with pytest.raises(ValueError, match="no power_control best"):
         simulate([Point(power_control="best", power="1", cells=4)], Setup(0, "fast", BUILT_IN), 0)
 
 
 def test_a_new_key_takes_its_declaration_and_its_use():
-    apply_example(1)
+    apply_example("outside_db")
     done = run(write_config(precoder="mrt", outside_db=[0, 20]), "new")
     assert "outside_db" in done.stdout, done.stderr
     quiet, loud = pd.read_parquet("new/sir").groupby("outside_db")["sir"].median()

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import cea_zf
-from cea_zf.metrics.best import Candidates, compare_best
+from cea_zf.metrics.paired import Candidates, compare_best
 from tests.helpers import LIMIT, TINY, ceazf, write_config, z_score
 
 
@@ -15,6 +15,7 @@ def candidates(samples):
     return Candidates(means, (samples - means[:, None]) / samples.shape[1], means + np.inf)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("ours", "theirs", "most"),
     [

@@ -7,10 +7,10 @@ from scipy import stats
 from scipy.special import expit
 
 import cea_zf
-from cea_zf.metrics import paired
 from cea_zf.metrics.crossing import crossings
 from cea_zf.metrics.estimates import Chunk
 from cea_zf.metrics.measurement import measure_chunks
+from cea_zf.metrics.paired import paired_difference, paired_ratio
 from tests.helpers import (
     TINY,
     assert_cover_95_percent,
@@ -26,9 +26,10 @@ def intervals(ours, theirs, key):
     given = [m.estimates[key].value for m in (ours, theirs)] + [
         m.deviations[key] for m in (ours, theirs)
     ]
-    return paired.difference(*given), paired.ratio(*given)
+    return paired_difference(*given), paired_ratio(*given)
 
 
+@pytest.mark.long
 def test_paired_intervals_cover_a_known_truth():
     rng, spread = np.random.default_rng(0), np.sqrt(0.5**2 + 1 + 0.4**2)
     levels = [stats.norm(mean, spread) for mean in (1.3, 1)]
@@ -64,6 +65,7 @@ def test_paired_intervals_cover_a_known_truth():
     assert np.mean(narrowing) < 0.2
 
 
+@pytest.mark.long
 def test_plain_and_paired_intervals_of_a_network_cover_the_value_of_a_much_longer_run():
     drawn = samples(3000, precoder=["cea_zf", "ceu_zf"], N=24, K=6, cells=12)
     whole, hits = [measured(drawn, i).estimates for i in range(2)], []
@@ -99,6 +101,7 @@ def test_compare_uses_the_drops_that_both_have(monkeypatch):
     np.testing.assert_allclose(back["ratio_low"], 1 / table["ratio_high"])
 
 
+@pytest.mark.draws
 def test_the_command_gives_a_verdict_and_gain_curves_have_its_interval():
     config = write_config(
         N=[9, 48], K=5, drops=60, plot={"y": ["rate95_gain", "outage"]}, theta_db=[3, 0]
@@ -158,6 +161,7 @@ def test_a_curve_with_a_peak_meets_a_target_between_two_places():
     assert np.isnan(found[0][0].low) and found[0][0].high == pytest.approx(-np.sqrt(3), abs=0.03)
 
 
+@pytest.mark.long
 def test_the_antennas_for_a_target_agree_with_a_run_at_that_number():
     keys = TINY | {"K": 4, "cells": 16, "drops": 150}
     cea_zf.run(keys, N={"from": 8, "to": 128, "factor": 2}, out="run")

@@ -13,7 +13,7 @@ from tests.helpers import TINY, assert_cover_95_percent, estimates, samples
 
 def test_the_summary_pools_the_users_of_all_drops(monkeypatch):
     monkeypatch.setattr("cea_zf.runs.plan._MOST_ROWS_PER_FILE", 100)
-    monkeypatch.setattr("cea_zf.store.measure._KEPT_USERS", 200)
+    monkeypatch.setattr("cea_zf.analysis.measure._KEPT_USERS", 200)
     keys = TINY | {"precoder": "cea_zf", "drops": 30, "theta_db": 3, "coherence_symbols": 56}
     summary = cea_zf.run(keys, out="run").set_index(["population", "metric"])
     frame = pd.read_parquet("run/sir")

@@ -12,8 +12,8 @@ from tests.helpers import (
     drop_of,
     error,
     estimates,
-    received_of,
     samples,
+    transmission_of,
     write_config,
 )
 from tests.network.test_clusters import same_random_numbers
@@ -33,8 +33,8 @@ def test_the_closed_form_of_a_single_antenna_network():
 @pytest.mark.parametrize("keys", [{}, {"shadowing_db": 8}, {"scenario": "umi"}])
 def test_the_active_cells_keep_their_users_and_pilots_and_get_new_neighbours(keys):
     keys = keys | {"K": 2, "cells": 16, "csi": "pilots", "F": 3}
-    full, half = (received_of(activity=p, **keys).direction for p in (1, 0.5))
-    cells, users = half.drop.numbers, half.drop.whole_users
+    full, half = (transmission_of(activity=p, **keys).direction for p in (1, 0.5))
+    cells, users = half.drop.numbers, half.drop.users_at_full_load
     assert 0 < len(cells) < full.drop.B and set(drop_of(activity=0.2, **keys)[1].numbers) < set(
         cells
     )
@@ -87,14 +87,19 @@ def test_both_engines_take_the_vectors_of_the_active_links(keys):
         "tau2": 0,
         "power": 0,
         "speed_kmh": 0,
-        "fades": 12 if "fading" in keys else 2,
+        "fades": 150 if "fading" in keys else 2,
     }
     some, every = (samples(1, **keys | {"activity": p})[0] for p in (keys["activity"], 1))
     rows = np.isin(every.cell, some.cell)
     assert np.array_equal(
         some.details["gain_db"], every.details["gain_db"][:, rows], equal_nan=True
     )
-    assert (some.sir >= 0.4 * every.sir[:, rows]).all()
+    # A pool's fading is the same in both. Clusters draw theirs anew, with an error of some 4%.
+    tolerance = 0.15 if "fading" in keys else 1e-4
+    assert (some.sir >= (1 - tolerance) * every.sir[:, rows]).all()
+    if keys.get("pilot_plan"):
+        ratio = (some.details["own_cell"] + 1e-30) / (every.details["own_cell"][:, rows] + 1e-30)
+        assert np.abs(np.log(ratio)).mean() < tolerance
 
 
 def test_sites_that_are_seldom_or_never_active_keep_their_own_rows():

@@ -9,11 +9,11 @@ import pytest
 
 import cea_zf
 from benchmarks.validation import all_rays, merged_rays, serving_spreads
-from cea_zf.base.streams import complex_normal_single
+from cea_zf.base.randomness import complex_normal_single
 from cea_zf.channels import panel
-from cea_zf.engines.fast import plain
-from cea_zf.network import scenario, spreads, tr38901
-from cea_zf.network.clusters import ClusterModel, Clusters
+from cea_zf.engines import fast
+from cea_zf.network import scenario, tr38901
+from cea_zf.network.clusters import ClusterModel, Clusters, conditions
 from cea_zf.phy import csi
 from tests.helpers import LIMIT, ceazf, drop_of, points, samples, write_config, z_score
 
@@ -22,9 +22,9 @@ SMALL = {"scenario": "uma", "fading": "clusters", "cells": 4, "K": 2, "N": 16}
 
 @contextmanager
 def same_random_numbers():
-    """The fast engine's plain path then draws just what the reference engine does."""
+    """The fast engine's path with all vectors then draws just what the reference engine does."""
     unmerged, with_phases = all_rays()
-    one_by_one = patch.object(plain, "stations_at_once", lambda U, N: 1)
+    one_by_one = patch.object(fast, "stations_with_vectors", lambda U, N: 1)
     single = patch.object(csi, "complex_normal", complex_normal_single)
     with unmerged, with_phases, one_by_one, single:
         yield
@@ -80,15 +80,15 @@ def test_only_an_outdoor_link_in_los_has_a_direct_ray_and_its_first_cluster_foll
     share = drawn.direct[:, 0].astype(float)
     k_factor_db = 10 * np.log10(share / (1 - share))
     assert abs(z_score(k_factor_db, 9)) < LIMIT and k_factor_db.std() == pytest.approx(3.5, 0.05)
-    assert np.allclose([drawn.azimuth[:, 0], drawn.below[:, 0]], [[0.3], [0.1]])
+    assert np.allclose([drawn.azimuth[:, 0], drawn.elevation[:, 0]], [[0.3], [0.1]])
 
 
 def test_a_k_factor_at_which_the_scaling_is_zero_gives_no_nan(monkeypatch):
-    tables = spreads.conditions("umi", 3.5, 19)
+    tables = conditions("umi", 3.5, 19)
     tables[0] = tables[0]._replace(k_factor_db=(-15, 5))
-    monkeypatch.setattr(spreads, "conditions", lambda *_: tables)
+    monkeypatch.setattr("cea_zf.network.clusters.conditions", lambda *_: tables)
     for _, rays in links("umi", los=True)[0]:
-        assert np.isfinite(rays).all() and np.abs(rays.below).max() < np.pi / 2 + 1e-6
+        assert np.isfinite(rays).all() and np.abs(rays.elevation).max() < np.pi / 2 + 1e-6
 
 
 @pytest.mark.parametrize("subarray", [1, 3])
@@ -101,11 +101,11 @@ def test_gains_and_covariances_are_the_sums_over_the_rays_as_the_standard_writes
     site, gains = np.full(drop.U, cell // 3), np.empty((3, drop.U))
     assert drop.clusters.direct[:, cell // 3, 0].any()
     for users, rays in drop.model.rays(drop.clusters, np.arange(drop.U), site):
-        for u, P, azimuth, below, cross in zip(users, *np.array(rays, float), strict=True):
-            theta, slant = np.pi / 2 + below, drop.slant[u]
+        for u, P, azimuth, elevation, cross in zip(users, *np.array(rays, float), strict=True):
+            theta, slant = np.pi / 2 + elevation, drop.slant[u]
             chi = 1.6 * np.pi * (np.cos(theta) - np.cos(np.radians(102)))
             phi = np.angle(np.exp(1j * (azimuth - np.radians([[0], [120], [240]]))))
-            loss = 12 * (np.degrees(below) / 65) ** 2 + 12 * (np.degrees(phi) / 65) ** 2
+            loss = 12 * (np.degrees(elevation) / 65) ** 2 + 12 * (np.degrees(phi) / 65) ** 2
             G = 10 ** (0.8 - np.minimum(loss, 30) / 10) * np.sin(M * chi / 2) ** 2
             G /= M * np.sin(chi / 2) ** 2
             gains[:, u] = G @ (P * (1 + cross**2) / 2)
@@ -186,6 +186,7 @@ def test_the_engines_agree_on_the_same_rays_and_a_sweep_changes_no_sample():
     np.testing.assert_allclose(fast, reference, rtol=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("keys", [{"release": 16}, {"link": "uplink", "power": 0.8}])
 def test_merging_the_rays_of_weak_links_moves_no_metric_by_a_fifth_of_a_percent(keys):
     """benchmarks/validation.py has the drops to tell 0.2%. This has those to tell about 1%."""

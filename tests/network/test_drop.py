@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from cea_zf.base.streams import Streams, complex_normal_single
+from cea_zf.base.randomness import Generators, complex_normal_single
 from cea_zf.network.layouts import fixed
 from cea_zf.network.outside import gain_outside
 from cea_zf.network.power_law import PowerLawDrop
@@ -26,7 +26,7 @@ def test_cells_tile_the_torus_and_users_know_their_two_closest(layout, number):
     ranking = r.argsort(axis=0)
     assert np.array_equal(ranking[0], np.arange(drop.B).repeat(5))
     assert np.array_equal(ranking[1], drop.users.second)
-    gain = np.concatenate([view.gain for view in drop.views()])
+    gain = np.concatenate([block.gain for block in drop.blocks()])
     np.testing.assert_allclose(gain, r**-3.0, rtol=1e-4)
 
 
@@ -34,8 +34,8 @@ def test_area_weighted_users_are_at_rayleigh_distances():
     ratios = []
     for number in range(150):
         _, drop = drop_of(number, K=4, cells=100)
-        view = drop.view(np.arange(drop.B))
-        squared = view.gain_to(view.own) ** (-2 / drop.alpha)
+        block = drop.block(np.arange(drop.B))
+        squared = block.gain_to(block.own) ** (-2 / drop.alpha)
         ratios.append(np.average(np.pi * squared.mean(axis=1), weights=drop.users.area))
     assert abs(z_score(ratios, 1)) < LIMIT
 
@@ -85,7 +85,7 @@ def test_shadowed_users_are_those_of_a_plain_stream(shadowing_db):
     gain = distances(network.cells.stations, stream, network.period) ** -point.alpha
     gain *= 10 ** (shadowing_db / 10 * rng.standard_normal(gain.shape))
     choice = gain.argmax(axis=0)
-    drops = [PowerLawDrop(point, fixed(network), Streams(0, number)) for number in range(60)]
+    drops = [PowerLawDrop(point, fixed(network), Generators(0, number)) for number in range(60)]
     share = np.bincount(choice) / len(stream) * network.period.prod()
     assert np.abs(z_score([drop.users.area for drop in drops], share)).max() < LIMIT
     for drop in drops:

@@ -10,7 +10,16 @@ from cea_zf.config.load import load_config
 from cea_zf.network import scenario as scenarios
 from cea_zf.network import tr38901
 from cea_zf.network.tr38901 import SCENARIOS
-from tests.helpers import LIMIT, ceazf, drop_of, points, received_of, samples, write_config, z_score
+from tests.helpers import (
+    LIMIT,
+    ceazf,
+    drop_of,
+    points,
+    samples,
+    transmission_of,
+    write_config,
+    z_score,
+)
 
 # The least and greatest of 20 companies' results at 6 GHz (3GPP R1-165974), at 5, 50 and 95%.
 CALIBRATION = {
@@ -31,6 +40,7 @@ MEAN_GEOMETRY_DB = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scenario", CALIBRATION)
 def test_gain_and_geometry_lie_in_the_range_of_3gpps_calibration(scenario):
     keys = {"precoder": "mrt", "N": 20, "tau2": 0, "carrier_ghz": 6, "details": True}
@@ -76,8 +86,8 @@ def test_defaults_follow_the_carrier_and_the_scenario_without_a_column():
 
 
 def test_each_receiver_has_its_own_noise_figure():
-    down, up = (received_of(scenario="uma", K=1, link=link) for link in ("downlink", "uplink"))
-    assert down.noise / up.noise == pytest.approx(10 ** ((9 - 5) / 10))
+    down, up = (transmission_of(scenario="uma", K=1, link=link) for link in ("downlink", "uplink"))
+    assert down.direction.noise / up.direction.noise == pytest.approx(10 ** ((9 - 5) / 10))
 
 
 @pytest.mark.parametrize("tilt", [0, 12])
@@ -116,7 +126,8 @@ def test_every_user_is_in_its_strongest_sector_and_clear_of_the_sites(keys):
     assert drop.serving_distance_km().min() >= 0.035
 
 
-def test_thinning_the_stream_of_users_changes_no_distribution(monkeypatch):
+@pytest.mark.long
+def test_thinning_the_candidates_changes_no_distribution(monkeypatch):
     def statistics(first):
         drops = (
             drop_of(first + i, scenario="umi", layout="ppp", cells=70, K=2)[1] for i in range(12)
@@ -155,10 +166,10 @@ def test_a_users_power_makes_its_pilot_noisy():
     keys = {"csi": "pilots", "F": 2, "K": 3, "cells": 9, "bs_power_dbm": 46}
 
     def noise_over_gain(**more):
-        direction = received_of(**keys, **more).direction
-        view = direction.drop.view(np.arange(1))
-        tau2 = direction.csi.tau2(view, view.own)
-        return tau2 / (1 - tau2) * view.gain_to(view.own) * direction.unit
+        direction = transmission_of(**keys, **more).direction
+        block = direction.drop.block(np.arange(1))
+        tau2 = direction.csi.tau2(block, block.own)
+        return tau2 / (1 - tau2) * block.gain_to(block.own) * direction.unit
 
     # The noise of -92 dBm is averaged over the pilot's F·K = 6 symbols, sent at 0 dBm.
     added = noise_over_gain(user_power_dbm=0) - noise_over_gain()

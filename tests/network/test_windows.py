@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cea_zf.base.streams import Streams
+from cea_zf.base.randomness import Generators
 from cea_zf.engines.world import World
 from cea_zf.network import power_law
 from cea_zf.network.drop import Window
@@ -15,13 +15,13 @@ LARGE = {"cells": 1200, "K": 4, "N": 16}
 @pytest.mark.parametrize("keys", [{}, {"alpha": 2.3}, {"layout": "hex", "alpha": 5}])
 def test_windows_keep_each_receivers_mean_interference(keys):
     point = points(**LARGE, **keys)[0]
-    merged, whole = (World().drop(point, Streams(0, 0), merges) for merges in (True, False))
-    assert max(view.gain.shape[1] for view in merged.views()) < 0.6 * whole.U
+    merged, whole = (World().drop(point, Generators(0, 0), merges) for merges in (True, False))
+    assert max(block.gain.shape[1] for block in merged.blocks()) < 0.6 * whole.U
 
     def heard(drop):
         at_stations = drop.K * drop.far_interference_at_stations()
-        for view in drop.views():
-            at_stations[view.cells] += view.gain_without(view.own).sum(axis=1)
+        for block in drop.blocks():
+            at_stations[block.cells] += block.gain_without(block.own).sum(axis=1)
         return drop.foreign_gain + drop.far_interference(), at_stations
 
     for ours, exact in zip(heard(merged), heard(whole), strict=True):
@@ -29,6 +29,7 @@ def test_windows_keep_each_receivers_mean_interference(keys):
         assert abs(gap.mean()) < 2e-4 and np.quantile(np.abs(gap), 0.99) < 0.01
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("keys", [{}, {"link": "uplink", "power": 1}, {"precoder": "m_mmse"}])
 def test_windows_move_no_metric_by_a_fifth_of_a_percent(keys, monkeypatch):
     """The same blocks, and so the same draws, with and without the far cells' users."""
@@ -58,7 +59,7 @@ def test_windows_move_no_metric_by_a_fifth_of_a_percent(keys, monkeypatch):
 def test_merged_cells_send_at_their_own_power():
     """The cells of one half send a thousand times as much as the others."""
     point = points(**LARGE, alpha=3)[0]
-    merged, whole = (World().drop(point, Streams(0, 0), merges) for merges in (True, False))
+    merged, whole = (World().drop(point, Generators(0, 0), merges) for merges in (True, False))
     east = whole.network.cells.stations[:, 0]
     power = np.where(east < np.median(east), 1, 1e-3)
 
@@ -68,10 +69,10 @@ def test_merged_cells_send_at_their_own_power():
             drop.far_interference(power),
             drop.far_interference_at_stations(each),
         )
-        for view in drop.views():
-            gain = view.gain_without(view.own)
-            at_users[view.users] += power[view.cells] @ gain
-            at_stations[view.cells] += gain @ each[view.users] / drop.K
+        for block in drop.blocks():
+            gain = block.gain_without(block.own)
+            at_users[block.users] += power[block.cells] @ gain
+            at_stations[block.cells] += gain @ each[block.users] / drop.K
         return at_users, at_stations
 
     for ours, exact in zip(heard(merged), heard(whole), strict=True):

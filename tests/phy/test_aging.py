@@ -4,14 +4,22 @@ import numpy as np
 import pytest
 
 import cea_zf
-from cea_zf.base.streams import Streams
+from cea_zf.base.randomness import Generators
 from cea_zf.config.load import load_config
-from cea_zf.engines.sharing import received_powers_of
 from cea_zf.engines.world import World
-from cea_zf.phy.aging import correlation
+from cea_zf.phy.csi import correlation
 from cea_zf.phy.estimation import Estimator
 from cea_zf.plugins.catalogue import Catalogue
-from tests.helpers import LIMIT, TINY, ceazf, points, samples, write_config, z_score
+from tests.helpers import (
+    LIMIT,
+    TINY,
+    ceazf,
+    points,
+    samples,
+    transmissions_of,
+    write_config,
+    z_score,
+)
 from tests.pools.made_up import channels
 
 POOL = cea_zf.layout(name="pool")(lambda rng: cea_zf.Pool(channels=channels(N=8)))
@@ -48,14 +56,14 @@ def test_an_estimate_is_as_close_to_the_channel_as_its_tau2_says(keys):
     functions = Catalogue([POOL]).functions
     keys = keys | {"precoder": "cea_rzf", "N": 8, "K": 2, "speed_kmh": [0, 10]}
     sweep = load_config(keys, functions=functions).points
-    drop = World(given=functions["layout"]).drop(sweep[0], Streams(0, 0))
-    view, tau2 = drop.view(np.array([0])), []
-    for received in received_powers_of(sweep, functions, drop):
-        estimator, matches = Estimator(received.channel, view), []
-        selection = received.precoder.known_set.select(view, received.direction)
+    drop = World(given=functions["layout"]).drop(sweep[0], Generators(0, 0))
+    block, tau2 = drop.block(np.array([0])), []
+    for sent in transmissions_of(sweep, functions, drop):
+        estimator, matches = Estimator(sent.channel, block), []
+        selection = sent.precoder.known_set.select(block, sent.direction)
         for i in range(120):
-            x = received.channel.vectors(0, np.random.default_rng(i), i % 6)
-            known = estimator.knowledge(received.direction, selection, x, Streams(1, i))
+            x = sent.channel.vectors(0, np.random.default_rng(i), i % 6)
+            known = estimator.knowledge(sent.weighting, selection, x, Generators(1, i))
             matches.append(np.vecdot(x[:2], known.estimates[:2]).real / 8)
         if "layout" in keys:  # its contamination is fixed, and does not average out
             tau2.append(1 - np.mean(matches, axis=0) ** 2)

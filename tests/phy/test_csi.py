@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cea_zf.base.streams import complex_normal
+from cea_zf.base.randomness import complex_normal
 from cea_zf.phy.csi import CSI_MODELS
 from tests.helpers import LIMIT, drop_of, error, estimates, samples
 
@@ -12,17 +12,19 @@ from tests.helpers import LIMIT, drop_of, error, estimates, samples
 )
 def test_estimates_have_unit_variance_and_the_stated_error(keys):
     point, drop = drop_of(K=2, F=3, cells=9, **keys)
-    csi, view = CSI_MODELS[point.csi](point, drop), drop.view(np.array([1]))
+    csi, block = CSI_MODELS[point.csi](point, drop), drop.block(np.array([1]))
     everybody, rng, N = np.arange(drop.U)[None], np.random.default_rng(0), 40_000
     fading = complex_normal(rng, drop.U, N)
-    estimate = csi.estimate(view, everybody, fading, rng)
+    estimate = csi.estimate(block, everybody, fading, rng)
     if csi.shares_estimates:
-        estimate = (csi.received_pilots(view, fading, rng) / np.sqrt(csi.total(view).T))[csi.pilot]
+        estimate = (csi.received_pilots(block, fading, rng) / np.sqrt(csi.total(block).T))[
+            csi.pilot
+        ]
     tolerance = LIMIT / np.sqrt(N)
     np.testing.assert_allclose((np.abs(estimate) ** 2).mean(axis=1), 1, atol=tolerance)
     correlation = (estimate * fading.conj()).mean(axis=1).real
     np.testing.assert_allclose(
-        correlation, np.sqrt(1 - csi.tau2(view, everybody)[0]), atol=tolerance
+        correlation, np.sqrt(1 - csi.tau2(block, everybody)[0]), atol=tolerance
     )
 
 

@@ -6,14 +6,13 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp
 
 import cea_zf
-from cea_zf.base.streams import Streams
+from cea_zf.base.randomness import Generators
 from cea_zf.config.load import load_config
 from cea_zf.engines.models import ENGINES
-from cea_zf.engines.sharing import received_powers_of
-from cea_zf.phy.depth import soft_nulls
+from cea_zf.phy.beams import soft_nulls
 from cea_zf.phy.precoders import PRECODERS
 from cea_zf.plugins.catalogue import Catalogue
-from tests.helpers import ceazf, points, received_of, samples, write_config
+from tests.helpers import ceazf, points, samples, transmission_of, transmissions_of, write_config
 from tests.phy.test_power import everything
 from tests.plugins.test_power_control import copy_of
 
@@ -25,23 +24,23 @@ def on_gains(gain_db, **keys):
     functions = Catalogue([layout]).functions
     keys = {"layout": "given", "power_control": "joint", "N": 12, "K": 2, "tau2": 0.05} | keys
     point = load_config(keys, functions=functions).points[0]
-    return received_powers_of([point], functions, layout.drop(point, Streams(0, 0)))[0]
+    return transmissions_of([point], functions, layout.drop(point, Generators(0, 0)))[0]
 
 
 class Problem:
     """The utility of the expected SIRs, as the generalised mean of their levels in dB."""
 
-    def __init__(self, received):
-        _, self.gain, tau2, known = everything(received)
-        self.received, self.w, self.point = received, self.gain * (1 - tau2) * known, received.point
+    def __init__(self, sent):
+        _, self.gain, tau2, known = everything(sent)
+        self.sent, self.w, self.point = sent, self.gain * (1 - tau2) * known, sent.point
         self.depth = known * float(self.point.precoder != "mrt")
         self.cell = np.arange(self.gain.shape[1]) // self.point.K
-        self.T = received.direction.drop.far_interference()
+        self.T = sent.direction.drop.far_interference()
 
     def utility(self, log_powers, depth):
         total = np.bincount(self.cell, np.exp(log_powers))
         leak = self.gain - self.w + self.w * (1 - depth) ** 2
-        heard = total @ leak + self.T * total.mean() + self.received.noise
+        heard = total @ leak + self.T * total.mean() + self.sent.direction.noise
         own = self.w[self.cell, np.arange(len(heard))] * (13 - (depth**2).sum(axis=1))[self.cell]
         levels, order = log_powers + np.log(own / heard), 1 - 1 / (1 - float(self.point.power))
         return 4.343 * (
@@ -66,27 +65,26 @@ class Problem:
         ).fun
 
     def ours(self):
-        direction, depth = self.received.direction, self.depth
-        if direction.user_weight is not None:
-            Z = (
-                self.gain - self.w
-            ) @ direction.user_weight + self.point.K * direction.far_plus_noise
-            depth = soft_nulls(self.w * direction.user_weight, Z, 12)
-        assert self.received.beam_power.sum(axis=1).max() < 1 + 1e-9
-        return self.utility(np.log(self.received.beam_power.ravel()), depth)
+        mu, depth = self.sent.weighting.user_weight, self.depth
+        if mu is not None:
+            depth = soft_nulls(
+                self.w * mu, (self.gain - self.w) @ mu + self.sent.weighting.floor, 12
+            )
+        assert self.sent.beam_power.sum(axis=1).max() < 1 + 1e-9
+        return self.utility(np.log(self.sent.beam_power.ravel()), depth)
 
 
 @pytest.mark.parametrize("precoder", ["mrt", "cea_zf"])
 @pytest.mark.parametrize("nu", [0, 0.6, 0.9])
 @pytest.mark.parametrize("snr_db", [None, 0])
 def test_the_powers_are_those_of_a_general_optimiser(precoder, nu, snr_db):
-    problem = Problem(received_of(precoder=precoder, power=nu, snr_1km_db=snr_db, **JOINT))
+    problem = Problem(transmission_of(precoder=precoder, power=nu, snr_1km_db=snr_db, **JOINT))
     assert problem.ours() == pytest.approx(problem.optimum(), abs=0.02)
 
 
 @pytest.mark.parametrize("nu", [0, 0.7])
 def test_soft_nulls_and_powers_come_within_a_tenth_of_a_db_of_its_optimum(nu):
-    problem = Problem(received_of(precoder="cea_rzf", power=nu, snr_1km_db=10, **JOINT))
+    problem = Problem(transmission_of(precoder="cea_rzf", power=nu, snr_1km_db=10, **JOINT))
     assert problem.ours() == pytest.approx(problem.optimum(soft=True), abs=0.1)
 
 
@@ -99,8 +97,8 @@ def test_gains_that_span_fourteen_decades(nu, snr_db):
     problem = Problem(on_gains(gain_db, precoder="cea_zf", power=nu, snr_1km_db=snr_db))
     assert problem.ours() == pytest.approx(problem.optimum(), abs=0.1)
     for engine in ENGINES.values():
-        received = on_gains(gain_db, precoder="m_mmse", power=nu, snr_1km_db=snr_db)
-        engine.transmit(received.direction.drop, [received])
+        sent = on_gains(gain_db, precoder="m_mmse", power=nu, snr_1km_db=snr_db)
+        (received,) = engine.transmit(sent.direction.drop, [sent])
         assert np.isfinite(received.sir).all() and received.sir.min() > 0
 
 
@@ -162,9 +160,9 @@ def test_the_single_cell_baselines_are_the_textbooks():
 
     for name in ("rzf", "s_mmse"):
         point = points(precoder=name, N=8, K=3, cells=4, snr_1km_db=10, angular_spread_deg=20)[0]
-        drop = received_of(N=8, K=3, cells=4).direction.drop
+        drop = transmission_of(N=8, K=3, cells=4).direction.drop
         ENGINES["reference"].transmit(
-            drop, received_powers_of([point], {"precoder": {name: spy(name)}}, drop)
+            drop, transmissions_of([point], {"precoder": {name: spy(name)}}, drop)
         )
     rzf, s_mmse = seen[0], seen[-1]
     assert rzf.load == pytest.approx(3 * 0.1) and rzf.load_matrix is None and len(rzf.gains) == 3

@@ -11,8 +11,8 @@ from cea_zf.network.colouring import PilotConflicts
 from cea_zf.network.layouts import fixed
 from cea_zf.network.power_law import PowerLawDrop
 from cea_zf.network.region import site_network
-from cea_zf.phy.pilot_plans import planned_groups
-from tests.helpers import LIMIT, TINY, drop_of, error, estimates, points, received_of, samples
+from cea_zf.phy.csi import planned_groups
+from tests.helpers import LIMIT, TINY, drop_of, error, estimates, points, samples, transmission_of
 
 PITCH = np.sqrt(2 / np.sqrt(3))
 
@@ -62,7 +62,7 @@ def test_the_search_finds_the_regular_pattern_in_a_site_file():
     row, column = np.divmod(np.arange(144), 12)
     network = site_network(np.stack([column + row % 2 / 2, row * np.sqrt(3) / 2], axis=1))
     point, other = drop_of(csi="pilots", K=1, F=3)
-    group = planned_groups(point, PowerLawDrop(point, fixed(network), other.streams))
+    group = planned_groups(point, PowerLawDrop(point, fixed(network), other.generators))
     stations = network.cells.stations * network.unit_km
     assert min(pdist(stations[group == g]).min() for g in range(3)) == pytest.approx(np.sqrt(3))
 
@@ -93,20 +93,20 @@ def test_a_search_of_more_groups_than_near_cells_separates_them():
     ("share", "centre"), [(0, 0), (0.09, 0), (0.1, 1), (0.3, 2), (0.5, 3), (1, 5)]
 )
 def test_the_strongest_users_share_the_centres_pilots(share, centre):
-    csi = received_of(csi="pilots", K=5, F=3, cells=16, centre_share=share).direction.csi
+    csi = transmission_of(csi="pilots", K=5, F=3, cells=16, centre_share=share).direction.csi
     drop, pilot = csi.drop, csi.pilot.reshape(-1, 5)
-    view = drop.view(np.arange(drop.B))
+    block = drop.block(np.arange(drop.B))
     assert csi.pilots == centre + 3 * (5 - centre) == len(np.unique(pilot))
-    for gains, row in zip(view.gain_to(view.own), pilot, strict=True):
+    for gains, row in zip(block.gain_to(block.own), pilot, strict=True):
         inner = np.sort(np.argsort(-gains)[:centre])
         assert row[inner].tolist() == list(range(centre))
         assert set(np.diff(np.delete(row, inner))) <= {1}
-    gain = view.gain.astype(float)
+    gain = block.gain.astype(float)
     heard = gain @ (csi.pilot[:, None] == csi.pilot) + drop.far_interference()[0] / np.where(
         csi.pilot < centre, 1, 3
     )
     everybody = np.tile(np.arange(drop.U), (drop.B, 1))
-    np.testing.assert_allclose(csi.tau2(view, everybody), 1 - gain / heard, atol=1e-9)
+    np.testing.assert_allclose(csi.tau2(block, everybody), 1 - gain / heard, atol=1e-9)
 
 
 def test_net_rates_pay_for_the_pilots_that_are_used():

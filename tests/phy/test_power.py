@@ -6,50 +6,50 @@ from scipy.optimize import brentq
 
 import cea_zf
 from cea_zf.phy import control
-from cea_zf.phy.depth import soft_nulls
+from cea_zf.phy.beams import soft_nulls
 from cea_zf.phy.precoders import PRECODERS
-from tests.helpers import LIMIT, TINY, ceazf, error, estimates, received_of, samples
+from tests.helpers import LIMIT, TINY, ceazf, error, estimates, samples, transmission_of
 
 SMALL = {"N": 12, "K": 3, "F": 3, "cells": 16, "snr_1km_db": 5}
 NOISE = 10**-0.5
 
 
-def everything(received):
+def everything(sent):
     """The view of all cells, β and τ² [B, U], and who is known [B, U]."""
-    direction, known_set = received.direction, received.precoder.known_set
-    view = direction.drop.view(np.arange(direction.drop.B))
-    tau2 = direction.csi.tau2(view, np.tile(np.arange(direction.drop.U), (direction.drop.B, 1)))
-    selected = known_set.select(view, direction)
+    direction, known_set = sent.direction, sent.precoder.known_set
+    block = direction.drop.block(np.arange(direction.drop.B))
+    tau2 = direction.csi.tau2(block, np.tile(np.arange(direction.drop.U), (direction.drop.B, 1)))
+    selected = known_set.select(block, direction)
     known = np.zeros(tau2.shape, bool)
-    for cell, count in enumerate(known_set.used(selected, received.point.N)):
+    for cell, count in enumerate(known_set.used(selected, sent.point.N)):
         known[cell, selected.users[cell, :count]] = True
-    return view, view.gain.astype(float), tau2, known
+    return block, block.gain.astype(float), tau2, known
 
 
-def expected_sir(received):
-    view, gain, tau2, known = everything(received)
+def expected_sir(sent):
+    block, gain, tau2, known = everything(sent)
     (N, K), T, total = (
         (12, 3),
-        received.direction.drop.far_interference()[0],
-        received.beam_power.sum(axis=1),
+        sent.direction.drop.far_interference()[0],
+        sent.beam_power.sum(axis=1),
     )
-    w, depth = gain * (1 - tau2) * known, known * float(received.point.precoder != "mrt")
-    if "mmse" in received.point.precoder or "rzf" in received.point.precoder:
-        interference = ((gain - w).sum(axis=1) + K * T) * (received.point.precoder != "rzf")
+    w, depth = gain * (1 - tau2) * known, known * float(sent.point.precoder != "mrt")
+    if "mmse" in sent.point.precoder or "rzf" in sent.point.precoder:
+        interference = ((gain - w).sum(axis=1) + K * T) * (sent.point.precoder != "rzf")
         for j, Z in enumerate(interference + K * NOISE):
             e = brentq(lambda e, w=w[j], Z=Z: e * (Z + (w / (1 + w * e)).sum()) - N, 0, N / Z)
             depth[j] = w[j] * e / (1 + w[j] * e)
     heard = total @ (gain * (tau2 + (1 - tau2) * (1 - depth) ** 2)) + T * total.mean() + NOISE
-    own = np.take_along_axis(w, view.own, axis=1) * (N + 1 - (depth**2).sum(axis=1, keepdims=True))
-    return received.beam_power * own / heard.reshape(-1, K)
+    own = np.take_along_axis(w, block.own, axis=1) * (N + 1 - (depth**2).sum(axis=1, keepdims=True))
+    return sent.beam_power * own / heard.reshape(-1, K)
 
 
 @pytest.mark.parametrize("precoder", PRECODERS)
 @pytest.mark.parametrize("csi", ["reuse", "pilots"])
 def test_cell_control_at_one_gives_a_cells_users_one_expected_sir(precoder, csi):
-    received = received_of(precoder=precoder, csi=csi, power_control="cell", power=1, **SMALL)
-    np.testing.assert_allclose(received.beam_power.sum(axis=1), 1)
-    sir = expected_sir(received)
+    sent = transmission_of(precoder=precoder, csi=csi, power_control="cell", power=1, **SMALL)
+    np.testing.assert_allclose(sent.beam_power.sum(axis=1), 1)
+    sir = expected_sir(sent)
     np.testing.assert_allclose(sir / sir[:, :1], 1, rtol=1e-4)
 
 
@@ -57,22 +57,22 @@ def test_cell_control_at_one_gives_a_cells_users_one_expected_sir(precoder, csi)
 @pytest.mark.parametrize("number", range(3))
 def test_network_control_exceeds_no_power_and_nears_max_min(precoder, number):
     def controlled(rule, nu):
-        return received_of(number, precoder=precoder, power_control=rule, power=nu, **SMALL)
+        return transmission_of(number, precoder=precoder, power_control=rule, power=nu, **SMALL)
 
     for nu in (0, 0.5, 1):
-        received = controlled("network", nu)
-        total = received.beam_power.sum(axis=1)
+        sent = controlled("network", nu)
+        total = sent.beam_power.sum(axis=1)
         assert total.min() > 0 and total.max() <= 1 + 1e-12 and total.mean() <= 0.5 + 1e-12
-    sir = expected_sir(received)
+    sir = expected_sir(sent)
     np.testing.assert_allclose(sir[total < 0.99] / sir.max(), 1, rtol=0.02)
     assert sir.min() > expected_sir(controlled("cell", 1)).min()
 
 
 def test_a_network_too_large_to_keep_gets_the_same_powers(monkeypatch):
     keys = SMALL | {"power_control": "network", "power": 0.8, "shadowing_db": 5}
-    kept = received_of(**keys).beam_power
+    kept = transmission_of(**keys).beam_power
     monkeypatch.setattr(control, "KEPT_BYTES", 0)
-    assert np.array_equal(received_of(**keys).beam_power, kept)
+    assert np.array_equal(transmission_of(**keys).beam_power, kept)
 
 
 @pytest.mark.parametrize("N", [1, 20, 60_000])
@@ -93,9 +93,9 @@ def test_the_depth_of_soft_nulls_solves_its_equation_over_twenty_decades(N):
 
 @pytest.mark.parametrize("nu", [0, 0.4, 1])
 def test_uplink_powers_make_up_for_a_share_of_the_path_loss(nu):
-    received = received_of(link="uplink", power=nu, **SMALL)
-    (view, *_), direction = everything(received), received.direction
-    gain = view.gain_to(view.own).ravel()
+    sent = transmission_of(link="uplink", power=nu, **SMALL)
+    (block, *_), direction = everything(sent), sent.direction
+    gain = block.gain_to(block.own).ravel()
     edge = np.percentile(gain, 5)
     assert direction.power.max() == 1 and (direction.power[gain <= edge] == 1).all()
     np.testing.assert_allclose((direction.power * gain**nu)[gain > edge], edge**nu)
@@ -108,18 +108,18 @@ def test_uplink_powers_make_up_for_a_share_of_the_path_loss(nu):
 @pytest.mark.parametrize("link", ["downlink", "uplink"])
 @pytest.mark.parametrize("N", [3, 4, 6, 12, 200])
 def test_cea_szf_nulls_while_the_worth_exceeds_the_cost(link, N):
-    received = received_of(**SMALL | {"precoder": "cea_szf", "link": link, "power": 0.5, "N": N})
-    (view, gain, tau2, known), drop, K = everything(received), received.direction.drop, 3
+    sent = transmission_of(**SMALL | {"precoder": "cea_szf", "link": link, "power": 0.5, "N": N})
+    (block, gain, tau2, known), drop, K = everything(sent), sent.direction.drop, 3
     own = np.arange(drop.U) // K == np.arange(drop.B)[:, None]
     if link == "downlink":
         heard = (gain * np.where(own, tau2, 1)).sum(axis=0) + drop.far_interference()[0] + NOISE
         share, weight = gain * (1 - tau2) / heard, 1
     else:
-        gain *= received.direction.power
-        Z = (gain * np.where(own, tau2, 1)).sum(axis=1) + K * received.direction.far_plus_noise
+        gain *= sent.direction.power
+        Z = (gain * np.where(own, tau2, 1)).sum(axis=1) + K * sent.direction.far_plus_noise
         share, weight = gain * (1 - tau2) / Z[:, None], K
     for cell in range(drop.B):
-        chosen = list(view.own[cell])
+        chosen = list(block.own[cell])
         for user in sorted(
             np.flatnonzero(drop.users.second == cell), key=lambda v: -share[cell, v]
         ):
@@ -132,6 +132,7 @@ def test_cea_szf_nulls_while_the_worth_exceeds_the_cost(link, N):
         assert np.flatnonzero(known[cell]).tolist() == sorted(chosen)
 
 
+@pytest.mark.long
 def test_cea_szf_is_never_far_below_the_better_zf():
     drawn = samples(
         150, precoder=["ceu_zf", "cea_zf", "cea_szf"], N=[10, 16, 24, 48, 160], K=8, cells=36

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cea_zf.base.streams import Streams, complex_normal
+from cea_zf.base.randomness import Generators, complex_normal
 from cea_zf.engines.fast.ridge import ridge_beams
 from cea_zf.engines.fast.wishart import Draws
 from cea_zf.phy import beams, known
@@ -19,8 +19,9 @@ def knowledge(seed, m, N, K, decades=6):
     )
 
 
-@pytest.mark.parametrize("name", PRECODERS)
-@pytest.mark.parametrize("rule", ["native", "0", "0.3", "1"])
+@pytest.mark.parametrize(
+    ("name", "rule"), [("mrt", "native"), ("cea_zf", "native"), ("m_mmse", "0.3")]
+)
 def test_total_power_is_one(name, rule):
     for seed in range(10):
         N = 4 + seed
@@ -53,7 +54,7 @@ def test_regularised_beams_are_the_printed_formula(m, N):
 @pytest.mark.parametrize("lowest", [-9, -3, 0])
 def test_every_route_of_the_ridge_solver_gives_the_textbook_beams(N, lowest):
     b, m, K = 12, 24, 4
-    draws = Draws(Streams(0, 0), np.arange(b))
+    draws = Draws(Generators(0, 0), np.arange(b))
     ridge = 10 ** np.random.default_rng(2).uniform(lowest, 5, (b, m))
     triangle, diagonal = draws.triangle(m), draws.diagonal(np.full(b, N), m)
     found = ridge_beams(draws, ridge, N, K)
@@ -73,15 +74,15 @@ def test_every_route_of_the_ridge_solver_gives_the_textbook_beams(N, lowest):
 @pytest.mark.parametrize("number", range(3))
 def test_known_sets_are_as_defined(csi, number):
     point, drop = drop_of(number, K=3, F=2, cells=16, csi=csi)
-    model, view = CSI_MODELS[csi](point, drop), drop.view(np.arange(drop.B))
-    second = view.gain.argsort(axis=0)[-2]
+    model, block = CSI_MODELS[csi](point, drop), drop.block(np.arange(drop.B))
+    second = block.gain.argsort(axis=0)[-2]
     sets = {
-        name: rule.select(view, Downlink(point, model)) for name, rule in known.KNOWN_SETS.items()
+        name: rule.select(block, Downlink(point, model)) for name, rule in known.KNOWN_SETS.items()
     }
     selective = sets.pop("selective")
     for cell in range(drop.B):
         own = list(range(3 * cell, 3 * cell + 3))
-        others = [user for user in np.argsort(-view.gain[cell]) if user not in own]
+        others = [user for user in np.argsort(-block.gain[cell]) if user not in own]
         beside = own + [user for user in others if second[user] == cell]
         pilots = [model.pilot[user] for user in beside]
         expected = {

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import cea_zf
+from cea_zf.plugins.declare import load_file
 from cea_zf.plugins.fingerprint import fingerprint
-from cea_zf.plugins.loading import load_file
 from tests.helpers import assert_same_sir, ceazf, snapshot, write_config
 
 FILE = """import cea_zf

@@ -63,6 +63,7 @@ def test_a_fault_names_the_function(result, keys, words):
     assert words in str(refusal.value)
 
 
+@pytest.mark.long
 def test_the_books_example_has_its_published_uplink_sum_rates():
     """Its bound lies 0 to 7% below the ergodic rate, and has some 3% of sampling error."""
     config, plugin = (ROOT / "docs/examples" / name for name in ("book.yaml", "book.py"))

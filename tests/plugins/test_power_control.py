@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 import cea_zf
-from cea_zf.engines.sharing import received_powers_of
 from cea_zf.phy.precoders import PRECODERS
-from tests.helpers import TINY, drop_of, estimates, samples
+from tests.helpers import TINY, drop_of, estimates, samples, transmissions_of
 
 
 def copy_of(name, known=None):
@@ -17,6 +16,7 @@ def copy_of(name, known=None):
     return declare(lambda knowledge: original.beams(knowledge))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "known"),
     [("mrt", None), ("cea_rzf", None), ("m_mmse", None), ("ceu_zf", "neighbours")],
@@ -39,7 +39,7 @@ def test_a_copy_has_the_built_ins_edge_rate_within_3_percent(name, known, rule):
 def test_a_copy_of_zf_gets_the_same_powers(name, K):
     point, drop = drop_of(precoder=name, N=16, K=K, cells=12, power=0.8, power_control="network")
     ours, theirs = (
-        received_powers_of([point], {"precoder": {name: p}}, drop)[0]
+        transmissions_of([point], {"precoder": {name: p}}, drop)[0]
         for p in (PRECODERS[name], copy_of(name))
     )
     np.testing.assert_allclose(theirs.beam_power, ours.beam_power, rtol=1e-5)

@@ -62,6 +62,7 @@ def test_a_copy_of_a_built_in_pilot_plan_gives_its_sirs(keys):
     np.testing.assert_allclose(sir[1::2], sir[::2], rtol=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "keys",
     [SETTINGS[1], SETTINGS[0] | {"link": "uplink"}, SETTINGS[0] | {"angular_spread_deg": 20}],

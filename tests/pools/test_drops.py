@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import cea_zf
+from cea_zf.base.randomness import Generators
 from cea_zf.base.shared_array import SharedArray
-from cea_zf.base.streams import Streams
 from cea_zf.config.load import load_config
 from cea_zf.metrics.estimates import Chunk
 from cea_zf.metrics.measurement import measure_chunks
@@ -36,7 +36,7 @@ def drops_of(count, arrays, **keys):
     point = load_config({"layout": "pool"} | keys, functions=Catalogue([layout]).functions).points[
         0
     ]
-    return [layout.drop(point, Streams(0, number)) for number in range(count)]
+    return [layout.drop(point, Generators(0, number)) for number in range(count)]
 
 
 @pytest.mark.parametrize("engine", ["fast", "reference"])
@@ -118,7 +118,7 @@ def test_the_interval_of_a_sum_rate_allows_for_the_number_of_users():
 
 
 @pytest.mark.parametrize("rule", RULES)
-def test_empty_slots_change_nothing(rule):
+def test_empty_places_change_nothing(rule):
     """Without noise, and with F·K above the number of users, nothing else depends on K."""
     steps = np.abs((np.arange(6)[:, None] - np.arange(6) + 3) % 6 - 3).repeat(2, axis=1)
     ring = {"gain_db": np.random.default_rng(0).normal(-9 * steps, 2)}
@@ -128,6 +128,7 @@ def test_empty_slots_change_nothing(rule):
     assert np.abs(z_score(np.log(slots[..., :2] / full).mean(axis=(2, 3)))).max() < 4
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rule", RULES)
 def test_the_engines_agree_where_some_cells_are_short_and_many_links_are_0(rule):
     keys = rule | {"precoder": ONE_PER_KNOWN_SET, "N": 7, "K": 4, "F": 2, "pilot_plan": "random"}

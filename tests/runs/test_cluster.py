@@ -45,6 +45,8 @@ def free_port():
 
 
 class Cluster:
+    """`stack` ends the processes that are launched."""
+
     def __init__(self, stack, folder):
         self.stack, self.folder, port = stack, folder, free_port()
         self.address = f"tcp://127.0.0.1:{port}"
@@ -66,12 +68,22 @@ class Cluster:
         return workers
 
 
-@pytest.fixture
-def cluster(tmp_path_factory, monkeypatch):
-    # So Dask gives a batch up at the first death, as it does at the fourth by default.
-    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+@pytest.fixture(scope="session")
+def scheduler(tmp_path_factory):
     with ExitStack() as stack:
-        yield Cluster(stack, tmp_path_factory.mktemp("workers"))
+        with pytest.MonkeyPatch.context() as patch:
+            # So Dask gives a batch up at the first death, as it does at the fourth by default.
+            patch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+            started = Cluster(stack, tmp_path_factory.mktemp("workers"))
+        yield started
+
+
+@pytest.fixture
+def cluster(scheduler):
+    """The one scheduler, with no worker left from another test."""
+    with ExitStack() as scheduler.stack:
+        yield scheduler
+    wait_until(lambda: not scheduler.client.nthreads())
 
 
 def test_a_dask_cluster_that_loses_all_workers_but_one(cluster, unbroken):
@@ -107,7 +119,7 @@ def test_a_worker_that_dies_while_its_result_is_fetched(cluster, monkeypatch):
     cea_zf.run(keys, out="unbroken", workers=1)
     cluster.add_workers(1)
     cea_zf.run(keys, out="run", scheduler=cluster.address)
-    assert len(fetched) == 2
+    assert len(fetched) == 3  # two batches, and one of them again
     assert_same_sir("run", "unbroken")
 
 

@@ -28,7 +28,7 @@ def test_a_run_that_is_cut_anywhere_goes_on_to_the_same_result(flags, monkeypatc
     Path("mine.py").write_text(PLUGIN.replace("0.1", "0.7"))
     write_config(precoder=["ceu_zf", "mine"], drops=2)
     run(shutil.copytree("before", "whole"), *flags)
-    assert len(tables("whole")) == (4 if "--redo" in flags else 2)
+    assert len({path.name[:10] for path in tables("whole")}) == (4 if "--redo" in flags else 2)
 
     def cut_at(last, patch):
         steps = itertools.count()

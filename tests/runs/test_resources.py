@@ -1,20 +1,24 @@
 """Memory, cores, files and inodes."""
 
+import gc
 import os
 import re
 import sys
 import tracemalloc
+import weakref
 from pathlib import Path
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 
 import cea_zf
 from cea_zf.base import machine
 from cea_zf.engines.models import Setup, simulate
+from cea_zf.engines.world import World
 from cea_zf.network import colouring
 from cea_zf.phy.precoders import BUILT_IN
-from cea_zf.runs import cost, plan, resources
+from cea_zf.runs import memory, plan, resources
 from tests.helpers import TINY, ceazf, points, start, tables, write_config
 
 LARGE = {"engine": "reference", "N": 8192, "K": 64, "cells": 100}  # 2.8 GB
@@ -76,7 +80,7 @@ def test_the_dry_run_counts_small_files_and_their_space(monkeypatch):
     monkeypatch.setattr(resources, "_MANY_FILES", 10)
     config = write_config(N=[8, 9, 10], drops=9)
     files, kilobytes = re.search(
-        r"in (\d+) files, about (\d+) kB", ceazf("run", config, "--dry-run").stdout
+        r"in (\d+) files or more, about (\d+) kB", ceazf("run", config, "--dry-run").stdout
     ).groups()
     assert "Check that your quota" in ceazf("run", config, "--out", "run", "--no-summary").stderr
     assert int(files) == len(tables("run")) == 30
@@ -130,4 +134,31 @@ def test_the_memory_estimate_holds_a_pilot_plans_search_and_a_panels_rays(keys, 
     simulate(sweep, setup, 0)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < cost.worker_bytes(sweep, setup) - cost.PROCESS_BYTES < 3 * peak
+    assert peak < memory.worker_bytes(sweep, setup) - memory.PROCESS_BYTES < 3 * peak
+
+
+@pytest.mark.parametrize("engine", ["fast", "reference"])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"power_control": ["gain", "network", "joint"], "power": 0.5, "fades": 2},
+        {"angular_spread_deg": 10, "csi": "pilots", "link": "uplink"},
+        {"scenario": "uma", "fading": "clusters", "speed_kmh": 3, "activity": 0.9},
+    ],
+)
+def test_a_drop_is_freed_without_the_garbage_collector(engine, keys):
+    """The command line seldom runs that, so a cycle would keep many drops in memory."""
+    made, draw = [], World.drop
+
+    def drop(*arguments):
+        made.append(weakref.ref(one := draw(*arguments)))
+        return one
+
+    sweep = points(precoder=["cea_zf", "m_mmse"], N=8, K=2, cells=4, **keys)
+    gc.disable()
+    try:
+        with mock.patch.object(World, "drop", drop):
+            simulate(sweep, Setup(0, engine, BUILT_IN), 0)
+        assert made[0]() is None
+    finally:
+        gc.enable()

@@ -10,7 +10,7 @@ import pytest
 from scipy.io import savemat
 
 from cea_zf import InputError
-from cea_zf.sites.formats import archives
+from cea_zf.sites.formats import source
 from tests.sites.made_up import (
     HEADER,
     NAMES,
@@ -183,7 +183,7 @@ def test_what_cannot_be_read_gets_a_message(write, options, words):
     [gzip.compress, lambda d: tarred({"a": d}), lambda d: zipped({"a.zip": zipped({"b": d})})],
 )
 def test_an_archive_beyond_the_limit_is_refused(pack, monkeypatch):
-    monkeypatch.setattr(archives, "MOST_MB", 1)
+    monkeypatch.setattr(source, "MOST_MB", 1)
     with pytest.raises(InputError, match="unpacks to more than the limit of 1 MB"):
         deployment(pack(PLAIN * 1000))
 

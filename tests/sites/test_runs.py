@@ -7,7 +7,7 @@ import pytest
 
 import cea_zf
 from cea_zf.network.region import site_network
-from cea_zf.sites import chains, deployment
+from cea_zf.sites import deployment, identity
 from tests.helpers import ceazf, stored_sir, write_config
 
 ROW, COLUMN = np.divmod(np.arange(16 * 16), 16)
@@ -18,6 +18,7 @@ def write_sites(positions):
     np.savetxt("sites.csv", positions, delimiter=",", header="x_km,y_km", comments="")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("keys", [{}, {"alpha": 2.5}, {"shadowing_db": 4, "snr_1km_db": -15}])
 def test_a_lattice_as_a_site_file_matches_layout_hex(keys):
     write_sites(LATTICE)
@@ -40,6 +41,7 @@ def test_a_bay_holds_no_users_and_its_shore_is_not_reported():
     assert network.unit_km**2 == pytest.approx(0.25 * np.sqrt(3) / 2, rel=0.05)
 
 
+@pytest.mark.draws
 def test_a_run_keeps_its_positions_and_refuses_an_edited_file():
     Path("odd földer").mkdir()
     assert "synthetic_sites.csv" in ceazf("copy", "sites", "odd földer").stdout
@@ -83,9 +85,9 @@ def test_a_run_builds_its_network_once(monkeypatch):
 @pytest.mark.parametrize(("dimensions", "step"), [(2, 0.03), (2, 0.05), (3, 0.08), (3, 0.11)])
 def test_chains_by_boxes_are_those_of_all_pairs(dimensions, step, monkeypatch):
     points = np.random.default_rng(1).random((600, dimensions))
-    by_pairs = chains.chained(points, step)
-    monkeypatch.setattr(chains, "_MOST_PAIRS", 0)
-    assert 1 < by_pairs.max() < 500 and np.array_equal(chains.chained(points, step), by_pairs)
+    by_pairs = identity.chained(points, step)
+    monkeypatch.setattr(identity, "_MOST_PAIRS", 0)
+    assert 1 < by_pairs.max() < 500 and np.array_equal(identity.chained(points, step), by_pairs)
 
 
 def test_a_wide_merge_of_many_rows_needs_little_memory():

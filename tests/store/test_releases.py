@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import cea_zf
-from cea_zf.base.streams import Streams
+from cea_zf.base.randomness import Generators
 from cea_zf.engines import models, samplers
 from cea_zf.store.summary_file import read_summary
 from tests.helpers import ROOT, assert_same_sir, ceazf, snapshot, tables, write_config
@@ -37,7 +37,9 @@ def next_sampler(monkeypatch):
     def upgrade():
         version = samplers.SAMPLER_VERSION + 1
         monkeypatch.setattr(samplers, "SAMPLER_VERSION", version)
-        monkeypatch.setattr(models, "Streams", lambda seed, drop: Streams(seed + version, drop))
+        monkeypatch.setattr(
+            models, "Generators", lambda seed, drop: Generators(seed + version, drop)
+        )
         return version
 
     return upgrade
@@ -165,6 +167,7 @@ def test_a_script_written_against_a_release_still_runs(release, monkeypatch, cap
     assert f"All of release {release} works." in capsys.readouterr().out
 
 
+@pytest.mark.draws
 def test_keywords_of_release_1_1_0_win_over_the_keys_that_came_later():
     config, plugin = DATA / "later_names.yaml", DATA / "later_names.py"
     shutil.copytree(DATA / "later_names", "run")

@@ -12,6 +12,7 @@ def said(name, **keys):
     return ceazf("run", write_config(name=name, precoder="mrt", **keys), "--workers", 1).stderr
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "keys",
     [

@@ -15,6 +15,7 @@ import cea_zf
 from cea_zf.keys.point import FIRST_KEYS
 from cea_zf.runs import plan
 from cea_zf.store.summary_file import write_summary
+from cea_zf.store.tables import table_file
 from tests.helpers import assert_same_sir, ceazf, snapshot, stored_sir, tables, write_config
 
 
@@ -107,12 +108,12 @@ def test_tables_without_their_manifest_are_not_adopted():
 def test_a_damaged_file_is_named_and_computed_again(damage, computed):
     run()
     shutil.copytree("run", "intact")
-    victim = tables("run")[0]
+    victim = tables("run")[1]
     victim.write_bytes(damage(victim.read_bytes()))
     assert victim.name in ceazf("aggregate", "run", status=1).stderr
     computed.clear()
     assert victim.name in run().stderr
-    assert len(computed) == 6
+    assert [drop for _, drop in computed] == list(table_file(victim).drops)
     assert_same_sir("run", "intact")
 
 
@@ -132,10 +133,10 @@ def test_precision_stops_each_point_by_itself_on_any_number_of_workers():
 
 def test_memory_grows_with_neither_drops_nor_points(monkeypatch):
     monkeypatch.setattr(plan, "_MOST_ROWS_PER_FILE", 6000)
-    monkeypatch.setattr("cea_zf.store.measure._KEPT_USERS", 6000)
+    monkeypatch.setattr("cea_zf.analysis.measure._KEPT_USERS", 6000)
 
     def peak(drops, N):
-        keys = {"precoder": "mrt", "N": N, "K": 10, "cells": 64, "drops": drops}
+        keys = {"precoder": "mrt", "N": N, "K": 10, "layout": "hex", "drops": drops}
         tracemalloc.start()
         cea_zf.run(keys, out=f"{drops}-{len(N)}", workers=1, progress=False)
         most = tracemalloc.get_traced_memory()[1]
@@ -167,6 +168,7 @@ def test_overwrite_leaves_no_result_of_the_discarded_run():
     assert set(cea_zf.load_summary("run")["drops"]) == {4}
 
 
+@pytest.mark.draws
 def test_a_figure_of_the_users_is_kept():
     Path("run").mkdir()
     Path("run/study.png").write_text("mine")

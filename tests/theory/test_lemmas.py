@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cea_zf import theory
-from cea_zf.base.streams import complex_normal
+from cea_zf.base.randomness import complex_normal
 from tests.helpers import LIMIT, error, estimates, samples, z_score
 
 
@@ -55,6 +55,7 @@ def test_without_regularisation_it_is_lemma_2():
     assert theory.lemma1_sir(N=10, K=2, gain=0.5, R_k=2, interference=0.25) == 8
 
 
+@pytest.mark.long
 def test_typical_user_matches_a_plain_simulation_in_the_plane():
     rng, N, K, alpha, tau2, radius = np.random.default_rng(0), 40, 5, 4, 0.05, 12
     rates = []

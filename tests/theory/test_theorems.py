@@ -53,6 +53,7 @@ def assert_share(events, expected):
     assert abs(events.mean() - expected) < LIMIT * spread
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("precoder", PRECODERS)
 @pytest.mark.parametrize(
     ("K", "alpha", "tau2"),

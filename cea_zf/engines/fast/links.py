@@ -2,19 +2,18 @@
 
 An *exact* link gets a random amplitude of its own. The weaker, *merged* links count only by their
 mean and variance. A *known set* holds the users whose estimates a precoder uses. Shapes: U users in
-the drop, u in the view, n exact links and m estimates per base station.
+the drop, u in the block, n exact links and m estimates per base station.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from cea_zf.base.arrays import Array
-from cea_zf.base.ranks import about_largest
-from cea_zf.network.drop import View
-from cea_zf.phy.direction import Direction
-from cea_zf.phy.knowledge import KnownLinks
-from cea_zf.phy.known import Selection, distinct
+from cea_zf.base.arrays import Array, about_largest, diagonal_of
+from cea_zf.network.drop import GainBlock
+from cea_zf.phy.direction import Weighting
+from cea_zf.phy.known import KnownLinks, Selection, distinct
 
 
 def exact_links(K: int) -> int:
@@ -25,22 +24,55 @@ def exact_links(K: int) -> int:
     return max(3 * K // 2, 32)
 
 
-def take_exact(merged: Array, view: View, first: Selection) -> tuple[Array, Array]:
+def take_exact(merged: Array, block: GainBlock, first: Selection) -> tuple[Array, Array]:
     """The users of the exact links [b, n], and which of them are not padding.
 
     Each list has the `first` users, and is filled up with the strongest others. `merged` [b, u]
     comes with the relative gains of all links. Those of the exact ones are set to 0 there.
     """
-    merged.put(view.flat(first.users), 0)
+    merged.put(block.flat(first.users), 0)
     count, m = first.count[:, None], first.users.shape[1]
-    n = min(max(int(count.mean()) + exact_links(first.K), m), merged.shape[1])
+    n = min(max(int(count.mean()) + exact_links(first.places), m), merged.shape[1])
     strongest, column = about_largest(merged, max(n - count.min(), 1)), np.arange(n)
     # Column c of a row holds its (c - count)-th strongest other user, once its first ones are in.
     users = strongest[np.arange(len(strongest))[:, None], np.maximum(column - count, 0)]
     np.copyto(users[:, :m], first.users, where=column[:m] < count)
-    is_link = (column < count) | (merged.take(flat := view.flat(users)) > 0)
+    is_link = (column < count) | (merged.take(flat := block.flat(users)) > 0)
     merged.put(flat, 0)
     return users, is_link
+
+
+class ExactLinks(NamedTuple):
+    """Links drawn as vectors: of b base stations to n users each, with k beams at unit power.
+
+    users: [b, n], the k served ones first. signal: [b, k], the amplitude of each on its own beam.
+    coupling: [b, n, k], the power β·|xᴴv|² between each user and every other user's beam.
+    norms, own_gain: [b, k], from `unit_beams`, for the power rule.
+    """
+
+    cells: Array
+    users: Array
+    signal: Array
+    coupling: Array
+    norms: Array
+    own_gain: Array
+
+    @classmethod
+    def of(
+        cls,
+        cells: Array,
+        users: Array,
+        gain: Array,
+        amplitude: Array,
+        norms: Array,
+        own_gain: Array,
+    ) -> "ExactLinks":
+        """From β [b, n] and xᴴV [b, n, k], which it overwrites."""
+        k = norms.shape[1]
+        own = diagonal_of(amplitude[:, :k])
+        signal, own[:] = own * np.sqrt(gain[:, :k]), 0
+        coupling = np.square(np.abs(amplitude)) * gain[:, :, None]
+        return cls(cells, users, signal, coupling, norms, own_gain)
 
 
 class Links:
@@ -58,15 +90,19 @@ class Links:
     """
 
     def __init__(
-        self, view: View, direction: Direction, selection: Selection, interference_scale: Array
+        self,
+        block: GainBlock,
+        weighting: Weighting,
+        selection: Selection,
+        interference_scale: Array,
     ) -> None:
-        self.view, self.direction, self.selection = view, direction, selection
-        self.csi, weighted = direction.csi, direction.weighted(view)
+        self.block, self.weighting, self.selection = block, weighting, selection
+        self.csi, weighted = weighting.direction.csi, weighting.direction.weighted(block)
         self.first_users = distinct(selection, self.csi)
-        self.merged = weighted.gain * (1 / interference_scale[view.users])
-        self.users, is_link = take_exact(self.merged, view, self.first_users)
+        self.merged = weighted.gain * (1 / interference_scale[block.users])
+        self.users, is_link = take_exact(self.merged, block, self.first_users)
         self.gain = weighted.gain_to(self.users) * is_link
-        self.tau2 = self.csi.tau2(view, self.users)
+        self.tau2 = self.csi.tau2(block, self.users)
         if self.csi.shares_estimates:
             self.estimate_index = self.estimate_index_of(self.users)
         else:
@@ -93,7 +129,7 @@ class Links:
 
     @cached_property
     def known(self) -> KnownLinks:
-        return KnownLinks.of(self.direction, self.view, self.selection)
+        return KnownLinks.of(self.weighting, self.block, self.selection)
 
     @cached_property
     def estimated_gain(self) -> Array:
@@ -137,11 +173,11 @@ class Links:
     def merged_coherent(self) -> Array:
         """`merged` times 1 - τ²: the part that lies along the estimate of the user's pilot."""
         share = (
-            (self.csi.rho2 / self.csi.total(self.view))
+            (self.csi.rho2 / self.csi.total(self.block))
             .astype(np.float32)
             .take(self.csi.pilot, axis=1)
         )
-        share *= self.view.gain
+        share *= self.block.gain
         share *= self.merged
         return np.asarray(share)
 
@@ -156,10 +192,10 @@ class Links:
         """Each exact link's share of its pilot's received power [b, n], which is 1 - τ²; and the
         share of the merged links, the noise and the aging in each estimate [b, m]. Neither is
         taken as a difference from 1, which would round a tiny share away."""
-        csi, view, total = self.csi, self.view, self.csi.total(self.view)
-        rest = csi.per_pilot(view.gain_without(self.users).astype(float)) + csi.noise(view)
+        csi, block, total = self.csi, self.block, self.csi.total(self.block)
+        rest = csi.per_pilot(block.gain_without(self.users).astype(float)) + csi.noise(block)
         return (
-            view.gain_to(self.users)
+            block.gain_to(self.users)
             * csi.rho2
             / np.take_along_axis(total, csi.pilot[self.users], axis=1),
             csi.aged(np.take_along_axis(rest / total, csi.pilot[self.first_users.users], axis=1)),

@@ -9,9 +9,8 @@ last K unit vectors.
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from cea_zf.base.arrays import Array
-from cea_zf.engines.fast.beams import Beams
-from cea_zf.engines.fast.wishart import Draws, checked, diagonal_of
+from cea_zf.base.arrays import Array, checked, diagonal_of
+from cea_zf.engines.fast.wishart import Beams, Draws
 
 
 def ridge_beams(draws: Draws, ridge: Array, N: int, K: int) -> Beams:

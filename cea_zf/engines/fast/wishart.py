@@ -5,21 +5,22 @@ In that basis the estimates are the rows of an upper triangle, with CN(0, 1) abo
 shares the rest.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from cea_zf.base.arrays import Array
-from cea_zf.base.streams import Streams, Use, complex_normal_single
+from cea_zf.base.arrays import Array, checked, diagonal_of
+from cea_zf.base.randomness import Generators, Use, complex_normal_single
 
 
 class Draws:
     """The random numbers of a block of base stations, drawn once for all sweep points."""
 
-    def __init__(self, streams: Streams, cells: Array) -> None:
-        self.streams, self._first, self._b = streams, int(cells[0]), len(cells)
+    def __init__(self, generators: Generators, cells: Array) -> None:
+        self.generators, self._first, self._b = generators, int(cells[0]), len(cells)
         self._triangles: dict[int, Array] = {}
         self._squares: dict[int, Array] = {}
         self._factors: dict[int, Array] = {}
@@ -28,7 +29,7 @@ class Draws:
     def triangle(self, m: int) -> Array:
         """CN(0, 1) strictly above the diagonal, [b, m, m]. Shared: do not write to it."""
         if m not in self._triangles:
-            rng = self.streams(Use.BARTLETT_TRIANGLE, self._first)
+            rng = self.generators(Use.BARTLETT_TRIANGLE, self._first)
             normals = complex_normal_single(rng, self._b, m * (m - 1) // 2)
             triangle = np.zeros((self._b, m, m), np.complex64)
             for n in range(1, m):
@@ -65,12 +66,12 @@ class Draws:
     @cached_property
     def _gammas(self) -> tuple[np.random.Generator, Any]:
         """Resetting a generator's state is faster than making it again for each N."""
-        rng = self.streams(Use.BARTLETT_DIAGONAL, self._first)
+        rng = self.generators(Use.BARTLETT_DIAGONAL, self._first)
         return rng, rng.bit_generator.state
 
     def estimates(self) -> np.random.Generator:
         """For the kernel that needs real vectors. Each caller gets the same numbers."""
-        return self.streams(Use.ESTIMATES, self._first)
+        return self.generators(Use.ESTIMATES, self._first)
 
     def links(self, n: int, K: int) -> Array:
         """CN(0, I_K) for each base station's n exact links, [b, n, K]."""
@@ -83,16 +84,9 @@ class Draws:
     def _rows(self, use: Use, n: int, K: int) -> Array:
         if (use, n) not in self._links:
             # Drawn row by row, so that all precoders have the same draws for their own users.
-            normals = complex_normal_single(self.streams(use, self._first), n, self._b, K)
+            normals = complex_normal_single(self.generators(use, self._first), n, self._b, K)
             self._links[use, n] = normals.swapaxes(0, 1).copy()
         return self._links[use, n]
-
-
-def diagonal_of(matrices: Array) -> Array:
-    """A writable view of the diagonals of square matrices [..., n, n]."""
-    diagonal = matrices.diagonal(axis1=-2, axis2=-1)
-    diagonal.flags.writeable = True
-    return diagonal
 
 
 def inverted(triangles: Array) -> Array:
@@ -104,8 +98,33 @@ def inverted(triangles: Array) -> Array:
     return inverses
 
 
-def checked(result: Array, info: int) -> Array:
-    """The result of a LAPACK routine, unless it failed."""
-    if info:
-        raise np.linalg.LinAlgError(f"a factorisation failed at row {info}")
-    return result
+@dataclass(frozen=True)
+class Beams:
+    """All that the SIR needs of the unit-norm beams V [N, K] of b base stations.
+
+    gram_root: [b, K, K], any matrix A with AᴴA = VᴴV.
+    own_response: [b, K], x̂ᴴv of each beam at its own user's estimate.
+    crosstalk: [b, r, K], x̂ᴴV for the first r estimates, with 0 in place of `own_response`. For all
+        further estimates x̂ᴴV is 0, so ZF has r = 0.
+    norms: [b, K], the squared norms of the beams before scaling.
+    """
+
+    gram_root: Array
+    own_response: Array
+    crosstalk: Array
+    norms: Array
+
+    @classmethod
+    def of(cls, root: Array, response: Array, norms: Array) -> "Beams":
+        """From all of x̂ᴴV, which it overwrites."""
+        diagonal = diagonal_of(response[:, : norms.shape[1]])
+        own_response, diagonal[:] = diagonal.copy(), 0
+        return cls(root, own_response, response, norms)
+
+    @property
+    def response(self) -> Array:
+        """All of x̂ᴴV, [b, max(r, K), K]."""
+        (b, r, K), kind = self.crosstalk.shape, self.crosstalk.dtype
+        whole = self.crosstalk.copy() if r else np.zeros((b, K, K), kind)
+        diagonal_of(whole[:, :K])[:] = self.own_response
+        return whole

@@ -7,14 +7,13 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 
+from cea_zf.base.files import decoded, read_bytes
 from cea_zf.base.matlab import is_matlab
-from cea_zf.base.text import decoded, fold, listing, read_bytes, suggestion
+from cea_zf.base.text import fold, listing, suggestion
 from cea_zf.errors import InputError
-from cea_zf.sites.formats import delimited, features, gis
-from cea_zf.sites.formats.archives import TooLargeError, Unpacker
-from cea_zf.sites.formats.matlab import matlab
-from cea_zf.sites.formats.source import COMPANIONS, MOST_MB, Part, Source
-from cea_zf.sites.formats.workbooks import workbook
+from cea_zf.sites.formats import delimited, features
+from cea_zf.sites.formats.source import COMPANIONS, MOST_MB, Part, Source, TooLargeError, Unpacker
+from cea_zf.sites.formats.workbooks import matlab, workbook
 from cea_zf.sites.spec import SiteSpec
 from cea_zf.sites.table import NoPositionsError, Table
 
@@ -128,9 +127,9 @@ def _plain_parts(source: Source, unpacker: Unpacker, spec: SiteSpec) -> Iterator
     if is_matlab(data):
         return matlab(source, unpacker)
     if data.startswith(b"\0\0\x27\x0a"):
-        return gis.layers(".shp", source, spec.encoding)
+        return features.layers(".shp", source, spec.encoding)
     if data.startswith(b"SQLite format 3\0") and data[68:70] == b"GP":
-        return gis.layers(".gpkg", source, None)
+        return features.layers(".gpkg", source, None)
     for start, kind, cure in _NOT_READ:
         if re.match(start, data[:100], re.DOTALL):
             raise _not_read(source.name, kind, cure)

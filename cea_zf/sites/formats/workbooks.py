@@ -1,26 +1,37 @@
-"""Excel and OpenDocument workbooks."""
+"""Tables of cells: Excel's and OpenDocument's workbooks, and MATLAB's files."""
 
 import io
 import logging
+import math
 import re
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
 from xml.etree import ElementTree
 
-from cea_zf.base.labels import counted
+import numpy as np
+
+from cea_zf.base.arrays import grouped
+from cea_zf.base.matlab import numeric_arrays
+from cea_zf.base.text import counted
 from cea_zf.errors import InputError
-from cea_zf.sites.formats.archives import zip_members
-from cea_zf.sites.formats.source import Part, Source, damage_explained
+from cea_zf.sites.formats.source import (
+    MOST_MB,
+    Part,
+    Source,
+    Unpacker,
+    damage_explained,
+    zip_members,
+)
 from cea_zf.sites.spec import SiteSpec
 from cea_zf.sites.table import Table, table_of_cells
 
 MOST_CELLS = 20_000_000  # in the rectangle around a sheet's values, which the reader fills whole
-log = logging.getLogger(__name__)
 _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+log = logging.getLogger(__name__)
 
 
 def workbook(source: Source) -> Iterator[Part]:
@@ -126,3 +137,28 @@ def _ods_sizes(files: Mapping[str, bytes]) -> Iterator[tuple[str, tuple[int, int
         elif element.tag == f"{_ODS}table":
             yield element.get(f"{_ODS}name", ""), (rows, columns)
             row = rows = columns = 0
+
+
+def matlab(source: Source, unpacker: Unpacker) -> Iterator[Part]:
+    """A part for each matrix or complex vector, and one for the real vectors of each length."""
+
+    def wanted(shape: tuple[int, ...]) -> bool:
+        if fits := len(shape) == 2 and 1 < math.prod(shape) < MOST_MB * 1e4:
+            unpacker.charge(8 * math.prod(shape), files=0)
+        return fits
+
+    def part(title: str, rows: Iterable[Iterable[object]]) -> Part:
+        name = f"{source.name}/{title}"
+        return Part(name, partial(table_of_cells, name, rows))
+
+    with damage_explained(source.name, "MATLAB file"):
+        arrays = {name: a.squeeze() for name, a in numeric_arrays(source.data, wanted).items()}
+    vectors = [name for name, array in arrays.items() if array.ndim == 1 and np.isrealobj(array)]
+    for same in grouped(vectors, lambda name: len(arrays[name])):
+        rows = np.column_stack([arrays[name] for name in same]).tolist()
+        yield part("+".join(same), [same, *rows])
+    for name in (name for name in arrays if name not in vectors):
+        values = arrays[name]
+        if np.iscomplexobj(values):
+            values = np.column_stack([values.real.ravel(), values.imag.ravel()])
+        yield part(name, (values if len(values) >= len(values.T) else values.T).tolist())

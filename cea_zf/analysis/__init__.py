@@ -1,0 +1,1 @@
+"""From a run's stored tables to summaries, comparisons, bests and targets."""

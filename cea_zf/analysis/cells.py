@@ -1,0 +1,204 @@
+"""Each reported site's rates and gains, and their files: cells.csv and cells.geojson."""
+
+import csv
+import json
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cea_zf.analysis.measure import drops_of
+from cea_zf.base.arrays import Array, grouped
+from cea_zf.base.files import write_whole
+from cea_zf.base.text import for_spreadsheet
+from cea_zf.config.schema import Config
+from cea_zf.engines.world import sectors
+from cea_zf.keys.pairing import baselines, default_baseline
+from cea_zf.keys.point import KEYS, Point, declared, public_name, varying_keys
+from cea_zf.metrics.estimates import Chunk, Estimate, Measurement
+from cea_zf.metrics.measurement import measure_chunks
+from cea_zf.metrics.paired import paired_difference, paired_ratio
+from cea_zf.network.cells import clipped
+from cea_zf.sites.systems import Plane
+from cea_zf.store.folder import Folder
+from cea_zf.store.outputs import is_ours
+from cea_zf.store.tables import TableFile
+
+# Measured as if each user were a cell, the sum rate is the mean rate.
+RATES = {"rate95": ("scheduled", "rate95", None), "mean_rate": ("scheduled", "sum_rate", None)}
+_MOST_SIRS = 5_000_000  # of one point at a time
+log = logging.getLogger(__name__)
+
+
+def site_baselines(folder: Folder, config: Config) -> dict[Point, Point]:
+    """The baseline of each stored point on the sites, for the files and the map alike."""
+    points = [point for point in folder.tables if point.layout == "sites"]
+    return baselines(points, config.plot.baseline or default_baseline(points))
+
+
+def cell_rates(
+    folder: Folder, point: Point, baseline: Point | None, max_rate: float | None
+) -> pd.DataFrame:
+    """A row for each reported site. With a baseline, from the drops that both have."""
+    tables, network = folder.tables, folder.stored.network()
+    assert network is not None
+    sites = _Sites(tuple(np.flatnonzero(network.reported)), sectors(point), point.K, max_rate)
+    return _rates(tuple(tables[point]), tuple(tables[baseline] if baseline else ()), sites)
+
+
+class _Sites(NamedTuple):
+    numbers: tuple[int, ...]
+    sectors: int
+    K: int
+    max_rate: float | None
+
+
+@lru_cache(maxsize=8)  # the map shows what the files have just listed
+def _rates(ours: Sequence[TableFile], theirs: Sequence[TableFile], sites: _Sites) -> pd.DataFrame:
+    drops = np.intersect1d(drops_of(ours), drops_of(theirs or ours))
+    if not len(drops):
+        return _rates(ours, (), sites)
+    both = [_measurements(files, drops, sites) for files in (ours, theirs) if files]
+    rows = (dict(_columns(*found)) if found[0] else {} for found in zip(*both, strict=True))
+    return pd.DataFrame(list(rows))
+
+
+def _measurements(files: Sequence[TableFile], drops: Array, sites: _Sites) -> Iterator[Any]:
+    """Each site's `Measurement`, from the drops in which it is active, or None if it never is."""
+
+    def rows(file: TableFile, wanted: Sequence[int]) -> list[Array]:
+        drop, cell, sir = (c.to_numpy() for c in file.read(["drop", "cell", "sir"]).columns)
+        site = cell // sites.sectors
+        chosen = np.isin(drop, drops) & (site >= wanted[0]) & (site <= wanted[-1])
+        return [site[chosen], drop[chosen], sir[chosen]]
+
+    step = max(1, _MOST_SIRS // (len(drops) * sites.sectors * sites.K))
+    for first in range(0, len(sites.numbers), step):
+        wanted = sites.numbers[first : first + step]
+        site, drop, sir = map(np.concatenate, zip(*(rows(f, wanted) for f in files), strict=True))
+        order = np.argsort(site, kind="stable")
+        for own in np.split(order, np.searchsorted(site[order], wanted[1:])):
+            if not len(own):
+                yield None
+                continue
+            chunk = Chunk(drop[own], 0 * own, sir[own], np.ones(len(own)), np.array(False))
+            yield measure_chunks([chunk], (), keep_drops=True, max_rate=sites.max_rate)
+
+
+def _columns(ours: Measurement, theirs: Measurement | None = None) -> Iterator[tuple[str, float]]:
+    for name, key in RATES.items():
+        found: dict[str, Estimate] = {name: ours.estimates[key]}
+        if theirs:
+            values = ours.estimates[key].value, theirs.estimates[key].value
+            pair = (*values, ours.deviations[key], theirs.deviations[key])
+            found[f"{name}_gain"] = paired_ratio(*pair)
+            found[f"{name}_difference"] = paired_difference(*pair)
+        for column, estimate in found.items():
+            yield from zip((column, f"{column}_low", f"{column}_high"), estimate, strict=True)
+
+
+def write_cells(folder: Folder, config: Config) -> list[Path]:
+    """Nothing for a run without sites, and no polygons for sites with no place on the Earth."""
+    manifest = folder.stored
+    points = [point for point in folder.tables if point.layout == "sites"]
+    if not points or (network := manifest.network()) is None:
+        return []
+    cells = np.flatnonzero(network.reported)
+    sites, places = np.array(manifest.sites_km)[cells], manifest.places
+    plane = places.plane if places else Plane()
+    head = pd.DataFrame({"site": [places.names[i] if places else "" for i in cells], "cell": cells})
+    if plane.crs:
+        head[["latitude", "longitude"]] = plane.degrees(sites).round(7)
+    else:
+        head[["x", "y"]] = plane.own(sites).round(6)
+    head["area_km2"] = _short(network.cells.area[cells] * network.unit_km**2)
+    if config.max_rate:
+        head["max_rate"] = config.max_rate
+    parts = _settings(folder, points, config, len(cells))
+    table = pd.concat([pd.concat([head, part], axis=1) for part in parts], ignore_index=True)
+    files = {".csv": _csv(table)}
+    if plane.crs:
+        corners = manifest.outlines_km()
+        files[".geojson"] = _geojson(
+            table, {i: _geometry(plane, corners[i]) for i in cells.tolist()}
+        )
+    else:
+        cure = "Under sites, `crs` gives them one." if places else "`ceazf run` finds it again."
+        log.info("No cells.geojson, since the sites have no known place on the Earth. %s", cure)
+    return [path for end, data in files.items() if (path := _write(folder.path, end, data))]
+
+
+def _short(values: Array) -> Array:
+    return np.char.mod("%.6g", values).astype(float)
+
+
+def _settings(
+    folder: Folder, points: Sequence[Point], config: Config, sites: int
+) -> Iterator[pd.DataFrame]:
+    """For each setting, the swept keys and then each precoder's columns."""
+    pairs = site_baselines(folder, config)
+    swept = [key for key in varying_keys(points) if key != "precoder" and key in KEYS]
+    for same in grouped(points, lambda point: replace(point, precoder="", params=())):
+        columns = {key: [same[0][key]] * sites for key in swept}
+        for point in same:
+            taken = (key for key in folder.stored.columns.params if point[key] is not None)
+            name = "_".join(
+                [point.precoder, *(f"{public_name(k)}_{declared(k).text(point[k])}" for k in taken)]
+            )
+            rates = cell_rates(folder, point, pairs.get(point), config.max_rate)
+            columns |= {f"{name}_{c}": _short(rates[c].to_numpy()).tolist() for c in rates}
+        yield pd.DataFrame(columns)
+
+
+def _csv(table: pd.DataFrame) -> bytes:
+    """The column WKT lets a GIS place the rows without being asked."""
+    names = list(map(for_spreadsheet, table["site"]))
+    table = table.assign(site=names)
+    if "latitude" in table:
+        pairs = zip(table["longitude"], table["latitude"], strict=True)
+        table = table.assign(WKT=[f"POINT ({lon:.7f} {lat:.7f})" for lon, lat in pairs])
+    text = table.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    # Excel takes a file for UTF-8 only if it has the mark.
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace")
+
+
+def _geometry(plane: Plane, corners: Array) -> dict[str, object]:
+    """A cell's polygon, cut in two where it crosses the antimeridian, as RFC 7946 asks."""
+    lat, lon = plane.degrees(corners).T
+    lon = np.unwrap(lon, period=360)
+    whole = np.column_stack([lon + 360 * (lon.min() < -180), lat])
+    west, east = (clipped(whole, sign * (whole[:, 0] - 180)) for sign in (1, -1))
+    polygons = [[_ring(part)] for part in (west, east - [360, 0]) if len(part) > 2]
+    if len(polygons) == 1:
+        return {"type": "Polygon", "coordinates": polygons[0]}
+    return {"type": "MultiPolygon", "coordinates": polygons}
+
+
+def _ring(corners: Array) -> list[list[float]]:
+    """Closed, and without repeated corners."""
+    ring = corners.round(7)
+    ring = ring[(ring != np.roll(ring, 1, axis=0)).any(axis=1)]
+    return [*ring.tolist(), *ring[:1].tolist()]
+
+
+def _geojson(table: pd.DataFrame, geometries: dict[int, dict[str, object]]) -> bytes:
+    features = (
+        {"type": "Feature", "properties": row, "geometry": geometries[row["cell"]]}
+        for row in table.astype(object).where(table.notna(), None).to_dict("records")
+    )
+    lines = ",\n".join(map(json.dumps, features))
+    return f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'.encode()
+
+
+def _write(folder: Path, suffix: str, data: bytes) -> Path | None:
+    path = folder / f"cells{suffix}"
+    if path.exists() and not (path.is_file() and is_ours(path)):
+        log.warning("%s is not ours, so the cells' results are not written there.", path)
+        return None
+    write_whole(path, data)
+    return path

@@ -1,0 +1,261 @@
+"""Each point against a baseline, on the drops that both have."""
+
+import functools
+import logging
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cea_zf.analysis.measure import Group, check_column, drops_of, groups_of, measure, shares
+from cea_zf.analysis.summary import entries, percentiles, warn_of_thin_tails
+from cea_zf.base.arrays import Array, grouped
+from cea_zf.base.text import counted, listing
+from cea_zf.config.plot import PlotSpec
+from cea_zf.config.schema import Config
+from cea_zf.errors import InputError
+from cea_zf.keys.columns import FLAGS, Columns
+from cea_zf.keys.declare import Between
+from cea_zf.keys.pairing import Baseline, Pair, missing_values, pairs
+from cea_zf.keys.point import KEYS, Point, declared, public_name, varying_keys
+from cea_zf.metrics.estimates import Estimate, Key, Measurement
+from cea_zf.metrics.paired import Candidates, compare_best
+from cea_zf.metrics.quantities import POPULATIONS, RATE
+from cea_zf.phy.control import MOST_NU
+from cea_zf.store.folder import Folder
+from cea_zf.store.summary_file import key_types, typed_frame, with_cap
+from cea_zf.store.tables import TableFile
+
+UNIT = "rates_in"
+log = logging.getLogger(__name__)
+
+
+def baseline_column(key: str) -> str:
+    """That of the baseline's best value of a key."""
+    return f"baseline_{public_name(key)}"
+
+
+def compare(
+    folder: Folder,
+    config: Config,
+    baseline: Baseline,
+    only: Collection[Point],
+    by: str | None = None,
+) -> pd.DataFrame:
+    """A row per point, population, metric and θ. With `best`, the point is the best of its side.
+
+    Only the points in `only` count, but a baseline at other values may be any stored point.
+    by: a column of `details`. There are then such rows for each group of users.
+
+    Differences are in bit/s/Hz, unless the table has the column UNIT.
+    """
+    tables, columns = folder.tables, folder.stored.columns
+    points = [point for point in tables if point in only]
+    wanted = pairs(points, list(tables) if baseline.fixed else points, baseline)
+    if by:
+        check_column(folder, by, [point for pair in wanted for point in pair.ours + pair.theirs])
+    shared = shared_drops(folder, wanted)
+    _say_what_is_left_out(folder, wanted, [pair for pair, _ in shared], baseline)
+    spec = _with_common_unit(config, [pair for pair, _ in shared])
+
+    rows: dict[Point, list[tuple[object, ...]]] = {pair.ours[0]: [] for pair, _ in shared}
+    found, at_end = dict[Point, Measurement](), dict[str, dict[str, None]]()
+    shown = {"rate95", "sum_rate", *config.plot.metrics}
+    for same in grouped(shared, lambda item: (item[0].theirs[0], item[1].tobytes())):
+        bases, drops = same[0][0].theirs, same[0][1]
+        for group, name, by_population in _groups(by, [tables[p] for p in bases]):
+            theirs = _measured(folder, config, bases, drops, group)
+            for pair, _ in same:
+                if group and not all(shares(tables[p], group[0])[0, group[1]] for p in pair.ours):
+                    continue  # this side has no such users
+                ours = _measured(folder, config, pair.ours, drops, group)
+                found |= {p: replace(one, deviations={}) for p, one in ours.items() if not group}
+                for point, base, labels, estimates in _results(config, spec, ours, theirs):
+                    keys = (*columns.cells(point), *name, *_baseline_cells(base, baseline, columns))
+                    rows[pair.ours[0]].append(
+                        (*keys, *labels, *by_population[labels[0]], *estimates)
+                    )
+                    if labels[0] == config.plot.population and labels[1] in shown:
+                        for best, side in ((point, ours), (base, theirs)):
+                            for end in _ends(best, side, baseline.best):
+                                names = at_end.setdefault(f"{end} in {labels[1]}", {})
+                                names[declared("precoder").phrase(best.precoder)] = None
+    warn_of_thin_tails(folder, found)
+    if at_end:
+        log.warning(
+            "the best value lies at the end of the sweep for %s. A wider sweep may find a better.",
+            listing((f"{end} ({listing(names)})" for end, names in at_end.items()), 4),
+        )
+    table = typed_frame(
+        [row for own in rows.values() for row in own], _types(columns, baseline, by)
+    )
+    if spec.unit:
+        table.insert(list(table.columns).index("difference"), UNIT, spec.unit)
+    return with_cap(table, config.max_rate, before="difference")
+
+
+def _with_common_unit(config: Config, compared: Sequence[Pair]) -> PlotSpec:
+    """The plot's unit if it changes the verdict, as Mbit/s do between bandwidths. Else none."""
+    mixed = [p for p in compared if len({one.bandwidth_mhz for one in p.ours + p.theirs}) > 1]
+    has_bands = all(point.bandwidth_mhz for pair in mixed for point in pair.ours + pair.theirs)
+    if not mixed:
+        return PlotSpec()
+    if config.plot.unit in (None, RATE):
+        if has_bands:
+            log.warning(
+                "the bandwidths differ, but these rates are per Hz, which favours the narrower "
+                "band. To compare throughputs, add --set unit=Mbit/s."
+            )
+        return PlotSpec()
+    if not has_bands:
+        raise InputError(
+            f"{config.source}: the baseline has no link budget, and so no rates in "
+            f"{config.plot.unit}. Add --set unit={RATE}."
+        )
+    return config.plot
+
+
+def _measured(
+    folder: Folder, config: Config, side: Sequence[Point], drops: Array, group: Group | None
+) -> dict[Point, Measurement]:
+    options: dict[str, Any] = {"drops": drops, "max_rate": config.max_rate, "group": group}
+    tables, levels = folder.tables, (config.theta_db, percentiles(config))
+    return {point: measure(tables[point], *levels, keep_drops=True, **options) for point in side}
+
+
+def _baseline_cells(base: Point, baseline: Baseline, columns: Columns) -> tuple[object, ...]:
+    """Its name, and its best values."""
+    values = dict(zip(columns.keys, columns.cells(base), strict=True))
+    return baseline.text(base.precoder), *(values[key] for key in baseline.best)
+
+
+def _types(columns: Columns, baseline: Baseline, by: str | None) -> dict[str, str]:
+    """The table's columns."""
+    keys = key_types(columns)
+    group = {by: "bool" if by in FLAGS else "float64"} if by else {}
+    other = {"baseline": "object"} | {baseline_column(key): keys[key] for key in baseline.best}
+    more = ["share_of_users", *[f"{by}_from", f"{by}_to"] * (by not in FLAGS)] if by else []
+    numbers = [form + end for form in ("difference", "ratio") for end in ("", "_low", "_high")]
+    labels = dict.fromkeys(("population", "metric"), "object")
+    return keys | group | other | labels | dict.fromkeys(["theta_db", *more, *numbers], "float64")
+
+
+def _groups(
+    by: str | None, bases: Sequence[Sequence[TableFile]]
+) -> Iterator[tuple[Group | None, tuple[object, ...], dict[str, tuple[float, ...]]]]:
+    """Each group of the baseline's users, its value, and its share and ends. Without `by`, one."""
+    if not by:
+        yield None, (), dict.fromkeys(POPULATIONS, ())
+        return
+    groups = groups_of(by, bases[:1], 5)
+    found = np.array([shares(files, groups) for files in bases])
+    ends = [groups.span[0], *groups.edges.tolist(), groups.span[1]]
+    for i in np.flatnonzero(found.all(axis=(0, 1))).tolist():
+        limits = () if by in FLAGS else ends[i : i + 2]
+        more = {name: (found[0, j, i], *limits) for j, name in enumerate(POPULATIONS)}
+        yield (groups, i), (groups.middles[i].item(),), more
+
+
+def shared_drops(folder: Folder, wanted: Sequence[Pair]) -> list[tuple[Pair, Array]]:
+    """The pairs that have drops in common, with those. It says if others do not count."""
+    tables, shared, limited = folder.tables, [], []
+    for pair in (pair for pair in wanted if pair.theirs):
+        own = {point: drops_of(tables[point]) for point in pair.ours + pair.theirs}
+        if len(drops := functools.reduce(np.intersect1d, own.values())):
+            shared.append((pair, drops))
+            if len(drops) < (most := max(map(len, own.values()))):
+                limited.append((len(drops), most, min(own, key=lambda point: len(own[point]))))
+    if limited:
+        count, most, point = min(limited, key=lambda one: one[0] / one[1])
+        setting = (declared(key).phrase(point[key]) for key in varying_keys(tables))
+        log.warning(
+            "only %s of %s count%s, since %s has no more. A comparison takes the drops that all "
+            "its points have. To use all, run that point with --drops %d.",
+            *(f"{count:,}", counted(most, "drop"), " at worst" * (len(set(limited)) > 1)),
+            *(listing(filter(None, setting)), most),
+        )
+    return shared
+
+
+def _say_what_is_left_out(
+    folder: Folder, wanted: Sequence[Pair], shared: Sequence[Pair], baseline: Baseline
+) -> None:
+    tables, name = folder.tables, baseline.text(baseline.precoder or "").lstrip(",")
+    alone = (pair.ours[0] for pair in wanted if not pair.theirs and baseline.fixed)
+    more = next(filter(None, (missing_values(point, tables, baseline) for point in alone)), "")
+    hint = f"Other keys differ too. To allow that, write the baseline as {name}{more}." * bool(more)
+    if not shared:
+        raise InputError(
+            f"{folder.path}: has no other point at the setting of {name}. {hint}"
+            if baseline.fixed
+            else f"{folder.path}: has no drops of {name} and another precoder at one setting. List "
+            "both under `precoder`, and run the config again."
+        )
+    if left := sum(len(pair.ours) for pair in wanted) - sum(len(pair.ours) for pair in shared):
+        log.warning(
+            "left out %s, for which %s has no point with the same setting and drops. %s",
+            *(counted(left, "point"), name, hint),
+        )
+    for key in varying_keys([point for point in tables if baseline.has(point)]):
+        lacking = (pair.theirs[0] for pair in shared if pair.ours[0][key] is None)
+        is_choice = key not in (*baseline.best, "precoder") and (key not in KEYS or baseline.fixed)
+        if is_choice and (values := {base[key] for base in lacking} - {None}):
+            log.warning(
+                "the baseline %s counts with %s only. To choose another, add ,%s=VALUE to it.",
+                *(name, listing(map(declared(key).phrase, values)), public_name(key)),
+            )
+
+
+def _results(
+    config: Config,
+    spec: PlotSpec,
+    ours: Mapping[Point, Measurement],
+    theirs: Mapping[Point, Measurement],
+) -> Iterator[tuple[Point, Point, Key, tuple[float, ...]]]:
+    """For each population, metric and θ: the best of each side, and their difference and ratio."""
+    metrics = config.metrics
+    sources = {
+        point: {labels: (source, factor) for labels, source, factor in entries(point, config)}
+        for point in (*ours, *theirs)
+    }
+
+    def candidates(side: Mapping[Point, Measurement], labels: Key) -> Candidates:
+        values, deviations, highs = [], [], []
+        for point, found in side.items():
+            source, factor = sources[point][labels]
+            factor *= spec.rate_factor(point) if metrics[labels[1]].unit == RATE else 1
+            values.append(found.estimates[source].value * factor)
+            highs.append(found.estimates[source].high * factor)
+            deviations.append(found.deviations[source] * factor)
+        return Candidates(np.array(values), np.array(deviations), np.array(highs))
+
+    for labels in sources[next(iter(ours))]:
+        if not (metric := metrics[labels[1]]).is_general:
+            continue
+        a, b = candidates(ours, labels), candidates(theirs, labels)
+        difference, ratio = compare_best(a, b)
+        ratio = ratio if metric.has_ratio else Estimate(np.nan, np.nan, np.nan)
+        # If no user is on the other side of a threshold, the drops say nothing of the error.
+        if metric.per_theta and not (a.deviations[a.best].any() or b.deviations[b.best].any()):
+            difference, ratio = (e._replace(low=np.nan, high=np.nan) for e in (difference, ratio))
+        yield list(ours)[a.best], list(theirs)[b.best], labels, (*difference, *ratio)
+
+
+def _ends(best: Point, side: Collection[Point], keys: Sequence[str]) -> Iterator[str]:
+    """Where a side's best lies at the end of a sweep that could go further."""
+    for key in keys:
+        numbers = pd.to_numeric(pd.Series([p[key] for p in (best, *side)]), errors="coerce")
+        values = declared(key).values
+        limits = values if isinstance(values, Between) else values.numbers
+        is_idle = key == "power" and best.names_plugin("power_control")
+        if (
+            not is_idle
+            and limits
+            and numbers.nunique() > 1
+            and numbers[0] in (numbers.min(), numbers.max())
+        ):
+            most = {"power": MOST_NU if best.power_control == "joint" else 1, "K": best.N}
+            if numbers[0] not in (limits.low, most.get(key, limits.high)):
+                yield declared(key).phrase(best[key]) or f"{public_name(key)} = {numbers[0]:g}"

@@ -1,0 +1,55 @@
+"""Which keys tell the rows of a summary apart, for every table, figure and target."""
+
+from collections.abc import Container, Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from cea_zf.keys.point import KEYS, Point, declared, follows_others
+from cea_zf.store.summary_file import keys_of, points_in
+
+
+class Sweep:
+    """Of rows like a summary's.
+
+    keys: the columns that tell the rows of one metric and population apart, the precoder first.
+    """
+
+    def __init__(self, rows: pd.DataFrame) -> None:
+        self.rows, self.keys = rows, [*keys_of(rows), *["theta_db"] * ("theta_db" in rows)]
+
+    @cached_property
+    def points(self) -> list[Point]:
+        return points_in(self.rows)
+
+    def varying(self, but: Container[str | None] = ("precoder",)) -> list[str]:
+        """The keys with more than one value where they apply. There, unset is a value too."""
+        return [key for key in self.keys if key not in but and self._varies(key)]
+
+    def _varies(self, key: str) -> bool:
+        points = self.points
+        if key in ("theta_db", "run"):
+            return self.rows[key].nunique() > 1
+        if key in KEYS:
+            has_plugin = any(point.names_plugin(key) for point in points)  # which applies anywhere
+            values = {point[key] for point in points if has_plugin or KEYS[key].applies(point)}
+            return len(values) > 1 and not follows_others(key, points)
+        # A keyword is unset for the precoders that do not take it, and where its default is None.
+        pairs = {(point.precoder, point[key]) for point in points}
+        return self.rows[key].nunique() > 1 or len(pairs) > len({precoder for precoder, _ in pairs})
+
+    def longest_first(self, keys: Iterable[str]) -> list[str]:
+        """By their number of values. Of equally long sweeps, numbers come before words."""
+        return sorted(keys, key=lambda k: (-self.rows[k].nunique(), declared(k).type is str))
+
+    def longest(self, keys: Iterable[str]) -> str | None:
+        return next(iter(self.longest_first(keys)), None)
+
+
+def split(rows: pd.DataFrame, keys: Sequence[str]) -> list[tuple[dict[str, Any], pd.DataFrame]]:
+    """The rows by their values of `keys`, in order of first appearance."""
+    parts: dict[tuple[Any, ...], list[int]] = {}
+    for place, values in enumerate(rows[list(keys)].to_numpy(object)):
+        parts.setdefault(tuple(None if pd.isna(v) else v for v in values), []).append(place)
+    return [(dict(zip(keys, values, strict=True)), rows.iloc[at]) for values, at in parts.items()]

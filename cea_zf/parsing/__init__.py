@@ -1,0 +1,1 @@
+"""From YAML text to checked values, with messages that name the line and the cure."""
