@@ -20,7 +20,7 @@ import numpy as np
 import psutil
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "2c5e3d5"  # 1.1.0
+RELEASE = "5a926e8"  # the latest, 1.2.0
 PLAIN = {"precoder": "cea_zf", "N": 100, "K": 20, "cells": 100, "drops": 100}
 NINE = {"N": {"from": 50, "to": 250, "step": 25}}
 ZF_SWEEP = NINE | {"precoder": ["ceu_zf", "cea_zf"], "drops": 30}
@@ -125,15 +125,17 @@ def release():
     with tempfile.TemporaryDirectory() as old:
         archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
         if archive.returncode:
-            return print(f"This checkout lacks commit {RELEASE}, so release 1.1.0 is left out.")
+            return print(f"This checkout lacks commit {RELEASE}, so the release is left out.")
         Path(old, "code.tar").write_bytes(archive.stdout)
         shutil.unpack_archive(Path(old, "code.tar"), old)
         with timer() as ours, timer(old) as theirs:
-            for name, keys in {"One CEA-ZF point": {}, "Both ZF, nine N": ZF_SWEEP}.items():
-                gain = in_turns(lambda k=keys: ours(k), lambda k=keys: theirs(k), 15)[2]
-                print(f"{name}: {gain:.2f} times as fast as release 1.1.0")
+            pool = {"channels": write_pool(Path(old, "pool.npy"))}
+            for name, row in {"plain CEA-ZF": {}, **PATHS}.items():
+                keys = row | pool if name.startswith("channels") else row
+                gain = in_turns(lambda k=keys: ours(k), lambda k=keys: theirs(k), 5)[2]
+                print(f"{name:<28}{gain:.2f} times as fast as the release", flush=True)
         fig8 = ["run", "configs/fig8.yaml", "--workers=2"]
-        then, now, gain = in_turns(lambda: watched(fig8, code=old)[0], lambda: watched(fig8)[0], 9)
+        then, now, gain = in_turns(lambda: watched(fig8, code=old)[0], lambda: watched(fig8)[0], 3)
         print(f"fig8 on two cores: {now:.1f} s, {gain:.2f} times as fast as its {then:.1f} s")
 
 
