@@ -5,6 +5,7 @@ import operator
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -245,6 +246,7 @@ def precode(
     power: str | float = "native",
     tau2: ArrayLike = 0.0,
     load: float | None = None,
+    interference: ArrayLike | None = None,
 ) -> Array:
     """The precoding matrix W [N, K], of total power 1. The users receive `channel @ W`.
 
@@ -253,6 +255,8 @@ def precode(
         CEA-SZF: choosing whom to null takes the whole network, so pass only the chosen.
     K: by default m.
     tau2, load: τ² (one, or [m]) and the regulariser Z. The regularised precoders need `load`.
+    interference: [m], for the SLNR precoders: the I_v that each user hears anyway. Its gain then
+        counts over that, as it must in `load` too. Without it, all users count alike.
     """
     readers = model_readers({})
     if not isinstance(precoder, Precoder):
@@ -275,4 +279,12 @@ def precode(
     known = KnownLinks.alone(gains, errors, K, load or 0.0).knowledge(0, estimates)
     if problem := precoder.problem(known):
         raise InputError(f"{precoder.name} {problem}.")
-    return precoder.matrix(rule, known, precoder.beams(known))
+    weighted = known
+    if interference is not None:
+        heard = np.asarray(interference, float)
+        if not (precoder.regulariser and precoder.regulariser.weighs_victims):
+            raise InputError(f"{precoder.name} takes no interference. Only the SLNR precoders do.")
+        if heard.shape != (m,) or not np.all((heard > 0) & np.isfinite(heard)):
+            raise InputError(f"interference must be {m} numbers above 0.")
+        weighted = replace(known, gains=gains / heard[:used])
+    return precoder.matrix(rule, known, precoder.beams(weighted))

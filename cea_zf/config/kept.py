@@ -8,7 +8,7 @@ from typing import Any
 from cea_zf.base.arrays import grouped
 from cea_zf.base.frozen import Frozen
 from cea_zf.config.schema import OTHER_READERS, Config
-from cea_zf.keys.point import KEYS, Point, public_name, swept_keys
+from cea_zf.keys.point import KEYS, Point, public_name, swept_keys, usual_values
 from cea_zf.pools.spec import SIONNA, PoolRecord
 
 
@@ -30,17 +30,16 @@ class Kept:
         cases = [_nested({n: v for n, v in row.items() if n not in common}) for row in rows]
         settings = {name: _written(getattr(config, name)) for name in OTHER_READERS}
         given = {name: value for name, value in settings.items() if value not in (None, (), {})}
-        if given["engine"] == Config.model_fields["engine"].default:
-            del given["engine"]
+        for name in ("engine", "theta_db"):  # naming these has an effect of its own
+            if given[name] == Config.model_fields[name].default:
+                del given[name]
         return given | _nested(common) | ({"cases": cases} if cases[1:] else {})
 
     def _row(
         self, point: Point, swept: Collection[str], keywords: Collection[str] | None
     ) -> dict[str, tuple[object, ...]]:
         """A key at its default is left out, so that it can follow a change of others."""
-        usual = {name: key.default_at(point) for name, key in KEYS.items()}
-        for name, key in KEYS.items():
-            usual |= key.presets(point[name]) if key.presets else {}
+        usual = usual_values(point)
         pools = [pool for pool in self.pools.values() if pool.layout == point.layout]
         # A file, or the function of a layout, could call for other values of these.
         always = {"precoder", *swept, *["layout"] * bool(self.config.sites or self.config.channels)}

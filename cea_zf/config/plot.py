@@ -1,4 +1,4 @@
-"""None"""
+"""The key `plot`: what a figure shows, and how its mapping is read."""
 
 import math
 from collections.abc import Collection

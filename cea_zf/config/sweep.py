@@ -17,7 +17,15 @@ from cea_zf.engines.checks import problems
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import RESULT_NAMES
 from cea_zf.keys.keywords import Functions, Keywords, chosen, named_by
-from cea_zf.keys.point import FIRST_KEYS, KEYS, MODEL_KEYS, Point, keyword_name, public_name
+from cea_zf.keys.point import (
+    FIRST_KEYS,
+    KEYS,
+    MODEL_KEYS,
+    Point,
+    keyword_name,
+    of_some_precoders,
+    public_name,
+)
 from cea_zf.metrics.quantities import quantity
 from cea_zf.network.given import FILE_LAYOUT, GivenLayout
 from cea_zf.network.pool import UserPool
@@ -245,7 +253,8 @@ def _check_applying(case: Mapping[str, Given], points: Sequence[Point]) -> None:
                 f"{name} cannot apply here: {key.needs(unmet)}. Change that, or remove {name}. "
                 + key.advice
             )
-        log.warning("%s: %s is unset at some points: %s.", node.where, name, key.needs(unmet))
+        if not of_some_precoders(name):
+            log.warning("%s: %s is unset at some points: %s.", node.where, name, key.needs(unmet))
 
 
 def place_of(key: str, nodes: Mapping[str, Node], root: Node) -> Node:

@@ -62,6 +62,12 @@ def problems(point: Point) -> Iterator[Problem]:
             f"power_control: joint takes a power of at most {MOST_NU}, which is nearly max-min "
             "already. Lower it. `cases` can give other rules other values.",
         )
+    if point.power_control == "joint" and not point.has_default("regulariser"):
+        yield Problem(
+            "regulariser",
+            "regulariser cannot go with power_control: joint, which sets its own. Remove it. "
+            "`cases` can give it to the other rules alone.",
+        )
     if point.names_plugin("pilot_plan") and (point.csi != "pilots" or point.centre_users):
         other = "centre_share" if point.csi == "pilots" else f"csi: {point.csi}"
         yield Problem(

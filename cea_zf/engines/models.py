@@ -24,7 +24,6 @@ from cea_zf.errors import InputError
 from cea_zf.keys.declare import Stage
 from cea_zf.keys.keywords import Functions
 from cea_zf.keys.point import Point
-from cea_zf.keys.precoders import Regulariser
 from cea_zf.network.drop import Drop
 from cea_zf.network.layouts import Network
 from cea_zf.phy.control import ExpectedPowers, plugin_powers, power_rule
@@ -101,8 +100,8 @@ def _network(points: Sequence[Point], setup: Setup, generators: Generators) -> S
     direction = _shared(
         points, lambda p: (csi[p], direction_key(p)), lambda p: _direction(setup, csi[p], p)
     )
-    # 5. The regulariser. MRT and ZF have none, and share their work with the usual one.
-    Z = {p: setup.precoders[p.precoder].regulariser or Regulariser() for p in points}
+    # 5. The regulariser, and how much each user counts in it.
+    Z = {point: setup.precoders[point.precoder].regulariser_at(point) for point in points}
     weighting = _shared(
         points, lambda p: (direction[p], Z[p]), lambda p: direction[p].weighting(Z[p])
     )

@@ -52,7 +52,9 @@ def _transmit_cell(
     direction, own = first.direction, block.own[0, : block.served[0]]
     known = estimator.knowledge(first.weighting, known_set, x, first.generators)
     raw = first.precoder.bound(first.point.params)(known)
-    V, norms, own_gain = unit_beams(known.estimates, known.gains, raw)
+    V, norms, own_gain = unit_beams(
+        known.estimates, block.gain_to(block.own)[0] * direction.unit, raw
+    )
     amplitude = np.sqrt(direction.weighted(block).gain.T, dtype=float) * (x @ V)
     coupling, beams = np.abs(amplitude) ** 2, np.arange(len(own))
     coupling[own, beams] = 0

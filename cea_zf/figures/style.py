@@ -40,9 +40,12 @@ _PRECODERS = {
     "cea_szf": ("#E69F00", "X", 6),
     "rzf": ("#332288", "<", 7),
     "s_mmse": ("#999933", ">", 8),
+    "s_slnr": ("#44AA99", "1", 5),
+    "cea_slnr": ("#882255", "h", 4),
+    "m_slnr": ("#117733", "d", 6),
 }
-_COLOURS = ("#7B3294", "#56B4E9", "#8C510A", "#1B7837", "#B2182B")
-_MARKERS = ("d", "*", "p", "h", "x", "+")
+_COLOURS = ("#7B3294", "#56B4E9", "#8C510A", "#F0027F", "#B2182B")
+_MARKERS = ("*", "p", "x", "+", "8", "2")
 _NARROWEST = 2.1  # inches of a panel
 
 _RC: dict[Any, Any] = {

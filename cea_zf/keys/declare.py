@@ -1,6 +1,6 @@
 """What a model key's declaration holds."""
 
-from collections.abc import Callable, Collection, Container, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
 from typing import Any, NamedTuple, TypeAlias
@@ -9,13 +9,16 @@ from cea_zf.base.text import number_text
 
 
 class Stage(IntEnum):
-    """The steps of a simulation. Points share a step if they agree in all keys up to it."""
+    """The first step of a simulation that a key changes. Points share the steps before it.
 
-    DROP = 0
-    ESTIMATES = 1
-    KNOWN_SET = 2
-    BEAMS = 3
-    POWERS = 4
+    If unsure, take DROP: it only costs time, while too late a stage makes the key do nothing.
+    """
+
+    DROP = 0  # base stations, users and gains
+    ESTIMATES = 1  # the channel model, the pilots and their noise
+    KNOWN_SET = 2  # the link and the data's noise, and so whom a base station knows
+    BEAMS = 3  # the array's size, the regulariser and the beams
+    POWERS = 4  # the powers of beams that are formed, and the SIRs
 
 
 class Topic(StrEnum):
@@ -78,24 +81,21 @@ class Problem(NamedTuple):
 
 
 Params: TypeAlias = tuple[tuple[str, float | str], ...]
-Conditions: TypeAlias = Mapping[str, Container[object]]
+Conditions: TypeAlias = Mapping[str, "Collection[object] | AnyBut"]
 
 
-class _Given:
-    """The condition that another key has any value."""
+@dataclass(frozen=True)
+class AnyBut:
+    """The condition that another key has none of these values. `text` says so in other words."""
 
-    def __contains__(self, value: object) -> bool:
-        return value is not None
-
-
-class _Positive:
-    """The condition that another key is above 0."""
+    values: Collection[object]
+    text: str = ""
 
     def __contains__(self, value: object) -> bool:
-        return bool(value)
+        return value not in self.values
 
 
-GIVEN, POSITIVE = _Given(), _Positive()
+GIVEN, POSITIVE = AnyBut([None]), AnyBut([None, 0])
 
 
 @dataclass(frozen=True)
@@ -120,6 +120,7 @@ class Key:
     pluggable: whether a value may be the name of a user's function. That applies whatever `only_if`
         says, so where it cannot, `engines/checks.py` must refuse it.
     free: whether a stored run may be extended with values that it does not have yet.
+    tuned: whether each precoder may be given a value of its own, and still be compared.
     assumed: whether even its default is an assumption that decides results, and does not merely
         leave something out. Captions then name it wherever it has an effect.
     stated: whether it has a column wherever it applies, even at its default.
@@ -148,6 +149,7 @@ class Key:
     refines: str | None = None
     pluggable: bool = False
     free: bool = False
+    tuned: bool = False
     assumed: bool = False
     stated: bool = False
     hint: str = ""
@@ -213,9 +215,9 @@ class Key:
 
 
 def conditions_text(conditions: Conditions) -> str:
-    def wanted(name: str, values: Container[object]) -> str:
-        if not isinstance(values, Iterable):
-            return name
+    def wanted(name: str, values: "Collection[object] | AnyBut") -> str:
+        if isinstance(values, AnyBut):
+            return values.text or name
         if None in values:
             return f"no {name} ({name}: null)"
         return f"{name}: {' or '.join(map(str, values))}"

@@ -79,6 +79,10 @@ def _user_noise(point: Point, study: Study) -> bool:
 
 # For the keys that can be idle: a test, and why the key has no effect if no point passes it.
 EFFECTS: dict[str, tuple[Callable[[Point, Study], bool], str]] = {
+    "regulariser": (
+        lambda point, study: point.precoder != "rzf" or point.has_noise,
+        "without noise, rzf has none",
+    ),
     "F": (
         _reuse_factor,
         "centre_share puts all users on the same pilots, or tau2 fixes the CSI and no "

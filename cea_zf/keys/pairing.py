@@ -60,7 +60,7 @@ def pairs(points: Collection[Point], stored: Collection[Point], baseline: Baseli
     """
     both = list(dict.fromkeys([*points, *stored]))
     free = {*baseline.fixed, *baseline.best}
-    loose = _depending_on(free) + list(
+    loose = _depending_on({*free, "precoder"}) + list(
         dict.fromkeys(n for p in both for n, _ in p.defaults + p.params)
     )
     followers = {name for name in KEYS if follows_others(name, both)}

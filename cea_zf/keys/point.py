@@ -9,6 +9,7 @@ from typing import Any
 from cea_zf.keys.declare import (
     GIVEN,
     POSITIVE,
+    AnyBut,
     Between,
     Key,
     Params,
@@ -26,6 +27,9 @@ _POWER_LAW = _PLACED | {"scenario": ("paper",)}
 _IN_SCENARIO = {"scenario": ("uma", "umi")}
 _WITH_CLUSTERS = {"fading": ("clusters",)}
 _BUDGET = {"bs_power_dbm": GIVEN}
+_REGULARISED = AnyBut(
+    [name for name, row in PRECODER_TABLE.items() if not row.regulariser], "a regularised precoder"
+)
 _NOISE_FIGURES = (Between(0, 20), "Receivers have 3 to 10 dB")
 _COMMON = {"layout": "hex", "cells": 16, "csi": "pilots", "power": "0.3", "user_power_dbm": 23.0}
 _SCENARIOS = {
@@ -54,14 +58,16 @@ class Point:
             {name: row.label for name, row in PRECODER_TABLE.items()},
             hints=dict.fromkeys(("zf", "zfbf", "zero_forcing"), "Plain zero forcing is ceu_zf.")
             | dict.fromkeys(("mr", "mf", "mrc", "cb", "conjugate"), "Maximum ratio is mrt.")
-            | {"mmse": "Multi-cell MMSE is m_mmse, and single-cell MMSE s_mmse."},
+            | {"mmse": "Multi-cell MMSE is m_mmse, and single-cell MMSE s_mmse."}
+            | {"slnr": "By whom it knows, SLNR is s_slnr, cea_slnr or m_slnr."},
         ),
         "Precoder", decides=Stage.POWERS, paper=("ceu_zf", "cea_zf"), pluggable=True, free=True,
         topic=Topic.PAPER, default_text="[ceu_zf, cea_zf]",
         about="ceu_zf is plain zero forcing, and cea_zf also nulls the "
         "users for whom the base station is the second strongest. cea_szf nulls only those for "
         "whom that pays, and cea_rzf regularises. m_mmse and mc_mmse are multi-cell MMSE, and "
-        "mrt, rzf and s_mmse the single-cell baselines.",
+        "mrt, rzf and s_mmse the single-cell baselines. s_slnr, cea_slnr and m_slnr are s_mmse, "
+        "cea_rzf and m_mmse with each user's leakage weighed by the interference it hears anyway.",
     )
     N: int = key(
         100, Between(1, 65_536, whole=True), "Antennas per base station, N", "N = {}",
@@ -81,7 +87,7 @@ class Point:
     )
     F: int = key(
         7, Between(1, 1000, whole=True), "Pilot reuse factor, F", "F = {}", decides=Stage.ESTIMATES,
-        free=True, assumed=True, topic=Topic.PAPER,
+        tuned=True, free=True, assumed=True, topic=Topic.PAPER,
         about="The cells are split into F groups with different pilots. A higher F gives better "
         "estimates, and takes more symbols.",
     )
@@ -116,7 +122,7 @@ class Point:
         ),
         "Power exponent, ν", "ν = {}", special={"native": "native power"}, decides=Stage.POWERS,
         paper=("native", "1"),
-        free=True, assumed=True, topic=Topic.PAPER,
+        tuned=True, free=True, assumed=True, topic=Topic.PAPER,
         about="How the users share the power. ν = 0 is equal power, and ν = 1 evens out what "
         "power_control names. native is each precoder's own rule, which for ZF is the paper's. In "
         "the uplink, ν is that of the users' fractional power control.",
@@ -183,7 +189,7 @@ class Point:
     power_control: str | None = key(
         "gain", words("gain", "cell", "network", "joint"), "Power control", "{} control",
         decides=Stage.POWERS, only_if={"link": ("downlink",)},
-        paper=("gain",), free=True, pluggable=True, topic=Topic.POWER,
+        paper=("gain",), tuned=True, free=True, pluggable=True, topic=Topic.POWER,
         about="What the ν of power evens out in the downlink: the beams' gains, the SIRs within "
         "each cell, or those of the whole network. joint optimises the powers and the null depths "
         "together. The last three need a number for power. A plug-in sets the powers in either "
@@ -193,7 +199,7 @@ class Point:
     centre_share: float | None = key(
         0.0, Between(0, 1), "Share of users on the pilots of all cells", "centre share {}",
         decides=Stage.ESTIMATES, only_if={"csi": ("pilots",)},
-        free=True, topic=Topic.CSI,
+        tuned=True, free=True, topic=Topic.CSI,
         about="Fractional pilot reuse: this share of each cell's users, the strongest, send "
         "pilots that all cells use.",
     )
@@ -362,6 +368,12 @@ class Point:
         topic=Topic.NETWORK,
         about="Partial load: the probability that a base station is active in a drop.",
     )
+    regulariser: float | None = key(
+        1.0, Between(1e-9, 1e9), "Factor on the regulariser Z", "Z × {}", decides=Stage.BEAMS,
+        only_if={"precoder": _REGULARISED}, tuned=True, free=True, topic=Topic.POWER,
+        about="It multiplies the regulariser of the RZF, MMSE and SLNR precoders, and a plug-in's "
+        "load. Below 1 their nulls get deeper. Sweep it to give a baseline its best.",
+    )
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -481,6 +493,19 @@ def declared(name: str) -> Key:
         return found
     label = public_name(name)  # of a plug-in's keyword
     return Key(None, Between(-1e300, 1e300), label, f"{label} = {{}}")
+
+
+def of_some_precoders(name: str) -> bool:
+    """Whether it is a keyword, or a key like one: other precoders stand beside all its values."""
+    return name not in KEYS or "precoder" in KEYS[name].only_if
+
+
+def usual_values(point: Point) -> dict[str, object]:
+    """The value that each key has unless a config gives it, beside the point's other keys."""
+    usual = {name: k.default_at(point) for name, k in KEYS.items()}
+    for name, k in KEYS.items():
+        usual |= k.presets(point[name]) if k.presets else {}
+    return {name: value if KEYS[name].applies(point) else None for name, value in usual.items()}
 
 
 def follows_others(name: str, points: Collection[Point]) -> bool:

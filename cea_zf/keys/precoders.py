@@ -7,9 +7,13 @@ class Regulariser(NamedTuple):
     """Which Z a precoder adds to its Gram matrix. Points share beams only where this is equal.
 
     counts_interference: whether Z holds all that is not known, and not the noise K·σ² alone.
+    weighs_victims: whether each user's gains count over the interference that it hears anyway.
+    scale: the key `regulariser`.
     """
 
     counts_interference: bool = True
+    weighs_victims: bool = False
+    scale: float = 1.0
 
 
 class PrecoderRow(NamedTuple):
@@ -26,6 +30,7 @@ class PrecoderRow(NamedTuple):
 
 
 _Z, _NOISE = Regulariser(), Regulariser(counts_interference=False)
+_SLNR = Regulariser(weighs_victims=True)
 # A new one goes last.
 PRECODER_TABLE = {
     "mrt": PrecoderRow("MRT", "own", "matched", "equal"),
@@ -37,4 +42,7 @@ PRECODER_TABLE = {
     "cea_szf": PrecoderRow("CEA-SZF", "selective", "zero_forcing", "frobenius"),
     "rzf": PrecoderRow("RZF", "own", "regularised", "equal", _NOISE),
     "s_mmse": PrecoderRow("S-MMSE", "own", "regularised", "equal", _Z),
+    "s_slnr": PrecoderRow("S-SLNR", "own", "regularised", "equal", _SLNR),
+    "cea_slnr": PrecoderRow("CEA-SLNR", "neighbours", "regularised", "equal", _SLNR),
+    "m_slnr": PrecoderRow("M-SLNR", "strongest", "regularised", "equal", _SLNR),
 }

@@ -180,6 +180,10 @@ class Drop(ABC):
         """T [B] in the uplink, per user of a cell. `power` [U] is each user's q, by default 1."""
         return np.zeros(self.B)
 
+    def merged_at_stations(self, power: Array | None = None) -> Array:
+        """The part of that which comes from the drop's own far cells, if it merges them."""
+        return np.zeros(self.B)
+
     def gains(self, cells: Array, users: Array | slice = EVERYBODY) -> Array:
         """β from these base stations, [b, u]."""
         assert self.users.gain is not None

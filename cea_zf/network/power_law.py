@@ -147,10 +147,13 @@ class PowerLawDrop(Drop):
 
     def far_interference_at_stations(self, power: Array | None = None) -> Array:
         outside = self._outside.at_stations(np.ones(self.U) if power is None else power)
-        if self._far_cells:
-            per_cell = None if power is None else power.reshape(self.B, self.K).mean(axis=1)
-            outside += self._far_cells.at_stations(per_cell)
-        return outside
+        return np.asarray(outside + self.merged_at_stations(power))
+
+    def merged_at_stations(self, power: Array | None = None) -> Array:
+        if not self._far_cells:
+            return np.zeros(self.B)
+        per_cell = None if power is None else power.reshape(self.B, self.K).mean(axis=1)
+        return self._far_cells.at_stations(per_cell)
 
     def gains(self, cells: Array, users: Array | slice = EVERYBODY) -> Array:
         """Without shadowing they follow from the positions, and are not kept."""

@@ -63,16 +63,18 @@ class Sounding:
 
 
 def block_beams(
-    function: Callable[[Knowledge], Array], knowledge: Iterable[Knowledge], places: int
+    function: Callable[[Knowledge], Array], knowledge: Iterable[Knowledge], gains: Array
 ) -> tuple[Array, Array, Array]:
-    """As `unit_beams` gives them, [b, N, places]. An empty place repeats the cell's first beam."""
-    raw, estimates, gains = [], [], []
+    """As `unit_beams` gives them, for the own users' `gains` [b, K].
+
+    An empty place repeats the cell's first beam.
+    """
+    raw, estimates, places = [], [], np.arange(gains.shape[1])
     for known in knowledge:
-        own = np.arange(places) * (np.arange(places) < known.K)
+        own = slice(known.K) if len(places) == known.K else places * (places < known.K)
         raw.append(function(known)[:, own])
         estimates.append(known.estimates[own])
-        gains.append(known.gains[own])
-    return unit_beams(np.array(estimates, complex), np.array(gains), np.array(raw, complex))
+    return unit_beams(np.array(estimates, complex), gains, np.array(raw, complex))
 
 
 def _zero_forcing(known: Knowledge) -> Array:

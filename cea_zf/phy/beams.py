@@ -13,10 +13,6 @@ from cea_zf.base.randomness import complex_normal_single, fixed_generator
 _LEAKAGE_SAMPLES = 36  # per user, over the beams and the trials together
 
 
-# The depth of a null, from 0 (none) to 1 (complete), follows from large-scale values.
-# weight: [b, m], β(1-τ²) of the known users, and 0 in the padding. Z: [b], the regulariser.
-
-
 @dataclass(frozen=True, kw_only=True)
 class Knowledge:
     """What one base station knows of the m users in its known set, its own K first.
@@ -92,6 +88,8 @@ def _rank(estimates: Array) -> int:
     return len(np.unique(estimates[:, 0]))
 
 
+# The depth of a null, from 0 (none) to 1 (complete), follows from large-scale values.
+# weight: [b, m], β(1-τ²) of the known users, and 0 in the padding. Z: [b], the regulariser.
 def no_nulls(weight: Array, Z: Array, N: int) -> Array:
     return np.zeros_like(weight)
 

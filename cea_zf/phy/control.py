@@ -90,7 +90,8 @@ class FixedNulls:
             depth = self._measured[index] if index in self._measured else expected.depths(known)
             if not expected.precoder.depth:
                 self._measured[index] = depth
-            self.gain[block.cells], leak = expected.under_nulls(known, depth)
+            unweighted = replace(known, gain=block.gain_to(selection.users))
+            self.gain[block.cells], leak = expected.under_nulls(unweighted, depth)
             leakage = block.gain.copy()
             leakage.put(block.flat(selection.users), np.where(known.is_user, leak, leak[:, :1]))
             yield replace(block, gain=leakage)

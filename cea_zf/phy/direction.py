@@ -49,6 +49,19 @@ class Direction(ABC):
         """What nulling each base station's users [b, n] adds to the network's Σ ln SIR."""
 
     def weighting(self, regulariser: Regulariser) -> "Weighting":
+        drop = self.drop
+        if (
+            regulariser.weighs_victims
+            and (heard := self.unnulled_interference[drop.is_served]).all()
+        ):
+            # μ = 1/I_v. Their common factor cancels, and is chosen to suit single precision.
+            mu = np.zeros(drop.U)
+            mu[drop.is_served] = np.median(heard) / heard
+            own = mu.reshape(drop.B, drop.K).sum(axis=1)
+            # The users of merged far cells are part of the drop, and have weights of their own.
+            floor = (self.far_plus_noise - drop.merged_at_stations()) * own
+            floor += drop.K * drop.merged_at_stations(mu)
+            return Weighting(self, regulariser, mu.astype(np.float32), floor)
         noise = np.full(self.drop.B, self.noise)
         floor = self.far_plus_noise if regulariser.counts_interference else noise
         return Weighting(self, regulariser, self.user_power, self.beams_per_cell * floor)
@@ -87,9 +100,8 @@ class Weighting:
         The terms are numbers [b], or with an `identity` [N, N] the covariances [b, N, N].
         """
         floor = np.multiply.outer(self.floor[cells], identity)
-        return np.asarray(
-            errors + unknown + floor if self.regulariser.counts_interference else floor
-        )
+        Z = errors + unknown + floor if self.regulariser.counts_interference else floor
+        return np.asarray(self.regulariser.scale * Z)
 
     def scalar(self, block: GainBlock, users: Array, tau2: Array) -> Array:
         """Z [b] for the known `users` [b, m]. Their `tau2` must be 0 where they are padded."""

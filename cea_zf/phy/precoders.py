@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from cea_zf.base.arrays import Array
 from cea_zf.keys.declare import Params
 from cea_zf.keys.keywords import Functions, Keywords
+from cea_zf.keys.point import Point
 from cea_zf.keys.precoders import PRECODER_TABLE, PrecoderRow, Regulariser
 from cea_zf.phy.beams import (
     Knowledge,
@@ -67,6 +69,15 @@ class Precoder:
         since no such form would take them."""
         return None if self.keywords.names else self.beams
 
+    def regulariser_at(self, point: Point) -> Regulariser:
+        """MRT and ZF have none, and share their work with the precoders that have the usual one.
+
+        In the uplink the users' powers take the place of the weights, and under `joint` its prices.
+        """
+        own = self.regulariser or Regulariser()
+        weighs = own.weighs_victims and point.link == "downlink" and point.power_control != "joint"
+        return own._replace(weighs_victims=weighs, scale=point.regulariser or 1.0)
+
     def bound(self, params: Params) -> Callable[[Knowledge], Array]:
         return partial(self.beams, **self.keywords.arguments(params))
 
@@ -89,7 +100,7 @@ class Precoder:
 def unit_beams(estimates: Array, gains: Array, raw: Array) -> tuple[Array, Array, Array]:
     """The beams `raw` [..., N, K] at unit norm, their squared norms before, and |ĥᴴv|² [..., K].
 
-    Each is rotated in phase so that x̂ᴴv is positive. The rest is as in `Knowledge`.
+    Each is rotated in phase so that x̂ᴴv is positive. `gains` are the true β, without weights.
     """
     K, rows = raw.shape[-1], raw.swapaxes(-1, -2)
     norms = np.vecdot(rows, rows).real
@@ -108,16 +119,25 @@ def _unregularised(known: Knowledge) -> str | None:
     return None if known.load > 0 else "needs `load`, the regulariser Z, above 0"
 
 
-# By a name in the precoders' table: the beams, what they need of a channel, and their null depths.
+class Formula(NamedTuple):
+    """The beams, with the `problem` and `depth` of a `Precoder`. Only the first is needed."""
+
+    beams: Callable[..., Array]
+    problem: Callable[[Knowledge], str | None] = lambda known: None
+    depth: Callable[[Array, Array, int], Array] | None = None
+
+
 FORMULAS = {
-    "matched": (matched, lambda known: None, no_nulls),
-    "zero_forcing": (zero_forcing, _dependent, full_nulls),
-    "regularised": (regularised, _unregularised, soft_nulls),
+    "matched": Formula(matched, depth=no_nulls),
+    "zero_forcing": Formula(zero_forcing, _dependent, full_nulls),
+    "regularised": Formula(regularised, _unregularised, soft_nulls),
 }
 
 
 def _built(name: str, row: PrecoderRow) -> Precoder:
     beams, problem, depth = FORMULAS[row.beams]
+    if beams is zero_forcing and row.known not in ("own", "nullable", "selective"):
+        raise ValueError(f"{name}: zero forcing needs at most N users, on different pilots")
     return Precoder(
         name, row.known, beams, row.power, problem, depth, row.regulariser, Keywords.of(beams)
     )

@@ -116,7 +116,10 @@ def test_merged_links_have_the_mean_and_variance_of_exact_ones(precoder, monkeyp
         add(sums, exact, merged)
         received, far = sums.received, merged.gain[0] > 0
         powers = received.sent.powers_of(exact.cells, exact.norms, exact.own_gain)
-        W, azimuth = merged.beams[0] * np.sqrt(powers), received.sent.direction.drop.azimuth(exact.cells)
+        W, azimuth = (
+            merged.beams[0] * np.sqrt(powers),
+            received.sent.direction.drop.azimuth(exact.cells),
+        )
         A = W.conj().T @ covariances(azimuth[0, far], 32, np.radians(8)) @ W
         gain = merged.gain[0, far]
         mean, variance = sums.mean[far] / gain, sums.variance[far] / gain**2

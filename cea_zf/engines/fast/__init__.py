@@ -160,9 +160,8 @@ def _one_realisation(
                 knowledge = _by_mmse(block, known.used, sent, x)
             else:
                 knowledge = known.links.each(sounding.estimates(known.used.users), generators)
-            beams = block_beams(
-                beam_function(sent.precoder, sent.point), knowledge, known.used.places
-            )
+            gains = block.gain_to(known.used.users[:, : known.used.places]) * sent.direction.unit
+            beams = block_beams(beam_function(sent.precoder, sent.point), knowledge, gains)
             for accumulator in same:
                 accumulator.received.record_known(block.cells, known.wanted)
             for exact in _all_links(block, sent.direction, x, known.used.users, *beams):
