@@ -14,19 +14,23 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from cea_zf.analysis.cells import write_cells
-from cea_zf.analysis.results import Results
+from cea_zf.analysis.comparison import UNIT
+from cea_zf.analysis.results import Results, scaled
 from cea_zf.analysis.summary import stored_summary, summarise
 from cea_zf.base.arrays import Array
 from cea_zf.base.text import counted
 from cea_zf.commands import reports
 from cea_zf.commands.opening import Named, find_run, of_summary, opened
 from cea_zf.commands.run import Request, simulate
+from cea_zf.config.choosing import selected
 from cea_zf.config.load import UNNAMED, Source
-from cea_zf.config.views import selected
+from cea_zf.config.plot import PlotSpec
 from cea_zf.errors import InputError, InputTypeError, blaming_input
 from cea_zf.keys.point import FIRST_KEYS, public_name
+from cea_zf.metrics.quantities import percentile_of
 from cea_zf.parsing.model_keys import model_readers
 from cea_zf.parsing.tree import Change, from_python
+from cea_zf.parsing.values import choice
 from cea_zf.phy.known import KnownLinks
 from cea_zf.phy.precoders import PRECODERS, Precoder
 from cea_zf.plugins.catalogue import Given
@@ -77,7 +81,15 @@ def run(
     summary = summarise(job.folder)
     write_summary(summary, job.folder.path)
     write_cells(job.folder, job.config)
-    return public(summary)
+    return _labelled(summary, job.folder)
+
+
+def _labelled(summary: pd.DataFrame, folder: Folder) -> pd.DataFrame:
+    """For a user, with its plug-ins' labels, which `plot` finds in any part of it."""
+    table, plugins = public(summary), folder.manifest.plugins if folder.manifest else {}
+    if labels := {record: mark.label for record, mark in plugins.items() if mark.label}:
+        table.attrs["labels"] = labels
+    return table
 
 
 @contextmanager
@@ -118,13 +130,21 @@ def load_summary(
     theta_db: ArrayLike | None = None,
     likely: ArrayLike | None = None,
     max_rate: float | None = None,
+    unit: str | None = None,
 ) -> pd.DataFrame:
     """A run's summary, or else the same with these thresholds, percentiles or highest rate.
 
     folder: the run's folder, its name under results/, or its config.
+    unit: "Mbit/s" converts the rates, and says so in a column `rates_in`.
     """
-    changes = _view("load_summary()", theta_db=theta_db, likely=likely)
-    return public(_summary(find_run(folder), changes + _cap("load_summary()", max_rate)))
+    changes, named = _view("load_summary()", theta_db=theta_db, likely=likely), find_run(folder)
+    summary = _summary(named, changes + _cap("load_summary()", max_rate))
+    if unit is not None:
+        spec = opened(
+            named, _changes("load_summary()", {"plot.unit": unit}), whole=True
+        ).config.plot
+        summary = scaled(summary, spec).assign(**{UNIT: spec.unit})
+    return _labelled(summary, Folder(named.folder))
 
 
 def _summary(named: Named, changes: Sequence[Change]) -> pd.DataFrame:
@@ -143,6 +163,7 @@ def _summary(named: Named, changes: Sequence[Change]) -> pd.DataFrame:
 def compare(
     folder: str | os.PathLike[str],
     *,
+    metric: str | Sequence[str] | None = None,
     baseline: str | None = None,
     best: str | Sequence[str] | None = None,
     by: str | None = None,
@@ -156,6 +177,7 @@ def compare(
     the first precoder. It may have values of swept keys, as in "ceu_zf,F=1". `best` names swept
     keys, and takes each precoder at its own best values of them. `by` names a column of `details`,
     and compares within each group of users. Model keys and keywords choose points, as in `K=20`.
+    `metric` keeps only the rows of these metrics.
     """
     options, keywords = (
         {"best": best, "by": by},
@@ -163,10 +185,17 @@ def compare(
     )
     # Plug-ins could have keywords of these names before the options came.
     keys |= {n: options.pop(n) for n in keywords if options.get(n) is not None}
-    changes = _changes("compare()", keys) + _view("compare()", theta_db=theta_db, likely=likely)
-    best_keys = [str(key) for key in _listed(options.get("best") or ())]
-    by = by if "by" in options else None
-    return public(reports.compare(folder, baseline, changes, best_keys, by).table)
+    asked = [str(name).lower() for name in _listed(metric or ())]
+    needed = [percent for name in asked if (percent := percentile_of(name)) not in (None, 95)]
+    if needed:
+        likely = list(dict.fromkeys([*np.ravel(() if likely is None else likely), *needed]))
+    given = {"plot.baseline": baseline, "plot.best": options.get("best")}
+    changes = _changes("compare()", keys | {key: value for key, value in given.items() if value})
+    changes += _view("compare()", theta_db=theta_db, likely=likely)
+    table = reports.compare(folder, changes, by if "by" in options else None).table
+    read = choice(dict.fromkeys(table["metric"]), " Each has a difference and a ratio.")
+    names = [read(from_python(name, "compare()"), "metric") for name in asked]
+    return public(table[table["metric"].isin(names)].reset_index(drop=True) if names else table)
 
 
 def target(
@@ -191,23 +220,30 @@ def target(
 def plot(
     *runs: str | os.PathLike[str] | pd.DataFrame | Sequence[str | os.PathLike[str]],
     out: str | os.PathLike[str] | None = None,
+    ax: Any = None,
     **keys: Any,
 ) -> "Figure":
     """A Matplotlib figure of one run or several. It is saved only if `out` names a file.
 
     runs: folders, names, configs or summaries. The first one's `plot` is the default.
+    ax: your own Matplotlib axes to draw into, one for each panel. They get no caption.
     keys: keys of `plot`, as in `y="sum_rate", width="column"`; `theta_db`; or model keys that
         choose points, as in `K=20`.
     """
-    from cea_zf.commands.plots import together  # Matplotlib is slow to load
+    from matplotlib.axes import Axes  # slow to load
 
+    from cea_zf.commands.plots import together
+
+    onto = [] if ax is None else list(np.ravel(np.asarray(ax, object)))
+    if not all(isinstance(one, Axes) for one in onto):  # it is a plug-in's keyword
+        keys, onto = keys | {"ax": ax}, []
     changes = _changes("plot()", keys)
     flat = [
         run for given in runs for run in (given if isinstance(given, list | tuple) else [given])
     ]
     if not flat:
         raise InputTypeError('plot() needs a run, as in plot("results/quick").')
-    return together([_results(run, changes) for run in flat], out)
+    return together([_results(run, changes) for run in flat], out, onto)
 
 
 def _results(run: Any, changes: Sequence[Change]) -> Results:
@@ -217,7 +253,12 @@ def _results(run: Any, changes: Sequence[Change]) -> Results:
         raise InputError(
             "plot() takes a summary with rows and all its columns, as run() returns it."
         )
-    return of_summary(internal(run), changes)
+    summary = internal(run)
+    if UNIT in summary:  # `load_summary` has converted its rates
+        spec = PlotSpec(unit=summary[UNIT].iloc[0])
+        summary = scaled(summary.drop(columns=UNIT), spec, back=True)
+        changes = [*_changes("plot()", {"plot.unit": spec.unit}), *changes]
+    return of_summary(summary, changes)
 
 
 def load_sir(folder: str | os.PathLike[str], **keys: Any) -> pd.DataFrame:

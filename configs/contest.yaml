@@ -1,5 +1,6 @@
 # Edge rate against sum rate at every fairness, with optimal powers
 # Along each curve, ν runs from the greatest product of SIRs at 0 to nearly max-min at 0.95.
+# Under joint each SLNR precoder is its MMSE twin, so M-MMSE stands for M-SLNR too.
 precoder: [mrt, ceu_zf, cea_zf, cea_szf, s_mmse, cea_rzf, m_mmse]
 N: 100
 K: 20

@@ -1,6 +1,6 @@
 # What does power control add in the downlink?
 # ν evens out the beams' gains, the expected SIRs in a cell, or those of the whole network.
-precoder: [mrt, ceu_zf, cea_zf, cea_rzf, m_mmse]
+precoder: [mrt, ceu_zf, cea_zf, cea_rzf, m_mmse, cea_slnr, m_slnr]
 N: 100
 K: 20
 power_control: [gain, cell, network]

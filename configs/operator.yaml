@@ -1,9 +1,9 @@
 # Is nulling worth turning on? Its gain against speed and load
 # A 64-port macro network with old estimates and 256-QAM. Rates are net of the pilots, of which
-# nulling wants more. S-MMSE nulls no neighbour, and so shows what a regulariser alone is worth.
+# nulling wants more.
 scenario: uma
 fading: clusters
-precoder: [ceu_zf, cea_zf, cea_szf, s_mmse, m_mmse]
+precoder: [ceu_zf, cea_zf, cea_szf, cea_slnr, m_mmse, m_slnr]
 F: [3, 7]
 speed_kmh: [0, 3, 6, 10, 15]
 activity: [0.2, 0.5, 1]

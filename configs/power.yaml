@@ -1,6 +1,6 @@
 # Edge rate against sum rate as the power rule changes
 # 0 is equal power per user, and 1 is equal received power.
-precoder: [mrt, ceu_zf, cea_zf, cea_rzf, m_mmse, mc_mmse]
+precoder: [mrt, ceu_zf, cea_zf, cea_rzf, m_mmse, mc_mmse, cea_slnr, m_slnr]
 N: 100
 K: 20
 power: {from: 0, to: 1, step: 0.1}

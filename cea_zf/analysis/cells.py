@@ -16,10 +16,18 @@ from cea_zf.analysis.measure import drops_of
 from cea_zf.base.arrays import Array, grouped
 from cea_zf.base.files import write_whole
 from cea_zf.base.text import for_spreadsheet
+from cea_zf.config.choosing import baseline_of
 from cea_zf.config.schema import Config
 from cea_zf.engines.world import sectors
-from cea_zf.keys.pairing import baselines, default_baseline
-from cea_zf.keys.point import KEYS, Point, declared, public_name, varying_keys
+from cea_zf.keys.pairing import pairs
+from cea_zf.keys.point import (
+    Point,
+    declared,
+    of_some_precoders,
+    public_name,
+    swept_keys,
+    varying_keys,
+)
 from cea_zf.metrics.estimates import Chunk, Estimate, Measurement
 from cea_zf.metrics.measurement import measure_chunks
 from cea_zf.metrics.paired import paired_difference, paired_ratio
@@ -38,7 +46,9 @@ log = logging.getLogger(__name__)
 def site_baselines(folder: Folder, config: Config) -> dict[Point, Point]:
     """The baseline of each stored point on the sites, for the files and the map alike."""
     points = [point for point in folder.tables if point.layout == "sites"]
-    return baselines(points, config.plot.baseline or default_baseline(points))
+    baseline = baseline_of(config.plot, points, list(folder.tables), config.source)
+    found = pairs(points, points, replace(baseline, best=()))
+    return {pair.ours[0]: pair.theirs[0] for pair in found if pair.theirs}
 
 
 def cell_rates(
@@ -141,16 +151,19 @@ def _settings(
     folder: Folder, points: Sequence[Point], config: Config, sites: int
 ) -> Iterator[pd.DataFrame]:
     """For each setting, the swept keys and then each precoder's columns."""
-    pairs = site_baselines(folder, config)
-    swept = [key for key in varying_keys(points) if key != "precoder" and key in KEYS]
-    for same in grouped(points, lambda point: replace(point, precoder="", params=())):
+    bases = site_baselines(folder, config)
+    swept = [key for key in varying_keys(points) if key != "precoder"]
+    named = dict.fromkeys([*folder.stored.columns.params, *swept_keys(points)])
+    own = list(filter(of_some_precoders, named))
+    swept = [key for key in swept if not of_some_precoders(key)]
+    for same in grouped(points, lambda point: tuple(point[key] for key in swept)):
         columns = {key: [same[0][key]] * sites for key in swept}
         for point in same:
-            taken = (key for key in folder.stored.columns.params if point[key] is not None)
+            taken = (key for key in own if point[key] is not None)
             name = "_".join(
                 [point.precoder, *(f"{public_name(k)}_{declared(k).text(point[k])}" for k in taken)]
             )
-            rates = cell_rates(folder, point, pairs.get(point), config.max_rate)
+            rates = cell_rates(folder, point, bases.get(point), config.max_rate)
             columns |= {f"{name}_{c}": _short(rates[c].to_numpy()).tolist() for c in rates}
         yield pd.DataFrame(columns)
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cea_zf.analysis.best import warn_of_ends
 from cea_zf.analysis.measure import Group, check_column, drops_of, groups_of, measure, shares
 from cea_zf.analysis.summary import entries, percentiles, warn_of_thin_tails
 from cea_zf.base.arrays import Array, grouped
@@ -17,13 +18,11 @@ from cea_zf.config.plot import PlotSpec
 from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import FLAGS, Columns
-from cea_zf.keys.declare import Between
 from cea_zf.keys.pairing import Baseline, Pair, missing_values, pairs
-from cea_zf.keys.point import KEYS, Point, declared, public_name, varying_keys
+from cea_zf.keys.point import Point, declared, of_some_precoders, public_name, varying_keys
 from cea_zf.metrics.estimates import Estimate, Key, Measurement
 from cea_zf.metrics.paired import Candidates, compare_best
 from cea_zf.metrics.quantities import POPULATIONS, RATE
-from cea_zf.phy.control import MOST_NU
 from cea_zf.store.folder import Folder
 from cea_zf.store.summary_file import key_types, typed_frame, with_cap
 from cea_zf.store.tables import TableFile
@@ -53,7 +52,7 @@ def compare(
     """
     tables, columns = folder.tables, folder.stored.columns
     points = [point for point in tables if point in only]
-    wanted = pairs(points, list(tables) if baseline.fixed else points, baseline)
+    wanted = pairs(points, tables, baseline)
     if by:
         check_column(folder, by, [point for pair in wanted for point in pair.ours + pair.theirs])
     shared = shared_drops(folder, wanted)
@@ -61,7 +60,8 @@ def compare(
     spec = _with_common_unit(config, [pair for pair, _ in shared])
 
     rows: dict[Point, list[tuple[object, ...]]] = {pair.ours[0]: [] for pair, _ in shared}
-    found, at_end = dict[Point, Measurement](), dict[str, dict[str, None]]()
+    found, bests = dict[Point, Measurement](), list[tuple[Point, list[Point], str]]()
+    types = _types(columns, baseline, by)
     shown = {"rate95", "sum_rate", *config.plot.metrics}
     for same in grouped(shared, lambda item: (item[0].theirs[0], item[1].tobytes())):
         bases, drops = same[0][0].theirs, same[0][1]
@@ -75,22 +75,13 @@ def compare(
                 for point, base, labels, estimates in _results(config, spec, ours, theirs):
                     keys = (*columns.cells(point), *name, *_baseline_cells(base, baseline, columns))
                     rows[pair.ours[0]].append(
-                        (*keys, *labels, *by_population[labels[0]], *estimates)
+                        (*keys, *labels, *by_population[labels[0]], *estimates)[: len(types)]
                     )
                     if labels[0] == config.plot.population and labels[1] in shown:
-                        for best, side in ((point, ours), (base, theirs)):
-                            for end in _ends(best, side, baseline.best):
-                                names = at_end.setdefault(f"{end} in {labels[1]}", {})
-                                names[declared("precoder").phrase(best.precoder)] = None
+                        bests += [(point, pair.ours, labels[1]), (base, bases, labels[1])]
     warn_of_thin_tails(folder, found)
-    if at_end:
-        log.warning(
-            "the best value lies at the end of the sweep for %s. A wider sweep may find a better.",
-            listing((f"{end} ({listing(names)})" for end, names in at_end.items()), 4),
-        )
-    table = typed_frame(
-        [row for own in rows.values() for row in own], _types(columns, baseline, by)
-    )
+    warn_of_ends(bests, baseline.best)
+    table = typed_frame([row for own in rows.values() for row in own], types)
     if spec.unit:
         table.insert(list(table.columns).index("difference"), UNIT, spec.unit)
     return with_cap(table, config.max_rate, before="difference")
@@ -138,6 +129,7 @@ def _types(columns: Columns, baseline: Baseline, by: str | None) -> dict[str, st
     other = {"baseline": "object"} | {baseline_column(key): keys[key] for key in baseline.best}
     more = ["share_of_users", *[f"{by}_from", f"{by}_to"] * (by not in FLAGS)] if by else []
     numbers = [form + end for form in ("difference", "ratio") for end in ("", "_low", "_high")]
+    numbers += ["difference_at_best", "ratio_at_best"] * bool(baseline.best)
     labels = dict.fromkeys(("population", "metric"), "object")
     return keys | group | other | labels | dict.fromkeys(["theta_db", *more, *numbers], "float64")
 
@@ -182,7 +174,7 @@ def shared_drops(folder: Folder, wanted: Sequence[Pair]) -> list[tuple[Pair, Arr
 def _say_what_is_left_out(
     folder: Folder, wanted: Sequence[Pair], shared: Sequence[Pair], baseline: Baseline
 ) -> None:
-    tables, name = folder.tables, baseline.text(baseline.precoder or "").lstrip(",")
+    tables, name = folder.tables, baseline.name
     alone = (pair.ours[0] for pair in wanted if not pair.theirs and baseline.fixed)
     more = next(filter(None, (missing_values(point, tables, baseline) for point in alone)), "")
     hint = f"Other keys differ too. To allow that, write the baseline as {name}{more}." * bool(more)
@@ -200,8 +192,14 @@ def _say_what_is_left_out(
         )
     for key in varying_keys([point for point in tables if baseline.has(point)]):
         lacking = (pair.theirs[0] for pair in shared if pair.ours[0][key] is None)
-        is_choice = key not in (*baseline.best, "precoder") and (key not in KEYS or baseline.fixed)
-        if is_choice and (values := {base[key] for base in lacking} - {None}):
+        is_choice = key not in (*baseline.best, "precoder") and (
+            of_some_precoders(key) or baseline.fixed
+        )
+        if (
+            is_choice
+            and key not in baseline.fixed
+            and (values := {base[key] for base in lacking} - {None})
+        ):
             log.warning(
                 "the baseline %s counts with %s only. To choose another, add ,%s=VALUE to it.",
                 *(name, listing(map(declared(key).phrase, values)), public_name(key)),
@@ -214,7 +212,10 @@ def _results(
     ours: Mapping[Point, Measurement],
     theirs: Mapping[Point, Measurement],
 ) -> Iterator[tuple[Point, Point, Key, tuple[float, ...]]]:
-    """For each population, metric and θ: the best of each side, and their difference and ratio."""
+    """For each population, metric and θ: the best of each side, and their difference and ratio.
+
+    The last two numbers are those of the two best points, with no allowance for choosing them.
+    """
     metrics = config.metrics
     sources = {
         point: {labels: (source, factor) for labels, source, factor in entries(point, config)}
@@ -240,22 +241,6 @@ def _results(
         # If no user is on the other side of a threshold, the drops say nothing of the error.
         if metric.per_theta and not (a.deviations[a.best].any() or b.deviations[b.best].any()):
             difference, ratio = (e._replace(low=np.nan, high=np.nan) for e in (difference, ratio))
-        yield list(ours)[a.best], list(theirs)[b.best], labels, (*difference, *ratio)
-
-
-def _ends(best: Point, side: Collection[Point], keys: Sequence[str]) -> Iterator[str]:
-    """Where a side's best lies at the end of a sweep that could go further."""
-    for key in keys:
-        numbers = pd.to_numeric(pd.Series([p[key] for p in (best, *side)]), errors="coerce")
-        values = declared(key).values
-        limits = values if isinstance(values, Between) else values.numbers
-        is_idle = key == "power" and best.names_plugin("power_control")
-        if (
-            not is_idle
-            and limits
-            and numbers.nunique() > 1
-            and numbers[0] in (numbers.min(), numbers.max())
-        ):
-            most = {"power": MOST_NU if best.power_control == "joint" else 1, "K": best.N}
-            if numbers[0] not in (limits.low, most.get(key, limits.high)):
-                yield declared(key).phrase(best[key]) or f"{public_name(key)} = {numbers[0]:g}"
+        high, base = a.values[a.best], b.values[b.best]
+        at_best = high - base, high / base if metric.has_ratio and base > 0 else np.nan
+        yield list(ours)[a.best], list(theirs)[b.best], labels, (*difference, *ratio, *at_best)

@@ -1,24 +1,25 @@
 """How tables and figures name keys and values."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 import pandas as pd
 
-from cea_zf.analysis.sweep import Sweep
+from cea_zf.analysis.sweep import Sweep, split
+from cea_zf.base.text import listing
 from cea_zf.config.plot import PlotSpec
 from cea_zf.config.warnings import study_of
 from cea_zf.keys.effects import has_effect
-from cea_zf.keys.point import KEYS, PLUGGABLE, Point, declared, record_name, recorded
+from cea_zf.keys.pairing import Baseline
+from cea_zf.keys.point import KEYS, PLUGGABLE, Point, declared, public_name, record_name, recorded
 from cea_zf.metrics.quantities import RATE
 from cea_zf.phy.precoders import PRECODERS
 
 # For a key, the one that only refines it, and is named along with it.
 REFINES = {key.refines: name for name, key in KEYS.items() if key.refines}
-_MOST_NAMES = 6
 _labels: ContextVar[Mapping[str, str]] = ContextVar("labels")
 
 
@@ -77,7 +78,7 @@ def fixed_setting(rows: pd.DataFrame, named: Collection[str] = ()) -> str:
     """Of the keys that are fixed in these rows: those that are `named`, those that are not at
     their default, and those whose default decides the results."""
     sweep = Sweep(rows)
-    points, differing = sweep.points, {*sweep.varying(), "precoder", "bound"}
+    points, differing = sweep.points, {*sweep.varying(), *sweep.chosen, "precoder", "bound"}
     pays = "metric" in rows and any(name.startswith("net_") for name in rows["metric"].unique())
     # Of a plug-in, assume that it uses all that it could.
     precoders = (PRECODERS.get(point.precoder, PRECODERS["m_mmse"]) for point in points)
@@ -99,16 +100,30 @@ def fixed_setting(rows: pd.DataFrame, named: Collection[str] = ()) -> str:
     values = {name: {point[name] for point in points} - {None} for name in KEYS}
     values |= {name: set(rows[name].dropna()) for name in sweep.keys if name not in KEYS}
     fixed = {name: next(iter(only)) for name, only in values.items() if len(only) == 1}
-    return describe({n: v for n, v in fixed.items() if n not in differing and is_said(n, v)})
+    said = {n: v for n, v in fixed.items() if n not in differing and is_said(n, v)}
+    return "; ".join(filter(None, [describe(said), *_presets(sweep)]))
 
 
-def keywords_in_names(rows: pd.DataFrame, but: Collection[str | None] = ()) -> pd.DataFrame:
+def _presets(sweep: Sweep) -> Iterator[str]:
+    """What the `preset` keys are under each value that sets them."""
+    leaders = [k for k in sweep.varying(but=sweep.preset) if k in KEYS and KEYS[k].presets]
+    alone = ([key] for key in leaders if sweep.following([key], sweep.preset) == sweep.preset)
+    leaders = next(alone, leaders)
+    for values, rows in split(sweep.rows, leaders) if sweep.preset and leaders else ():
+        own = (key for key in sweep.preset if rows[key].nunique() == 1)
+        if text := describe({key: rows[key].dropna().iloc[0] for key in own}):
+            yield f"with {describe(values)}: {text}"
+
+
+def keywords_in_names(
+    rows: pd.DataFrame, but: Collection[str | None] = (), most: int = 6
+) -> pd.DataFrame:
     """A plug-in at a few values of its keywords reads best as that many precoders."""
     built_in = rows[rows["precoder"].isin(PRECODERS)]  # their keywords are a layout's
     others = Sweep(rows).varying(but=(*KEYS, "run", "theta_db", *but))
     swept_keywords = [key for key in others if built_in[key].isna().all()]
     both = ["precoder", *swept_keywords]
-    if not swept_keywords or len(rows[both].drop_duplicates()) > _MOST_NAMES:
+    if not swept_keywords or len(rows[both].drop_duplicates()) > most:
         return rows
     names = [
         ", ".join(filter(None, (name, describe(dict(zip(swept_keywords, values, strict=True))))))
@@ -130,3 +145,20 @@ def rate_kinds(points: Iterable[Point]) -> str:
 
 def in_unit(label: str, spec: PlotSpec) -> str:
     return label.replace(RATE, spec.unit or RATE)
+
+
+def baseline_label(baseline: Baseline) -> str:
+    name = baseline.precoder
+    label = value_text("precoder", name) if name else "the same precoder"
+    setting = describe(baseline.fixed) or f"the built-in {listing(baseline.fixed)}"
+    return f"{label} at {setting}" if baseline.fixed else label
+
+
+def symbol(key: str) -> str:
+    """A key's shortest name, for the head of a column: ν, or else its name in a config."""
+    start, equals, _ = declared(key).one.partition(" = {}")
+    return start if equals else public_name(key)
+
+
+def best_note(keys: Sequence[str], how: str) -> str:
+    return f"Each precoder is at its best {' and '.join(map(symbol, keys))}{how}." * bool(keys)

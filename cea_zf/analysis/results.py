@@ -1,39 +1,45 @@
 """The numbers that one run can show: its summary, and what is derived from that or its tables."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from cea_zf.analysis.best import best_rows
 from cea_zf.analysis.comparison import UNIT, compare
-from cea_zf.analysis.sweep import Sweep
+from cea_zf.analysis.sweep import Sweep, with_chosen
 from cea_zf.base.text import counted
+from cea_zf.config.choosing import baseline_of
 from cea_zf.config.plot import PlotSpec
 from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import Columns
-from cea_zf.keys.pairing import Baseline, baselines
+from cea_zf.keys.pairing import Baseline, Pair, pairs
+from cea_zf.keys.point import Point, of_some_precoders
 from cea_zf.metrics.quantities import RATE, Quantity, metric_named
 from cea_zf.network.given import FILE_LAYOUT
 from cea_zf.store.folder import Folder
-from cea_zf.store.summary_file import columns_of, key_rows, points_in
+from cea_zf.store.summary_file import columns_of, key_rows, keys_of, points_in
 
 _ESTIMATE = ["value", "ci_low", "ci_high"]
 log = logging.getLogger(__name__)
 
 
 def scaled(
-    rows: pd.DataFrame, spec: PlotSpec, columns: Sequence[str] = (*_ESTIMATE, "theory")
+    rows: pd.DataFrame,
+    spec: PlotSpec,
+    columns: Sequence[str] = (*_ESTIMATE, "theory"),
+    back: bool = False,
 ) -> pd.DataFrame:
-    """Rows like a summary's, with the rates in these columns in the plot's unit."""
+    """Rows like a summary's, with the rates in these columns in the plot's unit, or `back`."""
     if spec.unit in (None, RATE) or UNIT in rows:
         return rows
     is_rate = [getattr(metric_named(name), "unit", "") == RATE for name in rows["metric"]]
     bandwidth = [spec.rate_factor(point) for point in points_in(rows, unique=False)]
-    factor = np.where(is_rate, bandwidth, 1)
+    factor = np.where(is_rate, bandwidth, 1.0) ** (-1 if back else 1)
     return rows.assign(**{column: rows[column] * factor for column in columns})
 
 
@@ -41,14 +47,14 @@ def scaled(
 class Results:
     """Not every figure needs the summary, so it comes on demand. A bare summary has no folder.
 
-    own_plot: the run's `plot`, before the user's changes.
+    own: the run's config, before the user's changes.
     new_labels: of the plug-ins that were given again, in place of the stored ones.
     """
 
     config: Config
     folder: Folder | None
     read_summary: Callable[[], pd.DataFrame]
-    own_plot: PlotSpec | None = None
+    own: Config | None = None
     new_labels: Mapping[str, str] = field(default_factory=dict)
 
     @property
@@ -88,82 +94,96 @@ class Results:
         return self.folder
 
     @cached_property
+    def baseline(self) -> Baseline:
+        return baseline_of(self.config.plot, self.config.points, self.stored, self.config.source)
+
+    @cached_property
+    def stored(self) -> Sequence[Point]:
+        """The points among which a baseline is looked for."""
+        return list(self.folder.tables if self.folder else ()) or (self.own or self.config).points
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """The summary of the config's points and population, in its unit. The folder may hold the
+        points of earlier sweeps too."""
+        return self._rows_of(self.config.points)
+
+    def _rows_of(self, points: Collection[Point]) -> pd.DataFrame:
+        summary, spec = self.read_summary(), self.config.plot
+        columns = columns_of(summary)
+        wanted = {columns.cells(p) for p in points if not columns.lacking(Columns.of([p]))}
+        is_wanted = np.array([row in wanted for row in key_rows(summary)], bool)
+        return scaled(summary[is_wanted & (summary["population"] == spec.population)], spec)
+
+    @cached_property
     def summary(self) -> pd.DataFrame:
-        """Of the config's points only: the folder may hold those of earlier sweeps too."""
-        config, summary = self.config, self.read_summary()
-        columns, stored = columns_of(summary), key_rows(summary)
-        wanted = {columns.cells(p) for p in config.points if not columns.lacking(Columns.of([p]))}
-        summary = summary[[row in wanted for row in stored]]
-        if summary.empty or not set(config.plot.metrics) <= set(summary["metric"]):
+        """The `rows` that the figure shows."""
+        config, rows = self.config, self.rows
+        if rows.empty or not set(config.plot.metrics) <= set(rows["metric"]):
             name = self.folder.path if self.folder else "the summary"
             raise InputError(
                 f"{name}: has no results for the points and metrics of {config.source}. Compute "
                 "them with `ceazf run`, or draw what is stored by naming the folder."
             )
-        if missing := len(config.points) - len(wanted.intersection(stored)):
+        if missing := len(config.points) - len(points_in(rows)):
             log.warning(
                 "the figure lacks %s, which `ceazf run` computes.", counted(missing, "point")
             )
-        return scaled(summary[summary["population"] == config.plot.population], config.plot)
+        return with_chosen(rows, self.baseline.best)
 
     def series(self, shown: Quantity) -> pd.DataFrame:
         """The summary's rows, with the values of a quantity."""
+        spec, best = self.config.plot, self.baseline.best
         rows = self.summary[self.summary["metric"] == shown.metric]
-        if shown.form == "complement":
+        if not shown.is_compared:
+            rows = best_rows(rows, best, [shown.metric])
+            if not shown.form:
+                return rows
             flipped = 1 - rows[["value", "ci_high", "ci_low", "theory"]].to_numpy(float).T
             return rows.assign(**dict(zip((*_ESTIMATE, "theory"), flipped, strict=True)))
-        if not shown.is_compared:
-            return rows
-        spec, taken = (
-            self.config.plot,
-            [p for p in self.config.points if p.precoder != self.config.baseline],
-        )
-        for key in set(self.config.columns.params) & {spec.x, spec.panels, *spec.y}:
-            if all(point[key] is None for point in taken):
+        found = [p for p in pairs(self.config.points, self.stored, self.baseline) if p.theirs]
+        for key in (k for k in keys_of(rows) if k in (spec.x, spec.panels, *spec.y)):
+            if of_some_precoders(key) and all(pair.ours[0][key] is None for pair in found):
                 raise InputError(
                     f"{key} is the baseline's alone, so it is no axis for {shown.name}."
                 )
-        rows = self._unpaired(rows, shown.form)
         if not self.has_tables:
-            return rows
+            return with_chosen(self._unpaired(found, shown), best)
+        rows = rows.assign(theory=np.nan) if best else self._unpaired(found, shown)
         names = dict(
             zip((shown.form + end for end in ("", "_low", "_high")), _ESTIMATE, strict=True)
         )
         on = [*Sweep(rows).keys, "population", "metric"]
         paired = self._comparison[[*on, *names]].rename(columns=names)
         rows = rows.drop(columns=_ESTIMATE).merge(paired.astype(rows[on].dtypes.to_dict()), on=on)
-        return rows if shown.form == "ratio" else scaled(rows, spec)
+        return rows if shown.form == "ratio" or UNIT in self._comparison else scaled(rows, spec)
 
     @cached_property
     def _comparison(self) -> pd.DataFrame:
         assert self.folder is not None
-        return compare(
-            self.folder, self.config, Baseline(self.config.baseline), set(self.config.points)
-        )
+        return compare(self.folder, self.config, self.baseline, set(self.config.points))
 
-    def _unpaired(self, rows: pd.DataFrame, form: str) -> pd.DataFrame:
+    def _unpaired(self, found: Sequence[Pair], shown: Quantity) -> pd.DataFrame:
         """From the summary alone, where errors can only be added as if they were independent."""
-        cells = columns_of(rows).cells
-        pairs = {
-            cells(a): cells(b)
-            for a, b in baselines(self.config.points, self.config.baseline).items()
-        }
-        labels = list(zip(key_rows(rows), rows["theta_db"].fillna(0), strict=True))
-        place = {label: i for i, label in enumerate(labels)}
-        found = {
-            i: place.get((pairs.get(keys, ()), theta)) for i, (keys, theta) in enumerate(labels)
-        }
-        at = {i: j for i, j in found.items() if j is not None}
+        rows = self._rows_of({point for pair in found for point in pair.ours + pair.theirs})
+        rows = rows[rows["metric"] == shown.metric]
+        cells, thetas = columns_of(rows).cells, rows["theta_db"].fillna(0)
+        place = {label: i for i, label in enumerate(zip(key_rows(rows), thetas, strict=True))}
+        scores = rows["value"].fillna(rows["theory"]).to_numpy()
+
+        def best(side: Sequence[Point], theta: float) -> int | None:
+            held = (place[cells(p), theta] for p in side if (cells(p), theta) in place)
+            return max(held, key=scores.__getitem__, default=None)
+
+        both = ((best(p.ours, t), best(p.theirs, t)) for p in found for t in thetas.unique())
+        at = dict(sorted((i, j) for i, j in both if i is not None and j is not None))
         ours, theirs = rows.iloc[list(at)], rows.iloc[list(at.values())]
         (a, a_low, a_high, a_theory), (b, b_low, b_high, b_theory) = (
             part[[*_ESTIMATE, "theory"]].to_numpy(float).T for part in (ours, theirs)
         )
-        value, theory, half = (
-            a - b,
-            a_theory - b_theory,
-            np.hypot(a_high - a_low, b_high - b_low) / 2,
-        )
-        if form == "ratio":
+        value, theory = a - b, a_theory - b_theory
+        half = np.hypot(a_high - a_low, b_high - b_low) / 2
+        if shown.form == "ratio":
             b, b_theory = (np.where(base > 0, base, np.nan) for base in (b, b_theory))
             value, theory = a / b, a_theory / b_theory
             half = np.hypot(a_high - a_low, (b_high - b_low) * value) / (2 * b)

@@ -179,6 +179,8 @@ def warn_if_unreliable(folder: Folder) -> None:
             "%s has wrong results at %s: %s. `ceazf run` with their config computes them again.",
             *(folder.path, counted(wrong.count(correction), "point"), correction.reason),
         )
+    if manifest.doubt:
+        log.warning("%s is from release 1.2.0. %s", folder.path, manifest.doubt)
     biases = {
         point: _bias_of_fades(point, files) for point, files in tables.items() if point.fades > 1
     }

@@ -6,18 +6,27 @@ from typing import Any
 
 import pandas as pd
 
-from cea_zf.keys.point import KEYS, Point, declared, follows_others
+from cea_zf.keys.point import KEYS, Point, declared, follows_others, usual_values
 from cea_zf.store.summary_file import keys_of, points_in
+
+CHOSEN = "chosen keys"  # a column, under a name that no keyword can have
+
+
+def with_chosen(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
+    """Marks these keys as no axes: each row has its own best values of them."""
+    return rows.assign(**{CHOSEN: " ".join(keys)}) if keys else rows
 
 
 class Sweep:
     """Of rows like a summary's.
 
     keys: the columns that tell the rows of one metric and population apart, the precoder first.
+    chosen: those of them that `with_chosen` has marked.
     """
 
     def __init__(self, rows: pd.DataFrame) -> None:
         self.rows, self.keys = rows, [*keys_of(rows), *["theta_db"] * ("theta_db" in rows)]
+        self.chosen: list[str] = " ".join(rows[CHOSEN][:1]).split() if CHOSEN in rows else []
 
     @cached_property
     def points(self) -> list[Point]:
@@ -25,7 +34,20 @@ class Sweep:
 
     def varying(self, but: Container[str | None] = ("precoder",)) -> list[str]:
         """The keys with more than one value where they apply. There, unset is a value too."""
-        return [key for key in self.keys if key not in but and self._varies(key)]
+        keys = (key for key in self.keys if key not in but and key not in self.chosen)
+        return [key for key in keys if self._varies(key)]
+
+    def following(self, leaders: Sequence[str], keys: Iterable[str]) -> list[str]:
+        """Those of `keys` that have one value at each setting of the `leaders`."""
+        count = len(self.rows[list(leaders)].drop_duplicates()) if leaders else 0
+        return [k for k in keys if len(self.rows[[*leaders, k]].drop_duplicates()) == count]
+
+    @cached_property
+    def preset(self) -> list[str]:
+        """The keys that differ only because another, such as the scenario, sets them."""
+        usual = [usual_values(point) for point in self.points]
+        pairs = list(zip(self.points, usual, strict=True))
+        return [k for k in self.varying() if k in KEYS and all(p[k] == u[k] for p, u in pairs)]
 
     def _varies(self, key: str) -> bool:
         points = self.points

@@ -13,6 +13,8 @@ _NOT_KEPT = re.compile(
     re.DOTALL | re.IGNORECASE,
 )
 
+FORMULA = r"(?<!\\)\$(?:\\.|[^$\\])+\$"  # of TeX, within text
+
 
 def plain(word: str) -> str:
     """A word without its case and accents."""

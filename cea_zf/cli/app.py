@@ -9,6 +9,8 @@ import typer
 from cea_zf.cli import about
 from cea_zf.cli.console import reporting
 from cea_zf.cli.options import (
+    Best,
+    Choice,
     ConfigName,
     ConfigOrRun,
     Format,
@@ -22,6 +24,7 @@ from cea_zf.cli.options import (
     Runs,
     Settings,
     Thresholds,
+    chosen,
     setting,
     view,
     with_percentiles,
@@ -110,27 +113,36 @@ def run(
             return
         job = simulate(request, begun=lambda: done_with.append(flags))
         if not no_summary:
-            typer.echo(as_text(after_run(job.folder), whole=False))
+            named = ["coverage"] * ("theta_db" in job.config.model_fields_set)
+            named += [f"rate{percent:g}" for percent in job.config.likely]
+            typer.echo(as_text(after_run(job.folder), named))
 
 
 @app.command()
 def aggregate(
     runs: Runs = None,
     metric: Metrics = None,
+    best: Best = None,
+    settings: Choice = None,
     theta_db: Thresholds = None,
     likely: Likely = None,
     max_rate: MaxRate = None,
     population: Population = None,
     form: Format = "text",
 ) -> None:
-    """Write and print summary.csv from stored tables."""
+    """Write and print summary.csv from stored tables.
+
+    With --best it prints a paper's table: each precoder at the one setting that is best in the
+    first --metric, by default the edge rate.
+    """
     with reporting():
         from cea_zf.cli.printing import chosen_in, format_of, quantities_of, show
         from cea_zf.cli.table import summary_printout
         from cea_zf.commands import reports
 
         form, asked = format_of(form), quantities_of(metric)
-        changes = view(population, theta_db, with_percentiles(likely, asked), max_rate)
+        changes = chosen(settings, best)
+        changes += view(population, theta_db, with_percentiles(likely, asked), max_rate)
         show(
             reports.aggregate(runs or (), changes),
             lambda report: summary_printout(report, chosen_in(report, metric)),
@@ -151,15 +163,12 @@ def compare(
             "precoder with itself. [default: ceu_zf, or else the first]",
         ),
     ] = None,
-    best: Annotated[
-        list[str] | None,
-        typer.Option(metavar="KEY", help="Take each precoder at its own best value of this key."),
-    ] = None,
+    best: Best = None,
     by: Annotated[
         str | None,
         typer.Option(metavar="COLUMN", help="Within each value or fifth of a column of details."),
     ] = None,
-    settings: Annotated[list[str] | None, setting("Choose points, as in K=20.")] = None,
+    settings: Choice = None,
     theta_db: Thresholds = None,
     likely: Likely = None,
     max_rate: MaxRate = None,
@@ -175,12 +184,11 @@ def compare(
         from cea_zf.cli.printing import chosen_in, format_of, quantities_of, show
         from cea_zf.cli.verdicts import comparison_printout
         from cea_zf.commands import reports
-        from cea_zf.config.load import parse_change
 
         form, asked = format_of(form), quantities_of(metric)
-        changes = [*map(parse_change, settings or ())]
+        changes = chosen(settings, best, baseline)
         changes += view(population, theta_db, with_percentiles(likely, asked), max_rate)
-        report = reports.compare(run, baseline, changes, best or (), by)
+        report = reports.compare(run, changes, by)
         also = ["coverage"] * bool(theta_db)
         also += [f"rate{percent:g}" for percent in report.results.config.likely if likely]
         show([report], lambda one: comparison_printout(one, chosen_in(one, metric), also), form)
@@ -223,6 +231,7 @@ def plot(
         list[str] | None,
         setting("Change the figure, as in plot.y=sum_rate, or choose points, as in K=20."),
     ] = None,
+    best: Best = None,
     out: Annotated[
         str | None, typer.Option(metavar="FILE", help="One PDF, SVG or PNG of all the named runs.")
     ] = None,
@@ -235,10 +244,9 @@ def plot(
     """Draw figures from stored results."""
     with reporting():
         from cea_zf.commands import plots
-        from cea_zf.config.load import parse_change
         from cea_zf.parsing.tree import Node
 
-        changes = [*map(parse_change, settings or ()), *view(population)]
+        changes = [*chosen(settings, best), *view(population)]
         changes += [("plot.width", Node(width, "--width"))] if width else []
         for path in plots.plot(runs or (), changes, out, plugin or ()):
             typer.echo(path)

@@ -2,36 +2,17 @@
 
 import re
 import textwrap
-import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import compress
 from typing import NamedTuple
 
 import pandas as pd
 
 from cea_zf.base.text import for_spreadsheet, unbroken
+from cea_zf.cli import latex
 
 WIDTH = 80
 FORMATS = ("text", "markdown", "latex", "csv")
-# How many characters of LaTeX's \small fit across a journal's column, and across its page.
-_COLUMN, _PAGE = 55, 100
-_TEX = {character: "\\" + character for character in "#$%&_{}"}
-_TEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_TEX |= {"[": "{[}", "]": "{]}", "*": "{*}", '"': "''", "`": r"\textasciigrave{}"}
-_MATHS = {"<": "<", ">": ">", "|": "|", "±": r"\pm", "≥": r"\geq", "≤": r"\leq", "−": "-"}
-_MATHS |= {
-    "²": "{}^2",
-    "³": "{}^3",
-    "°": r"{}^\circ",
-    "·": r"\cdot",
-    "×": r"\times",
-    "′": "{}'",
-    "→": r"\to",
-}
-_MATHS |= {"√": r"\surd", "∞": r"\infty", "≈": r"\approx", "λ": r"\lambda", "Λ": r"\Lambda"}
-_MATHS |= {c: "\\" + unicodedata.name(c).split()[-1].lower() for c in "αβγδεζηθικμνξπρστυφχψω"}
-_MATHS |= {c: "\\" + unicodedata.name(c).split()[-1].title() for c in "ΓΔΘΞΠΣΦΨΩ"}
-_TEX |= {character: f"${maths}$" for character, maths in _MATHS.items()}
 
 
 class Table(NamedTuple):
@@ -41,13 +22,14 @@ class Table(NamedTuple):
     keys: list[list[str]]
     values: list[list[str]]
     ending: str = ""
+    name: str = ""  # for LaTeX's label
 
-    def parts(self, width: float) -> Iterator[list[list[str]]]:
-        """The columns of as many tables as this width needs, each without its empty lines."""
+    def parts(self, fits: Callable[[list[list[str]]], bool]) -> Iterator[list[list[str]]]:
+        """The columns of as many tables as it takes to fit, each without its empty lines."""
         rest = self.values
         while rest:
             count = 1
-            while count < len(rest) and _width(self.keys + rest[: count + 1]) <= width:
+            while count < len(rest) and fits(self.keys + rest[: count + 1]):
                 count += 1
             filled = [any(cells) for cells in zip(*rest[:count], strict=True)]
             yield [list(compress(column, filled)) for column in self.keys + rest[:count]]
@@ -68,7 +50,9 @@ class Printout(NamedTuple):
     def as_text(self) -> str:
         blocks = []
         for table in self.tables:
-            parts = ("\n".join(map(str.rstrip, aligned(part))) for part in table.parts(WIDTH))
+            parts = (
+                "\n".join(map(str.rstrip, aligned(part))) for part in table.parts(_fits_terminal)
+            )
             lines = [textwrap.fill(table.title, WIDTH), "\n\n".join(parts), table.ending]
             blocks.append("\n".join(filter(None, lines)))
         paragraphs = (_filled(text) for text in (self.notes, *self.remarks) if text)
@@ -78,21 +62,15 @@ class Printout(NamedTuple):
         blocks = []
         for table in self.tables:
             blocks.append(_in_markdown(self._caption(table)))
-            blocks += [markdown_table(_rows(part)) for part in table.parts(float("inf"))]
+            blocks += [markdown_table(_rows(part)) for part in table.parts(bool)]
         return "\n\n".join(blocks)
 
-    def as_latex(self) -> str:
-        """It needs no package."""
-        blocks = []
+    def as_latex(self, run: str, math: bool = False) -> str:
+        """With `math`, $...$ in users' labels is mathematics."""
+        blocks: list[str] = []
         for table in self.tables:
-            for part in table.parts(_PAGE):
-                kind = "table" + "*" * (_width(part) > _COLUMN)
-                head, *body = (" & ".join(map(_in_latex, row)) + r" \\" for row in _rows(part))
-                lines = [rf"\begin{{{kind}}}", r"\centering\small"]
-                lines += [rf"\caption{{{_in_latex(self._caption(table))}}}", r"\smallskip"]
-                lines += [rf"\begin{{tabular}}{{{'r' * len(part)}}}", r"\hline", head, r"\hline"]
-                lines += [*body, r"\hline", r"\end{tabular}", rf"\end{{{kind}}}"]
-                blocks.append("\n".join(lines))
+            parts = list(table.parts(latex.fits_page))
+            blocks += latex.floats(parts, self._caption(table), f"{run}-{table.name}", math)
         return "\n\n".join(blocks)
 
     def _caption(self, table: Table) -> str:
@@ -106,8 +84,8 @@ def aligned(columns: Sequence[Sequence[str]]) -> Iterator[str]:
         yield "  ".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True))
 
 
-def _width(columns: Sequence[Sequence[str]]) -> int:
-    return len(next(aligned(columns)))
+def _fits_terminal(columns: Sequence[Sequence[str]]) -> bool:
+    return len(next(aligned(columns))) <= WIDTH
 
 
 def _rows(columns: Sequence[Sequence[str]]) -> list[Sequence[str]]:
@@ -129,12 +107,6 @@ def _in_markdown(text: str) -> str:
     """An underscore within a word means nothing, and nor do brackets that no link follows."""
     marks = r"[\\`*|<>~$&#]|(?<![^\W_])_|_(?![^\W_])|(?<=\])[(\[:]|^[-+](?= )"
     return re.sub(marks, r"\\\g<0>", text)
-
-
-def _in_latex(text: str) -> str:
-    signed = re.sub(r"(?<![^\s\[(])-(?=\d)", "−", text).replace(" ±", " ± ")
-    escaped = "".join(_TEX.get(character, character) for character in signed)
-    return re.sub(r"(?<!\\)\$\$", "", escaped).replace("--", "-{}-").replace("--", "-{}-")
 
 
 def as_csv(rows: pd.DataFrame) -> str:

@@ -75,6 +75,11 @@ Out = Annotated[
     str | None, typer.Option(metavar="DIR", help="The folder. [default: results/<name>]")
 ]
 Settings = Annotated[list[str] | None, setting("Change a key, as in --set 'N=[64, 128]'.")]
+Choice = Annotated[list[str] | None, setting("Choose points, as in K=20, or the unit.")]
+Best = Annotated[
+    list[str] | None,
+    typer.Option(metavar="KEY", help="Take each precoder at its own best value of this key."),
+]
 Plugins = Annotated[
     list[str] | None,
     typer.Option(metavar="FILE", help="Load your precoders or other plug-ins from a Python file."),
@@ -119,6 +124,18 @@ def with_percentiles(likely: list[str] | None, asked: "list[Quantity]") -> list[
     """Those of --likely, and those that --metric needs."""
     needed = (f"{one.of.likely:g}" for one in asked if one.of.likely not in (None, 95))
     return list(dict.fromkeys([*(likely or ()), *needed]))
+
+
+def chosen(
+    settings: list[str] | None, best: list[str] | None, baseline: str | None = None
+) -> "list[Change]":
+    """The changes of --set, --best and --baseline."""
+    from cea_zf.config.load import parse_change
+    from cea_zf.parsing.tree import Node
+
+    changes = [*map(parse_change, settings or ())]
+    changes += [("plot.best", Node(",".join(best), "--best"))] if best else []
+    return changes + [("plot.baseline", Node(baseline, "--baseline"))] * bool(baseline)
 
 
 def view(

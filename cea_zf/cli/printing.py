@@ -1,5 +1,7 @@
 """A command's reports on standard output, in the format that the user asks for."""
 
+import io
+import sys
 from collections.abc import Callable, Iterable, Sequence
 
 import pandas as pd
@@ -48,10 +50,10 @@ def chosen_in(report: Report, words: Sequence[str] | None) -> list[Quantity]:
     return list(dict.fromkeys(asked))
 
 
-def as_text(report: Report, whole: bool = True) -> str:
-    """A summary."""
+def as_text(report: Report, brief: Sequence[str] | None = None) -> str:
+    """A summary, or with `brief` only its usual metrics and those."""
     with plugin_labels(report.results.labels):
-        return summary_printout(report, whole=whole).as_text()
+        return summary_printout(report, brief=brief).as_text()
 
 
 def show(
@@ -62,6 +64,8 @@ def show(
 ) -> None:
     """Only text has the files' paths among the tables. With `several`, each table names its run."""
     frames = []
+    if form != "text" and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")  # it is meant for a file
     try:
         for report in reports:
             with plugin_labels(report.results.labels):
@@ -76,8 +80,10 @@ def show(
                 shown = shown._replace(notes=f"Run: {run}. {shown.notes}")
             if form == "csv":
                 frames.append(shown.rows)
+            elif form == "latex":
+                typer.echo(shown.as_latex(run, report.results.config.plot.math) + "\n")
             else:
-                typer.echo((shown.as_latex() if form == "latex" else shown.as_markdown()) + "\n")
+                typer.echo(shown.as_markdown() + "\n")
     finally:  # one bad folder stops no other
         if frames:
             typer.echo(as_csv(_without_fixed_keys(pd.concat(frames, ignore_index=True))))

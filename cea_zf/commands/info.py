@@ -115,7 +115,7 @@ def _of_versions(folder: Folder) -> Facts:
             "`ceazf run` computes them again.",
         )
     if not wrong:
-        yield "Corrected", "Nothing that concerns these points."
+        yield "Corrected", manifest.doubt or "Nothing that concerns these points."
     yield from (("Warning", message) for message in manifest.warnings)
 
 

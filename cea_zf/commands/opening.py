@@ -100,7 +100,11 @@ def runs_named(names: Sequence[str]) -> list[Named]:
 
 
 def opened(
-    run: Named, changes: Sequence[Change] = (), plugins: Sequence[Given] = (), whole: bool = False
+    run: Named,
+    changes: Sequence[Change] = (),
+    plugins: Sequence[Given] = (),
+    whole: bool = False,
+    compares: bool = False,
 ) -> Results:
     """`whole` asks for all stored points, so a config gives only what costs no simulation."""
     folder, name = Folder(run.folder), run.folder.resolve().name
@@ -124,11 +128,13 @@ def opened(
         config = config.model_copy(update={key: getattr(given, key) for key in FREE_KEYS})
     stored = tuple(folder.tables) or config.points
     if whole:  # and so for a table, which has no axis
-        plot = config.plot.model_copy(update={"x": None})
+        axes = {"kind": None, "x": None, "z": None, "panels": None, "best": ()}
+        shown = tuple(one.name for one in config.plot.quantities)
+        plot = config.plot.model_copy(update=axes | {"y": shown, "y_label": (), "y_range": ()})
         config = config.model_copy(update={"points": stored, "plot": plot})
-    view = viewed(config, stored, changes, catalogue.functions["precoder"])
+    view = viewed(config, stored, changes, catalogue.functions["precoder"], compares)
     read = cache(lambda: _summary_for(view, folder, held()))
-    return Results(view, folder, read, config.plot, catalogue.labels)
+    return Results(view, folder, read, config, catalogue.labels)
 
 
 def _thresholds(summary: pd.DataFrame) -> tuple[float, ...]:
@@ -154,7 +160,8 @@ def of_summary(summary: pd.DataFrame, changes: Sequence[Change], name: str = "su
     _check_cap(summary, view)
     if view.coherence_symbols != config.coherence_symbols:
         _check_net_rates(summary, view)
-    return Results(view, None, partial(_at_thresholds, summary, view), config.plot)
+    labels = summary.attrs.get("labels", {})
+    return Results(view, None, partial(_at_thresholds, summary, view), config, labels)
 
 
 def _check_same_run(config: Config, folder: Folder) -> None:

@@ -5,6 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
 from cea_zf.analysis.results import Results
 from cea_zf.base.files import user_path
 from cea_zf.base.text import fold
@@ -12,7 +15,6 @@ from cea_zf.commands.opening import opened, runs_named
 from cea_zf.engines.checks import remarks
 from cea_zf.errors import InputError
 from cea_zf.figures import draw
-from cea_zf.figures.style import Sheet
 from cea_zf.metrics.quantities import RATE
 from cea_zf.parsing.tree import Change
 from cea_zf.plugins.catalogue import Given
@@ -38,7 +40,7 @@ def plot(
         yield from beside_run(results, _view_name(changes, results))
 
 
-def together(runs: Sequence[Results], out: object | None) -> Sheet:
+def together(runs: Sequence[Results], out: object | None, onto: Sequence[Axes] = ()) -> Figure:
     path = None if out is None else user_path(out, "out")
     if path:
         draw.check_format(path)
@@ -51,7 +53,7 @@ def together(runs: Sequence[Results], out: object | None) -> Sheet:
                 f"{run.config.source}: has no link budget, and so no rates in {unit}. Add --set "
                 f"unit={RATE}."
             )
-    figure = draw.figure_of(alike, draw.kind_of(alike))
+    figure = draw.figure_of(alike, draw.kind_of(alike), onto)
     if path:
         draw.save(figure, [path])
     return figure
@@ -59,10 +61,11 @@ def together(runs: Sequence[Results], out: object | None) -> Sheet:
 
 def _view_name(changes: Sequence[Change], results: Results) -> str:
     """What to add to a figure's name, so that another view never replaces the run's own."""
-    spec, own = results.config.plot, results.own_plot or results.config.plot
+    spec, own = results.config.plot, (results.own or results.config).plot
     words = [spec.implied_kind] if spec.implied_kind not in (None, own.implied_kind) else []
-    if not words and any(fold(key) not in ("population", "plot_population") for key, _ in changes):
-        words.append("custom")
+    changed = {fold(key).removeprefix("plot_") for key, _ in changes}
+    if not words and changed - {"population"}:
+        words.append("best" if changed - {"population"} == {"best"} else "custom")
     words += [spec.population] * (spec.population != own.population)
     return "".join(f"-{word}" for word in words)
 

@@ -4,6 +4,7 @@ import logging
 import os
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,16 +17,12 @@ from cea_zf.analysis.summary import summarise, theory_summary, warn_if_unreliabl
 from cea_zf.base.files import make_folder, user_path
 from cea_zf.base.text import listing
 from cea_zf.commands.opening import RESULTS, find_run, opened, runs_named
-from cea_zf.config.load import Source, load_config, parse_change
+from cea_zf.config.load import Source, load_config
 from cea_zf.config.schema import OTHER_READERS
-from cea_zf.config.views import selected
 from cea_zf.errors import InputError, RunError
 from cea_zf.keys.columns import USER_TRAITS
 from cea_zf.keys.declare import Between
-from cea_zf.keys.pairing import Baseline
-from cea_zf.keys.point import MODEL_KEYS, Point, preferring, public_name, varying_keys
 from cea_zf.metrics.quantities import METRICS, RATE, Quantity, percentile_of, quantity
-from cea_zf.parsing.spelling import known_key
 from cea_zf.parsing.tree import Change, Node, from_python
 from cea_zf.parsing.values import choice, number
 from cea_zf.plugins.catalogue import Catalogue, Given
@@ -38,12 +35,11 @@ log = logging.getLogger(__name__)
 
 
 class Report(NamedTuple):
-    """A table, its file, the results that it is of, and a comparison's baseline and --by."""
+    """A table, its file, the results that it is of, and a comparison's --by."""
 
     path: Path
     table: pd.DataFrame
     results: Results
-    baseline: Baseline | None = None
     by: str | None = None
 
 
@@ -64,15 +60,16 @@ def summarised(results: Results) -> Report:
     summary = summary_file.write_summary(summarise(folder, config), folder.path)
     if paths := write_cells(folder, config):
         log.info("Wrote each cell's results to %s.", " and ".join(map(str, paths)))
-    return Report(folder.path / SUMMARY, summary, Results(config, folder, lambda: summary))
+    return Report(folder.path / SUMMARY, summary, replace(results, read_summary=lambda: summary))
 
 
 def after_run(folder: Folder) -> Report:
-    """The summary and the figure."""
+    """The summary and the figure. The figure is of the config's points, and the report of all."""
     report = summarised(Results(folder.stored.config, folder, pd.DataFrame))
     paths = [report.path, *_figures_after_run(report.results)]
     log.info("Wrote %s.", " and ".join(map(str, paths)))
-    return report
+    whole = report.results.config.model_copy(update={"points": tuple(folder.tables)})
+    return report._replace(results=replace(report.results, config=whole))
 
 
 def _figures_after_run(results: Results) -> list[Path]:
@@ -98,37 +95,17 @@ def aggregate(names: Sequence[str], changes: Sequence[Change]) -> Iterator[Repor
 
 
 def compare(
-    name: str | os.PathLike[str],
-    baseline: str | None,
-    changes: Sequence[Change],
-    best: Sequence[str] = (),
-    by: str | None = None,
+    name: str | os.PathLike[str], changes: Sequence[Change], by: str | None = None
 ) -> Report:
     """Write comparison.csv, of all stored points or of those that the changes choose."""
-    precoder, values = split_baseline(baseline)
-    # A precoder alone stays among the points, whatever the changes choose.
-    named = (
-        [("plot.baseline", from_python(precoder, os.fspath(name)))]
-        if precoder and not values
-        else []
-    )
-    results = opened(find_run(name), [*changes, *named], whole=True)
-    folder, points = results.with_tables("to compare"), results.config.points
-    stored = list(folder.tables)
-    if not values:
-        precoder = results.config.baseline
-    if precoder:
-        read = choice(dict.fromkeys(point.precoder for point in (stored if values else points)))
-        precoder = read(from_python(precoder, str(folder.path)), "baseline")
-    chosen = checked_baseline(precoder, values, best, stored, points)
+    results = opened(find_run(name), changes, whole=True, compares=True)
+    folder, config = results.with_tables("to compare"), results.config
     column = by and choice(USER_TRAITS, _BY_OUTCOME)(from_python(by, str(folder.path)), "--by")
-    table = comparison.compare(folder, results.config, chosen, set(points), column)
+    table = comparison.compare(folder, config, results.baseline, set(config.points), column)
     warn_if_unreliable(folder)
     for message in folder.stored.warnings:
         log.warning("%s: %s", folder.path, message)
-    return Report(
-        summary_file.write_table(table, folder.path, COMPARISON), table, results, chosen, column
-    )
+    return Report(summary_file.write_table(table, folder.path, COMPARISON), table, results, column)
 
 
 def target(
@@ -196,51 +173,3 @@ def _holds_simulation(folder: Path) -> bool:
         return True
     has_summary = (folder / SUMMARY).is_file()
     return has_summary and bool(summary_file.read_summary(folder)["value"].notna().any())
-
-
-def split_baseline(text: str | None) -> tuple[str | None, list[str]]:
-    """`ceu_zf,F=1` as its precoder, if it has one, and its assignments."""
-    parts = [part.strip() for part in str(text or "").split(",") if part.strip()]
-    names = [
-        part.removeprefix("precoder=")
-        for part in parts
-        if "=" not in part.removeprefix("precoder=")
-    ]
-    if len(names) > 1:
-        raise InputError(
-            f"--baseline {text}: write one precoder, and then one value for each key, with decimal "
-            "points, as in ceu_zf,F=1,power=0.5."
-        )
-    values = [part for part in parts if "=" in part.removeprefix("precoder=")]
-    return next(iter(names), None), values
-
-
-def checked_baseline(
-    precoder: str | None,
-    values: Sequence[str],
-    best: Sequence[str],
-    stored: Sequence[Point],
-    chosen: Sequence[Point],
-) -> Baseline:
-    keywords = list(dict.fromkeys(n for point in stored for n, _ in point.defaults + point.params))
-
-    def key_of(word: str, option: str) -> str:
-        name = Node(preferring(keywords, word.strip()), option)
-        return known_key(name, "the run's keys", [*MODEL_KEYS[1:], *keywords])
-
-    fixed, points = {}, [point for point in stored if precoder in (None, point.precoder)]
-    for assignment in values:
-        word, node = parse_change(assignment, option="--baseline")
-        key = key_of(word, node.where)
-        points = selected(points, [(key, node)], baselines=False)
-        if len({point[key] for point in points}) > 1:
-            node.fail(f"give {word} one value.")
-        fixed[key] = points[0][key]
-    keys = tuple(dict.fromkeys(key_of(word, "--best") for text in best for word in text.split(",")))
-    swept = [key for key in varying_keys(chosen) if key != "precoder"]
-    if idle := [key for key in keys if key not in swept]:
-        raise InputError(
-            f"--best: the points do not sweep {public_name(idle[0])}. They sweep "
-            f"{listing(map(public_name, swept)) or 'only the precoder'}."
-        )
-    return Baseline(precoder, fixed, keys)

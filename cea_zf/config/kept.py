@@ -81,5 +81,5 @@ def _written(value: object) -> object:
     keys = value.model_dump(exclude_defaults=True)
     for axis in {"x", "panels"} & keys.keys():
         keys[axis] = public_name(keys[axis])
-    keys |= {"y": list(map(public_name, keys["y"]))} if "y" in keys else {}
+    keys |= {name: list(map(public_name, keys[name])) for name in {"y", "best"} & keys.keys()}
     return keys | ({"axes": SIONNA} if keys.get("axes") == (SIONNA,) else {})

@@ -49,7 +49,11 @@ def _placing_keys() -> Iterator[None]:
                 f"{key} is not a key of {what}. Move it to the top level, with no indent."
                 + why * (what == "a case")
             )
+        if fold(word) == "file" and what not in _FILE_KEYS:
+            error.key.fail("write `sites: FILE` for base stations, or `channels: FILE`.")
         for section, keys in SECTIONS.items():
+            if (what, section) == ("channels", "plot"):  # its `unit` is not the one meant there
+                continue
             if what in ("the config", "a case", *SECTIONS) and (key := match(word, keys)):
                 file = "file: FILE, " * (section in _FILE_KEYS and key != "file")
                 error.key.fail(
@@ -179,12 +183,12 @@ def _meant(name: str, keywords: Sequence[str], at: Node) -> str:
     return keyword_name(name)
 
 
-def parse_change(assignment: str, option: str = "--set") -> Change:
+def parse_change(assignment: str) -> Change:
     """The change that `--set KEY=VALUE` asks for."""
     key, equals, value = assignment.partition("=")
     if not equals:
         raise InputError(f"--set {assignment}: write KEY=VALUE, as in --set 'N=[64, 128]'.")
-    where, typed = f"{option} {assignment}", value.strip()
+    where, typed = f"--set {assignment}", value.strip()
     is_yaml = re.fullmatch(r"""'([^']|'')*'|"([^"\\]|\\.)*"|null|~|""", typed, re.DOTALL) or (
         fold(key) in _FILE_KEYS and re.match(r"\{|\w+:\s", typed)
     )

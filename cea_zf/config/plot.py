@@ -1,7 +1,7 @@
 """The key `plot`: what a figure shows, and how its mapping is read."""
 
-import math
 from collections.abc import Collection
+from math import nan
 from typing import TypeAlias
 
 from cea_zf.base.frozen import Frozen
@@ -121,8 +121,15 @@ class PlotSpec(Frozen):
         default="scheduled",
     )
     baseline: str | None = _axis(PRECODERS).means(
-        "The precoder to compare with", "For _gain and _difference. It may be a plug-in.",
+        "The precoder to compare with",
+        "For _gain and _difference. It may be a plug-in, and have values of swept keys, as in "
+        "m_mmse,power=0.6.",
         shown="ceu_zf",
+    )
+    best: tuple[str, ...] = several(_axis(MODEL_KEYS[1:])).means(
+        "Keys that each precoder tunes for itself",
+        "It is shown at its own best values of them, chosen for each point of each curve.",
+        default=(),
     )
     unit: str | None = choice((RATE, "Mbit/s"), hints=_UNIT_HINTS).means(
         "The unit of rates", "Also of the printed tables. Mbit/s needs a link budget.", shown=RATE,
@@ -160,6 +167,10 @@ class PlotSpec(Frozen):
         "The line below the figure", "It states the fixed keys, the users and the bands.",
         default=True,
     )
+    math: bool = flag.means(
+        "Mathematics in your own text",
+        "Reads $...$ as TeX in the title, the axes' labels and plug-ins' labels.", default=False,
+    )
     theory: bool = flag.means(
         "Theorem 1 and Corollary 1", "Adds them to the figure and the printed table.",
         default=False,
@@ -181,11 +192,12 @@ class PlotSpec(Frozen):
         """With these keywords as its axes, where they have the names of keys."""
         x, panels = (name and preferring(keywords, name) for name in (self.x, self.panels))
         y = tuple(preferring(keywords, name) for name in self.y)
-        return self.model_copy(update={"x": x, "y": y, "panels": panels})
+        best = tuple(preferring(keywords, name) for name in self.best)
+        return self.model_copy(update={"x": x, "y": y, "panels": panels, "best": best})
 
     def rate_factor(self, point: Point) -> float:
         """From bit/s/Hz to `unit`."""
-        return 1.0 if self.unit in (None, RATE) else point.bandwidth_mhz or math.nan
+        return 1.0 if self.unit in (None, RATE) else point.bandwidth_mhz or nan
 
     @property
     def metrics(self) -> list[str]:

@@ -10,7 +10,6 @@ from cea_zf.config.plot import PLOT, PlotSpec, read_plot
 from cea_zf.engines.models import ENGINES
 from cea_zf.keys.columns import Columns
 from cea_zf.keys.declare import Between, Topic
-from cea_zf.keys.pairing import default_baseline
 from cea_zf.keys.point import MODEL_KEYS, THETA, Point
 from cea_zf.metrics.quantities import RATE, Metric, metrics_of, percentile_of
 from cea_zf.network.given import FILE_LAYOUT
@@ -151,10 +150,6 @@ class Config(Frozen):
         return tuple(dict.fromkeys(name for point in self.points for name in point.plugins))
 
     @property
-    def baseline(self) -> str:
-        return self.plot.baseline or default_baseline(self.points)
-
-    @property
     def uses_sites(self) -> bool:
         return any(point.layout == "sites" for point in self.points)
 
@@ -190,3 +185,4 @@ ALL_KEYS = (*MODEL_KEYS, *SWEEP_KEYS, *OTHER_READERS)
 # `--set` gives these their value as typed, with no YAML in it but quotes around all.
 TEXT_SETTINGS = {"name", "title", "plot.title", "sites", "sites.file", "sites.part", "sites.id"}
 TEXT_SETTINGS |= {"channels", "channels.file", "x_label", "plot.x_label", "y_label", "plot.y_label"}
+TEXT_SETTINGS |= {"baseline", "plot.baseline"}

@@ -5,14 +5,14 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from cea_zf.base.text import fold, listing
+from cea_zf.config.choosing import baseline_of, run_key, selected
 from cea_zf.config.plot import CDF_AXES, OF_THE_PAPER, PROFILE_AXES, PlotSpec
 from cea_zf.config.schema import ALL_KEYS, OTHER_READERS, SECTIONS, Config
 from cea_zf.keys.columns import FLAGS, Columns
-from cea_zf.keys.pairing import Baseline, baselines, pairs
-from cea_zf.keys.point import KEYS, MODEL_KEYS, PLUGGABLE, Point, declared, preferring
+from cea_zf.keys.pairing import pairs
+from cea_zf.keys.point import MODEL_KEYS, Point, preferring, public_name, varying_keys
 from cea_zf.metrics.quantities import METRICS, QUANTITIES, RATE, metric_named, quantity
 from cea_zf.network.layouts import LAYOUTS
-from cea_zf.parsing.model_keys import model_readers, read_param
 from cea_zf.parsing.spelling import is_key, known_key, mapping
 from cea_zf.parsing.tree import Change, Node
 from cea_zf.parsing.values import choice
@@ -25,7 +25,11 @@ log = logging.getLogger(__name__)
 
 
 def checked_plot(
-    config: Config, section: Node, entries: Mapping[str, Node], precoders: Mapping[str, Precoder]
+    config: Config,
+    section: Node,
+    entries: Mapping[str, Node],
+    precoders: Mapping[str, Precoder],
+    stored: Sequence[Point] = (),
 ) -> Config:
     """The config with its plot's kind settled by the axes, and its names spelled properly.
 
@@ -37,6 +41,7 @@ def checked_plot(
 
     plot = _spelled(config, at)
     config, points = config.model_copy(update={"plot": plot}), config.points
+    base = baseline_of(plot, points, stored or points, at("baseline").where)
     for shown in plot.quantities:
         node = at({plot.x: "x", plot.z: "z"}.get(shown.name, "y"))
         if shown.of.gross and config.coherence_symbols is None:
@@ -49,12 +54,13 @@ def checked_plot(
             node.fail(
                 f"plot is against theta_db, on which {shown.name} does not depend. Use coverage."
             )
-        base = config.baseline
-        if shown.is_compared and not baselines(points, base):
+        if shown.is_compared and not any(p.theirs for p in pairs(points, stored or points, base)):
             node.fail(
-                f"plot shows {shown.name}, which needs {base} and another precoder at one setting. "
-                "List both, or give the plot another `baseline`."
+                f"plot shows {shown.name}, which needs {base.name} and another precoder at one "
+                "setting. List both, or give the plot another `baseline`."
             )
+        if plot.best and not shown.of.is_general:
+            at("best").fail(f"plot shows {shown.name}, which has no best value. Remove `best`.")
     if plot.unit not in (None, RATE) and not all(point.bandwidth_mhz for point in points):
         at("unit").fail(f"plot has unit: {plot.unit}, which needs a link budget. Add bs_power_dbm.")
     if plot.kind in OF_THE_PAPER and not all(p.alpha and p.activity == 1 for p in points):
@@ -102,6 +108,8 @@ def _check_keys(config: Config, at: Callable[..., Node]) -> None:
     plot, points, keys = config.plot, config.points, (*MODEL_KEYS, *config.columns.params)
     if plot.kind in _OF_NO_AXES and (idle := [n for n in ("x", "y", "panels") if getattr(plot, n)]):
         log.warning("%s: %s has no effect on kind: %s.", at(*idle).where, listing(idle), plot.kind)
+    if plot.kind in _OF_NO_AXES and plot.best:
+        at("best", "kind").fail(f"plot has kind: {plot.kind}, which takes no best. Remove that.")
     for axis, key in (("x", plot.x), *(("y", y) for y in plot.y)):
         if key in keys and all(point[key] is None for point in points):
             at(axis).fail(
@@ -110,6 +118,11 @@ def _check_keys(config: Config, at: Callable[..., Node]) -> None:
         if key in keys and len({point[key] for point in points}) == 1:
             log.warning("%s: plot has %s: %s, which is not swept.", at(axis).where, axis, key)
     used = [name for name in (plot.x, *plot.y, plot.panels) if name and not quantity(name)]
+    if both := set(used) & set(plot.best):
+        at("best", "panels", "x").fail(
+            f"plot has {public_name(min(both))} as an axis, and so cannot choose its best. Give "
+            "the plot another axis, as in --set x=N."
+        )
     if len(set(used)) < len(used):
         at("panels", "y", "x").fail(
             f"plot has {max(used, key=used.count)} twice among x, y and panels. Change one."
@@ -142,46 +155,16 @@ def _spelled(config: Config, at: Callable[..., Node]) -> PlotSpec:
         at("x").fail(f"plot has x: {plot.x}, which can only be y.")
     if kind == "heatmap" and len(plot.y) > 1:
         at("y", "kind").fail("plot has kind: heatmap, which takes one y: the second swept key.")
+    words = (word for text in plot.best for word in text.split(","))
     update = {
         "kind": kind,
         "x": name("x", plot.x, xs),
         "y": tuple(name("y", y, ys) for y in plot.y),
         "z": name("z", plot.z, QUANTITIES if kind == "heatmap" else ()),
         "panels": name("panels", plot.panels, swept),
-        "baseline": name(
-            "baseline", plot.baseline, dict.fromkeys(p.precoder for p in config.points)
-        ),
+        "best": tuple(dict.fromkeys(run_key(w, config.points, at("best").where) for w in words)),
     }
     return plot.model_copy(update=update)
-
-
-def selected(
-    points: Sequence[Point], wanted: Sequence[Change], baselines: bool = True
-) -> list[Point]:
-    """The points with these values of model keys and keywords.
-
-    With `baselines`, the points of precoders that do not take a keyword stay.
-    """
-    readers = model_readers({key: [p[key] for p in points if p[key]] for key in PLUGGABLE})
-    keywords = [name for point in points for name, _ in point.defaults + point.params]
-    chosen = list(points)
-    for word, node in wanted:
-        key = known_key(
-            Node(preferring(keywords, word), node.where), "the model keys", [*readers, *keywords]
-        )
-        values = readers.get(key, read_param)(node, key)
-        if key in PLUGGABLE and KEYS[key].default in values:
-            is_unset = not any(point[key] in values for point in chosen)
-            values += (None,) * is_unset  # as power_control is in the uplink, but for plug-ins
-        if not any(point[key] in values for point in chosen):
-            stored = listing(dict.fromkeys(declared(key).text(point[key]) for point in chosen), 12)
-            node.fail(f"there is no stored point with that {key}. It is {stored}.")
-        chosen = [
-            p
-            for p in chosen
-            if p[key] in values or (baselines and key not in readers and p[key] is None)
-        ]
-    return chosen
 
 
 def viewed(
@@ -189,8 +172,12 @@ def viewed(
     stored: Sequence[Point],
     changes: Sequence[Change],
     precoders: Mapping[str, Precoder],
+    compares: bool = False,
 ) -> Config:
-    """Model keys choose among the `stored` points. A key of `plot` needs no `plot.` before it."""
+    """Model keys choose among the `stored` points. A key of `plot` needs no `plot.` before it.
+
+    Where gains are shown, or the caller `compares`, choosing precoders keeps the baseline.
+    """
     if not changes:
         return config
     settings: dict[str, Any] = {}
@@ -202,6 +189,8 @@ def viewed(
         key = known_key(name, "the config", ALL_KEYS) if is_key(name, ALL_KEYS) else None
         if key == "plot" and not inner:
             plot |= mapping(node, key, SECTIONS[key])
+        elif outer in ("best", "math") and outer in config.columns.params:  # these keys came later
+            wanted.append((outer, node))
         elif key == "plot" or (not key and is_key(name, SECTIONS["plot"])):
             plot[known_key(Node(inner or outer, node.where), "plot", SECTIONS["plot"])] = node
         elif key in FREE_KEYS:
@@ -219,17 +208,25 @@ def viewed(
             own = (f"{axis}_label", f"{axis}_range")
             values = {key: getattr(PlotSpec(), key) for key in own} | values
     points = tuple(selected(stored, wanted)) if wanted else config.points
-    base = next(
-        (p.precoder for p in stored if fold(p.precoder) == fold(values.get("baseline", ""))), ""
-    )
-    if base not in (point.precoder for point in points):  # choosing a precoder does not shut it out
-        found = pairs(points, stored, Baseline(base))
-        points += tuple(dict.fromkeys(point for pair in found for point in pair.theirs))
+    spec = spec.model_copy(update=values)
+    gains = spec.implied_kind == "profile" or any(one.is_compared for one in spec.quantities)
+    if compares or gains or "baseline" in plot:
+        where = plot["baseline"].where if "baseline" in plot else config.source
+        base = baseline_of(spec, points, stored, where)
+        if not base.fixed and not any(map(base.has, points)):
+            others = [change for change in wanted if fold(change[0]) != "precoder"]
+            points += tuple(filter(base.has, selected(stored, others)))
     columns = Columns.of(points, config.columns.params, config.columns.details)
-    update = {"plot": spec.model_copy(update=values), "points": points, "columns": columns}
-    return checked_plot(
-        config.model_copy(update=settings | update), Node(None, config.source), plot, precoders
-    )
+    update = {"plot": spec, "points": points, "columns": columns}
+    config = config.model_copy(update=settings | update)
+    config = checked_plot(config, Node(None, config.source), plot, precoders, stored)
+    swept = [key for key in varying_keys(points) if key != "precoder"]
+    if "best" in plot and (idle := [key for key in config.plot.best if key not in swept]):
+        plot["best"].fail(
+            f"the points do not sweep {public_name(idle[0])}. They sweep "
+            f"{listing(map(public_name, swept)) or 'only the precoder'}."
+        )
+    return config
 
 
 def _without_other_axes(spec: PlotSpec, plot: Mapping[str, Node]) -> PlotSpec:
@@ -240,6 +237,12 @@ def _without_other_axes(spec: PlotSpec, plot: Mapping[str, Node]) -> PlotSpec:
     kind = PlotSpec(**values).implied_kind
     if kind in (None, spec.kind or "curves"):
         return spec
-    return PlotSpec(
-        population=spec.population, baseline=spec.baseline, width=spec.width, unit=spec.unit
-    )
+    kept = [
+        "population",
+        "baseline",
+        "width",
+        "unit",
+        "math",
+        *["best"] * (kind not in _OF_NO_AXES),
+    ]
+    return PlotSpec(**{key: getattr(spec, key) for key in kept})

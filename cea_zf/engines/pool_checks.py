@@ -76,7 +76,8 @@ def pool_warnings(pool: UserPool, points: Sequence[Point]) -> Iterator[str]:
         yield (
             f"{pool.name} has no user for {idle:.0%} of its {stations} base stations, which so "
             "never send. Check its axes. A radio map needs the gains from every station, as in "
-            "`axes: [station, user, user]`: a map of the best server alone will not do."
+            "`axes: [station, user, user]`: a map of the best server alone will not do. If the "
+            "users stand in only a part of the network, all is well."
         )
     if pool.antennas:
         repeats, silent = _serving_channels(pool, networks, N)
@@ -112,7 +113,7 @@ def _found(pool: UserPool, networks: Sequence[PoolCells], median_db: float, snr_
         for why, n in of.items()
         if n
     ]
-    M = len(pool.user_antennas)
+    M = pool.user_antennas
     snr = f", and the median SNR {snr_db:.0f} dB per antenna" if snr_db < np.inf else ""
     return (
         f"Found in {pool.name}: {'gains of ' * (not pool.antennas)}{each}{sizes[1]}{rest}. "
@@ -213,12 +214,11 @@ def _slips_in_antennas(pool: UserPool, points: Sequence[Point], N: int) -> Itera
             f"has {counted(len(dead), 'antenna')} with next to no power on any link "
             f"({listing(dead, 4)}, counted from 0), so the array is smaller than N. Leave them out."
         )
-    first, best = pool.user_antennas[0], int(np.argmax(pool.user_antennas))
-    if (weaker := 10 * math.log10(pool.user_antennas[best] / first)) > _WEAKER_DB:
+    if pool.first_weaker_db > _WEAKER_DB:
         yield (
-            f"has users with {len(pool.user_antennas)} antennas, of which only the first "
-            f"receives while user_antennas is 1. That one is {weaker:.0f} dB weaker than number "
-            f"{best + 1}, as a cross-polarised one is. Put the stronger one first."
+            f"has users with {pool.user_antennas} antennas, of which only the first receives while "
+            f"user_antennas is 1. On average that one is {pool.first_weaker_db:.0f} dB weaker than "
+            "a user's strongest, as a cross-polarised one is. Put each user's stronger one first."
         )
     if (fewest := min(point.N for point in points)) < pool.antennas:
         yield (

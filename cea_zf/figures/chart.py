@@ -13,6 +13,8 @@ import pandas as pd
 from cea_zf.analysis.labels import (
     REFINES,
     axis_label,
+    baseline_label,
+    best_note,
     describe,
     fixed_setting,
     for_noise,
@@ -26,7 +28,7 @@ from cea_zf.base.arrays import Array
 from cea_zf.base.text import counted, number_text, plain
 from cea_zf.config.plot import PlotSpec
 from cea_zf.errors import InputError
-from cea_zf.keys.point import KEYS, declared, public_name
+from cea_zf.keys.point import KEYS, declared, of_some_precoders, public_name
 from cea_zf.metrics.quantities import Quantity, metric_named, quantity
 from cea_zf.store.summary_file import keys_of, points_in
 
@@ -39,6 +41,7 @@ class Chart:
     """`rows` are like a summary's, with the columns `x`, and `y` for the name of what they show.
 
     labels: of x and of each y. levels: for some y, the value that means no change.
+    chooses_anew: whether `plot.best` holds for each value by itself, or for the edge rate alone.
     """
 
     rows: pd.DataFrame
@@ -48,6 +51,7 @@ class Chart:
     spec: PlotSpec
     paired: str = ""
     runs: Sequence[Results] = ()
+    chooses_anew: bool = True
 
     @property
     def ys(self) -> list[str]:
@@ -60,6 +64,9 @@ class Chart:
             parts[1] = "By the paper's formulas"
         elif intervals and self.rows["ci_low"].notna().any():
             parts.append(f"{intervals}: 95% intervals{self.paired}")
+        own = ", chosen for each value shown" if self.chooses_anew else " for the 95%-likely rate"
+        best = dict.fromkeys(key for run in self.runs for key in run.baseline.best)
+        parts.append(best_note(list(best), own).rstrip("."))
         parts += dict.fromkeys(note.rstrip(".") for run in self.runs for note in run.notes)
         return " ".join(
             f"{part}."
@@ -104,7 +111,8 @@ def longest_sweeps(rows: pd.DataFrame, spec: PlotSpec, shown: Sequence[Quantity]
     keys = (sweep := Sweep(rows)).varying(but=("precoder", "run", spec.panels))
     # A few thresholds are settings to compare, not an axis.
     keys = [k for k in keys if k != "theta_db" or (on_theta and rows[k].nunique() > 3)]
-    return sweep.longest_first(keys)
+    own = {*sweep.preset, *sweep.following(["precoder"], keys)}
+    return sweep.longest_first(key for key in keys if key not in own)
 
 
 def chart_of(runs: Sequence[Results], x: str, shown: Sequence[Quantity]) -> Chart:
@@ -112,7 +120,7 @@ def chart_of(runs: Sequence[Results], x: str, shown: Sequence[Quantity]) -> Char
     summary = joined(runs, lambda run: run.summary)
     parts = (joined(runs, partial(Results.series, shown=one)).assign(y=one.name) for one in shown)
     rows = pd.concat([_with_x(part, summary, x) for part in parts], ignore_index=True)
-    labels = {one.name: one.label(value_text("precoder", first.config.baseline)) for one in shown}
+    labels = {one.name: one.label(baseline_label(first.baseline)) for one in shown}
     labels["x"] = against.label() if (against := quantity(x)) else axis_label(x)
     levels = {one.name: float(one.form == "ratio") for one in shown if one.is_compared}
     labels = {
@@ -152,10 +160,10 @@ def axis_values(rows: pd.DataFrame, key: str) -> list[float | str]:
         pairs = zip(rows[key], rows[REFINES[key]], strict=True)
         return [describe({key: value, REFINES[key]: detail}) for value, detail in pairs]
     numbers = pd.to_numeric(rows[key], errors="coerce")
-    if key != "precoder" and (numbers.notna() | (rows[key].isna() & (key not in KEYS))).all():
+    if key != "precoder" and (numbers.notna() | (rows[key].isna() & of_some_precoders(key))).all():
         return list(numbers.astype(float))
     unset = declared(key).special.get(None, "none")
-    absent = unset if key in KEYS else np.nan
+    absent = np.nan if of_some_precoders(key) else unset
     return [absent if pd.isna(value) else value_text(key, value) for value in rows[key]]
 
 

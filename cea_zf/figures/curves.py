@@ -1,64 +1,84 @@
 """A chart as curves: a row of panels per quantity, a curve per precoder and setting."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from cea_zf.analysis.labels import REFINES, axis_label, describe, keywords_in_names, value_text
 from cea_zf.analysis.sweep import Sweep, split
-from cea_zf.base.text import listing
+from cea_zf.base.text import counted, listing
 from cea_zf.errors import InputError
 from cea_zf.figures import style
 from cea_zf.figures.chart import Chart, column_name, estimate_columns, fitted_slope, warn_of_hidden
 from cea_zf.figures.style import Note, place_notes
-from cea_zf.keys.point import KEYS, declared
+from cea_zf.keys.point import KEYS, declared, of_some_precoders, public_name
 from cea_zf.metrics.quantities import metric_named
 
 MOST_CURVES, _CROWDED = 300, 24
+_LEGIBLE, _MOST_OWN_PANELS = 12, 6  # more curves are spread over panels, up to so many
+_MOST_SPREAD = 3
 log = logging.getLogger(__name__)
 
 
-def curves(chart: Chart) -> style.Sheet:
+def curves(chart: Chart, onto: Sequence[Axes] = ()) -> Figure:
+    """In a figure of its own, or `onto` the axes of a user's, which then gets no caption."""
     if not metric_named(chart.x):
         chart = replace(chart, rows=keywords_in_names(chart.rows, (chart.x, chart.spec.panels)))
     rows, spec, ys = chart.rows, chart.spec, chart.ys
-    panel_keys = _with_refinement(spec.panels, rows)
-    drawing = _Drawing(chart, panel_keys)
+    drawing = _Drawing(chart, may_split=not onto)
+    panel_keys = drawing.panel_keys
     panels = [values for values, _ in split(rows, panel_keys) if _is_panel(values)] or [{}]
-    shape = (len(ys), len(panels)) if len(panels) > 1 else (1, len(ys))
-    figure, grid, is_regular = style.panel_grid(*shape, spec.width)
-    shares_y = len(panels) > 1 and spec.panels != "theta_db"
     cells = [(y, panel) for y in ys for panel in panels]
+    if onto and len(onto) != len(cells):
+        raise InputError(
+            f"this figure has {counted(len(cells), 'panel')}, and ax has {len(onto)}. Give as "
+            "many, or choose one y and one value of its panels."
+        )
+    shape = (len(ys), len(panels)) if len(panels) > 1 else (1, len(ys))
+    sheet, grid, is_regular = (None, onto, False) if onto else style.panel_grid(*shape, spec.width)
+    # Panels share a scale unless that would flatten one.
+    tops = [
+        [part["value"].abs().max() for _, part in split(rows[rows["y"] == y], panel_keys)]
+        for y in ys
+    ]
+    is_alike = spec.log_y or not any(max(top) > _MOST_SPREAD * min(top) for top in tops)
+    shares_y = len(panels) > 1 and spec.panels != "theta_db" and is_alike
     for i, (axes, (y, panel)) in enumerate(zip(grid, cells, strict=True)):
-        if i:
+        if i and not onto:
             axes.sharex(grid[0])
-        if shares_y and i % len(panels):
+        if shares_y and i % len(panels) and not onto:
             axes.sharey(grid[i - 1])
         for values, part in split(rows[rows["y"] == y], panel_keys):
             if values == panel or not _is_panel(values):
                 drawing.draw(axes, part, y, values)
     for axes, (y, panel) in zip(grid, cells, strict=True):
         drawing.dress(axes, y)
-        axes.set_title(style.wrapped(describe(panel), style.panel_inches(axes)[0]))
+        if title := drawing.title(panel) or (onto and spec.title):
+            axes.set_title(style.wrapped(title, style.panel_inches(axes)[0]))
         if shares_y and is_regular:
             axes.label_outer()
-    intervals = ("Bars" if drawing.has_bars else "Bands") * spec.intervals
-    caption = chart.caption(intervals) * spec.caption
-    style.add_below(figure, drawing.legend(), caption)
-    style.add_title(figure, spec.title)
+    if sheet:
+        intervals = ("Bars" if drawing.has_bars else "Bands") * spec.intervals
+        style.add_below(sheet, drawing.legend(), chart.caption(intervals) * spec.caption)
+        style.add_title(sheet, spec.title)
+    else:
+        grid[0].legend(*style.legend_parts(drawing.legend(), style.panel_inches(grid[0])[0]))
+    figure = sheet or grid[0].figure.figure
     place_notes(figure, drawing.notes)
-    figure.numbers = drawing.numbers()
+    vars(figure)["numbers"] = drawing.numbers()
     return figure
 
 
 def _is_panel(values: dict[str, Any]) -> bool:
     """What does not depend on θ, or on a keyword, has no panel of its own, but stands in each."""
-    return all(value is not None or key in KEYS for key, value in values.items())
+    return all(value is not None or not of_some_precoders(key) for key, value in values.items())
 
 
 def _as_numbers(values: pd.Series) -> pd.Series:
@@ -74,13 +94,16 @@ def _with_refinement(key: str | None, rows: pd.DataFrame) -> list[str]:
 class _Drawing:
     """The curves of one figure, with the looks that its legend explains."""
 
-    def __init__(self, chart: Chart, panel_keys: list[str]) -> None:
+    def __init__(self, chart: Chart, may_split: bool) -> None:
         self.chart, self.spec, self.x, rows = chart, chart.spec, chart.x, chart.rows
         self.against_metric = metric_named(chart.x) is not None
+        panel_keys = _with_refinement(chart.spec.panels, rows)
         taken = ["precoder", *panel_keys, *_with_refinement(chart.x, rows)]
         free = (sweep := Sweep(rows)).varying(but=taken)
         # Against another metric, a curve runs along the key that has the most values.
-        self.along = sweep.longest(key for key in free if self.against_metric and key != "run")
+        own = sweep.following(["precoder"], free)
+        ways = (key for key in free if key not in ("run", *own, *sweep.preset))
+        self.along = sweep.longest(ways) if self.against_metric else None
         self.keys = [key for key in free if key != self.along]
         apart = ["precoder", *panel_keys, *self.keys]
         if (count := len(rows[apart].drop_duplicates())) > MOST_CURVES:
@@ -88,6 +111,19 @@ class _Drawing:
                 f"no figure is drawn, since it would have {count:,} curves, one for each "
                 f"{listing(apart)}. In `plot`, make the longest sweep x; or list fewer values."
             )
+        if count > _LEGIBLE and may_split and not panel_keys:
+            ways = (k for k in self.keys if k not in own and rows[k].notna().all())
+            few = (key for key in ways if rows[key].nunique() <= _MOST_OWN_PANELS)
+            panel_keys = _with_refinement(
+                sweep.longest(k for k in few if k not in sweep.preset), rows
+            )
+        # A key that goes along with the precoder or the panel is named there, and needs no style.
+        beside = sweep.following(panel_keys, (k for k in self.keys if k not in panel_keys))
+        self.styled = [k for k in self.keys if k not in (*own, *beside, *panel_keys, *sweep.preset)]
+        self.own, self.beside = (
+            [k for k in some if k not in ("run", *sweep.preset)] for some in (own, beside)
+        )
+        self.panel_keys, self.chosen = panel_keys, sweep.chosen
         if count > _CROWDED * max(len(rows[panel_keys].drop_duplicates()), 1):
             log.warning(
                 "the figure has %d curves. `panels` in plot spreads them, and `ceazf plot --set "
@@ -96,11 +132,11 @@ class _Drawing:
             )
         warn_of_hidden(rows["value"], self.spec.log_y)
         self.precoders = list(rows["precoder"].unique())
-        self.variants = list(dict.fromkeys(describe(v) for v, _ in split(rows, self.keys)))
+        self.variants = list(dict.fromkeys(describe(v) for v, _ in split(rows, self.styled)))
         self.theory = rows["theory"].notna().any() and not self.against_metric
         self.theory &= self.spec.theory or (rows["value"].isna() & rows["theory"].notna()).any()
         # The theory is the same under every `model`.
-        self.theory_keys = [key for key in self.keys if key != "model"]
+        self.theory_keys = [key for key in self.styled if key != "model"]
         with_theory = split(rows.dropna(subset="theory"), self.theory_keys)
         self.theories = [describe(values) for values, _ in with_theory]
         self.categories = [] if rows["x"].dtype == float else list(rows["x"].dropna().unique())
@@ -117,7 +153,9 @@ class _Drawing:
             name = column_name(values | panel, y)
             look = style.precoder_look(values.pop("precoder"), self.precoders)
             if len(self.variants) > 1:
-                look |= style.variant_look(self.variants.index(describe(values)))
+                look |= style.variant_look(
+                    self.variants.index(describe({key: values[key] for key in self.styled}))
+                )
             if curve["x"].isna().all() and not self.against_metric:
                 # A precoder that does not take the keyword on the axis is level along it.
                 curve = curve.iloc[[0] * len(self.places)].assign(x=self.categories or self.places)
@@ -136,6 +174,9 @@ class _Drawing:
         curve = curve if self.theory else curve.assign(theory=np.nan)
         if not self.against_metric:
             self._columns[name] = estimate_columns(curve, name, ["x"])
+            if chosen := [key for key in self.chosen if curve[key].notna().any()]:
+                names = {key: f"{name}_{public_name(key)}" for key in chosen}
+                self._columns[f"{name} chosen"] = curve.set_index("x")[chosen].rename(columns=names)
             return
         curve = curve.assign(along=curve[self.along or "population"])
         across = curve.assign(value=curve["x"], ci_low=curve["x_low"], ci_high=curve["x_high"])
@@ -261,12 +302,19 @@ class _Drawing:
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
 
+    def title(self, panel: dict[str, Any]) -> str:
+        return describe(self._values_at(panel, self.beside))
+
+    def _values_at(self, setting: dict[str, Any], keys: list[str]) -> dict[str, Any]:
+        found = (values for values, _ in split(self.chart.rows, [*setting, *keys]))
+        return next(values for values in found if setting.items() <= values.items())
+
     def legend(self) -> list[tuple[str, dict[str, Any]]]:
         solid = {"linestyle": "-"} if len(self.variants) > 1 else {}
         apart = {"linestyle": ""} if self.categories else {}
         entries = [
             (
-                value_text("precoder", name),
+                describe(self._values_at({"precoder": name}, self.own)),
                 style.precoder_look(name, self.precoders) | solid | apart,
             )
             for name in self.precoders

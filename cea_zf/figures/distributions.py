@@ -1,23 +1,26 @@
 """Charts that come from the stored users themselves: CDFs, and rates against where a user is."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cea_zf.analysis.best import best_rows
 from cea_zf.analysis.comparison import shared_drops
-from cea_zf.analysis.labels import for_noise, in_unit, value_text
+from cea_zf.analysis.labels import baseline_label, for_noise, in_unit
 from cea_zf.analysis.measure import Groups, check_column, groups_of, mean_rates, measure
 from cea_zf.analysis.results import Results
+from cea_zf.analysis.sweep import with_chosen
 from cea_zf.base.arrays import Array
 from cea_zf.figures.chart import Chart, joined, pairing
 from cea_zf.keys.columns import FLAGS
 from cea_zf.keys.pairing import Baseline, pairs
 from cea_zf.keys.point import Point
 from cea_zf.metrics.paired import paired_difference
-from cea_zf.metrics.quantities import POPULATIONS, RATE
-from cea_zf.store.summary_file import key_types, typed_frame
+from cea_zf.metrics.quantities import POPULATIONS, RATE, Metric, Quantity
+from cea_zf.store.summary_file import columns_of, key_rows, key_types, typed_frame
 from cea_zf.store.tables import TableFile
 
 _STEPS = 160
@@ -38,21 +41,31 @@ _CLASSES = 15
 
 
 def _tables(run: Results) -> dict[Point, list[TableFile]]:
-    tables = run.with_tables("for this figure").tables
-    return {point: tables[point] for point in run.config.points if point in tables}
+    return {point: run.with_tables("").tables[point] for point in run.config.points}
+
+
+def _stored_best(run: Results) -> Results:
+    """With only the points that are stored, and under `plot.best` the best for the edge rate."""
+    tables, points = run.with_tables("for this figure").tables, run.config.points
+    if best := run.baseline.best:
+        rows = best_rows(run.rows, best, ["rate95"])
+        cells, winners = columns_of(rows).cells, set(key_rows(rows))
+        points = tuple(point for point in points if cells(point) in winners)
+    points = tuple(point for point in points if point in tables)
+    return replace(run, config=run.config.model_copy(update={"points": points}))
 
 
 def _frame(run: Results, rows: Iterator[tuple[Point, str, Any, Any]]) -> pd.DataFrame:
     """From each row's point, y, x and estimate."""
     columns, population = run.with_tables("").stored.columns, run.config.plot.population
     cells = [(*columns.cells(p), population, None, y, x, *found, None) for p, y, x, found in rows]
-    return typed_frame(cells, key_types(columns) | _COLUMNS)
+    return with_chosen(typed_frame(cells, key_types(columns) | _COLUMNS), run.config.plot.best)
 
 
 def cdf_chart(runs: Sequence[Results]) -> Chart:
     """The CDF is the outage at many thresholds, and has its intervals."""
-    spec = runs[0].config.plot
-    x, tables = spec.x or "rate", [item for run in runs for item in _tables(run).items()]
+    spec, shown = runs[0].config.plot, list(map(_stored_best, runs))
+    x, tables = spec.x or "rate", [item for run in shown for item in _tables(run).items()]
     cap = runs[0].config.max_rate if x == "rate" else None
     factors = {point: spec.rate_factor(point) if x == "rate" else 1 for point, _ in tables}
     ends = [
@@ -85,7 +98,8 @@ def cdf_chart(runs: Sequence[Results]) -> Chart:
                 )
 
     labels = {"x": in_unit(for_noise(_LABELS[x], factors), spec), "cdf": "Share of users below"}
-    return Chart(joined(runs, lambda run: _frame(run, rows(run))), x, labels, {}, spec, runs=runs)
+    frame = joined(shown, lambda run: _frame(run, rows(run)))
+    return Chart(frame, x, labels, {}, spec, runs=runs, chooses_anew=False)
 
 
 def _in_db(rates: Array | float) -> Array:
@@ -97,20 +111,22 @@ def profile_chart(runs: Sequence[Results]) -> Chart:
     spec, x = runs[0].config.plot, runs[0].config.plot.x or "distance_km"
     for run in runs:
         check_column(run.with_tables("for this figure"), x, run.config.points)
-    bins = groups_of(x, [files for run in runs for files in _tables(run).values()], _CLASSES)
-    baseline = runs[0].config.baseline
+    shown, baseline = list(map(_stored_best, runs)), runs[0].baseline
+    bins = groups_of(x, [files for run in shown for files in _tables(run).values()], _CLASSES)
     with np.errstate(invalid="ignore", divide="ignore"):  # a class may be empty
-        rows = joined(runs, lambda run: _frame(run, _profile(run, bins, baseline)))
+        rows = joined(shown, lambda run: _frame(run, _profile(run, bins, baseline)))
     if x in FLAGS:
         rows = rows.assign(x=rows["x"].map(dict(enumerate(_FLAG_NAMES[x]))))
     rows = rows[rows["value"].notna() & ~rows["x"].isin([np.inf, -np.inf])]
-    gap = f"Mean rate minus {value_text('precoder', baseline)}'s ({RATE})"
+    gap = Quantity("", Metric("", "Mean rate", RATE), "difference").label(baseline_label(baseline))
     labels = {"x": _LABELS[x], "mean_rate": f"Mean rate ({RATE})", "mean_rate_difference": gap}
     labels = {name: in_unit(label, spec) for name, label in labels.items()}
-    return Chart(rows, x, labels, {"mean_rate_difference": 0}, spec, pairing(runs), runs)
+    return Chart(rows, x, labels, {"mean_rate_difference": 0}, spec, pairing(runs), runs, False)
 
 
-def _profile(run: Results, bins: Groups, baseline: str) -> Iterator[tuple[Point, str, Any, Any]]:
+def _profile(
+    run: Results, bins: Groups, baseline: Baseline
+) -> Iterator[tuple[Point, str, Any, Any]]:
     tables, i = _tables(run), POPULATIONS.index(run.config.plot.population)
     cap = run.config.max_rate
     for point, files in tables.items():
@@ -118,9 +134,11 @@ def _profile(run: Results, bins: Groups, baseline: str) -> Iterator[tuple[Point,
             point
         )
         yield from ((point, "mean_rate", *pair) for pair in zip(bins.middles, means, strict=True))
-    found = pairs(tables, tables, Baseline(baseline))
-    for ((point,), (base,)), drops in shared_drops(run.with_tables(""), found):
-        both = [mean_rates(tables[one], bins, cap, drops) for one in (point, base)]
+    folder = run.with_tables("")
+    for ((point, *_), (base, *_)), drops in shared_drops(
+        folder, pairs(tables, run.stored, baseline)
+    ):
+        both = [mean_rates(folder.tables[one], bins, cap, drops) for one in (point, base)]
         values, deviations = [r.result(i)[0] for r in both], [r.deviations(i).T for r in both]
         for middle, *estimates in zip(bins.middles, *values, *deviations, strict=True):
             yield (

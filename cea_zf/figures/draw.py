@@ -6,13 +6,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
 from cea_zf.analysis.labels import plugin_labels
 from cea_zf.analysis.results import Results
 from cea_zf.base.files import make_folder
 from cea_zf.base.randomness import Generators
 from cea_zf.errors import InputError
 from cea_zf.figures import paper, style
-from cea_zf.figures.chart import csv_bytes, curves_chart
+from cea_zf.figures.chart import Chart, csv_bytes, curves_chart
 from cea_zf.figures.curves import curves
 from cea_zf.figures.distributions import cdf_chart, profile_chart
 from cea_zf.figures.maps import heatmap, site_map
@@ -38,11 +41,10 @@ def _first_drop(run: Results) -> PowerLawDrop:
     return PowerLawDrop(point, layout_of(point, _sites(run)), Generators(run.config.seed, 0))
 
 
-_OF_RUNS: dict[str, Callable[[Sequence[Results]], style.Sheet]] = {
-    "curves": lambda runs: curves(curves_chart(runs)),
-    "cdf": lambda runs: curves(cdf_chart(runs)),
-    "profile": lambda runs: curves(profile_chart(runs)),
-    "heatmap": heatmap,
+_CHARTS: dict[str, Callable[[Sequence[Results]], Chart]] = {
+    "curves": curves_chart,
+    "cdf": cdf_chart,
+    "profile": profile_chart,
 }
 _OF_ONE_RUN: dict[str, Callable[[Results], style.Sheet]] = {
     "map": lambda run: site_map(run.config, run.with_tables("to map")),
@@ -61,18 +63,22 @@ def kind_of(runs: Sequence[Results]) -> str:
     return config.plot.implied_kind or ("curves" if wants_curves else "map")
 
 
-def figure_of(runs: Sequence[Results], kind: str) -> style.Sheet:
+def figure_of(runs: Sequence[Results], kind: str, onto: Sequence[Axes] = ()) -> Figure:
     """The first run's `plot` counts."""
     labels = {record: label for run in runs[::-1] for record, label in run.labels.items()}
-    with style.styled(), plugin_labels(labels):
-        if kind in _OF_RUNS:
-            figure = _OF_RUNS[kind](runs)
+    with style.styled(runs[0].config.plot.math), plugin_labels(labels):
+        if kind in _CHARTS:
+            figure = curves(_CHARTS[kind](runs), onto)
+        elif onto:
+            raise InputError(f"kind: {kind} lays out a figure of its own. Leave out ax.")
+        elif kind == "heatmap":
+            figure = heatmap(runs)
         elif runs[1:]:
             raise InputError(f"kind: {kind} shows one run. Plot each by itself.")
         else:
             figure = _OF_ONE_RUN[kind](runs[0])
             style.add_title(figure, runs[0].config.plot.title)
-    if missing := style.missing_characters(figure):
+    if not onto and (missing := style.missing_characters(figure)):
         log.warning(
             "the figure shows empty boxes for %s, which its font DejaVu Sans lacks. Write the "
             "title or name in Latin, Greek or Cyrillic letters, or leave it to your caption.",
@@ -86,13 +92,14 @@ def check_format(path: Path) -> None:
         raise InputError(f"{path}: a figure's name must end in .pdf, .svg or .png.")
 
 
-def save(figure: style.Sheet, paths: Sequence[Path]) -> None:
+def save(figure: Figure, paths: Sequence[Path]) -> None:
     """Files of one stem in several formats, and the figure's numbers beside them."""
     make_folder(paths[0].parent)
-    numbers = csv_bytes(figure.numbers)
+    numbers = csv_bytes(vars(figure)["numbers"])
     write_numbers(paths[0], numbers)
     for path in paths:
         buffer, (maker, metadata) = io.BytesIO(), _METADATA[path.suffix.lower()]
         marked = {maker: mark_of(numbers), **metadata}
-        figure.savefig(buffer, format=path.suffix[1:].lower(), metadata=marked)
+        with style.styled():
+            figure.savefig(buffer, format=path.suffix[1:].lower(), metadata=marked)
         write_figure(path, buffer.getvalue())

@@ -9,6 +9,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -20,15 +21,18 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
 from matplotlib.lines import Line2D
+from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.text import unbroken
+from cea_zf.base.text import FORMULA, unbroken
 from cea_zf.config.plot import WIDTHS
+from cea_zf.errors import InputError
 
 _DASHES: tuple[Any, ...] = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (5, 1, 1, 1, 1, 1)))
 _DASHES += ((0, (9, 2)), (0, (2, 1)), (0, (7, 1.2, 2.5, 1.2)))
 _DASHES += ((0, (3, 3)), (0, (8, 1, 1, 1, 1, 1, 1, 1)))
+_DASHES += ((0, (6, 3)), (0, (14, 1.5)), (0, (10, 1, 2, 1, 2, 1)))
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _PRECODERS = {
     "mrt": ("#808080", "v", 5),
@@ -40,9 +44,9 @@ _PRECODERS = {
     "cea_szf": ("#E69F00", "X", 6),
     "rzf": ("#332288", "<", 7),
     "s_mmse": ("#999933", ">", 8),
-    "s_slnr": ("#44AA99", "1", 5),
-    "cea_slnr": ("#882255", "h", 4),
-    "m_slnr": ("#117733", "d", 6),
+    "s_slnr": ("#44AA99", "1", 9),
+    "cea_slnr": ("#882255", "h", 10),
+    "m_slnr": ("#117733", "d", 11),
 }
 _COLOURS = ("#7B3294", "#56B4E9", "#8C510A", "#F0027F", "#B2182B")
 _MARKERS = ("*", "p", "x", "+", "8", "2")
@@ -76,14 +80,20 @@ _RC: dict[Any, Any] = {
     "savefig.bbox": "standard",
     "text.usetex": False,
 }
+_math = ContextVar("math", default=False)
 _WAYS = [(1, 0), (0, 1), (1, 1), (-1, 0), (0, -1), (-1, 1), (1, -1), (-1, -1)]
 
 
 @contextmanager
-def styled() -> Iterator[None]:
+def styled(math: bool = False) -> Iterator[None]:
+    """With `math`, $...$ in users' text is mathematics."""
     with matplotlib.rc_context(_RC), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # `missing_characters` reports those once
-        yield
+        token = _math.set(math)
+        try:
+            yield
+        finally:
+            _math.reset(token)
 
 
 class Sheet(Figure):
@@ -152,27 +162,42 @@ def panel_grid(
 
 
 def wrapped(text: str, inches: float, points: float = 8) -> str:
-    """Text in lines that fit. It stays text, though Matplotlib reads $...$ as mathematics."""
+    """Text in lines that fit. Unless the user asks for mathematics, a $ stays a $."""
+    formulas = re.findall(FORMULA, text) if _math.get() else []
+    for formula in formulas:
+        try:
+            MathTextParser("path").parse(formula)
+        except ValueError:
+            raise InputError(
+                f"plot has math: true, and Matplotlib cannot read {formula}. Mend it, or write "
+                "\\$ for a dollar sign."
+            ) from None
+    if formulas:
+        text = re.sub(FORMULA, "\0\0\0", text)  # of about a formula's width, and never broken
     lines = textwrap.wrap(
         unbroken(text), max(12, int(inches * 130 / points)), break_on_hyphens=False
     )
-    return "\n".join(lines).replace("\xa0", " ").replace("$", r"\$")
+    text = "\n".join(lines).replace("\xa0", " ")
+    text = re.sub(r"(?<!\\)\$" if _math.get() else r"\$", r"\\$", text)
+    return re.sub("\0\0\0", lambda _: formulas.pop(0), text) if formulas else text
+
+
+def legend_parts(entries: Sequence[Any], inches: float) -> tuple[list[Any], list[str]]:
+    """From artists with a label, or pairs of a label and a look: the handles and the labels."""
+    handles = [Line2D([], [], label=e[0], **e[1]) if isinstance(e, tuple) else e for e in entries]
+    labels = (wrapped(str(handle.get_label()), inches - 0.5) for handle in handles)
+    return handles, [re.sub("^_", "\u200a_", label) for label in labels]  # Matplotlib hides those
 
 
 def add_below(figure: Sheet, entries: Sequence[Any], caption: str = "") -> None:
-    """A legend under the caption, outside the axes where it hides no data.
-
-    entries: artists with a label, or pairs of a label and a look.
-    """
+    """A legend under the caption, outside the axes where it hides no data."""
     width = figure.get_figwidth() - 0.15
     caption = wrapped(caption, width, 7)
     if not entries:
         figure.supxlabel(caption)
         figure.set_figheight(figure.get_figheight() + 0.13 * (caption.count("\n") + 1))
         return
-    handles = [Line2D([], [], label=e[0], **e[1]) if isinstance(e, tuple) else e for e in entries]
-    labels = [wrapped(str(handle.get_label()), width - 0.5) for handle in handles]
-    labels = [re.sub("^_", "\u200a_", label) for label in labels]  # Matplotlib would hide those
+    handles, labels = legend_parts(entries, width)
     for rows in range(1, len(handles) + 1):
         columns = -(-len(handles) // rows)
         legend = figure.legend(
@@ -185,7 +210,7 @@ def add_below(figure: Sheet, entries: Sequence[Any], caption: str = "") -> None:
         legend.remove()
 
 
-def add_title(figure: Sheet, title: str | None) -> None:
+def add_title(figure: Figure, title: str | None) -> None:
     if title:
         lines = [wrapped(line, figure.get_figwidth() - 0.2) for line in title.splitlines()]
         figure.suptitle(text := "\n".join(lines))
@@ -194,8 +219,9 @@ def add_title(figure: Sheet, title: str | None) -> None:
 
 def panel_inches(axes: Axes) -> tuple[float, float]:
     """The size of a panel, its labels included."""
-    figure, spec = axes.get_figure(), axes.get_subplotspec()
-    assert isinstance(figure, Figure) and spec is not None
+    figure, spec = axes.figure.figure, axes.get_subplotspec()
+    if spec is None or not isinstance(figure, Sheet):  # a user's
+        return axes.bbox.width / figure.dpi + 0.6, axes.bbox.height / figure.dpi + 0.5
     rows, columns = spec.get_gridspec().get_geometry()
     return figure.get_figwidth() / columns, figure.get_figheight() / rows
 

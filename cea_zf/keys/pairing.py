@@ -24,6 +24,10 @@ class Baseline:
         is_at = all(point[name] == value for name, value in self.fixed.items())
         return is_at and self.precoder in (None, point.precoder)
 
+    @property
+    def name(self) -> str:
+        return self.text(self.precoder or "").lstrip(",")
+
     def text(self, precoder: str) -> str:
         """As in ceu_zf,F=1."""
         values = (
@@ -46,18 +50,19 @@ def default_baseline(points: Sequence[Point]) -> str:
     return "ceu_zf" if any(p.precoder == "ceu_zf" for p in points) else points[0].precoder
 
 
-def baselines(points: Collection[Point], precoder: str) -> dict[Point, Point]:
-    """For each point of another precoder, this one's at the same setting, if there is one."""
-    found = pairs(points, points, Baseline(precoder))
-    return {pair.ours[0]: pair.theirs[0] for pair in found if pair.theirs}
+def sides(points: Collection[Point], best: Sequence[str]) -> list[list[Point]]:
+    """The points, grouped so that each group differs only in these keys."""
+    return [pair.ours for pair in pairs(points, (), Baseline("", best=tuple(best)))]
 
 
 def pairs(points: Collection[Point], stored: Collection[Point], baseline: Baseline) -> list[Pair]:
-    """The points that are not the baseline's, each with its like among the stored ones, if any.
+    """The points that are not the baseline's, each with its like, if it has one.
 
-    The two agree in all keys but the baseline's own. One may lack a keyword, or a key that applies
-    only at some values of those. Where that leaves a choice, the baseline has its default.
+    Only a baseline at fixed values may be any `stored` point. The two agree in all keys but the
+    baseline's own. One may lack a keyword, or a key that applies only at some values of those.
+    Where that leaves a choice, the baseline has its default.
     """
+    stored = stored if baseline.fixed else points  # so that both sides choose from the same values
     both = list(dict.fromkeys([*points, *stored]))
     free = {*baseline.fixed, *baseline.best}
     loose = _depending_on({*free, "precoder"}) + list(
@@ -74,14 +79,14 @@ def pairs(points: Collection[Point], stored: Collection[Point], baseline: Baseli
     def setting(point: Point) -> Hashable:
         return point.precoder if baseline.precoder is None else None, *(point[n] for n in strict)
 
-    def sides(some: Collection[Point]) -> list[list[Point]]:
+    def split(some: Collection[Point]) -> list[list[Point]]:
         apart = ["precoder", *swept, *(n for n in baseline.fixed if n not in baseline.best)]
         return grouped(some, lambda point: (setting(point), *(point[name] for name in apart)))
 
-    bases = grouped(sides([p for p in stored if baseline.has(p)]), lambda side: setting(side[0]))
+    bases = grouped(split([p for p in stored if baseline.has(p)]), lambda side: setting(side[0]))
     by_setting = {setting(same[0][0]): same for same in bases}
     found = []
-    for ours in sides(points):
+    for ours in split(points):
         if not all(map(baseline.has, ours)):
             found.append(Pair(ours, _like(ours[0], by_setting.get(setting(ours[0]), []), swept)))
     return found

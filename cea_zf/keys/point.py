@@ -510,7 +510,8 @@ def usual_values(point: Point) -> dict[str, object]:
 
 def follows_others(name: str, points: Collection[Point]) -> bool:
     """Whether a key is everywhere at a default that other keys decide."""
-    return bool(declared(name).derived) and all(point.has_default(name) for point in points)
+    is_decided = name in KEYS and (KEYS[name].derived or of_some_precoders(name))
+    return bool(is_decided) and all(point.has_default(name) for point in points)
 
 
 def varying_keys(points: Collection[Point]) -> list[str]:

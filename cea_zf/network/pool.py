@@ -54,14 +54,16 @@ class UserPool:
 
     source: the channels [network, station, user, snapshot, antenna], or else the linear gains
         [network, station, user].
-    user_antennas: the relative power of each one in the file. `source` has only the first.
+    user_antennas: how many the file has. `source` has only the first, which on average lies
+        `first_weaker_db` below a link's strongest.
     """
 
     name: str
     source: SharedArray | Array
     offset_db: float = 0.0
     min_gain_db: float | None = None
-    user_antennas: tuple[float, ...] = (1.0,)
+    user_antennas: int = 1
+    first_weaker_db: float = 0.0
     _own_memos: dict[int, dict[object, object]] = field(default_factory=dict, init=False)
 
     @property
@@ -151,12 +153,13 @@ class UserPool:
     def marker(self, network: int, N: int) -> str:
         """What to say if some users have only one low value, which seems to stand for no path."""
         gains = self.gains(network, N)
-        least = gains.min(where=gains > _LEAST_GAIN, initial=np.inf)
-        count = np.count_nonzero((gains == least).all(axis=0)) * (
-            len(gains) > 1 and least < gains.max()
-        )
-        level = self.offset_db + 10 * math.log10(least)
-        if not count or (self.min_gain_db is not None and level <= self.min_gain_db):
+        best = gains.max(axis=0)
+        is_flat = (best == gains.min(axis=0)) & (best > _LEAST_GAIN) & (best < best.max())
+        values, counts = np.unique(best[is_flat], return_counts=True)
+        if len(gains) == 1 or not len(values) or (len(values) > 1 and counts.max() == 1):
+            return ""
+        count, level = counts.max(), self.offset_db + 10 * math.log10(values[counts.argmax()])
+        if self.min_gain_db is not None and level <= self.min_gain_db:
             return ""
         cure = f"add `min_gain_db: {math.floor(level + 1.5)}` under channels"
         cure = cure if isinstance(self.source, SharedArray) else "write -inf dB or 0 instead"
@@ -180,11 +183,13 @@ class UserPool:
                 if gain.max() > _LEAST_GAIN
                 else f"{which}{self.name} has no user with a path to a base station. Leave it out, "
                 "or check how it was made."
+                + " Only each user's first antenna counts."
+                * (self.user_antennas > 1)
             )
         median = float(np.median(gain[counts]))
         if not gain.max() < np.float64(median * 10 ** (RANGE_DB / 10)):
             raise InputError(
-                (median == gain[counts].min() and self.marker(network, N))
+                self.marker(network, N)
                 or f"{self.name} has a gain over {RANGE_DB} dB above the median user's, at user "
                 f"{gain.argmax()}. Mend that value. If most users are far too weak, leave them out."
             )

@@ -37,6 +37,7 @@ _OTHER_NAMES |= dict.fromkeys(("log", "times", "ratio", "multiply"), "factor")
 _OTHER_NAMES |= dict.fromkeys(("sheet", "layer", "member", "variable"), "part")
 _OTHER_NAMES |= dict.fromkeys(("epsg", "srid", "projection", "proj"), "crs")
 _OTHER_NAMES |= {"load": "activity", "velocity": "speed", "tilt": "downtilt", "snr": "snr_1km"}
+_OTHER_NAMES |= {"delay": "csi_delay", "unit": "holds", "units": "holds"}
 _OTHER_NAMES |= dict.fromkeys(("fc", "frequency", "carrier_frequency"), "carrier")
 _OTHER_NAMES |= dict.fromkeys(("nu", "ν", "fpc", "fpc_alpha", "uplink_alpha", "ul_alpha"), "power")
 _OTHER_NAMES |= dict.fromkeys(("dims", "dimensions", "order"), "axes")

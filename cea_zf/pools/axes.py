@@ -17,6 +17,7 @@ _SIONNA_UPLINK = ("network", "station", "antenna", "user", "user_antenna", "snap
 _DEEPMIMO = ("user", "user_antenna", "antenna", "snapshot")
 _QUADRIGA = ("user_antenna", "antenna", "snapshot")
 _OF_GAINS = ("network", "station", "user")
+_BATCH_OF_MAPS = " If it is a batch of radio maps, write `axes: [network, station, user, user]`."
 _SAVE_COMPLEX = "Save the complex channels, or name both their parts, as in `variable: [re, im]`."
 
 
@@ -116,7 +117,7 @@ class Axes:
         """With the line to try, which is never one that would be refused."""
         start, joining = f"{self._found}, {what}.", self._joining_parts()
         if joining and sum(n > 1 for n in self.shape) > 3:
-            return InputError(f"{start} {joining}")
+            return InputError(f"{start} {joining}" + _BATCH_OF_MAPS * (len(self.shape) == 4))
         guess = self._likeliest() if self._is_complex else self._likeliest_of_gains()
         if not guess or ("antenna" in guess) != self._is_complex or "user" not in guess:
             cure = "Channels need an axis of users and one of antennas, and gains one of users."

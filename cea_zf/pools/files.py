@@ -17,6 +17,7 @@ from cea_zf.pools.formats import StoredArray, arrays_in, check_address_space, oc
 from cea_zf.pools.spec import PoolSpec
 
 MOST_BYTES = 4e9  # of all files' values, in single precision
+_QUADRATURE = r"(?i)(^|_)q($|_)"
 _UNPACKING = {
     "cell array": "H = cat(ndims(NAME{1}) + 1, NAME{:})",
     "struct": "H = NAME.FIELD",
@@ -112,6 +113,8 @@ def _unreadable(array: StoredArray) -> str:
     """Names a container, with the line that makes a plain array of it."""
     name = array.name
     cure = _UNPACKING[array.container].replace("NAME", name)
+    if array.container == "cell array" and sum(n > 1 for n in array.shape) > 1:
+        cure = f"H = reshape({cure.removeprefix('H = ')}, [size({name}{{1}}), size({name})])"
     return (
         f"has the {array.container} {name} {list(array.shape)}, but channels reads only plain "
         f"arrays. In {'MATLAB' if array.is_matlab else 'NumPy'}, make one to save with `{cure}`."
@@ -120,7 +123,7 @@ def _unreadable(array: StoredArray) -> str:
 
 def _doubt(chosen: StoredArray, arrays: list[StoredArray]) -> str:
     """A real array beside a larger container is often a table of positions."""
-    larger = [a for a in arrays if a.container and a.load_bytes > 8 * math.prod(chosen.shape)]
+    larger = [a for a in arrays if a.container and a.load_bytes > 32 * math.prod(chosen.shape)]
     if not larger:
         return ""
     return (
@@ -159,7 +162,10 @@ def _chosen(path: Path, arrays: list[StoredArray], names: tuple[str, ...]) -> li
             return (large or arrays)[:1]
         pair = arrays[0].shape == arrays[1].shape and len(arrays[0].shape) > 2
         is_pair = pair and not (arrays[0].is_complex or arrays[1].is_complex)
-        line = f"[{listing(sorted((a.name for a in arrays[:2]), reverse=True))}]" * is_pair
+        both = sorted(
+            (a.name for a in arrays[:2]), reverse=True
+        )  # real before imag, but I before Q
+        line = f"[{listing(sorted(both, key=lambda n: bool(re.search(_QUADRATURE, n))))}]" * is_pair
         raise InputError(
             f"{path}: has several arrays: {held}. Under channels, add the one to read, as in "
             f"`variable: {line or arrays[0].name}`."

@@ -17,6 +17,7 @@ from cea_zf.pools.files import PoolFile, doubted, pool_files
 from cea_zf.pools.formats import damage_explained
 from cea_zf.pools.spec import PoolSpec
 
+_MOST_DB = 40  # so that a dead antenna does not decide a mean
 log = logging.getLogger(__name__)
 
 
@@ -26,7 +27,7 @@ def read_pool(spec: PoolSpec, folder: Path) -> UserPool:
     length, per_user = files[0].axes.length, ("snapshot", "antenna") * files[0].is_complex
     shape = (length("network"), length("station") * len(files), *map(length, ("user", *per_user)))
     shared = SharedArray(shape, np.complex64 if per_user else np.float32)
-    holds, shares = spec.holds, np.zeros(length("user_antenna"))
+    holds, weaker_db = spec.holds, []
     for number in range(len(files)):
         file = files.pop(0)  # which lets go of its mapping afterwards
         with damage_explained(file.path):
@@ -36,28 +37,30 @@ def read_pool(spec: PoolSpec, folder: Path) -> UserPool:
                 holds = _kind_of_gains(file, parts[0], holds)
             if file.doubt and min(parts[0].shape) <= 3:  # as a table of positions has
                 log.warning("%s: %s", file.path, file.doubt)
-        shares += _copy(file, [file.axes.ordered(part) for part in parts], holds, shared, number)
+        weaker_db += _copy(file, [file.axes.ordered(part) for part in parts], holds, shared, number)
         del parts
     name = str(folder / spec.file[0]) + f" and {len(spec.file) - 1} more" * (len(spec.file) > 1)
-    return UserPool(name, shared, spec.offset_db, spec.min_gain_db, tuple(shares.tolist()))
+    weaker = np.concatenate([np.empty(0), *weaker_db])
+    antennas = length("user_antenna"), float(weaker.sum() / max(len(weaker), 1))
+    return UserPool(name, shared, spec.offset_db, spec.min_gain_db, *antennas)
 
 
 def _copy(
     file: PoolFile, parts: Sequence[Array], holds: str | None, shared: SharedArray, first: int
-) -> Array:
+) -> list[Array]:
     """A few users at a time. `first` is the number of the file's first station.
 
-    Returns each user antenna's share of a link's power, summed over the links.
+    Returns the `_shortfall_db` of its links.
     """
     networks, users = len(parts[0]), file.axes.length("user")
     step = max(1, VALUES_AT_ONCE * users * networks // parts[0].size)
-    shares = np.zeros(parts[0].shape[-1])
+    weaker_db = []
     for network, start in itertools.product(range(networks), range(0, users, step)):
         index = (slice(None), *file.axes.of_users(range(start, min(start + step, users))))
         pieces = [part[network][index] for part in parts]
         first_antenna = [piece[..., 0] for piece in pieces]
         values = _gains(first_antenna[0], holds) if holds else _channels(first_antenna)
-        shares += _power_shares(pieces) if len(shares) > 1 else 1
+        weaker_db += [_shortfall_db(pieces)] if parts[0].shape[-1] > 1 else []
         if not (is_finite := np.isfinite(values)).all():
             station, user = np.argwhere(~is_finite)[0, :2] + [first, start]
             what = "an infinite gain" if holds else "NaN or infinity"
@@ -66,15 +69,16 @@ def _copy(
         for station, rows in enumerate(values, first):
             link = np.ravel_multi_index((network, station, start), shared.shape[:3])
             shared.write(int(link) * math.prod(shared.shape[3:]), rows)
-    return shares
+    return weaker_db
 
 
-def _power_shares(pieces: Sequence[Array]) -> Array:
-    """Of the user antennas on the last axis, summed over the links on the first two."""
+def _shortfall_db(pieces: Sequence[Array]) -> Array:
+    """How far each link's first user antenna, on the last axis, lies below its strongest."""
     within = tuple(range(2, pieces[0].ndim - 1))
     with np.errstate(all="ignore"):
         power = np.sum([np.square(np.abs(p), dtype=float).sum(axis=within) for p in pieces], axis=0)
-        return np.asarray(np.nansum(power / power.sum(axis=-1, keepdims=True), axis=(0, 1)))
+        best = np.nan_to_num(power).max(axis=-1)
+        return np.asarray(np.minimum(10 * np.log10(best / power[..., 0]), _MOST_DB)[best > 0])
 
 
 def _channels(pieces: Sequence[Array]) -> Array:

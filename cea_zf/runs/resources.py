@@ -25,7 +25,8 @@ def fitting_workers(need: float, asked: int | None, source: str) -> int:
     if need > each.bytes:
         raise InputError(
             f"{source}: one drop needs about {size_text(need)} of memory, and {each}. Lower "
-            "cells, K, F or N, or ask for more memory."
+            "cells, K, F or N, keep fewer users or snapshots in a channel file, or ask for more "
+            "memory."
         )
     if asked is None:
         # Some schedulers set a job's limit as `ulimit`, so by default all workers stay within it.

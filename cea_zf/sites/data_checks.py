@@ -20,7 +20,7 @@ _OPERATOR = re.compile(
 )
 _BRAND = re.compile(
     r"(vodafone|orange|telefonica|movistar|o2|t_mobile|telekom|telia|telenor|tele2|sfr|bouygues|"
-    r"verizon|at_t|telstra|optus|airtel|jio|claro|vivo|tim|wind(tre)?|iliad|mtn|docomo|kpn)(_\w{2})?"
+    r"swisscom|sunrise|salt|verizon|at_t|telstra|optus|airtel|jio|claro|vivo|tim|wind(tre)?|iliad|mtn|docomo|kpn)(_\w{2})?"
 )
 # What the names of operators, or of any company, often have in them.
 _COMPANY = re.compile(
@@ -31,7 +31,7 @@ _COMPANY = re.compile(
 _OF_ONE_NETWORK = re.compile(
     r"(t[iy]p[eo]?|kind|class|categor|stat|struct|support|nature|tech|radio|band|freq|vendor|"
     r"manufact|equip|colou?r|zone|area|env|land|own|propri|clutter|morph|"
-    r"roof|mast|tower|pole|macro|micro|indoor|outdoor|urban|rural|active|planned|"
+    r"priorit|high$|low$|bauart|dach|turm|engineer|ingenieur|roof|mast|tower|pole|macro|micro|indoor|outdoor|urban|rural|active|planned|"
     r"gsm|umts|lte|nr$|ericsson|nokia|huawei|zte|north|south|east|west|yes$|true$)\w*"
 )
 _ANTENNA = re.compile(r"a[zc]im\w*|bearing|\w*tilt|height|hauteur|hohe|altura|altezza|agl")
@@ -101,6 +101,8 @@ def _names_operators(title: str, names: Sequence[str], are_mixed: bool) -> bool:
         return True
     firms = sum(any(map(_COMPANY.fullmatch, words_of(name))) for name in names)
     is_firms = are_mixed and firms >= max(2, len(names) / 2) and not _of_one_network(title)
+    is_plmn = are_mixed and bool(re.fullmatch(r"([2-7]\d\d)\d{2,3}( \1\d{2,3})+", " ".join(names)))
+    is_firms |= is_plmn and len(names) <= 5 and not _of_one_network(title)
     return is_firms or sum(bool(_BRAND.fullmatch(fold(name))) for name in names) > 1
 
 

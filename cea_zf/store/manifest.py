@@ -131,6 +131,17 @@ class Manifest(Frozen):
         )
         return samplers.correction_since(self.sampler_of(file), point, origin)
 
+    @property
+    def doubt(self) -> str:
+        """What may be wrong, where the folder does not hold enough to tell."""
+        pools = (pool for pool in self.pools.values() if pool.antennas)
+        if all("empty_snapshots" in pool.model_fields_set for pool in pools):
+            return ""
+        return (
+            "If its channels have snapshots with no power, such as guard subcarriers, its rates "
+            "are too low. `ceazf run` checks that, and then computes them again."
+        )
+
     def made_before(self, sampler: int, files: Iterable[TableFile]) -> tuple[Sampled, ...]:
         """The `earlier_samplers` of these sorted files, once `sampler` makes all new ones."""
         return tuple(

@@ -111,9 +111,9 @@ def test_a_lattice_is_reported_at_its_real_size():
     assert "simulates 16 cells" in ceazf("aggregate").stdout
 
 
-def test_cases_that_differ_in_many_keys_are_left_to_the_table():
+def test_cases_that_differ_in_many_keys_get_a_column_for_each():
     other = {"N": 9, "K": 3, "F": 2, "alpha": 4, "link": "uplink", "shadowing_db": 4}
     ceazf("run", write_config(cases=[{}, other], drops=20), "--no-summary")
-    assert "bit/s/Hz in sum rate" in " ".join(ceazf("compare", "study", "--set=N=9").stdout.split())
+    assert "N = 9, K = 3" in ceazf("compare", "study", "--set=N=9").stdout
     printed = " ".join(ceazf("compare", "study").stdout.split())
-    assert "uplink" in printed and "bit/s/Hz in sum rate" not in printed
+    assert "uplink" in printed and "shadowing_db" in printed

@@ -1,6 +1,7 @@
-"""The tables of `aggregate`, `compare` and `target` in each format, and what `compare` says."""
+"""The tables of `aggregate`, `compare` and `target` in each format."""
 
 import io
+import os
 import re
 from pathlib import Path
 
@@ -10,7 +11,9 @@ import pytest
 
 import cea_zf
 from cea_zf.cli.formats import Printout, Table
-from tests.helpers import TINY, ceazf
+from cea_zf.cli.latex import escaped
+from cea_zf.cli.table import estimate_text
+from tests.helpers import TINY, ceazf, start, write_config
 
 LABEL = r"=A|b $x$ 5% [a](b) <i> τ² \u_1"
 COMMANDS = [["aggregate"], ["compare"], ["target", "sum_rate=6"]]
@@ -43,7 +46,10 @@ def test_markdown_and_latex_have_the_terminals_numbers_and_keep_a_label_as_text(
     assert set(numbers) <= set(re.findall(r"\d+\.\d+", text)) and LABEL in text
     assert len({len(re.findall(r"(?<!\\)\|", row)) for row in rows}) == 1
     assert r"=A\|b \$x\$ 5% [a]\(b) \<i\> τ² \\u_1" in markdown
-    assert r"=A$|$b \$x\$ 5\% {[}a{]}(b) $<$i$>$ $\tau{}^2$ \textbackslash{}u\_1" in latex
+    assert (
+        escaped(LABEL) == r"=A$|$b \$x\$ 5\% {[}a{]}(b) $<$i$>$ $\tau{}^{2}$ \textbackslash{}u\_1"
+    )
+    assert all(escaped(word) in latex for word in LABEL.split())
     assert latex.isascii() and latex.startswith(r"\begin{table")
     assert all("capped at 7" in output for output in (markdown, latex))
 
@@ -72,21 +78,64 @@ def test_several_runs_share_one_csv_with_the_keys_that_tell_them_apart(run):
     assert {"params.unit", "params.label"} <= set(table) and "cells" not in table
     assert {"CEU-ZF", "CEU-ZF (other)"} <= set(table["label"])
     said = " ".join(ceazf("compare", "other").stdout.split())
-    assert "interval of the 95%-likely rate" in said and "in 95%-likely rate" not in said
+    assert "Where there is no interval, the drops are too few" in said
 
 
-def test_a_wide_latex_table_is_split_and_a_line_cannot_start_with_an_option():
-    table = Table("t", [["k", "[1]"]], [[f"{i}" * 40, "-1"] for i in range(3)])
-    latex = Printout([table], pd.DataFrame()).as_latex()
-    assert latex.count("{[}1{]} & $-$1") == 2 and r"\begin{table*}" in latex
+def floats(table):
+    return Printout([table], pd.DataFrame()).as_latex("my run").split("\n\n")
 
 
-def test_compare_leads_with_two_tables_and_has_a_sentence_per_curve(run):
-    _, edge, total, _, said = printed(run, ["compare"]).split("\n\n")
+def test_a_latex_table_takes_the_least_room_and_is_split_where_no_page_holds_it():
+    def shape(columns, lines, cell="-1.234 ±0.056"):
+        table = Table(
+            "t", [["k", *["[1]"] * lines]], [["v", *[cell] * lines]] * columns, name="a_b"
+        )
+        return [re.match(r".begin.(\S+).\n.centering.(\w+)", one).groups() for one in floats(table)]
+
+    assert shape(3, 36) == [("table", "small")] and shape(3, 37) == [("table", "small")] * 2
+    assert shape(6, 1) == [("table*", "small")] and len(shape(12, 1)) == 2
+    first, second = floats(Table("t", [["k", *["[1]"] * 40]], [["v", *["-1"] * 40]], name="a_b"))
+    assert r"\label{tab:my-run-a-b}" in first and r"\label{tab:my-run-a-b-2}" in second
+    assert "{[}1{]} & $-$1" in second and "Part 2 of 2" in second
+    assert "{rp{" in floats(Table("t", [["k", "1"]], [["v", "many words " * 20]]))[0]
+
+
+def test_symbols_become_mathematics_and_any_other_is_warned_of(caplog):
+    assert escaped("ℓ₁ ϵ ≠ 10⁻³ é") == r"$\ell{}_{1}$ $\epsilon$ $\neq$ 10${}^{-}{}^{3}$ é"
+    assert escaped("$R_{5\\%}$ at 5%", math=True) == r"$R_{5\%}$ at 5\%"
+    floats(Table("t", [], [["ϕ ∈ é", "1"]]))
+    assert not caplog.text
+    floats(Table("t", [], [["零", "1"]]))
+    assert "pdflatex does not know 零" in caplog.text
+
+
+def test_output_for_a_file_is_utf_8_under_any_code_page(run):
+    env = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    assert "θ = 0 dB" in start("aggregate", run, "--format", "markdown", env=env).communicate()[0]
+
+
+def test_digits_follow_the_interval():
+    def text(value, half):
+        return estimate_text({"value": value, "ci_low": value - half, "ci_high": value + half}, 3)
+
+    assert [text(89.61, 43.657), text(1.5, 0.061), text(1.5, 0.0004), text(-0.001, 0.3)] == [
+        *("90 ±44", "1.500 ±0.061", "1.5000 ±0.0004", "0.00 ±0.30")
+    ]
+
+
+def test_compare_prints_two_tables_and_their_setting(run):
+    _, edge, total, notes = printed(run, ["compare"]).split("\n\n")
     assert edge.startswith("95%-likely rate, ratio") and total.startswith(
         "Sum rate per cell, ratio"
     )
-    assert said.count(" against CEU-ZF: ") == 2 and "--metric" in ceazf("compare", "-h").stdout
+    assert notes.startswith("K = 2") and "--metric" in ceazf("compare", "-h").stdout
+
+
+def test_run_prints_coverage_only_where_the_config_asks_for_it():
+    said = ceazf("run", write_config(power=[0.5, 0.25, 1])).stdout
+    assert "95%-likely rate" in said and "Sum rate" in said and "Coverage" not in said
+    assert re.findall(r"(?m)^ *([\d.]+) ", said) == ["0.25", "0.5", "1"] * 2
+    assert "Coverage" in ceazf("run", write_config(power=0.5, theta_db=0)).stdout
 
 
 @pytest.mark.parametrize(
@@ -120,4 +169,4 @@ def test_a_bad_option_gets_its_cure(run, options, cure):
 def test_too_few_drops_give_no_verdict():
     cea_zf.run(TINY, drops=2, out=Path("few"), progress=False)
     said = ceazf("compare", "few").stdout
-    assert "too few drops" in said and "[95% interval]" not in said
+    assert "drops are too few" in said and "[95% interval]" not in said

@@ -17,6 +17,12 @@ SPREAD = {"angular_spread_deg": 15, "cells": 9, "precoder": ["mrt", "cea_zf", "m
 SETTINGS = {
     "plain": {"N": 16, "K": 4, "F": 3},
     "N=K": {"N": 4, "K": 4},
+    "deep nulls": PILOTS
+    | {"N": 12, "K": 3, "F": 2, "regulariser": 0.1, "speed_kmh": 5, "snr_1km_db": 5, "power": 0.3}
+    | {"precoder": ["rzf", "m_mmse", "cea_slnr"]},
+    "correlated weights": SPREAD
+    | PILOTS
+    | {"N": 8, "K": 2, "F": 2, "regulariser": 3, "power": 0.5, "precoder": ["s_slnr", "m_slnr"]},
     "K=1": {"N": 3, "K": 1, "cells": 25},
     "crowded": {"N": 7, "K": 4, "F": 2, "tau2": 0.2},
     "perfect": {"N": 12, "K": 3, "tau2": 0, "alpha": 5, "snr_1km_db": 5},

@@ -1,5 +1,6 @@
 """Every stored setting is shown, under a label of its own and in the stated unit."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -74,7 +75,8 @@ def test_every_report_has_the_plots_unit():
     pd.testing.assert_series_equal(ours["value"], plain["value"])
     said = ceazf("compare", "study", "--metric", "sum_rate").stdout
     gap = cea_zf.compare("study").query("metric == 'sum_rate'")["difference"].iloc[0]
-    assert "bit/s/Hz" not in said and f"{100 * gap:+.2f}" in said
+    assert "bit/s/Hz" not in said
+    assert float(re.search(r"[+-][\d.]+(?= \[)", said)[0]) == pytest.approx(100 * gap, abs=0.5)
 
 
 def test_no_summary_is_shown_for_other_coherence_symbols_than_made_it():

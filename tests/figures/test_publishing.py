@@ -148,7 +148,7 @@ def test_categories_are_not_joined():
         (["--set", "drops=9"], "needs a simulation"),
         (["--set", "kind=contour"], "use heatmap"),
         (["--set", "kind=cdf", "--set", "x=N"], "rate, sir_db"),
-        (["--set", "y=rate95_gain", "--set", "precoder=cea_zf"], "needs cea_zf and another"),
+        (["--set", "y=rate95_gain", "--set", "precoder=ceu_zf"], "needs ceu_zf and another"),
         (["--width", "colum"], "Did you mean column?"),
     ],
 )

@@ -95,18 +95,18 @@ def test_each_precoder_is_taken_at_its_own_best(caplog):
     keys = {"precoder": ["mrt", "ceu_zf", "cea_rzf"], "power": [0.1, 0.5, 1], "N": [8, 24]}
     summary = cea_zf.run(TINY | keys, K=4, drops=30, out="run").query("population == 'scheduled'")
     table = cea_zf.compare("run", best="power").query("population == 'scheduled'")
-    assert list(table)[-11:-9] == ["baseline", "baseline_power"] and len(table) == 16
+    assert list(table)[-13:-11] == ["baseline", "baseline_power"] and len(table) == 16
     best = summary.loc[summary.groupby(["precoder", "N", "metric"])["value"].idxmax()]
     best = best.set_index(["precoder", "N", "metric"])
     for row in table.itertuples():
         ours, theirs = (best.loc[name, row.N, row.metric] for name in (row.precoder, "ceu_zf"))
         assert (row.power, row.baseline_power) == (ours["power"], theirs["power"])
         assert row.difference_low <= ours["value"] - theirs["value"] <= row.difference_high
+        assert row.difference_at_best == pytest.approx(ours["value"] - theirs["value"])
     assert "end of the sweep for" in caplog.text and "ν = 0.1 in sum_rate (MRT" in caplog.text
     printed = " ".join(ceazf("compare", "run", "--best", "Power").stdout.split())
-    assert "(0.1, 0.1)" in printed and "MRT against CEU-ZF: in 95%-likely rate it leads" in printed
-    printed = " ".join(ceazf("compare", "run", "--best", "Power", "--set", "N=8").stdout.split())
-    assert "MRT at ν = 0.1 beats CEU-ZF at ν = " in printed
+    assert "N precoder ν baseline's ν measured to expect 8 MRT" in printed
+    assert "K = 4" in printed and "native" not in printed
     against_paper = cea_zf.compare("run", best=["power", "N"], baseline="ceu_zf,power=1")
     assert set(against_paper["baseline_power"]) == {"1"} and len(edge(against_paper)) == 3
 

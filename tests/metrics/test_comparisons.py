@@ -1,5 +1,7 @@
 """Paired intervals, further percentiles, and targets."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -102,7 +104,7 @@ def test_compare_uses_the_drops_that_both_have(monkeypatch):
 
 
 @pytest.mark.draws
-def test_the_command_gives_a_verdict_and_gain_curves_have_its_interval():
+def test_the_command_and_the_gain_curves_have_one_interval():
     config = write_config(
         N=[9, 48], K=5, drops=60, plot={"y": ["rate95_gain", "outage"]}, theta_db=[3, 0]
     )
@@ -111,10 +113,8 @@ def test_the_command_gives_a_verdict_and_gain_curves_have_its_interval():
     assert {tuple(line.split()[-2:]) for line in printed.splitlines() if "theta_db" in line} == {
         ("CEU-ZF", "CEA-ZF")
     }
-    assert "CEA-ZF trails CEU-ZF by" in ceazf("compare", "study", "--set", "N=9").stdout
-    assert "CEA-ZF beats CEU-ZF by" in ceazf("compare", "study", "--set", "N=48").stdout
-    verdicts = " ".join(ceazf("compare", "study").stdout.split())
-    assert "sum rate per cell it trails at N = 9, and leads at 48." in verdicts
+    said = ceazf("compare", "study").stdout
+    assert re.search(r"\n *9 +0\.\d+ \[0\.\d+, 0\.\d+\]\n48 +1\.\d+ \[1\.", said)
     rows = pd.read_csv("results/study/comparison.csv").query("metric == 'rate95'")[::2]
     drawn = pd.read_csv("results/study/study.csv")
     np.testing.assert_allclose(drawn["cea_zf_rate95_gain_low"], rows["ratio_low"], rtol=1e-5)

@@ -34,11 +34,17 @@ def expected_sir(sent):
         sent.beam_power.sum(axis=1),
     )
     w, depth = gain * (1 - tau2) * known, known * float(sent.point.precoder != "mrt")
-    if "mmse" in sent.point.precoder or "rzf" in sent.point.precoder:
-        interference = ((gain - w).sum(axis=1) + K * T) * (sent.point.precoder != "rzf")
-        for j, Z in enumerate(interference + K * NOISE):
-            e = brentq(lambda e, w=w[j], Z=Z: e * (Z + (w / (1 + w * e)).sum()) - N, 0, N / Z)
-            depth[j] = w[j] * e / (1 + w[j] * e)
+    if any(kind in sent.point.precoder for kind in ("mmse", "rzf", "slnr")):
+        mu = np.ones(gain.shape[1])
+        if "slnr" in sent.point.precoder:  # over what each hears if only its own cell nulls it
+            own = np.take_along_axis(gain * (1 - tau2), block.own, axis=1).ravel()
+            mu = 1 / (gain.sum(axis=0) - own + T + NOISE)
+        beams = mu.reshape(-1, K).sum(axis=1)
+        interference = ((gain - w) @ mu + beams * T) * (sent.point.precoder != "rzf")
+        for j, Z in enumerate((interference + beams * NOISE) * sent.point.regulariser):
+            m = mu * w[j]
+            e = brentq(lambda e, m=m, Z=Z: e * (Z + (m / (1 + m * e)).sum()) - N, 0, N / Z)
+            depth[j] = m * e / (1 + m * e)
     heard = total @ (gain * (tau2 + (1 - tau2) * (1 - depth) ** 2)) + T * total.mean() + NOISE
     own = np.take_along_axis(w, block.own, axis=1) * (N + 1 - (depth**2).sum(axis=1, keepdims=True))
     return sent.beam_power * own / heard.reshape(-1, K)
@@ -47,7 +53,12 @@ def expected_sir(sent):
 @pytest.mark.parametrize("precoder", PRECODERS)
 @pytest.mark.parametrize("csi", ["reuse", "pilots"])
 def test_cell_control_at_one_gives_a_cells_users_one_expected_sir(precoder, csi):
-    sent = transmission_of(precoder=precoder, csi=csi, power_control="cell", power=1, **SMALL)
+    keys = (
+        SMALL | {"regulariser": 0.3}
+        if csi == "pilots" and PRECODERS[precoder].regulariser
+        else SMALL
+    )
+    sent = transmission_of(precoder=precoder, csi=csi, power_control="cell", power=1, **keys)
     np.testing.assert_allclose(sent.beam_power.sum(axis=1), 1)
     sir = expected_sir(sent)
     np.testing.assert_allclose(sir / sir[:, :1], 1, rtol=1e-4)

@@ -197,3 +197,18 @@ def test_a_file_beyond_the_address_space_is_refused_with_both_sizes(monkeypatch)
     monkeypatch.setattr("cea_zf.pools.formats.address_space_limit", lambda: limit)
     message = said(saved(channels()), 2)
     assert "h.npy: has 35 kB" in message and "`ulimit -v` of 1.0 GB leaves 50 kB" in message
+
+
+def test_a_first_user_antenna_is_judged_link_by_link_and_a_second_may_be_padding():
+    def message(first, second):
+        return said(saved(np.stack([first, second], -1), axes=[*AXES, "user_antenna"]), 0, N=12)
+
+    weak = np.where(np.arange(H.shape[1]) % 2, 1, 0.03)[:, None, None]
+    assert "15 dB weaker" in message(H * weak, H)
+    assert "Warning" not in message(H, H * np.nan)
+
+
+def test_a_marker_is_found_above_a_real_link():
+    gain_db = RNG.normal(-100, 8, (3, 90))
+    gain_db[:, :30], gain_db[0, 50] = -160, -163
+    assert "`min_gain_db: -159`" in said(saved(gain_db, axes=["station", "user"]), 0, N=12)

@@ -1,0 +1,76 @@
+"""Each precoder at its own best values of some keys."""
+
+import logging
+from collections.abc import Collection, Iterable, Iterator, Sequence
+
+import pandas as pd
+
+from cea_zf.analysis.sweep import with_chosen
+from cea_zf.base.text import listing
+from cea_zf.keys.declare import Between
+from cea_zf.keys.pairing import sides
+from cea_zf.keys.point import Point, declared, public_name
+from cea_zf.phy.control import MOST_NU
+from cea_zf.store.summary_file import points_in
+
+log = logging.getLogger(__name__)
+
+
+def best_rows(
+    rows: pd.DataFrame, keys: Sequence[str], metrics: Collection[str], together: bool = False
+) -> pd.DataFrame:
+    """Of one population's rows, those of the best points for each of `metrics` and each θ.
+
+    With `together`, the best points in the one metric given bring all their rows.
+    """
+    if not keys:
+        return rows
+    points = points_in(rows, unique=False)
+    groups = sides(dict.fromkeys(points), keys)
+    group_of = {point: i for i, group in enumerate(groups) for point in group}
+    judged = rows[["metric", "theta_db", "value", "theory"]].reset_index(drop=True)
+    judged = judged.assign(group=[group_of[point] for point in points])
+    judged = judged[judged["metric"].isin(list(metrics))].fillna({"theta_db": 0})
+    if together:
+        judged = judged[judged["theta_db"] == judged["theta_db"].iloc[0]]
+    scores = judged["value"].fillna(judged["theory"]).dropna()
+    best = scores.groupby([judged[name] for name in ("group", "metric", "theta_db")]).idxmax()
+    found = [(points[i], groups[group_of[points[i]]], judged["metric"][i]) for i in best]
+    warn_of_ends(found, keys)
+    winners = {point for point, _, _ in found}
+    kept = [i for i, point in enumerate(points) if point in winners] if together else list(best)
+    return with_chosen(rows.iloc[kept], keys)
+
+
+def warn_of_ends(
+    found: Iterable[tuple[Point, Collection[Point], str]], keys: Sequence[str]
+) -> None:
+    """found: each best point, the points that it was chosen from, and the metric."""
+    at_end: dict[str, dict[str, None]] = {}
+    for best, side, metric in found:
+        for end in _ends(best, side, keys):
+            names = at_end.setdefault(f"{end} in {metric}", {})
+            names[declared("precoder").phrase(best.precoder)] = None
+    if at_end:
+        log.warning(
+            "the best value lies at the end of the sweep for %s. A wider sweep may find a better.",
+            listing((f"{end} ({listing(names)})" for end, names in at_end.items()), 4),
+        )
+
+
+def _ends(best: Point, side: Collection[Point], keys: Sequence[str]) -> Iterator[str]:
+    """Where a side's best lies at the end of a sweep that could go further."""
+    for key in keys:
+        numbers = pd.to_numeric(pd.Series([p[key] for p in (best, *side)]), errors="coerce")
+        values = declared(key).values
+        limits = values if isinstance(values, Between) else values.numbers
+        is_idle = key == "power" and best.names_plugin("power_control")
+        if (
+            not is_idle
+            and limits
+            and numbers.nunique() > 1
+            and numbers[0] in (numbers.min(), numbers.max())
+        ):
+            most = {"power": MOST_NU if best.power_control == "joint" else 1, "K": best.N}
+            if numbers[0] not in (limits.low, most.get(key, limits.high)):
+                yield declared(key).phrase(best[key]) or f"{public_name(key)} = {numbers[0]:g}"
