@@ -121,6 +121,14 @@ def paths():
             print(f"{name:<28}{ours:>10,.0f}{cost:>7.2f}")
 
 
+def twins():
+    with timer() as rate:
+        for name, keys in (("plain", {"drops": 20}), ("clusters", CLUSTERS)):
+            for pair in (("s_mmse", "s_slnr"), ("cea_rzf", "cea_slnr"), ("m_mmse", "m_slnr")):
+                both = (lambda k=keys | {"precoder": one}: rate(k) for one in pair)
+                print(f"{name}: {pair[1]} costs {in_turns(*both, 5)[2]:.2f} times {pair[0]}")
+
+
 def release():
     with tempfile.TemporaryDirectory() as old:
         archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
@@ -183,7 +191,7 @@ def sionna():
         print(f"The reference engine: {rate({'engine': 'reference', 'drops': 2}):,.0f} SIRs/s")
 
 
-PARTS = {part.__name__: part for part in (paths, release, workers, scale, sionna)}
+PARTS = {part.__name__: part for part in (paths, twins, release, workers, scale, sionna)}
 
 if __name__ == "__main__":
     print(f"{platform.platform()}, Python {platform.python_version()}, NumPy {np.__version__}")

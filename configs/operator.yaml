@@ -11,4 +11,4 @@ max_rate: 7.4
 coherence_symbols: 400
 details: true
 drops: 100
-plot: {x: speed_kmh, y: [net_rate95_gain, net_sum_rate_gain], panels: activity}
+plot: {x: speed_kmh, y: [net_rate95_gain, net_sum_rate_gain], panels: activity, best: F}

@@ -62,7 +62,7 @@ def compare(
     rows: dict[Point, list[tuple[object, ...]]] = {pair.ours[0]: [] for pair, _ in shared}
     found, bests = dict[Point, Measurement](), list[tuple[Point, list[Point], str]]()
     types = _types(columns, baseline, by)
-    shown = {"rate95", "sum_rate", *config.plot.metrics}
+    shown = config.usual_metrics
     for same in grouped(shared, lambda item: (item[0].theirs[0], item[1].tobytes())):
         bases, drops = same[0][0].theirs, same[0][1]
         for group, name, by_population in _groups(by, [tables[p] for p in bases]):

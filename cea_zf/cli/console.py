@@ -26,10 +26,19 @@ def say(message: str) -> None:
 
 
 class _Handler(logging.Handler):
+    """A command gives each warning once, though its table and its figure may both find it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._warned: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        say(
-            ("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage().strip()
-        )
+        message = record.getMessage().strip()
+        if record.levelno < logging.WARNING:
+            say(message)
+        elif message not in self._warned:
+            self._warned.add(message)
+            say(f"Warning: {message}")
 
 
 @contextmanager

@@ -28,7 +28,7 @@ class Table(NamedTuple):
         """The columns of as many tables as it takes to fit, each without its empty lines."""
         rest = self.values
         while rest:
-            count = 1
+            count = 2 if len(self.values) == 2 else 1  # a pair belongs side by side
             while count < len(rest) and fits(self.keys + rest[: count + 1]):
                 count += 1
             filled = [any(cells) for cells in zip(*rest[:count], strict=True)]

@@ -1,7 +1,7 @@
 """A summary as tables: one per metric, with a line per setting and a column per precoder."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -26,7 +26,6 @@ from cea_zf.analysis.results import Results
 from cea_zf.analysis.sweep import CHOSEN, Sweep, split
 from cea_zf.cli.formats import Printout, Table
 from cea_zf.commands.reports import Report
-from cea_zf.config.schema import Config
 from cea_zf.engines.checks import remarks
 from cea_zf.errors import InputError
 from cea_zf.keys.point import KEYS, of_some_precoders, public_name
@@ -35,13 +34,6 @@ from cea_zf.store.summary_file import keys_of, points_in, public
 
 MOST_LINES, _MOST_COLUMNS, _MOST_IN_A_ROW = 1000, 10, 4
 Row: TypeAlias = dict[Any, Any]
-
-
-def usual_metrics(config: Config, also: Iterable[str] = ()) -> list[str]:
-    """The edge rate and the sum rate, net if pilots cost something; the figure's; and `also`."""
-    net = "net_" * bool(config.coherence_symbols)
-    plotted = (name for name in config.plot.metrics if name not in ("rate95", "sum_rate"))
-    return list(dict.fromkeys([f"{net}rate95", f"{net}sum_rate", *plotted, *also]))
 
 
 def summary_printout(
@@ -53,7 +45,8 @@ def summary_printout(
     points, simulated = points_in(rows), bool(rows["value"].notna().any())
     names = list(rows["metric"].unique())
     if brief is not None or results.baseline.best:
-        names = [name for name in usual_metrics(results.config, brief or ()) if name in names]
+        usual = dict.fromkeys([*results.config.usual_metrics, *(brief or ())])
+        names = [name for name in usual if name in names]
     plain = list(filter(None, map(quantity, names)))
     who = f"{spec.population} users" if simulated else "by the paper's formulas"
     tables, shown = [], []

@@ -23,7 +23,6 @@ from cea_zf.cli.table import (
     lines_of,
     notes_on,
     numbers,
-    usual_metrics,
 )
 from cea_zf.commands.reports import Report
 from cea_zf.errors import InputError
@@ -52,7 +51,8 @@ def comparison_printout(
     rows = report.table[report.table["population"] == config.plot.population]
     rows = scaled(rows, config.plot, [name for name in _DIFFERENCES if name in rows])
     shown = [*_compared(chosen)] or [
-        quantity(f"{n}_gain") or quantity(f"{n}_difference") for n in usual_metrics(config, also)
+        quantity(f"{n}_gain") or quantity(f"{n}_difference")
+        for n in dict.fromkeys([*config.usual_metrics, *also])
     ]
     wanted = [one for one in shown if one and one.metric in set(rows["metric"])]
     rows = pd.concat([rows[rows["metric"] == m] for m in dict.fromkeys(q.metric for q in wanted)])
@@ -85,9 +85,9 @@ def _at_best(block: pd.DataFrame, shown: Quantity) -> Table:
     """A line for each precoder, with both sides' settings and the two values."""
     left, lines = lines_of(block, line_keys(block), [])
     rows = [line[()] for line in lines]
-    for key in Sweep(block).chosen:
-        theirs = [key_text(key, row[baseline_column(key)]) for row in rows]
-        left += [[f"baseline's {symbol(key)}", *theirs]] * any(theirs)
+    keys = [key for key in Sweep(block).chosen if block[baseline_column(key)].notna().any()]
+    theirs = (", ".join(key_text(k, row[baseline_column(k)]) for k in keys) for row in rows)
+    left += [["baseline's" + f" {symbol(keys[0])}" * (len(keys) == 1), *theirs]] if keys else []
     as_measured = (row | {shown.form: row[f"{shown.form}_at_best"]} for row in rows)
     measured = ["measured", *(_cell(shown, row).partition(" ")[0] for row in as_measured)]
     return Table("", left, [measured, ["to expect", *(_cell(shown, row) for row in rows)]])

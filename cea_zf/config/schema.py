@@ -158,6 +158,13 @@ class Config(Frozen):
         return bool(self.channels) and FILE_LAYOUT in self.pools
 
     @property
+    def usual_metrics(self) -> list[str]:
+        """The edge rate and the sum rate, net if pilots cost something, and the figure's others."""
+        net = "net_" * bool(self.coherence_symbols)
+        plotted = (name for name in self.plot.metrics if name not in ("rate95", "sum_rate"))
+        return list(dict.fromkeys([f"{net}rate95", f"{net}sum_rate", *plotted]))
+
+    @property
     def metrics(self) -> dict[str, Metric]:
         """Those of its summary. A percentile that the plot names is among them."""
         plotted = (percentile_of(name) for name in self.plot.metrics)
