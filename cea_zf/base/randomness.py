@@ -41,6 +41,7 @@ class Use(IntEnum):
     POWER_CONTROL = 17
     AGING = 18
     ACTIVITY = 19
+    ARRIVALS = 20
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,19 @@
 """The interface of a channel model, and the two plainest: Rayleigh fading and given channels."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.randomness import Use, complex_normal, complex_normal_single
+from cea_zf.base.randomness import Generators, Use, complex_normal, complex_normal_single
 from cea_zf.channels.line_array import LineArray
 from cea_zf.errors import InputError
 from cea_zf.keys.declare import Problem
 from cea_zf.keys.point import KEYS, Point
+from cea_zf.network.arrivals import Aging
 from cea_zf.network.drop import Drop
 from cea_zf.network.given import PoolDrop
 
@@ -19,6 +21,11 @@ from cea_zf.network.given import PoolDrop
 # defined there. So every channel gets a white part as small as the rounding of single precision.
 _WHITE_AMPLITUDE = 1e-7
 _NEEDS_POOL = "fading: given needs channels. Add `channels: FILE`, or return a cea_zf.Pool."
+
+
+def drifted(rho2: float, x: Array, other: Callable[[], Array]) -> Array:
+    """ρ·x + √(1-ρ²)·x′, where `other` gives x′."""
+    return x if rho2 == 1 else np.asarray(rho2**0.5 * x + (1 - rho2) ** 0.5 * other())
 
 
 class ChannelModel(ABC):
@@ -71,20 +78,22 @@ class ChannelModel(ABC):
         `rng` is the base station's own for this realisation, whose number few models need.
         """
 
-    def other_vectors(self, cell: int, rng: np.random.Generator) -> Array:
-        """x′, an independent realisation of the same links, into which old estimates drift."""
-        if self.ages_into_noise:
-            return complex_normal_single(rng, self.drop.U, self.N)
-        return self.vectors(cell, rng)
-
     def batch(self, cells: Array, rng: np.random.Generator, realisation: int = 0) -> Array:
         """The fast engine's `vectors` of several base stations: [b, U, N], in single precision."""
         return np.array([self.vectors(cell, rng, realisation) for cell in cells], np.complex64)
 
-    def other_batch(self, cells: Array, rng: np.random.Generator) -> Array:
+    def at_pilots(
+        self, aging: Aging, x: Array, cells: Array, generators: Generators, is_batch: bool
+    ) -> Array:
+        """The `vectors` x of one cell, or the `batch` x of several, as their pilots met them.
+
+        By default they drift into x′, an independent realisation of the same links.
+        """
+        rng = generators(Use.AGING, int(cells[0]))
         if self.ages_into_noise:
-            return complex_normal_single(rng, len(cells), self.drop.U, self.N)
-        return self.batch(cells, rng)
+            return drifted(aging.rho2, x, lambda: complex_normal_single(rng, *x.shape))
+        other = partial(self.batch, cells) if is_batch else partial(self.vectors, cells[0])
+        return drifted(aging.rho2, x, lambda: other(rng))
 
     def forget(self) -> None:  # noqa: B027
         """Free what it keeps of the latest base stations, since another model has its turn."""
@@ -128,6 +137,15 @@ class GivenChannels(ChannelModel):
     def problems(cls, point: Point) -> Iterator[Problem]:
         if KEYS["alpha"].applies(point) or point.scenario != "paper":
             yield Problem("fading", _NEEDS_POOL)
+
+    @classmethod
+    def remarks(cls, point: Point) -> Iterator[Problem]:
+        if point.speed_kmh:
+            yield Problem(
+                "speed_kmh",
+                "given channels have no Doppler, so they age into white noise. That overstates the "
+                "harm of speed, since a real link's rays turn nearly together.",
+            )
 
     def vectors(self, cell: int, rng: np.random.Generator, realisation: int = 0) -> Array:
         return np.asarray(self.batch(np.array([cell]), rng, realisation)[0])

@@ -1,16 +1,17 @@
 """`fading: clusters`: the rays of TR 38.901 at a dual-polarised planar panel (step 11 of 7.5)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.randomness import complex_normal_single, phasors
+from cea_zf.base.randomness import Generators, Use, complex_normal_single, phasors
 from cea_zf.channels.model import ChannelModel
 from cea_zf.keys.declare import Problem
 from cea_zf.keys.point import Point
+from cea_zf.network.arrivals import Aging
 from cea_zf.network.cluster_drop import BORESIGHTS, ELEMENT_SPACING, ClusterDrop, port_gain
 from cea_zf.network.clusters import RELEASES, Rays
 from cea_zf.network.drop import Drop
@@ -84,7 +85,24 @@ class Panel(ChannelModel):
     def batch(self, cells: Array, rng: np.random.Generator, realisation: int = 0) -> Array:
         return self._drawn(cells, rng, merges=True)
 
-    def _drawn(self, cells: Array, rng: np.random.Generator, merges: bool) -> Array:
+    def at_pilots(
+        self, aging: Aging, x: Array, cells: Array, generators: Generators, is_batch: bool
+    ) -> Array:
+        """The same rays with the same random phases, each turned by its Doppler shift and delay."""
+        if not any(aging):
+            return x
+        offset = generators(Use.AGING).random(self._full.U, np.float32) - 0.5
+        turn = partial(self._full.arrivals.turn, aging=aging, offset=offset)
+        met = self._drawn(cells, generators(Use.CHANNELS, int(cells[0])), is_batch, turn)
+        return met if is_batch else np.asarray(met[0], complex)
+
+    def _drawn(
+        self,
+        cells: Array,
+        rng: np.random.Generator,
+        merges: bool,
+        turn: Callable[[Array, Array, int], Array] | None = None,
+    ) -> Array:
         x = np.empty((len(cells) * self.drop.U, self._columns, 2 * self._rows), np.complex64)
         for links, weights, rows, columns, is_merged in self._kept_or_steered(cells, merges):
             terms = (complex_normal_single if is_merged else phasors)(rng, *weights.shape)
@@ -94,6 +112,10 @@ class Panel(ChannelModel):
             V, H = terms[:2] + terms[2:]  # the vertical and the horizontal field
             np.add(V, H, out=terms[0])
             np.subtract(V, H, out=terms[1])
+            if turn:
+                row, user = np.divmod(links, self.drop.U)
+                sites = self.drop.cells_at_full_load[cells[row]] // SECTORS
+                terms[:2] *= _phase_factors(turn(self._users[user], sites, V.shape[1]), 2)[1]
             # The panel's phase factor is that of the row times that of the column, so the sum over
             # the rays is one small matrix product per link.
             by_row = (rows[:, None] * terms[:2]).reshape(-1, *V.shape)

@@ -63,7 +63,7 @@ def show(
     several: bool = False,
 ) -> None:
     """Only text has the files' paths among the tables. With `several`, each table names its run."""
-    frames = []
+    frames, chosen = [], set[str]()
     if form != "text" and isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")  # it is meant for a file
     try:
@@ -80,18 +80,20 @@ def show(
                 shown = shown._replace(notes=f"Run: {run}. {shown.notes}")
             if form == "csv":
                 frames.append(shown.rows)
+                chosen.update(report.results.baseline.best)
             elif form == "latex":
                 typer.echo(shown.as_latex(run, report.results.config.plot.math) + "\n")
             else:
                 typer.echo(shown.as_markdown() + "\n")
     finally:  # one bad folder stops no other
         if frames:
-            typer.echo(as_csv(_without_fixed_keys(pd.concat(frames, ignore_index=True))))
+            typer.echo(as_csv(_without_fixed_keys(pd.concat(frames, ignore_index=True), chosen)))
 
 
-def _without_fixed_keys(rows: pd.DataFrame) -> pd.DataFrame:
-    """N, K and the keys that must be stated stay."""
-    optional = (n for n, key in KEYS.items() if not key.stated and n not in ("precoder", "N", "K"))
+def _without_fixed_keys(rows: pd.DataFrame, chosen: set[str]) -> pd.DataFrame:
+    """N, K, the keys that must be stated and those `chosen` for each precoder stay."""
+    kept = {"precoder", "N", "K", *chosen}
+    optional = (name for name, key in KEYS.items() if not key.stated and name not in kept)
     fixed = [name for name in optional if name in rows and rows[name].nunique(dropna=False) == 1]
     return rows.drop(columns=fixed).dropna(axis=1, how="all")
 

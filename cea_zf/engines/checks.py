@@ -9,12 +9,12 @@ from cea_zf.engines.models import MODELS
 from cea_zf.engines.received import FEWEST_FOR_HARDENING
 from cea_zf.keys.declare import Between, Problem
 from cea_zf.keys.point import KEYS, Point
+from cea_zf.network.arrivals import Aging
 from cea_zf.network.colouring import fitting_shift, shifts
 from cea_zf.network.layouts import LAYOUTS, Layout
 from cea_zf.network.outside import enough_cells
 from cea_zf.network.tr38901 import SCENARIOS
 from cea_zf.phy.control import MOST_NU, power_rule
-from cea_zf.phy.csi import correlation, doppler_phase
 
 _LEAST_USEFUL = 0.2  # ρ²
 _FIRST_ZERO = 2.404825557695773  # of J₀
@@ -159,8 +159,14 @@ def _pattern_misfit(point: Point, layout: Layout) -> Problem | None:
 
 
 def _aging_problems(point: Point) -> Iterator[Problem]:
-    if doppler_phase(point) >= _FIRST_ZERO:
-        most = point.speed_kmh * _FIRST_ZERO / doppler_phase(point)
+    if point.subband_khz and point.subband_khz > 1000 * (point.bandwidth_mhz or math.inf):
+        yield Problem(
+            "subband_khz",
+            f"subband_khz is {point.subband_khz:g}, which is more than the bandwidth. It is in "
+            "kHz: two resource blocks at 30 kHz have 720.",
+        )
+    if (doppler := Aging.of(point).doppler) >= _FIRST_ZERO:
+        most = point.speed_kmh * _FIRST_ZERO / doppler
         yield Problem(
             "speed_kmh",
             f"at speed_kmh: {point.speed_kmh:g} the estimates are useless: after "
@@ -170,10 +176,12 @@ def _aging_problems(point: Point) -> Iterator[Problem]:
 
 
 def _aging_remarks(point: Point) -> Iterator[Problem]:
-    if correlation(point) ** 2 < _LEAST_USEFUL:
+    if (aging := Aging.of(point)).rho2 < _LEAST_USEFUL:
+        is_speed = aging._replace(subband_hz=0).rho2 < _LEAST_USEFUL
         yield Problem(
-            "speed_kmh",
-            f"at the highest speeds, less than {_LEAST_USEFUL:.0%} of a channel's power is still "
-            "where its estimate says, so no precoder can steer or null. Lower speed_kmh, or "
-            "csi_delay_ms.",
+            "speed_kmh" if is_speed else "subband_khz",
+            f"at the {'highest speeds' if is_speed else 'widest subbands'}, less than "
+            f"{_LEAST_USEFUL:.0%} of a channel's power is still where its estimate says, so no "
+            "precoder can steer or null. Lower "
+            + ("speed_kmh, or csi_delay_ms." if is_speed else "subband_khz."),
         )

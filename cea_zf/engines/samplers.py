@@ -10,7 +10,7 @@ from cea_zf.network.outside import MILD_SHADOWING_DB
 
 # Raise this with any change to the samples that a seed gives. Runs of earlier samplers are still
 # extended, since their drops have the same distribution, unless a correction below says otherwise.
-SAMPLER_VERSION = 5
+SAMPLER_VERSION = 6
 
 
 class Origin(NamedTuple):
@@ -75,16 +75,22 @@ CORRECTIONS = [
         lambda point, origin: origin.has_empty_snapshots,
         "release 1.2.0 took a pool's empty snapshots for channels",
     ),
+    Correction(
+        6,
+        lambda point, origin: point.fading == "clusters" and point.speed_kmh > 0,
+        "release 1.2.0 aged 3GPP's clusters by giving each ray a new phase, which doubled the harm "
+        "of speed",
+    ),
 ]
 
 
 def gives_todays_samples(sampler: int, point: Point) -> bool:
     """At a point that no correction concerns.
 
-    Samplers 3 and 5 changed only those that one does, and 4 only correlated antennas on pilots.
+    Samplers 3, 5 and 6 changed only those that one does, and 4 only correlated antennas on pilots.
     """
     is_changed = bool(point.angular_spread_deg) and point.csi == "pilots"
-    alike = (4, 5) if is_changed else (2, 3, 4, 5)
+    alike = (4, 5, 6) if is_changed else (2, 3, 4, 5, 6)
     return sampler == SAMPLER_VERSION or (sampler in alike and SAMPLER_VERSION in alike)
 
 

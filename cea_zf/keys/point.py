@@ -374,6 +374,14 @@ class Point:
         about="It multiplies the regulariser of the RZF, MMSE and SLNR precoders, and a plug-in's "
         "load. Below 1 their nulls get deeper. Sweep it to give a baseline its best.",
     )
+    subband_khz: float | None = key(
+        0.0, Between(0, 1_000_000), "Subband of one precoder", "subbands of {}", unit="kHz",
+        special={0: "a precoder per subcarrier"}, decides=Stage.ESTIMATES, only_if=_WITH_CLUSTERS,
+        realistic=(Between(15, 1_000_000), "It is in kHz, and two resource blocks have 720"),
+        topic=Topic.CSI,
+        about="The band over which one precoder is used, and in which the channel so differs from "
+        "its estimate. 720 is two resource blocks at 30 kHz.",
+    )
     # fmt: on
 
     def __post_init__(self) -> None:

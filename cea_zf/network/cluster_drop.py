@@ -1,11 +1,14 @@
 """A drop in one of 3GPP's scenarios, whose gains are sums over the rays of its clusters."""
 
+from functools import cached_property
+
 import numpy as np
 
 from cea_zf.base.arrays import Array
 from cea_zf.base.randomness import Generators, Use
 from cea_zf.keys.point import Point
 from cea_zf.network import tr38901
+from cea_zf.network.arrivals import Arrivals, spreads
 from cea_zf.network.clusters import ClusterModel, Clusters, Rays
 from cea_zf.network.layouts import Layout
 from cea_zf.network.scenario import SECTORS, ScenarioDrop, SiteLinks
@@ -29,6 +32,14 @@ class ClusterDrop(ScenarioDrop):
         self.model = ClusterModel(point.scenario, point.carrier_ghz, point.release, rng)
         super().__init__(point, layout, generators)
         self.slant = (np.pi * rng.random(self.U)).astype(np.float32)
+
+    @cached_property
+    def arrivals(self) -> Arrivals:
+        point = self._point
+        assert point.release is not None
+        tables = spreads(point.scenario, self._f, point.release)
+        toward = self.clusters.direct[:, :, 1] + self._boresight[:, 0] + np.pi
+        return Arrivals(self.model, self.clusters, tables, toward, self.generators(Use.ARRIVALS))
 
     def through_port(self, rays: Rays, azimuth: Array, sine: Array) -> Array:
         """P·G/2 of each ray [..., n, R]: its co-polar power at a port, for a path gain of 1.

@@ -1,13 +1,13 @@
 """The clusters and rays with which links leave their site: TR 38.901, section 7.5, steps 4 to 9.
 
-One subcarrier and an isotropic user need no delays and no angles of arrival. The standard's tables
+Their delays and angles of arrival are in `arrivals.py`. The standard's tables
 are in degrees, and a pair there is a normal variable's mean and deviation. All other angles are in
 radians. Azimuths count from the boresight of the site's first sector, and a zenith angle θ is held
 as its elevation θ - 90°, which like a downtilt is positive below the horizon.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from cea_zf.network.tr38901 import Paths, UserPlacement
 RELEASES = (16, 19)
 LOS, NLOS, INDOORS = range(3)  # a link's condition
 MOST_CLUSTERS, RAYS = 20, 20
-BYTES_PER_LINK = 16 * MOST_CLUSTERS + 24
+BYTES_PER_LINK = 20 * MOST_CLUSTERS + 24
 # Table 7.5-3: where a cluster's rays lie, in units of its spread.
 _OFFSETS = [0.0447, 0.1413, 0.2492, 0.3715, 0.5129, 0.6797, 0.8844, 1.1481, 1.5195, 2.1551]
 RAY_OFFSETS = np.outer(_OFFSETS, [1, -1]).ravel().astype(np.float32)
@@ -62,7 +62,7 @@ class Condition(NamedTuple):
 
 def conditions(scenario: str, f: float, release: int) -> list[Condition]:
     """Table 7.5-6 at the carrier f in GHz: for LOS, NLOS and INDOORS."""
-    b, g = _uma_frequency(f), float(np.log10(1 + max(f, 2)))
+    b, g = table_frequencies(f)
     indoors = Condition((1.25, 0.42), 5, 12, 2.2, 4, (9, 5), (0, 0.2, 0, -0.2))
     if scenario == "umi":
         los_asd = (1.21 - 0.05 * g, 0.41 if release == 16 else 0.29 + 0.08 * g)
@@ -84,9 +84,9 @@ def conditions(scenario: str, f: float, release: int) -> list[Condition]:
     ]
 
 
-def _uma_frequency(f: float) -> float:
-    """Below 6 GHz, UMa's spreads are those at 6 GHz (a note of Table 7.5-6)."""
-    return float(np.log10(max(f, 6)))
+def table_frequencies(f: float) -> tuple[float, float]:
+    """How the carrier enters UMa's spreads and UMi's. They stay as they are below 6 and 2 GHz."""
+    return float(np.log10(max(f, 6))), float(np.log10(1 + max(f, 2)))
 
 
 def zenith_spread(
@@ -101,7 +101,7 @@ def zenith_spread(
         nlos = np.maximum(-0.5, 0.2 - 0.0031 * d + 0.01 * np.maximum(h - 10, 0))
         deviation, offset = (0.35, 0.35), -(10 ** (3.3 - 1.5 * np.log10(np.maximum(d, 10))))
     else:
-        b = _uma_frequency(f)
+        b = table_frequencies(f)[0]
         los, nlos = (np.maximum(-0.5, top - 0.0021 * d - 0.01 * (h - 1.5)) for top in (0.75, 0.9))
         lg = (0.208 * b - 0.782) * np.log10(np.maximum(d, 25)) + 2.03 - 0.13 * b - 0.07 * (h - 1.5)
         deviation, offset = (0.4, 0.49), 7.66 * b - 5.96 - 10**lg
@@ -114,7 +114,7 @@ class Clusters(NamedTuple):
 
     condition: LOS, NLOS or INDOORS. ray_zsd: the zenith spread within a cluster.
     direct: [..., 3], the direct ray's power, azimuth and elevation.
-    power, azimuth, elevation: [..., 20], of each cluster.
+    power, azimuth, elevation: [..., 20], of each cluster. lateness: its delay over r_τ·DS.
     pairing, xpr: [..., 20], which of the model's draws each cluster has for its rays.
     """
 
@@ -124,6 +124,7 @@ class Clusters(NamedTuple):
     power: Array
     azimuth: Array
     elevation: Array
+    lateness: Array
     pairing: Array
     xpr: Array
 
@@ -149,9 +150,9 @@ class ClusterModel:
 
     def __init__(self, scenario: str, f: float, release: int, rng: np.random.Generator) -> None:
         self._scenario, self._f, self._rng = scenario, f, rng
-        self._conditions = conditions(scenario, f, release)
-        self._pairings = rng.permuted(np.tile(RAY_OFFSETS, (_PAIRINGS, 1)), axis=1)
-        normals, xpr_db = normal_single(rng, _XPR_DRAWS, RAYS), [c.xpr_db for c in self._conditions]
+        self.conditions = conditions(scenario, f, release)
+        self.pairings = rng.permuted(np.tile(RAY_OFFSETS, (_PAIRINGS, 1)), axis=1)
+        normals, xpr_db = normal_single(rng, _XPR_DRAWS, RAYS), [c.xpr_db for c in self.conditions]
         self._cross_polar = [
             np.exp((mean + spread * normals) * (-_PER_DB / 2)) for mean, spread in xpr_db
         ]
@@ -166,8 +167,10 @@ class ClusterModel:
             self._scenario, self._f, paths.distance, placement.height, paths.is_los
         )
         share = np.zeros(shape, np.float32)
-        power, azimuth, elevation = drawn = np.zeros((3, *shape, MOST_CLUSTERS), np.float32)
-        for number, table in enumerate(self._conditions):
+        power, azimuth, elevation, lateness = drawn = np.zeros(
+            (4, *shape, MOST_CLUSTERS), np.float32
+        )
+        for number, table in enumerate(self.conditions):
             links = condition == number
             share[links], drawn[:, links, : table.clusters] = _around_user(
                 table, paths.shadowing[links], mean[links], deviation[links], rng
@@ -178,16 +181,20 @@ class ClusterModel:
             [share, paths.azimuth[:, :, 0], paths.elevation], axis=2, dtype=np.float32
         )
         ray_zsd = (3 / 8 * _DEGREE * 10**mean).astype(np.float32)  # equation 7.5-20
-        places = (
-            rng.integers(n, size=power.shape, dtype=np.uint16) for n in (_PAIRINGS, _XPR_DRAWS)
+        rows = (
+            self.pairing_rows(power.shape, rng),
+            rng.integers(_XPR_DRAWS, size=power.shape, dtype=np.uint16),
         )
-        return Clusters(condition, ray_zsd, direct, power, azimuth, elevation, *places)
+        return Clusters(condition, ray_zsd, direct, power, azimuth, elevation, lateness, *rows)
+
+    def pairing_rows(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+        return rng.integers(_PAIRINGS, size=shape, dtype=np.uint16)
 
     def rays(self, clusters: Clusters, users: Array, sites: Array) -> Iterator[tuple[Array, Rays]]:
         """Those of a list of links, a few links at a time, with their places in the list."""
         for part, condition, some in self._parts(clusters, users, sites, [RAYS] * 3):
-            table = self._conditions[condition]
-            zenith = self._pairings.take(some.pairing[:, : table.clusters], axis=0)
+            table = self.conditions[condition]
+            zenith = self.pairings.take(some.pairing[:, : table.clusters], axis=0)
             cross_polar = self._cross_polar[condition].take(some.xpr[:, : table.clusters], axis=0)
             yield part, _rays(some, table, RAY_OFFSETS, zenith, cross_polar)
 
@@ -199,13 +206,13 @@ class ClusterModel:
         They keep the cluster's spreads, unless there is only one, and have the mean of 1/XPR.
         """
         counts = [
-            min(math.ceil(c.cluster_asd * columns / _UNRESOLVED), RAYS) for c in self._conditions
+            min(math.ceil(c.cluster_asd * columns / _UNRESOLVED), RAYS) for c in self.conditions
         ]
         for part, condition, some in self._parts(clusters, users, sites, counts):
             groups = np.array_split(np.sort(RAY_OFFSETS), counts[condition])
             offsets = np.array([group.mean() for group in groups])
             offsets = (offsets - offsets.mean()) / max(offsets.std(), 0.1)
-            zenith, table = np.append(offsets[1::2], offsets[::2]), self._conditions[condition]
+            zenith, table = np.append(offsets[1::2], offsets[::2]), self.conditions[condition]
             yield part, _rays(some, table, offsets, zenith, self._rms_cross_polar[condition])
 
     def _parts(
@@ -214,7 +221,7 @@ class ClusterModel:
         """Places in the list, their one condition and their clusters. `rays` is by condition."""
         flat = users * clusters.condition.shape[1] + sites
         fields = [values.reshape(-1, *values.shape[2:]) for values in clusters]
-        for condition, table in enumerate(self._conditions):
+        for condition, table in enumerate(self.conditions):
             links = np.flatnonzero(clusters.condition.take(flat) == condition)
             step = RAYS_AT_ONCE // (rays[condition] * table.clusters)
             for part in (links[start : start + step] for start in range(0, len(links), step)):
@@ -252,8 +259,8 @@ def _around_user(
 ) -> tuple[Array, Array]:
     """Steps 4 to 7, for n links in one condition.
 
-    Returns the direct ray's power [n], and the clusters' powers, azimuths and zenith angles
-    [3, n, clusters], with the angles counted from the user's direction.
+    Returns the direct ray's power [n], and the clusters' powers, azimuths, zenith angles and
+    lateness [4, n, clusters], with the angles counted from the user's direction.
     """
     n, count, has_direct_ray = len(shadowing), table.clusters, any(table.k_factor_db)
     normals = table.mixing().astype(np.float32) @ np.vstack([shadowing, normal_single(rng, 3, n)])
@@ -262,27 +269,44 @@ def _around_user(
     zsd = np.minimum(10 ** (lg_zsd_mean + lg_zsd_deviation * normals[3]), _MOST_ZSD)
     share = has_direct_ray / (1 + np.exp(-_PER_DB * k_factor_db))
 
-    # The exponential delay profile, with the delays eliminated. The earliest cluster goes first.
+    # The exponential delay profile. The earliest cluster goes first.
     X, link = 1 - rng.random((n, count), np.float32), np.arange(n)
     earliest = X.argmax(axis=1)
     X[link, earliest], X[:, 0] = X[:, 0].copy(), X[link, earliest]
     shadowing_db = table.cluster_shadowing_db * normal_single(rng, n, count)
-    power = np.exp((table.delay_scaling - 1) * np.log(X) + _PER_DB * shadowing_db)
+    log_X = np.log(X)
+    power = np.exp((table.delay_scaling - 1) * log_X + _PER_DB * shadowing_db)
     power *= ((1 - share) / power.sum(axis=1))[:, None]
     is_kept = power >= power.max(axis=1, keepdims=True) * 10 ** (_WEAKEST_DB / 10)
+    angles = cluster_angles(power, share, k_factor_db if has_direct_ray else None, (asd, zsd), rng)
+    return share, np.stack([power * is_kept, *angles, log_X[:, :1] - log_X])
 
+
+def cluster_angles(
+    power: Array,
+    share: Array,
+    k_factor_db: Array | None,
+    spreads: Sequence[Array],
+    rng: np.random.Generator,
+) -> list[Array]:
+    """Step 7: the clusters' azimuths [n, clusters], and with a second spread their zenith angles.
+
+    share, k_factor_db: [n], of the direct ray, if there is one. spreads: each [n], in degrees.
+    """
     with_direct = np.maximum(power, 1e-30)
     with_direct[:, 0] += share
     weakness = np.log(with_direct.max(axis=1, keepdims=True) / with_direct)
     profiles = (np.sqrt(weakness) / 0.7, weakness)  # equations 7.5-9 and 7.5-14
     angles = []
     for spread, profile, scaling, in_los in zip(
-        (asd, zsd), profiles, _SCALING[count], _LOS_SCALING, strict=True
+        spreads, profiles, _SCALING[power.shape[1]], _LOS_SCALING, strict=False
     ):
         # The factor passes through 0 at a rare, low K-factor. The signs are random anyway.
-        factor = np.maximum(np.abs(np.polyval(in_los, k_factor_db[:, None])), 0.01)
-        signs, jitter = normal_single(rng, 2, n, count)
-        angle = np.copysign(profile / (scaling * factor if has_direct_ray else scaling), signs)
+        factor: Array | float = 1.0
+        if k_factor_db is not None:
+            factor = np.maximum(np.abs(np.polyval(in_los, k_factor_db[:, None])), 0.01)
+        signs, jitter = normal_single(rng, 2, *power.shape)
+        angle = np.copysign(profile / (scaling * factor), signs)
         angle = (angle + jitter / 7) * (_DEGREE * spread[:, None])
-        angles.append(angle - angle[:, :1] * has_direct_ray)
-    return share, np.stack([power * is_kept, *angles])
+        angles.append(angle - angle[:, :1] * (k_factor_db is not None))
+    return angles

@@ -19,7 +19,7 @@ _LACKING = {
         "users with several antennas"
     ),
     "subcarriers subcarrier_spacing ofdm numerology resource_blocks prbs delay_spread": (
-        "frequency-selective fading: a rate is that of one subcarrier"
+        "frequency-selective fading: a rate is that of one subcarrier, but see subband_khz"
     ),
     "modulation mcs qam coding code_rate harq bler": (
         "modulation and coding: rates are Shannon's, which max_rate can cap"
@@ -37,7 +37,7 @@ _OTHER_NAMES |= dict.fromkeys(("log", "times", "ratio", "multiply"), "factor")
 _OTHER_NAMES |= dict.fromkeys(("sheet", "layer", "member", "variable"), "part")
 _OTHER_NAMES |= dict.fromkeys(("epsg", "srid", "projection", "proj"), "crs")
 _OTHER_NAMES |= {"load": "activity", "velocity": "speed", "tilt": "downtilt", "snr": "snr_1km"}
-_OTHER_NAMES |= {"delay": "csi_delay", "unit": "holds", "units": "holds"}
+_OTHER_NAMES |= {"delay": "csi_delay", "prg": "subband", "unit": "holds", "units": "holds"}
 _OTHER_NAMES |= dict.fromkeys(("fc", "frequency", "carrier_frequency"), "carrier")
 _OTHER_NAMES |= dict.fromkeys(("nu", "ν", "fpc", "fpc_alpha", "uplink_alpha", "ul_alpha"), "power")
 _OTHER_NAMES |= dict.fromkeys(("dims", "dimensions", "order"), "axes")

@@ -1,32 +1,17 @@
 """What a base station knows of each channel: x = √(1-τ²)·x̂ + τ·z, with z independent of x̂."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import j0
 
 from cea_zf.base.arrays import Array
 from cea_zf.base.randomness import Use, complex_normal
 from cea_zf.channels.choice import channel_model
 from cea_zf.keys.point import Point
+from cea_zf.network.arrivals import Aging
 from cea_zf.network.drop import Drop, GainBlock, users_power
 from cea_zf.phy.network_state import NetworkRule
-
-_LIGHT_M_PER_S = 299_792_458
-
-
-def correlation(point: Point) -> float:
-    """ρ, by Clarke's model. The pilots met ρ·x + √(1-ρ²)·x′, where x′ is another realisation."""
-    return float(j0(doppler_phase(point)))
-
-
-def doppler_phase(point: Point) -> float:
-    """2π times the Doppler shift times the delay."""
-    metres = point.speed_kmh / 3.6 * point.csi_delay_ms / 1000
-    return 2 * math.pi * metres * (point.carrier_ghz or 0) * 1e9 / _LIGHT_M_PER_S
 
 
 def random_groups(point: Point, drop: Drop) -> Array:
@@ -58,7 +43,8 @@ class Csi(ABC):
         self.point, self.drop = point, drop
         self.pilot: Array = np.arange(drop.U)
         self.sounded = point.K
-        self.pilots, self.rho2 = drop.U, correlation(point) ** 2
+        self.pilots, self.aging = drop.U, Aging.of(point)
+        self.rho2 = self.aging.rho2
         self.multi_cell_users = min(point.F * self.sounded, drop.U)
         # Pilots are free of noise unless the users' power is given.
         is_noisy = point.user_power_dbm is not None
@@ -80,12 +66,6 @@ class Csi(ABC):
         if self.rho2 == 1:
             return tau2
         return np.asarray(np.minimum(1 - self.rho2 + self.rho2 * tau2, 1 - 1e-15))
-
-    def at_pilots(self, x: Array, other: Callable[[], Array]) -> Array:
-        """ρ·x + √(1-ρ²)·x′, the channels as their pilots met them. `other` gives x′."""
-        if self.rho2 == 1:
-            return x
-        return np.asarray(self.rho2**0.5 * x + (1 - self.rho2) ** 0.5 * other())
 
     def estimate(
         self, block: GainBlock, users: Array, fading: Array, rng: np.random.Generator

@@ -7,6 +7,7 @@ import numpy as np
 from cea_zf.base.arrays import Array
 from cea_zf.base.randomness import Generators, Use
 from cea_zf.channels.model import ChannelModel
+from cea_zf.network.arrivals import Aging
 from cea_zf.network.drop import GainBlock
 from cea_zf.phy.beams import Knowledge
 from cea_zf.phy.csi import Csi
@@ -21,7 +22,7 @@ class Estimator:
         self.block, self._channel, self._cell = block, channel, int(block.cells[0])
         self._R = channel.covariance(self._cell) if channel.has_covariance else None
         self._filters: dict[object, tuple[Array, Array]] = {}
-        self._other: dict[Generators, Array] = {}
+        self._met: dict[tuple[Aging, Generators], Array] = {}
         self._received: dict[tuple[Csi, Generators], Array] = {}
 
     def knowledge(
@@ -83,13 +84,10 @@ class Estimator:
         return self._received[csi, generators]
 
     def _at_pilots(self, csi: Csi, x: Array, generators: Generators) -> Array:
-        return csi.at_pilots(x, partial(self._other_vectors, generators))
-
-    def _other_vectors(self, generators: Generators) -> Array:
-        if generators not in self._other:
-            other = self._channel.other_vectors(self._cell, generators(Use.AGING, self._cell))
-            self._other = {generators: other}
-        return self._other[generators]
+        if (key := (csi.aging, generators)) not in self._met:
+            met = self._channel.at_pilots(csi.aging, x, self.block.cells, generators, False)
+            self._met = {key: met}
+        return self._met[key]
 
     def _mmse(self, csi: Csi, users: Array, R: Array) -> tuple[Array, Array]:
         """Each user's filter βRΨ⁻¹, and the covariance C of its estimate's error, [m, N, N]."""

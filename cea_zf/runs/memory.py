@@ -15,6 +15,7 @@ from cea_zf.engines.fast.links import exact_links
 from cea_zf.engines.models import MODELS, Setup
 from cea_zf.engines.received import realisations_at_once
 from cea_zf.keys.point import Point
+from cea_zf.network.arrivals import BYTES_PER_CLUSTER, Aging
 from cea_zf.network.clusters import BYTES_PER_LINK, MOST_CLUSTERS, RAYS, RAYS_AT_ONCE
 from cea_zf.network.colouring import close_cells
 from cea_zf.network.drop import block_size
@@ -108,14 +109,16 @@ def _of_line_array(array: LineArray, size: _Size, shares_pilots: bool) -> float:
 def _of_vectors(point: Point, size: _Size, stations: int) -> float:
     """For every link of one base station in double precision, and of so many in single."""
     N, m, links = size.N, size.m, stations * size.U
+    ages = any(Aging.of(point))
     held = 48.0 * size.U * (N + size.K) + 64.0 * m * (N + m)
-    held += links * ((12.0 + 12.0 * bool(point.speed_kmh)) * N + 40.0 * size.K + 100)
+    held += links * ((12.0 + 12.0 * ages) * N + 40.0 * size.K + 100)
     if channel_model(point).has_covariance:
         held += N * N * (90.0 * size.U + 100.0 * max(m, 256))
     if point.panel_rows:
         factors, rays = point.panel_rows + N / point.panel_rows / 2, MOST_CLUSTERS * RAYS
         held += RAYS_AT_ONCE * (100 + 16.0 * factors)
-        if point.fades > 1 or point.speed_kmh:
+        held += ages * 3.0 * BYTES_PER_CLUSTER * MOST_CLUSTERS * size.U * size.B / SECTORS
+        if point.fades > 1 or ages:
             held += min(max(links, size.U) * rays * (16 + 8.0 * factors), KEPT_RAY_BYTES)
     return held
 

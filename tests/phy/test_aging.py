@@ -7,7 +7,7 @@ import cea_zf
 from cea_zf.base.randomness import Generators
 from cea_zf.config.load import load_config
 from cea_zf.engines.world import World
-from cea_zf.phy.csi import correlation
+from cea_zf.network.arrivals import Aging
 from cea_zf.phy.estimation import Estimator
 from cea_zf.plugins.catalogue import Catalogue
 from tests.helpers import (
@@ -26,9 +26,9 @@ POOL = cea_zf.layout(name="pool")(lambda rng: cea_zf.Pool(channels=channels(N=8)
 
 
 def test_a_pedestrians_estimate_loses_five_percent_in_five_milliseconds():
-    assert 1 - correlation(points(speed_kmh=3)[0]) ** 2 == pytest.approx(0.046, abs=5e-4)
+    assert 1 - Aging.of(points(speed_kmh=3)[0]).rho2 == pytest.approx(0.046, abs=5e-4)
     same = points(speed_kmh="1.5 km/h", csi_delay_ms=2.5, carrier_ghz=14)[0]
-    assert correlation(same) == pytest.approx(correlation(points(speed_kmh=3)[0]))
+    assert Aging.of(same) == pytest.approx(Aging.of(points(speed_kmh=3)[0]))
 
 
 @pytest.mark.parametrize("link", ["downlink", "uplink"])
@@ -37,7 +37,7 @@ def test_with_independent_fading_it_is_a_larger_tau2_in_every_rule(link):
     keys |= {"link": link, "power": 0.7} | (
         {"power_control": "joint"} if link == "downlink" else {}
     )
-    rho2 = correlation(points(speed_kmh=9)[0]) ** 2
+    rho2 = Aging.of(points(speed_kmh=9)[0]).rho2
     aged = samples(1, tau2=0.1, speed_kmh=9, **keys)[0].sir
     np.testing.assert_allclose(aged, samples(1, tau2=1 - 0.9 * rho2, **keys)[0].sir, rtol=1e-3)
 
@@ -70,7 +70,7 @@ def test_an_estimate_is_as_close_to_the_channel_as_its_tau2_says(keys):
             continue
         assert np.abs(z_score(matches, np.sqrt(1 - known.tau2[:2]))).max() < LIMIT
         tau2.append(known.tau2[:2])
-    assert (1 - tau2[1]) / (1 - tau2[0]) == pytest.approx(correlation(sweep[1]) ** 2, rel=0.08)
+    assert (1 - tau2[1]) / (1 - tau2[0]) == pytest.approx(Aging.of(sweep[1]).rho2, rel=0.08)
 
 
 def test_useless_estimates_are_refused_and_poor_ones_warned_of():

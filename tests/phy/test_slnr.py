@@ -46,11 +46,16 @@ def test_other_weights_take_their_place_in_the_uplink_and_under_joint(engine, ke
 @pytest.mark.parametrize("engine", ["fast", "reference"])
 def test_the_regulariser_leads_from_zero_forcing_to_the_matched_filter(engine):
     keys = SMALL | {"power": 0, "tau2": 0.1}
-    (ends,) = samples(1, engine, precoder=["ceu_zf", "mrt"], **keys)
-    (drawn,) = samples(1, engine, precoder="s_slnr", regulariser=[1e-9, 1e9], **keys)
-    assert abs(np.log(ends.sir[0] / ends.sir[1]).mean()) > 0.2
-    # The fast engine draws each formula's leakage anew.
-    gaps = np.log(drawn.sir / ends.sir)
+    drops = 1 if engine == "reference" else 20  # the fast one draws each formula's leakage anew
+    ends, drawn = (
+        np.concatenate([one.sir for one in samples(drops, engine, **swept, **keys)], axis=1)
+        for swept in (
+            {"precoder": ["ceu_zf", "mrt"]},
+            {"precoder": "s_slnr", "regulariser": [1e-9, 1e9]},
+        )
+    )
+    assert abs(np.log(ends[0] / ends[1]).mean()) > 0.2
+    gaps = np.log(drawn / ends)
     assert np.abs(gaps if engine == "reference" else gaps.mean(axis=(1, 2))).max() < 0.1
 
 

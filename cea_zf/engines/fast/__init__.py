@@ -13,7 +13,7 @@ realisation, beams, power rule), so that each part is done once for all points t
 """
 
 from collections.abc import Hashable, Iterator, Sequence
-from functools import cache, partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -148,10 +148,11 @@ def _one_realisation(
     channel, generators = accumulators[0].sent.channel, accumulators[0].sent.generators
     rng = partial(generators, cell=int(block.cells[0]))
     x = channel.batch(block.cells, rng(Use.CHANNELS), generators.realisation)
-    other = cache(lambda: channel.other_batch(block.cells, rng(Use.AGING)))
-    for same_csi in grouped(accumulators, lambda s: s.sent.direction.csi):
+    met = lru_cache(1)(lambda aging: channel.at_pilots(aging, x, block.cells, generators, True))
+    by_aging = sorted(accumulators, key=lambda s: s.sent.direction.csi.aging)
+    for same_csi in grouped(by_aging, lambda s: s.sent.direction.csi):
         csi = same_csi[0].sent.direction.csi
-        sounding = Sounding(csi, block, csi.at_pilots(x, other), partial(rng, Use.ESTIMATES))
+        sounding = Sounding(csi, block, met(csi.aging), partial(rng, Use.ESTIMATES))
         for same in grouped(same_csi, lambda s: s.sent.beams_key):
             if (sent := same[0].sent).beams_key not in known_sets:
                 known_sets[sent.beams_key] = _KnownSet.of(block, sent)

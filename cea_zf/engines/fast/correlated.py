@@ -14,6 +14,7 @@ from cea_zf.base.arrays import Array
 from cea_zf.base.randomness import Generators, Use, complex_normal_single
 from cea_zf.channels import toeplitz
 from cea_zf.channels.line_array import WHITE, LineArray, Sampler
+from cea_zf.channels.model import drifted
 from cea_zf.channels.toeplitz import spectrum
 from cea_zf.engines.fast import links
 from cea_zf.engines.fast.links import ExactLinks
@@ -234,7 +235,7 @@ class CorrelatedStations:
         )
         if self._mmse:
             other = partial(generators, Use.AGING, first)
-            at_pilots = self._direction.csi.at_pilots(x, lambda: self._sampler.draw(other()))
+            at_pilots = drifted(self._direction.csi.rho2, x, lambda: self._sampler.draw(other()))
             estimates = self._mmse.estimates(at_pilots[:, 0], rng)
             return np.conj(x.swapaxes(0, 1), dtype=complex), estimates.conj()[None]
         estimates = self._sampler.draw(rng, m)
