@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from cea_zf.network.given import Gains
     from cea_zf.network.pool import Pool
     from cea_zf.phy.beams import Knowledge
-    from cea_zf.plugins.declare import layout, pilot_plan, power_control, precoder
+    from cea_zf.plugins.declare import layout, pilot_plan, power_control, precoder, scheduler
 
 __version__ = "1.2.0"
 __all__ = [
@@ -33,6 +33,7 @@ __all__ = [
     "precode",
     "precoder",
     "run",
+    "scheduler",
     "target",
     "theory",
 ]
@@ -47,7 +48,7 @@ if not TYPE_CHECKING:
             return import_module("cea_zf.theory")
         modules = {"Knowledge": "phy.beams", "Gains": "network.given", "Pool": "network.pool"}
         modules |= dict.fromkeys(
-            ("layout", "pilot_plan", "power_control", "precoder"), "plugins.declare"
+            ("layout", "pilot_plan", "power_control", "precoder", "scheduler"), "plugins.declare"
         )
         return getattr(import_module(f"cea_zf.{modules.get(name, 'api')}"), name)
 

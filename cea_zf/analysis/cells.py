@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cea_zf.analysis.measure import drops_of
+from cea_zf.analysis.measure import chunk_of, drops_of, read_users
 from cea_zf.base.arrays import Array, grouped
 from cea_zf.base.files import write_whole
 from cea_zf.base.text import for_spreadsheet
@@ -28,7 +28,7 @@ from cea_zf.keys.point import (
     swept_keys,
     varying_keys,
 )
-from cea_zf.metrics.estimates import Chunk, Estimate, Measurement
+from cea_zf.metrics.estimates import Estimate, Key, Measurement
 from cea_zf.metrics.measurement import measure_chunks
 from cea_zf.metrics.paired import paired_difference, paired_ratio
 from cea_zf.network.cells import clipped
@@ -37,8 +37,7 @@ from cea_zf.store.folder import Folder
 from cea_zf.store.outputs import is_ours
 from cea_zf.store.tables import TableFile
 
-# Measured as if each user were a cell, the sum rate is the mean rate.
-RATES = {"rate95": ("scheduled", "rate95", None), "mean_rate": ("scheduled", "sum_rate", None)}
+RATES = ("rate95", "mean_rate")
 _MOST_SIRS = 5_000_000  # of one point at a time
 log = logging.getLogger(__name__)
 
@@ -81,27 +80,31 @@ def _rates(ours: Sequence[TableFile], theirs: Sequence[TableFile], sites: _Sites
 def _measurements(files: Sequence[TableFile], drops: Array, sites: _Sites) -> Iterator[Any]:
     """Each site's `Measurement`, from the drops in which it is active, or None if it never is."""
 
-    def rows(file: TableFile, wanted: Sequence[int]) -> list[Array]:
-        drop, cell, sir = (c.to_numpy() for c in file.read(["drop", "cell", "sir"]).columns)
-        site = cell // sites.sectors
-        chosen = np.isin(drop, drops) & (site >= wanted[0]) & (site <= wanted[-1])
-        return [site[chosen], drop[chosen], sir[chosen]]
+    def rows(file: TableFile, wanted: Sequence[int]) -> dict[str, Array]:
+        columns = read_users(file, site="cell")
+        site = columns["site"] = columns["site"] // sites.sectors
+        chosen = np.isin(columns["drop"], drops) & (site >= wanted[0]) & (site <= wanted[-1])
+        return {name: values[..., chosen] for name, values in columns.items() if name != "nulled"}
 
     step = max(1, _MOST_SIRS // (len(drops) * sites.sectors * sites.K))
     for first in range(0, len(sites.numbers), step):
         wanted = sites.numbers[first : first + step]
-        site, drop, sir = map(np.concatenate, zip(*(rows(f, wanted) for f in files), strict=True))
-        order = np.argsort(site, kind="stable")
+        parts = [rows(file, wanted) for file in files]
+        columns = {name: np.concatenate([part[name] for part in parts], -1) for name in parts[0]}
+        order = np.argsort(site := columns.pop("site"), kind="stable")
         for own in np.split(order, np.searchsorted(site[order], wanted[1:])):
             if not len(own):
                 yield None
                 continue
-            chunk = Chunk(drop[own], 0 * own, sir[own], np.ones(len(own)), np.array(False))
+            chunk = chunk_of({n: v[..., own] for n, v in columns.items()} | {"user": 0 * own})
             yield measure_chunks([chunk], (), keep_drops=True, max_rate=sites.max_rate)
 
 
 def _columns(ours: Measurement, theirs: Measurement | None = None) -> Iterator[tuple[str, float]]:
-    for name, key in RATES.items():
+    for name in RATES:
+        key: Key = ("scheduled", name, None)
+        if key not in ours.estimates or (theirs and key not in theirs.estimates):
+            key = ("scheduled", "sum_rate", None)  # of cells that have one user each
         found: dict[str, Estimate] = {name: ours.estimates[key]}
         if theirs:
             values = ours.estimates[key].value, theirs.estimates[key].value

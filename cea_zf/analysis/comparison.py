@@ -233,7 +233,7 @@ def _results(
         return Candidates(np.array(values), np.array(deviations), np.array(highs))
 
     for labels in sources[next(iter(ours))]:
-        if not (metric := metrics[labels[1]]).is_general:
+        if not ((metric := metrics[labels[1]]).is_general and all(map(metric.applies, sources))):
             continue
         a, b = candidates(ours, labels), candidates(theirs, labels)
         difference, ratio = compare_best(a, b)

@@ -1,8 +1,8 @@
 """From a point's stored tables to its metrics: of all its users, or of groups of them."""
 
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,10 +10,10 @@ from cea_zf.base.arrays import Array
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import FLAGS
 from cea_zf.keys.point import KEYS, Point
-from cea_zf.metrics.estimates import Chunk, Measurement, Ratio, rates
+from cea_zf.metrics.estimates import Chunk, Measurement, Ratio, SlotChunk
 from cea_zf.metrics.measurement import measure_chunks
 from cea_zf.store.folder import Folder
-from cea_zf.store.tables import NULLED, TableFile, stored_note
+from cea_zf.store.tables import NULLED, TableFile, holds_rates, stored_note
 
 _ENOUGH_USERS = 200_000  # to place the edges
 
@@ -76,23 +76,36 @@ def check_column(folder: Folder, column: str, points: Sequence[Point]) -> None:
 
 _CHUNK_USERS = 100_000  # small files are joined up to so many
 _KEPT_USERS = 400_000  # so many stay in memory between the two passes
-_COLUMNS = {"drop": "drop", "user": "user", "sir": "sir", "area": "cell_area", "capped": "capped"}
+_COLUMNS = {"drop": "drop", "user": "user", "area": "cell_area", "capped": "capped"}
 Group: TypeAlias = tuple[Groups, int]
 
 
-def _read(file: TableFile, mask: Array | None, group: Group | None) -> dict[str, Array]:
-    """The arguments of `Chunk`, for the drops in `mask`."""
-    opened, names = file.open(), _COLUMNS | ({"is_counted": group[0].column} if group else {})
-    table = opened.read(list(names.values()), use_threads=False)
+def read_users(file: TableFile, **more: str) -> dict[str, Array]:
+    """The arguments of `chunk_of`, and `more` columns under other names."""
+    opened, names = file.open(), _COLUMNS | more
+    of_slots = ["served", "layers", "utilisation"] * holds_rates(opened)
+    names["values"] = "rate" if of_slots else "sir"
+    table = opened.read([*names.values(), *of_slots], use_threads=False)
     columns = {argument: table[name].to_numpy() for argument, name in names.items()}
+    if of_slots:
+        columns["of_slots"] = np.array([table[name].to_numpy() for name in of_slots])
+    nulled = stored_note(opened, NULLED)
+    return columns if nulled is None else columns | {"nulled": nulled}
+
+
+def chunk_of(columns: Mapping[str, Any]) -> Chunk:
+    return (SlotChunk if "of_slots" in columns else Chunk)(**columns)
+
+
+def _read(file: TableFile, mask: Array | None, group: Group | None) -> dict[str, Array]:
+    """For the drops in `mask`."""
+    columns = read_users(file, **({"is_counted": group[0].column} if group else {}))
     if group:
         columns["is_counted"] = group[0].of(columns["is_counted"]) == group[1]
-    nulled = stored_note(opened, NULLED)
-    if mask is not None and not mask.all():
-        rows = mask[columns["drop"] - file.drops.start]
-        columns = {name: column[rows] for name, column in columns.items()}
-        nulled = None if nulled is None else nulled[:, mask]
-    return columns if nulled is None else columns | {"nulled": nulled}
+    if mask is None or mask.all():
+        return columns
+    rows = mask[columns["drop"] - file.drops.start]
+    return {name: v[..., mask if name == "nulled" else rows] for name, v in columns.items()}
 
 
 class _Chunks:
@@ -112,10 +125,10 @@ class _Chunks:
         spare, parts, users = _KEPT_USERS if not self._kept else 0, [], 0
         for done, entry in enumerate(self._files[self._files_kept :], self._files_kept + 1):
             parts.append(_read(*entry, self._group))
-            users += len(parts[-1]["sir"])
+            users += len(parts[-1]["drop"])
             if users < _CHUNK_USERS and done < len(self._files):
                 continue
-            chunk = Chunk(**{n: np.concatenate([part[n] for part in parts], -1) for n in parts[0]})
+            chunk = chunk_of({n: np.concatenate([part[n] for part in parts], -1) for n in parts[0]})
             spare, parts, users = spare - users, [], 0
             if spare > 0:
                 self._kept.append(chunk)
@@ -144,17 +157,16 @@ def measure(
 def mean_rates(
     files: Sequence[TableFile], groups: Groups, max_rate: float | None, drops: Array | None = None
 ) -> Ratio:
-    """The mean of log2(1 + SIR) in each group, from all drops or from these."""
+    """The mean rate in each group, from all drops or from these."""
     ratio, n = Ratio(keep_drops=drops is not None), len(groups.middles)
     for file in files:
-        table = file.read(["drop", "sir", "cell_area", groups.column])
-        drop, sir, area, where = (column.to_numpy() for column in table.columns)
-        place = (drop - file.drops.start) * n + groups.of(where)
+        columns = read_users(file, where=groups.column)
+        place = (columns["drop"] - file.drops.start) * n + groups.of(columns.pop("where"))
         wanted = np.isin(file.drops, file.drops if drops is None else drops)
-        rate, size = rates(sir, max_rate), n * len(file.drops)
+        chunk, size = chunk_of(columns), n * len(file.drops)
         x, w = (
             np.array([np.bincount(place, weight, size).reshape(-1, n)[wanted] for weight in pair])
-            for pair in ((rate, rate * area), (np.ones(len(sir)), area))
+            for pair in (chunk.weights * chunk.rates(max_rate), chunk.weights)
         )
         ratio.add(x, w)
     return ratio

@@ -71,7 +71,8 @@ def entries(point: Point, config: Config) -> Iterator[tuple[Key, Key, float]]:
     """Each row of a point: its labels, the estimate that it comes from, and that one's factor."""
     net = data_share(point, config.coherence_symbols or 1)
     for population, metric in itertools.product(POPULATIONS, config.metrics.values()):
-        for theta in config.theta_db if metric.per_theta else (None,):
+        thetas = config.theta_db if metric.per_theta else (None,)
+        for theta in thetas * metric.applies(point):
             source = (population, metric.gross or metric.name, theta)
             yield (population, metric.name, theta), source, net if metric.gross else 1.0
 

@@ -5,6 +5,7 @@ thing draw it from the same one, which makes curves smooth and comparisons paire
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache
@@ -42,6 +43,9 @@ class Use(IntEnum):
     AGING = 18
     ACTIVITY = 19
     ARRIVALS = 20
+    HANDSETS = 21
+    FILES = 22
+    SCHEDULER = 23
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,17 @@ class Generators:
         key = (self.drop, int(use), cell, self.realisation)
         sequence = np.random.SeedSequence(self.seed, spawn_key=key if self.realisation else key[:3])
         return np.random.Generator(np.random.SFC64(sequence))
+
+    def each(self, use: Use, numbers: Array) -> Iterator[np.random.Generator]:
+        """A generator for each of these numbers in turn, whichever others are among them.
+
+        It is one object that is given a new random state each time, which is far quicker.
+        """
+        rng = self(use)
+        state = rng.bit_generator.state
+        for words in rng.bit_generator.random_raw((numbers.max() + 1, 4))[numbers]:
+            rng.bit_generator.state = {**state, "state": {"state": words}}
+            yield rng
 
 
 def fixed_generator() -> np.random.Generator:

@@ -19,7 +19,7 @@ from cea_zf.network.given import PoolDrop
 
 # Traced users can have exactly parallel channels, or none in one snapshot, and no precoder is
 # defined there. So every channel gets a white part as small as the rounding of single precision.
-_WHITE_AMPLITUDE = 1e-7
+WHITE_AMPLITUDE = 1e-7
 _NEEDS_POOL = "fading: given needs channels. Add `channels: FILE`, or return a cea_zf.Pool."
 
 
@@ -127,7 +127,7 @@ class GivenChannels(ChannelModel):
         super().__init__(point, drop)
         self._full = drop.at_full_load
         white = complex_normal_single(drop.generators(Use.RAYS), drop.U, self.N)
-        self._white = _WHITE_AMPLITUDE * white
+        self._white = WHITE_AMPLITUDE * white
 
     @classmethod
     def is_chosen(cls, point: Point) -> bool:

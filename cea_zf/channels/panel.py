@@ -13,7 +13,7 @@ from cea_zf.keys.declare import Problem
 from cea_zf.keys.point import Point
 from cea_zf.network.arrivals import Aging
 from cea_zf.network.cluster_drop import BORESIGHTS, ELEMENT_SPACING, ClusterDrop, port_gain
-from cea_zf.network.clusters import RELEASES, Rays
+from cea_zf.network.clusters import RELEASES
 from cea_zf.network.drop import Drop
 from cea_zf.network.scenario import SECTORS
 from cea_zf.network.tr38901 import SCENARIOS
@@ -24,12 +24,30 @@ LINKS_WITH_ALL_RAYS = 4
 KEPT_RAY_BYTES = 200e6
 
 
+class Departures(NamedTuple):
+    """The R rays of n links as they leave the panel, each [n, R].
+
+    links: [n], their places in a list. users, sites: [n], their ends in the drop at full load.
+    amplitude: at a port, for a link of the mean power 1. cross_polar: 1/√XPR.
+    row_step, column_step: the phase from one row of ports to the next, and from column to column.
+    is_merged: whether each ray but the direct one stands for many, and so is Gaussian.
+    """
+
+    links: Array
+    users: Array
+    sites: Array
+    amplitude: Array
+    cross_polar: Array
+    row_step: Array
+    column_step: Array
+    is_merged: bool
+
+
 class _Steered(NamedTuple):
     """All of n links that stays the same from one realisation to the next.
 
     links: [n], their numbers. weights: [4, n, R], of the four random factors of each ray.
     rows: [rows, n, R], and columns: [columns, n, R], each ray's phase factors across the panel.
-    is_merged: whether each ray but the direct one stands for many, and so is Gaussian.
     """
 
     links: Array
@@ -52,7 +70,7 @@ class Panel(ChannelModel):
         super().__init__(point, drop)
         assert point.panel_rows and point.subarray and isinstance(drop.at_full_load, ClusterDrop)
         self._full, self._users = drop.at_full_load, drop.users_at_full_load
-        self._rows, self._columns = point.panel_rows, point.N // (2 * point.panel_rows)
+        self.rows, self.columns = point.panel_rows, point.N // (2 * point.panel_rows)
         self._row_spacing = ELEMENT_SPACING * point.subarray
         self._latest: tuple[object, int] = None, 0  # which rays were drawn last, and their bytes
         self._kept: list[_Steered] = []
@@ -91,8 +109,8 @@ class Panel(ChannelModel):
         """The same rays with the same random phases, each turned by its Doppler shift and delay."""
         if not any(aging):
             return x
-        offset = generators(Use.AGING).random(self._full.U, np.float32) - 0.5
-        turn = partial(self._full.arrivals.turn, aging=aging, offset=offset)
+        place = generators(Use.AGING).random(self._full.U, np.float32) - 0.5
+        turn = partial(self._full.arrivals.turn, aging=aging, place=place)
         met = self._drawn(cells, generators(Use.CHANNELS, int(cells[0])), is_batch, turn)
         return met if is_batch else np.asarray(met[0], complex)
 
@@ -103,7 +121,7 @@ class Panel(ChannelModel):
         merges: bool,
         turn: Callable[[Array, Array, int], Array] | None = None,
     ) -> Array:
-        x = np.empty((len(cells) * self.drop.U, self._columns, 2 * self._rows), np.complex64)
+        x = np.empty((len(cells) * self.drop.U, self.columns, 2 * self.rows), np.complex64)
         for links, weights, rows, columns, is_merged in self._kept_or_steered(cells, merges):
             terms = (complex_normal_single if is_merged else phasors)(rng, *weights.shape)
             direct = terms[0, :, -1] / np.abs(terms[0, :, -1])
@@ -139,36 +157,49 @@ class Panel(ChannelModel):
         self._kept = []
 
     def _steered(self, cells: Array, merges: bool) -> Iterator[_Steered]:
-        """The strong links come first, so that merging the others leaves their random numbers."""
-        model = self._full.model
-        is_weak = (self.drop.gains(cells) < self._least_gain_with_all_rays).ravel()
-        users = np.tile(self._users, len(cells))
-        sites, sectors = np.divmod(self.drop.cells_at_full_load[cells].repeat(self.drop.U), SECTORS)
+        """The phases are those of xᴴ, and so have the opposite sign to the standard's."""
+        users = np.tile(np.arange(self.drop.U), len(cells))
+        for rays in self.departures(cells.repeat(self.drop.U), users, merges):
+            slant = self._full.slant[rays.users, None]
+            weights = np.empty((4, *rays.amplitude.shape), np.float32)
+            np.multiply(rays.amplitude, np.array([np.cos(slant), np.sin(slant)]), out=weights[::3])
+            np.multiply(weights[::3], rays.cross_polar, out=weights[1:3])
+            rows = _phase_factors(rays.row_step, self.rows)
+            columns = _phase_factors(rays.column_step, self.columns)
+            yield _Steered(rays.links, weights, rows, columns, rays.is_merged)
+
+    def departures(self, cells: Array, users: Array, merges: bool) -> Iterator[Departures]:
+        """The rays of a list of links, a few links at a time.
+
+        The strong links come first, so that merging the others leaves their random numbers.
+        """
+        model, is_weak = self._full.model, self._is_weak[cells, users]
+        users = self._users[users]
+        sites, sectors = np.divmod(self.drop.cells_at_full_load[cells], SECTORS)
         for is_chosen, is_merged in ((~is_weak, False), (is_weak, merges)):
             chosen = np.flatnonzero(is_chosen)
-            rays_of = partial(model.merged_rays, columns=self._columns) if is_merged else model.rays
+            rays_of = partial(model.merged_rays, columns=self.columns) if is_merged else model.rays
             for part, rays in rays_of(self._full.clusters, users[chosen], sites[chosen]):
                 links = chosen[part]
-                yield _Steered(links, *self._steer(rays, users[links], sectors[links]), is_merged)
+                azimuth = rays.azimuth - BORESIGHTS[sectors[links], None]
+                sine = np.sin(rays.elevation)
+                power = self._full.through_port(rays, azimuth, sine)
+                yield Departures(
+                    links,
+                    users[links],
+                    sites[links],
+                    np.sqrt(power / port_gain(power, rays)[:, None]),
+                    rays.cross_polar,
+                    2 * np.pi * self._row_spacing * sine,
+                    -np.pi * (np.cos(rays.elevation) * np.sin(azimuth)),
+                    is_merged,
+                )
 
     @cached_property
-    def _least_gain_with_all_rays(self) -> Array:
-        """The gain of each user's weakest link that keeps all its rays, [U]."""
+    def _is_weak(self) -> Array:
+        """[B, U], the links that need not keep all their rays."""
         gains = self.drop.gains(np.arange(self.drop.B))
-        return np.asarray(np.sort(gains, axis=0)[-min(LINKS_WITH_ALL_RAYS, self.drop.B)])
-
-    def _steer(self, rays: Rays, users: Array, sectors: Array) -> tuple[Array, Array, Array]:
-        """The phases are those of xᴴ, and so have the opposite sign to the standard's."""
-        azimuth, slant = rays.azimuth - BORESIGHTS[sectors, None], self._full.slant[users, None]
-        sine = np.sin(rays.elevation)
-        power = self._full.through_port(rays, azimuth, sine)
-        amplitude = np.sqrt(power / port_gain(power, rays)[:, None])
-        weights = np.empty((4, *power.shape), np.float32)
-        np.multiply(amplitude, np.array([np.cos(slant), np.sin(slant)]), out=weights[::3])
-        np.multiply(weights[::3], rays.cross_polar, out=weights[1:3])
-        rows = _phase_factors(2 * np.pi * self._row_spacing * sine, self._rows)
-        across = np.cos(rays.elevation) * np.sin(azimuth)
-        return weights, rows, _phase_factors(-np.pi * across, self._columns)
+        return np.asarray(gains < np.sort(gains, axis=0)[-min(LINKS_WITH_ALL_RAYS, self.drop.B)])
 
 
 def _phase_factors(step: Array, count: int) -> Array:

@@ -118,7 +118,7 @@ def opened(
         config = folder.stored.config.model_copy(update={"source": str(folder.path)})
         # After `aggregate --theta-db`, the run's figure is at those thresholds.
         if not whole and folder.has_tables and (summary := held()) is not None:
-            config = config.model_copy(update={"theta_db": _thresholds(summary)})
+            config = config.model_copy(update={"theta_db": _thresholds(summary) or config.theta_db})
     elif name in shipped.configs():
         config = load_config(shipped.named(name))
     else:
@@ -149,7 +149,7 @@ def of_summary(summary: pd.DataFrame, changes: Sequence[Change], name: str = "su
         name=name,
         points=tuple(points),
         columns=columns_of(summary),
-        theta_db=thetas,
+        theta_db=thetas or (0.0,),
         coherence_symbols=1 if net else None,  # it only tells that there are net rates
         max_rate=cap_of(summary),
         source=name,
@@ -180,10 +180,11 @@ def _summary_for(config: Config, folder: Folder, held: pd.DataFrame | None) -> p
         _check_net_rates(held, config)
         return _at_thresholds(held, config)
     wanted = {name for name, metric in config.metrics.items() if metric.is_general}
+    wanted = {name for name in wanted if any(map(config.metrics[name].applies, folder.tables))}
     if (
         held is not None
         and wanted <= set(held["metric"])
-        and config.theta_db == _thresholds(held)
+        and _thresholds(held) in (config.theta_db, ())
         and is_for(held, config)
     ):
         return held
@@ -207,7 +208,7 @@ def _check_net_rates(summary: pd.DataFrame, config: Config) -> None:
 
 
 def _at_thresholds(summary: pd.DataFrame, config: Config) -> pd.DataFrame:
-    if not set(config.theta_db) <= set(summary["theta_db"]):
+    if (held := _thresholds(summary)) and not set(config.theta_db) <= set(held):
         raise InputError(
             f"{config.source}: the summary lacks a theta_db, and has no tables to compute it from. "
             "Use `ceazf run` first."

@@ -120,7 +120,8 @@ def load_config(
         folders={key: str(folder) for key, folder in folders.items()},
         pools=pools.found,
     )
-    if twice := set(map(public_name, config.columns.params)).intersection(config.columns.later):
+    ours = {*config.columns.later, *config.columns.of_slots}
+    if twice := ours.intersection(map(public_name, config.columns.params)):
         root.fail(f"{min(twice)} is both a key and a plug-in's keyword here. Rename the keyword.")
     warn_of_config(config, cases, root, functions)
     plot = nodes.get("plot", root)

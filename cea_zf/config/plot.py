@@ -34,6 +34,7 @@ KINDS = ("curves", "cdf", "profile", "heatmap", "map", *OF_THE_PAPER)
 _KIND_HINTS = dict.fromkeys(("line", "lines", "bar", "scatter"), "That is curves.")
 _KIND_HINTS |= dict.fromkeys(("contour", "surface", "grid"), "For two swept keys, use heatmap.")
 _KIND_HINTS |= dict.fromkeys(("histogram", "ecdf", "ccdf", "pdf"), "For a distribution, use cdf.")
+MBPS = "Mbit/s"
 _UNIT_HINTS = dict.fromkeys(("mbps", "mb_s"), "Write Mbit/s.")
 WIDTHS = {"column": 3.5, "page": 7.16}  # inches, of IEEE's journals
 
@@ -131,8 +132,9 @@ class PlotSpec(Frozen):
         "It is shown at its own best values of them, chosen for each point of each curve.",
         default=(),
     )
-    unit: str | None = choice((RATE, "Mbit/s"), hints=_UNIT_HINTS).means(
-        "The unit of rates", "Also of the printed tables. Mbit/s needs a link budget.", shown=RATE,
+    unit: str | None = choice((RATE, MBPS), hints=_UNIT_HINTS).means(
+        "The unit of rates", "Also of the printed tables. Mbit/s needs a link budget.",
+        shown=f"{RATE}; {MBPS} with traffic",
     )
     width: float | None = _width.means(
         "The figure's width",

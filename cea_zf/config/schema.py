@@ -6,7 +6,7 @@ from dataclasses import replace
 from pydantic import Field, field_validator
 
 from cea_zf.base.frozen import Frozen
-from cea_zf.config.plot import PLOT, PlotSpec, read_plot
+from cea_zf.config.plot import MBPS, PLOT, PlotSpec, read_plot
 from cea_zf.engines.models import ENGINES
 from cea_zf.keys.columns import Columns
 from cea_zf.keys.declare import Between, Topic
@@ -142,7 +142,10 @@ class Config(Frozen):
         return re.sub(UNSAFE_IN_NAME, "_", name) or "run"
 
     def model_post_init(self, context: object) -> None:
-        vars(self)["plot"] = self.plot.preferring(self.columns.params)
+        plot = self.plot.preferring(self.columns.params)
+        if self.has_traffic and not plot.unit and all(point.bandwidth_mhz for point in self.points):
+            plot = plot.model_copy(update={"unit": MBPS})
+        vars(self)["plot"] = plot
 
     @property
     def plugins(self) -> tuple[str, ...]:
@@ -159,10 +162,20 @@ class Config(Frozen):
 
     @property
     def usual_metrics(self) -> list[str]:
-        """The edge rate and the sum rate, net if pilots cost something, and the figure's others."""
-        net = "net_" * bool(self.coherence_symbols)
-        plotted = (name for name in self.plot.metrics if name not in ("rate95", "sum_rate"))
-        return list(dict.fromkeys([f"{net}rate95", f"{net}sum_rate", *plotted]))
+        """The edge rate and the sum rate, net if pilots cost something, and the figure's others.
+
+        With traffic the sum rate is only what was offered, so the mean rate takes its place.
+        """
+        has_slots = any(point.has_slots for point in self.points)
+        net = "net_" * bool(self.coherence_symbols and not has_slots)
+        usual = [f"{net}rate95", *[f"{net}sum_rate"] * any(not p.traffic_mbps for p in self.points)]
+        usual += ["mean_rate", "utilisation"] * self.has_traffic
+        plotted = (name for name in self.plot.metrics if f"{net}{name}" not in usual)
+        return list(dict.fromkeys([*usual, *plotted]))
+
+    @property
+    def has_traffic(self) -> bool:
+        return any(point.traffic_mbps for point in self.points)
 
     @property
     def metrics(self) -> dict[str, Metric]:

@@ -22,6 +22,7 @@ from cea_zf.keys.point import (
     KEYS,
     MODEL_KEYS,
     Point,
+    declared,
     keyword_name,
     of_some_precoders,
     public_name,
@@ -171,7 +172,7 @@ def points_of(
         _check_applying(case, made)
         for point in made:
             _check(point, nodes, root, functions)
-            if point.K <= point.N:
+            if point.K <= point.N or point.max_layers:
                 points[point] = None
             else:
                 skipped[f"K = {point.K} at N = {point.N}"] = None
@@ -202,10 +203,11 @@ def _completed(
 ) -> Point:
     """The point with the defaults that other keys call for, and those `common` to the sweep."""
     model = {name: value for name, value in values.items() if name in KEYS}
-    present = {name for name in nodes if values.get(name, True) is not None}
+    # A null takes a key away, unless it stands for something, as for full buffers.
+    present = {n for n in nodes if values.get(n, True) is not None or None in declared(n).special}
     implied = {n: v for n, k in KEYS.items() for cause, v in k.implied.items() if cause in present}
     presets = dict(common)
-    for name, value in model.items():
+    for name, value in (model | implied | model).items():
         presets |= preset(value) if (preset := KEYS[name].presets) else {}
     # A preset never takes the place of its other spelling, as isd_m would of density_per_km2.
     for name in (name for name in model if KEYS[name].lenient):
@@ -218,8 +220,9 @@ def _completed(
     defaults = tuple(dict(pair for k in takers.values() for pair in k.defaults).items())
     point = Point(**{**presets, **implied, **model}, params=params, defaults=defaults)
     if pool := pools.of(point):
-        presets |= pool.presets
-        return Point(**{**presets, **implied, **model}, params=params, defaults=defaults)
+        return Point(
+            **{**pool.presets, **presets, **implied, **model}, params=params, defaults=defaults
+        )
     return point
 
 

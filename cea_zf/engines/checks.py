@@ -17,6 +17,14 @@ from cea_zf.network.tr38901 import SCENARIOS
 from cea_zf.phy.control import MOST_NU, power_rule
 
 _LEAST_USEFUL = 0.2  # ρ²
+_NOT_IN_SLOTS = {
+    "link": "which is modelled only in the downlink",
+    "power_control": "whose users change from slot to slot",
+    "fades": "since each of the slots has a fade of its own",
+    "bound": "whose handsets know their channels",
+    "centre_share": "under which all users have pilots of the same kind",
+    "angular_spread_deg": "whose correlated antennas are those of fading: clusters",
+}
 _FIRST_ZERO = 2.404825557695773  # of J₀
 
 
@@ -44,6 +52,8 @@ def problems(point: Point) -> Iterator[Problem]:
             "network does not have. Use csi: pilots, or give tau2.",
         )
     yield from _aging_problems(point)
+    if point.has_slots:
+        yield from _slot_problems(point)
     if point.bound != "none" and point.fades < FEWEST_FOR_HARDENING:
         yield Problem(
             "bound",
@@ -80,6 +90,42 @@ def problems(point: Point) -> Iterator[Problem]:
             key,
             f"model: {point.model} holds the paper's assumptions, which exclude {key}: "
             f"{point[key]}. Use model: network there; `cases` can keep the two apart.",
+        )
+
+
+def _slot_problems(point: Point) -> Iterator[Problem]:
+    assert point.streams and point.user_antennas
+    for name, why in _NOT_IN_SLOTS.items():
+        if not point.has_default(name):
+            yield Problem(
+                name,
+                f"{name}: {point[name]} cannot go with a scheduler, {why}. Remove it. `cases` can "
+                "keep it to the points with scheduling: none.",
+            )
+    if point.streams > (most := min(point.user_antennas, point.N)):
+        yield Problem(
+            "streams",
+            f"streams is {point.streams}, but with user_antennas: {point.user_antennas} and N = "
+            f"{point.N} a user can take at most {most}. Lower streams, or add antennas.",
+        )
+    if point.scheduling == "all" and point.K <= point.N < point.K * point.streams:
+        yield Problem(
+            "scheduling",
+            f"scheduling: all sends {point.K * point.streams} streams, K times streams, but N is "
+            f"{point.N}. Lower K or streams, or use scheduling: pf.",
+        )
+    has_outside = KEYS["alpha"].applies(point)  # and so T > 0
+    if point.traffic_mbps and has_outside:
+        yield Problem(
+            "traffic_mbps",
+            "traffic_mbps cannot go with the paper's path loss, under which the cells outside the "
+            "simulated area always send. Add `scenario: uma` or umi, or give your own channels.",
+        )
+    if not (has_outside or point.has_noise):
+        yield Problem(
+            "scheduling",
+            "a scheduler needs noise here, since a slot may leave a user with no interference. "
+            "Give bs_power_dbm.",
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from cea_zf.base.arrays import Array, grouped
 from cea_zf.base.randomness import Generators, Use
-from cea_zf.channels.choice import channel_model
+from cea_zf.channels.choice import channel_key, channel_model
 from cea_zf.engines import fast, reference
 from cea_zf.engines.assumptions import TypicalUsers, large_system_sir
 from cea_zf.engines.received import (
@@ -31,6 +31,7 @@ from cea_zf.phy.csi import CSI_MODELS, AssignedPilots, Csi
 from cea_zf.phy.direction import DIRECTIONS, Direction, Uplink, Weighting, direction_key
 from cea_zf.phy.network_state import NetworkRule
 from cea_zf.phy.precoders import Precoder
+from cea_zf.slots.loop import Life, live
 
 Step = TypeVar("Step")
 
@@ -75,12 +76,13 @@ class Sample:
     """One drop's C reported cells: numbers [C], areas in km² [C], and for each of P points the
     SIRs [P, C, K], whether antennas were too few to null all [P, C], and the users nulled [P, C].
     Each of the `details` is [P, C, K], and `edge_rates` has each point's edge rates, if any.
-    Each cell's first `served` [C] places hold a user, and the others are not stored."""
+    Each cell's first `served` [C] places hold a user, and the others are not stored.
+    With a scheduler `sir` is None, and the rates are among the `details`."""
 
     cell: Array
     area: Array
     served: Array
-    sir: Array
+    sir: Array | None
     capped: Array
     nulled: Array
     details: Mapping[str, Array] = field(default_factory=dict)
@@ -93,7 +95,7 @@ def _network(points: Sequence[Point], setup: Setup, generators: Generators) -> S
     # 1. Base stations, their users, and the gain of every link.
     drop = setup.world.drop(points[0], generators, engine.merges_far_cells)
     # 2. How those links fade.
-    channel = _shared(points, _channel_key, lambda point: channel_model(point)(point, drop))
+    channel = _shared(points, channel_key, lambda point: channel_model(point)(point, drop))
     # 3. Who sends which pilot, and so how good each estimate is.
     csi = _shared(points, partial(_csi_key, setup), partial(_csi, setup, drop))
     # 4. The noise, and in the uplink the users' powers.
@@ -123,10 +125,6 @@ def _shared(
     """For each point, what was made for the first one with the same key."""
     made = ((same, make(same[0])) for same in grouped(points, key))
     return {point: step for same, step in made for point in same}
-
-
-def _channel_key(point: Point) -> Hashable:
-    return point.N, *((key, point[key]) for key in channel_model(point).keys)
 
 
 def _csi_key(setup: Setup, point: Point) -> Hashable:
@@ -174,6 +172,10 @@ def _sample(drop: Drop, all_received: Sequence[Received], setup: Setup) -> Sampl
     for received in all_received:
         _check_bounded(received)
     sir = np.array([MODELS[r.sent.point.model].sir(drop, r) for r in all_received], np.float32)
+    details = {}
+    if setup.details:
+        unit = np.array([[received.sent.direction.unit] for received in all_received])
+        details = details_of(drop, unit, np.array([r.powers for r in all_received]).swapaxes(0, 1))
     return Sample(
         drop.numbers[cell],
         drop.area_km2[cell],
@@ -181,9 +183,48 @@ def _sample(drop: Drop, all_received: Sequence[Received], setup: Setup) -> Sampl
         sir.reshape(len(sir), drop.B, drop.K)[:, cell],
         np.array([received.capped for received in all_received])[:, cell],
         np.array([received.nulled for received in all_received])[:, cell],
-        details_of(drop, all_received, cell) if setup.details else {},
+        _by_cell(details, drop, len(sir)),
         [edge_rates(received, users) for received in all_received],
     )
+
+
+def _slots(
+    points: Sequence[Point], setup: Setup, generators: Generators, tell: Callable[[float], None]
+) -> Sample:
+    """The same drop and the same pilots, which then live through slots."""
+    drop = setup.world.drop(points[0], generators)
+    csi = _shared(points, partial(_csi_key, setup), partial(_csi, setup, drop))
+    lives = [
+        Life(p, setup.precoders[p.precoder], csi[p], setup.plugin("scheduling", p), setup.details)
+        for p in points
+    ]
+    live(drop, lives, ENGINES[setup.engine].merges_far_cells, tell)
+    cell, columns = np.flatnonzero(drop.reported), [life.columns() for life in lives]
+    by_name = {name: np.array([one[name] for one in columns]) for name in columns[0]}
+    if setup.details:
+        unit = np.array([[drop.unit(point)] for point in points])
+        powers = np.array([life.mean_powers() for life in lives])
+        by_name |= details_of(drop, unit, powers.swapaxes(0, 1))
+    return Sample(
+        drop.numbers[cell],
+        drop.area_km2[cell],
+        drop.served[cell],
+        None,
+        np.array([life.capped for life in lives])[:, cell],
+        np.array([life.nulled / np.maximum(life.sending, 1) for life in lives])[:, cell],
+        _by_cell(by_name, drop, len(points)),
+    )
+
+
+def _by_cell(columns: Mapping[str, Array], drop: Drop, points: int) -> dict[str, Array]:
+    """From [P, U], or [U] for all points, to the reported cells' [P, C, K]."""
+    shape = (points, drop.B, drop.K)
+    return {
+        name: np.broadcast_to(values.reshape(-1, *shape[1:]), shape)[:, drop.reported].astype(
+            bool if name in drop.flags else np.float32
+        )
+        for name, values in columns.items()
+    }
 
 
 def _check_bounded(received: Received) -> None:
@@ -240,12 +281,18 @@ MODELS = {
 
 def drop_key(point: Point, setup: Setup) -> object:
     """Points that agree in this are simulated together."""
-    return setup.world.key(point), MODELS[point.model].sample
+    return setup.world.key(point), MODELS[point.model].sample, point.has_slots
 
 
-def simulate(points: Sequence[Point], setup: Setup, drop: int) -> Sample:
-    """One drop of points that agree in `drop_key`."""
-    sample = MODELS[points[0].model].sample(points, setup, Generators(setup.seed, drop))
-    if not np.isfinite(sample.sir).all():
+def simulate(
+    points: Sequence[Point],
+    setup: Setup,
+    drop: int,
+    tell: Callable[[float], None] = lambda share: None,
+) -> Sample:
+    """One drop of points that agree in `drop_key`. One with slots will `tell` how far it is."""
+    sampler = partial(_slots, tell=tell) if points[0].has_slots else MODELS[points[0].model].sample
+    sample = sampler(points, setup, Generators(setup.seed, drop))
+    if not np.isfinite(sample.details["served"] if sample.sir is None else sample.sir).all():
         raise FloatingPointError("an SIR is not finite")
     return sample

@@ -31,8 +31,8 @@ def pool_warnings(pool: UserPool, points: Sequence[Point]) -> Iterator[str]:
     """Also says what was found, and refuses what cannot be right."""
     for point in points:
         check_pool(point, pool)
-    N = max(point.N for point in points)
-    networks = [pool.cells(network, N) for network in range(pool.source.shape[0])]
+    N, M = max(point.N for point in points), max(point.user_antennas or 1 for point in points)
+    networks = [pool.cells(network, N, M) for network in range(pool.source.shape[0])]
     gain_db = pool.offset_db + 10 * np.log10(
         np.concatenate([cells.serving_gain[m] for cells in networks for m in cells.members])
     )
@@ -113,21 +113,24 @@ def _found(pool: UserPool, networks: Sequence[PoolCells], median_db: float, snr_
         for why, n in of.items()
         if n
     ]
-    M = pool.user_antennas
     snr = f", and the median SNR {snr_db:.0f} dB per antenna" if snr_db < np.inf else ""
     return (
         f"Found in {pool.name}: {'gains of ' * (not pool.antennas)}{each}{sizes[1]}{rest}. "
         + f"Left out: {', '.join(lacking)}. " * bool(lacking)
         + f"Cells hold {held[held > 0].min():,} to {held.max():,} users. The median serving gain "
         + f"is {median_db:.0f} dB{snr}."
-        + f" Each user receives with the first of {M} antennas (user_antennas is 1)." * (M > 1)
         + " With so few users, the edge rate is that of one or two." * bool(held.sum() <= 40)
     )
 
 
 def _simulated(pool: UserPool, points: Sequence[Point]) -> str:
     sizes = " to ".join(dict.fromkeys(str(end(p.N for p in points)) for end in (min, max)))
-    return "" if pool.antennas else f" Rayleigh fading is drawn at N = {sizes} antennas."
+    if not pool.antennas:
+        return f" Rayleigh fading is drawn at N = {sizes} antennas."
+    M = max(point.user_antennas or 1 for point in points)
+    first = "the first" if M == 1 else f"the first {M}"
+    receives = f" Each user receives with {first} of {pool.user_antennas} antennas"
+    return f"{receives} (user_antennas is {M})." * (pool.user_antennas > M)
 
 
 def _stations_are_alike(gains: Array) -> bool:
@@ -214,7 +217,7 @@ def _slips_in_antennas(pool: UserPool, points: Sequence[Point], N: int) -> Itera
             f"has {counted(len(dead), 'antenna')} with next to no power on any link "
             f"({listing(dead, 4)}, counted from 0), so the array is smaller than N. Leave them out."
         )
-    if pool.first_weaker_db > _WEAKER_DB:
+    if pool.first_weaker_db > _WEAKER_DB and any((p.user_antennas or 1) == 1 for p in points):
         yield (
             f"has users with {pool.user_antennas} antennas, of which only the first receives while "
             f"user_antennas is 1. On average that one is {pool.first_weaker_db:.0f} dB weaker than "
@@ -234,7 +237,8 @@ def _serving_channels(
 
     Each channel is reduced to four numbers, which do not depend on its snapshots' phases.
     """
-    probes = complex_normal(fixed_generator(), min(N, pool.antennas), 4).astype(np.complex64)
+    N = min(N, pool.antennas)
+    probes = complex_normal(fixed_generator(), N, 4).astype(np.complex64)
     repeats, is_silent = list[tuple[int, int]](), []
     for network, cells in enumerate(networks):
         for station, users in ((i, m) for i, m in enumerate(cells.members) if len(m)):

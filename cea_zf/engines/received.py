@@ -97,6 +97,12 @@ class Received:
         return np.asarray(self.own_cell + self.residual + self.interference + self.noise)
 
     @property
+    def powers(self) -> list[Array]:
+        """The signal, the own cell, the other cells and the noise, each [U]."""
+        noise = np.full(len(self.own_cell), self.noise)
+        return [self.signal, self.own_cell, self.residual + self.interference, noise]
+
+    @property
     def sir(self) -> Array:
         """0 in the empty places."""
         is_served = self.sent.direction.drop.is_served
@@ -184,16 +190,9 @@ def edge_rates(received: Received, users: Array) -> list[float] | None:
     return list(np.log2(1 + weakest[:, : -(-weakest.shape[1] // 10)]).mean(axis=1))
 
 
-def details_of(drop: Drop, all_received: Sequence[Received], cells: Array) -> dict[str, Array]:
-    """Each column of `details: true`, [P, C, K], for the P points and these C cells."""
+def details_of(drop: Drop, unit: Array, powers: Array) -> dict[str, Array]:
+    """The columns of `details: true`, from P points' `unit` [P, 1] and their `powers` [4, P, U]."""
     others = drop.foreign_gain + drop.far_interference()
-    unit = np.array([[received.sent.direction.unit] for received in all_received])
-    powers = {
-        "signal": [r.signal for r in all_received],
-        "own_cell": [r.own_cell for r in all_received],
-        "other_cells": [r.residual + r.interference for r in all_received],
-        "noise": [np.full(drop.U, r.noise) for r in all_received],
-    }
     with np.errstate(divide="ignore", invalid="ignore"):  # a pool's user may hear no other cell
         columns = {
             "distance_km": drop.serving_distance_km(),
@@ -201,12 +200,5 @@ def details_of(drop: Drop, all_received: Sequence[Received], cells: Array) -> di
             "geometry_db": 10 * np.log10(drop.serving_gain / others),
             "neighbour_db": 10 * np.log10(drop.neighbour_gain() / drop.serving_gain),
         }
-    columns |= drop.flags
-    columns |= {name: np.minimum(np.multiply(v, unit), 1e38) for name, v in powers.items()}
-    shape = (len(all_received), drop.B, drop.K)
-    return {
-        name: np.broadcast_to(values.reshape(-1, *shape[1:]), shape)[:, cells].astype(
-            bool if name in drop.flags else np.float32
-        )
-        for name, values in columns.items()
-    }
+    names = ("signal", "own_cell", "other_cells", "noise")
+    return columns | drop.flags | dict(zip(names, np.minimum(powers * unit, 1e38), strict=True))

@@ -54,9 +54,10 @@ class World:
         """Points that agree in this have the same drops."""
         layout = self.given.get(point.layout)
         arguments = tuple(layout.arguments(point).items()) if layout else ()
-        # A pool's gains are means over the antennas in use, so each N has its own cells.
-        N = point.N if layout and self.trial(point).has_channels else None
-        return point.upto(Stage.DROP), arguments, N, self.reach(point)
+        # A pool's gains are means over the antennas in use, so each size has its own cells.
+        has_channels = layout and self.trial(point).has_channels
+        antennas = (point.N, point.user_antennas or 1) if has_channels else None
+        return point.upto(Stage.DROP), arguments, antennas, self.reach(point)
 
     def reach(self, point: Point) -> float | None:
         """How far from a base station the links must be kept apart, if not everywhere."""

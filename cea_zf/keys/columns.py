@@ -4,7 +4,15 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from cea_zf.base.text import number_text
-from cea_zf.keys.point import FIRST_KEYS, KEYS, LATER_DETAILS, MODEL_KEYS, Point, keyword_name
+from cea_zf.keys.point import (
+    FIRST_KEYS,
+    KEYS,
+    LATER_DETAILS,
+    MODEL_KEYS,
+    SLOT_COLUMNS,
+    Point,
+    keyword_name,
+)
 
 DETAILS = ("distance_km", "gain_db", "geometry_db", "signal", "own_cell", "other_cells", "noise")
 FLAGS = ("indoor", "los")  # which only 3GPP's scenarios have
@@ -59,6 +67,11 @@ class Columns:
     def per_user(self) -> tuple[str, ...]:
         """Those of `details`."""
         return DETAILS * self.details + self.later_details
+
+    @property
+    def of_slots(self) -> tuple[str, ...]:
+        """Those of the points with a scheduler."""
+        return SLOT_COLUMNS * ("scheduling" in self.later)
 
     @property
     def keys(self) -> tuple[str, ...]:

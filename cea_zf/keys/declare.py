@@ -33,6 +33,7 @@ class Topic(StrEnum):
     CSI = "Pilots and old estimates"
     SCENARIO = "3GPP's scenarios"
     FADING = "Antennas and fading"
+    SLOTS = "Handsets, a scheduler and traffic"
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,11 @@ _PLACED = {"layout": (*_ON_TORUS["layout"], "sites")}  # and not given as gains 
 _POWER_LAW = _PLACED | {"scenario": ("paper",)}
 _IN_SCENARIO = {"scenario": ("uma", "umi")}
 _WITH_CLUSTERS = {"fading": ("clusters",)}
+_WITH_SLOTS = {"scheduling": AnyBut(["none"], "a scheduler")}
+_SLOT_KEYS = (
+    *("user_antennas", "streams", "max_layers", "traffic_mbps"),
+    *("slots", "rate_model", "data_share", "gap_db"),
+)
 _BUDGET = {"bs_power_dbm": GIVEN}
 _REGULARISED = AnyBut(
     [name for name, row in PRECODER_TABLE.items() if not row.regulariser], "a regularised precoder"
@@ -77,7 +82,8 @@ class Point:
     K: int = key(
         20, Between(1, 1024, whole=True), "Users per cell, K", "K = {}", free=True,
         assumed=True, topic=Topic.PAPER,
-        about="The users whom a cell serves at once. Points with K > N are skipped.",
+        about="The users whom a cell serves at once. Points with K > N are skipped, unless "
+        "a scheduler chooses among them.",
     )
     alpha: float | None = key(
         3.8, Between(2, 8, open="low"), "Path-loss exponent, α", "α = {}", only_if=_POWER_LAW,
@@ -382,6 +388,80 @@ class Point:
         about="The band over which one precoder is used, and in which the channel so differs from "
         "its estimate. 720 is two resource blocks at 30 kHz.",
     )
+    scheduling: str = key(
+        "none",
+        words(
+            none="no scheduler", all="all streams sent", pf="proportional fair",
+            hints={"proportional_fair": "That is pf."}
+            | dict.fromkeys(("round_robin", "rr", "max_rate"), "Write it as a plug-in."),
+        ),
+        "Scheduling", implied=dict.fromkeys(_SLOT_KEYS, "pf"), decides=Stage.POWERS,
+        presets=lambda scheduling: {} if scheduling == "none" else {"power": "0"},
+        paper=("none",), pluggable=True, topic=Topic.SLOTS,
+        default_text="none; pf if another of these keys is given",
+        about="With a scheduler, each drop lives for many slots. pf lets each base station choose "
+        "its streams by proportional fairness, and all sends every stream of every user with data.",
+    )
+    user_antennas: int | None = key(
+        1, Between(1, 16, whole=True), "Antennas per user, M", "M = {}", decides=Stage.ESTIMATES,
+        only_if=_WITH_SLOTS, free=True, assumed=True, topic=Topic.SLOTS,
+        about="A handset has 2 or 4, with which it rejects interference (MMSE-IRC).",
+    )
+    streams: int | None = key(
+        None, Between(1, 16, whole=True), "Streams per user, at most", "up to {} streams",
+        special={1: "one stream"}, decides=Stage.ESTIMATES, optional=True, only_if=_WITH_SLOTS,
+        derived=lambda point: min(2, point.user_antennas, point.N),
+        tuned=True, free=True, assumed=True, topic=Topic.SLOTS,
+        default_text="2, or 1 with one antenna at either end",
+        about="A user's highest rank. It is at most user_antennas and N.",
+    )
+    max_layers: int | None = key(
+        12, Between(1, 1024, whole=True), "Layers per base station, at most", "up to {} layers",
+        special={1: "one layer"}, decides=Stage.POWERS,
+        only_if={"scheduling": AnyBut(["none", "all"], "scheduling: pf or a plug-in")},
+        tuned=True, free=True, assumed=True, topic=Topic.SLOTS,
+        about="The most streams that a base station sends at once. pf does not see what nulls "
+        "cost, so sweep this for a fair contest.",
+    )
+    traffic_mbps: float | None = key(
+        None, Between(0, 1_000_000, open="low"), "Traffic offered per cell", "traffic {}",
+        unit="Mbit/s", special={None: "full buffers"}, decides=Stage.POWERS, optional=True,
+        only_if=_WITH_SLOTS | _BUDGET, free=True, topic=Topic.SLOTS, default_text="full buffers",
+        about="Files arrive at random, as in 3GPP's FTP model 3, at this mean rate. A user's rate "
+        "is then its throughput while it has data.",
+        hint="Traffic goes with scenario: uma or umi, or with your own channels.",
+    )
+    slots: int | None = key(
+        None, Between(5, 10_000_000, whole=True), "Slots per drop", "{} slots",
+        decides=Stage.POWERS, optional=True, only_if=_WITH_SLOTS,
+        derived=lambda point: 1000 if point.traffic_mbps else 100,
+        assumed=True, topic=Topic.SLOTS, default_text="100; 1000 with traffic",
+        about="Each has a new fade. The first fifth lets the scheduler and the queues settle, and "
+        "is not counted.",
+    )
+    rate_model: str | None = key(
+        None, words(shannon="Shannon's", nr="NR's"), "Rate model", "{} rates",
+        decides=Stage.POWERS, optional=True, only_if=_WITH_SLOTS,
+        derived=lambda point: "nr" if point.traffic_mbps else "shannon",
+        assumed=True, topic=Topic.SLOTS, default_text="shannon; nr with traffic",
+        about="A stream's rate is data_share times log2(1 + SINR/gap). nr stops at 256-QAM, and "
+        "has the overhead and the gap of a real 5G carrier as its defaults.",
+    )
+    data_share: float | None = key(
+        None, Between(0, 1, open="low"), "Share of the carrier for data", "data share {}",
+        decides=Stage.POWERS, optional=True, only_if=_WITH_SLOTS,
+        derived=lambda point: 0.55 if point.rate_model == "nr" else 1.0,
+        assumed=True, topic=Topic.SLOTS, default_text="1; 0.55 under nr",
+        about="What guard bands, the uplink's slots, control and reference signals leave.",
+    )
+    gap_db: float | None = key(
+        None, Between(0, 30), "SNR gap", "gap {}", unit="dB",
+        decides=Stage.POWERS, optional=True, only_if=_WITH_SLOTS,
+        derived=lambda point: 6.0 if point.rate_model == "nr" else 0.0,
+        assumed=True, topic=Topic.SLOTS, default_text="0; 6 under nr",
+        about="How much more SINR a real link needs than Shannon's formula. The 6 dB are fitted to "
+        "3GPP's results for the ITU's Dense Urban case.",
+    )
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -415,6 +495,11 @@ class Point:
     def centre_users(self) -> int:
         """c, the users of a cell on the pilots that all cells share."""
         return math.floor((self.centre_share or 0) * self.K + 0.5 + 1e-9)
+
+    @property
+    def has_slots(self) -> bool:
+        """Whether its drops live through slots, and so give rates in place of SIRs."""
+        return self.scheduling != "none"
 
     @property
     def has_noise(self) -> bool:
@@ -456,8 +541,17 @@ FIRST_KEYS = MODEL_KEYS[: MODEL_KEYS.index("pilot_plan") + 1]
 THETA = Key(0.0, Between(-200, 200), "SIR threshold, θ", "θ = {}", unit="dB")
 
 LATER_DETAILS = ("neighbour_db", "indoor", "los")
+# What a point with a scheduler stores in place of `sir`, and the other names of its results.
+SLOT_COLUMNS = ("rate", "served", "offered", "layers", "utilisation")
+SLOT_NAMES = (
+    *SLOT_COLUMNS[1:3],
+    *(m + end for m in ("mean_rate", *SLOT_COLUMNS[3:]) for end in ("", "_gain", "_difference")),
+)
 # Release 1.1.0 let plug-ins have keywords of these names, so such a keyword wins over the key.
-LATER_NAMES = (*MODEL_KEYS[MODEL_KEYS.index("bound") + 1 :], "channels", "max_rate", *LATER_DETAILS)
+LATER_NAMES = (
+    *MODEL_KEYS[MODEL_KEYS.index("bound") + 1 :],
+    *("channels", "max_rate", *LATER_DETAILS, *SLOT_NAMES),
+)
 _KEYWORD = "params."
 
 _RUN = Key(None, words(), "Run")  # in a figure of several

@@ -4,7 +4,7 @@ Users of all drops are pooled, so every mean is a ratio of sums over drops. Drop
 and their users are not, so a ratio's error comes from the spread of the per-drop sums.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -51,14 +51,10 @@ class Measurement:
     edge_drops: float
 
 
-def rates(sir: Array, max_rate: float | None) -> Array:
-    rate = np.log1p(sir, dtype=float) / np.log(2)
-    return np.asarray(rate if max_rate is None else np.minimum(rate, max_rate))
-
-
 class Chunk:
     """The n users of some whole drops: their SIRs, and their weight [2, n] in each population.
 
+    values: [n], the SIRs. The fields and methods serve `SlotChunk` too.
     is_counted: [n], if only a group of them counts. The others keep their rows, with no weight.
     user: [n], each one's number in its cell, which may serve any number of them.
     nulled: [2, drops], the mean number of nulls of a user's base station, where it is recorded.
@@ -68,29 +64,45 @@ class Chunk:
         self,
         drop: Array,
         user: Array,
-        sir: Array,
+        values: Array,
         area: Array,
         capped: Array,
         nulled: Array | None = None,
         is_counted: Array | None = None,
     ) -> None:
         self.nulled = nulled
-        self.sir, self.capped = sir, int(np.count_nonzero(capped & (user == 0)))
+        self.values, self.capped = values, int(np.count_nonzero(capped & (user == 0)))
         self.starts = np.flatnonzero(np.diff(drop, prepend=-1))
         self.cells = np.add.reduceat(user == 0, self.starts, dtype=float)
-        self.users = np.diff(self.starts, append=len(sir))
-        self.weights = np.stack([np.ones(len(sir)), area])
+        self.users = np.diff(self.starts, append=len(values))
+        self.weights = np.stack([np.ones(len(values)), area])
         if is_counted is not None:
             self.weights *= is_counted
         self.totals = np.add.reduceat(self.weights, self.starts, axis=1)
-        self.bins = (sir.view(np.int32) >> SHIFT).astype(np.intp)
+        self.bins = (values.view(np.int32) >> SHIFT).astype(np.intp)
 
     def sums(self, values: Array) -> Array:
         """The weighted sum of `values` [n] in each drop, [2, drops]."""
         return np.add.reduceat(self.weights * values, self.starts, axis=1)
 
-    def rate_sums(self, max_rate: float | None) -> Array:
-        return self.sums(rates(self.sir, max_rate))
+    @staticmethod
+    def as_rate(values: Array) -> Array:
+        return np.asarray(np.log1p(values, dtype=float) / np.log(2))
+
+    def rates(self, max_rate: float | None) -> Array:
+        return np.asarray(np.minimum(self.as_rate(self.values), max_rate or np.inf))
+
+    def served(self, max_rate: float | None) -> tuple[Array, Array]:
+        """The sums [2, drops] of what each user got, and of the users' weights."""
+        return self.sums(self.rates(max_rate)), self.totals
+
+    def means(self) -> Iterator[tuple[str, Array, Array]]:
+        """Such sums for each other metric that is a mean."""
+        level = 10 * np.log10(np.maximum(self.values, 1e-45), dtype=float)
+        # An SIR of 0, as the lemmas give for N ≤ K + K′, has no level in dB.
+        yield "mean_sir_db", self.sums(level) + (0 if self.values.all() else np.nan), self.totals
+        if self.nulled is not None:
+            yield "nulled", self.nulled * self.totals, self.totals
 
     def reaching(self, thresholds: Array) -> Iterator[tuple[Array, Array]]:
         """The weights at or above rising thresholds [2, d, T] and in all [2, d, 1].
@@ -98,8 +110,8 @@ class Chunk:
         They come d drops at a time, so that thousands of thresholds need little memory.
         """
         width = len(thresholds) + 1
-        passed = np.searchsorted(thresholds, self.sir, "right")
-        edges, step = np.append(self.starts, len(self.sir)), max(1, 250_000 // width)
+        passed = np.searchsorted(thresholds, self.values, "right")
+        edges, step = np.append(self.starts, len(self.values)), max(1, 250_000 // width)
         for first in range(0, len(self.starts), step):
             part = edges[first : first + step + 1]
             users, d = slice(part[0], part[-1]), len(part) - 1
@@ -107,6 +119,44 @@ class Chunk:
             counts = np.array([np.bincount(place, w[users], d * width) for w in self.weights])
             above = counts.reshape(-1, d, width)[:, :, ::-1].cumsum(axis=2)[:, :, ::-1]
             yield above[:, :, 1:], above[:, :, :1]
+
+
+class SlotChunk(Chunk):
+    """Of a point with a scheduler. Its `values` are rates, and a user with none has no weight."""
+
+    def __init__(self, values: Array, of_slots: Sequence[Array], **rest: Any) -> None:
+        """of_slots: each user's `served`, and its cell's `layers` and `utilisation`."""
+        super().__init__(values=np.nan_to_num(values), **rest)
+        self._served, self._layers, self._utilisation = np.nan_to_num(of_slots)
+        self._everybody, self.weights = self.weights, self.weights * ~np.isnan(values)
+        self.totals = np.add.reduceat(self.weights, self.starts, axis=1)
+        cell = np.cumsum(rest["user"] == 0)
+        self._of_cells = self._everybody / [np.bincount(cell)[cell], np.ones(len(cell))]
+
+    @staticmethod
+    def as_rate(values: Array) -> Array:
+        return np.asarray(values, float)
+
+    def rates(self, max_rate: float | None) -> Array:
+        return self.as_rate(self.values)
+
+    def _per_drop(self, x: Array, w: Array) -> tuple[Array, Array]:
+        return np.add.reduceat(x * w, self.starts, axis=1), np.add.reduceat(w, self.starts, axis=1)
+
+    def served(self, max_rate: float | None) -> tuple[Array, Array]:
+        return self._per_drop(self._served, self._everybody)
+
+    def means(self) -> Iterator[tuple[str, Array, Array]]:
+        yield "mean_rate", self.sums(self.values), self.totals
+        yield "utilisation", *self._per_drop(self._utilisation, self._of_cells)
+        layers, sending = self._per_drop(self._layers, self._of_cells * self._utilisation)
+        yield "layers", layers, sending
+        if self.nulled is not None:
+            yield "nulled", self.nulled * sending, sending
+
+    def reaching(self, thresholds: Array) -> Iterator[tuple[Array, Array]]:
+        """Those who reach the rates of these SIRs, which gives the rates' distribution."""
+        return super().reaching(Chunk.as_rate(thresholds))
 
 
 class Ratio:

@@ -1,5 +1,6 @@
 """One point's metrics with 95% intervals, in memory that does not grow with the drops."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
@@ -43,24 +44,24 @@ class Percentile:
         self._inside: list[Array] = []
 
     def add(self, chunk: Chunk) -> None:
-        bin_ = self._first + self._place
+        bin_, self._as_rate = self._first + self._place, chunk.as_rate
         self.below.add(chunk.sums(chunk.bins <= bin_), chunk.totals)
-        here = np.flatnonzero((chunk.bins == bin_) & (chunk.sir > 0))
-        self._inside.append(np.stack([chunk.sir[here], chunk.weights[self._population, here]]))
+        here = np.flatnonzero((chunk.bins == bin_) & (chunk.values > 0))
+        self._inside.append(np.stack([chunk.values[here], chunk.weights[self._population, here]]))
 
     def _rates_around(self, half: float, above_zero: bool = True) -> Array:
         """Where the CDF is `half` below and above its target, rounded outwards to the bins."""
         shares = np.clip([self._share - half, self._share + half], 1e-15, 1 - 1e-15)
         ends = self._first + np.searchsorted(self._cdf, shares * self._cdf[-1]) + [0, above_zero]
-        return np.asarray(
-            np.log1p((ends << SHIFT).astype(np.int32).view(np.float32), dtype=float) / np.log(2)
-        )
+        return self._as_rate((ends << SHIFT).astype(np.int32).view(np.float32))
 
     def estimate(self) -> Estimate:
-        sir, weight = np.concatenate(self._inside, axis=1)
-        order = np.argsort(sir)
+        if not self._cdf[-1]:
+            return Estimate(np.nan, np.nan, np.nan)
+        values, weight = np.concatenate(self._inside, axis=1)
+        order = np.argsort(values)
         reached = self._cdf[self._place] - weight.sum() + np.cumsum(np.append(0, weight[order]))
-        value = np.append(0, sir[order])[min(np.searchsorted(reached, self._target), len(sir))]
+        value = np.append(0, values[order])[min(np.searchsorted(reached, self._target), len(order))]
         _, error, t = self.below.result(self._population)
         low = high = np.nan
         if np.isfinite(error):
@@ -68,7 +69,7 @@ class Percentile:
             # An end that lies beyond the samples is unknown, except that no rate is negative.
             low = low if t * error < self._share else 0
             high = high if t * error < 1 - self._share else np.nan
-        return Estimate(float(np.log1p(value) / np.log(2)), float(low), float(high))
+        return Estimate(float(self._as_rate(value)), float(low), float(high))
 
     def deviations(self) -> Array:
         """The CDF's error divided by the density (the delta method), estimated over a window."""
@@ -81,6 +82,7 @@ class Percentile:
         return np.asarray(self.below.deviations(self._population) * (low - high) / (2 * half))
 
 
+@np.errstate(invalid="ignore", divide="ignore")  # with traffic, it may be that nobody had data
 def measure_chunks(
     chunks: Iterable[Chunk],
     theta_db: Sequence[float],
@@ -89,56 +91,50 @@ def measure_chunks(
     max_rate: float | None = None,
 ) -> Measurement:
     """The metrics of one point's chunks, which must be iterable twice."""
-    rate, level, covered, nulled = (Ratio(keep_drops) for _ in range(4))
+    means = defaultdict[str, Ratio](lambda: Ratio(keep_drops))
+    rate, covered, with_load = (Ratio(keep_drops) for _ in range(3))
     thetas = sorted(theta_db)
     thresholds = np.array([10 ** (theta / 10) for theta in thetas])
     histogram = Histogram()
-    samples = cells = capped = silent = 0
+    samples = cells = capped = 0
     lightest, heaviest = np.inf, 0.0  # of the drops' users per cell
     for chunk in chunks:
-        sir = chunk.sir
-        rate.add(chunk.rate_sums(max_rate), chunk.totals)
-        level.add(chunk.sums(10 * np.log10(np.maximum(sir, 1e-45), dtype=float)), chunk.totals)
+        rate.add(*chunk.served(max_rate))
+        for name, *sums in chunk.means():
+            means[name].add(*sums)
         for above, total in chunk.reaching(thresholds):
             covered.add(above, total)
-        if chunk.nulled is not None:
-            nulled.add(chunk.nulled * chunk.totals, chunk.totals)
         histogram.add(chunk)
-        samples, capped = samples + len(sir), capped + chunk.capped
+        samples, capped = samples + len(chunk.values), capped + chunk.capped
         cells += int(chunk.cells.sum())
         loads = chunk.users / chunk.cells
         lightest, heaviest = min(lightest, loads.min()), max(heaviest, loads.max())
-        silent += len(sir) - int(np.count_nonzero(sir))
     percentiles = {
         (population, likely_rate(percent).name, None): Percentile(histogram, i, percent, keep_drops)
         for percent in likely
         for i, population in enumerate(POPULATIONS)
     }
-    per_cell, with_load = samples / cells, Ratio(keep_drops)
     for chunk in chunks:
         for percentile in percentiles.values():
             percentile.add(chunk)
         if lightest < heaviest:
-            with_load.add(
-                chunk.rate_sums(max_rate) + _load_error(chunk, rate, samples, cells), chunk.totals
-            )
+            served, total = chunk.served(max_rate)
+            with_load.add(served + _load_error(chunk, rate, samples, cells), total)
     estimates: dict[Key, Estimate] = {key: p.estimate() for key, p in percentiles.items()}
     deviations: dict[Key, Array] = {k: p.deviations() for k, p in percentiles.items() if keep_drops}
-    cap = max_rate or np.inf
+    cap = np.inf if "mean_rate" in means else max_rate or np.inf  # `rate_model` has its own
     for key, found in estimates.items():
         estimates[key] = Estimate(*np.minimum(found, cap).tolist())
         if keep_drops and found.low >= cap:  # it is surely at the cap
             deviations[key] = np.zeros(rate.drops)
-    # An SIR of 0, as the lemmas give for N ≤ K + K′, has no level in dB.
-    means = {"sum_rate": (with_load if with_load.drops else rate, per_cell)}
-    means |= {"mean_sir_db": (level, np.nan if silent else 1)}
-    means |= {"nulled": (nulled, 1)} if nulled.drops else {}
+    means["sum_rate"] = with_load if with_load.drops else rate
     for i, population in enumerate(POPULATIONS):
         keys = [(population, "coverage", theta) for theta in thetas]
         estimates.update(zip(keys, covered.proportions(i, cells), strict=True))
         if keep_drops:
             deviations.update(zip(keys, covered.deviations(i).T, strict=True))
-        for name, (ratio, factor) in means.items():
+        for name, ratio in means.items():
+            factor = samples / cells if name == "sum_rate" else 1
             estimates[population, name, None] = ratio.mean(i).scaled(factor)
             if keep_drops:
                 deviations[population, name, None] = ratio.deviations(i) * factor

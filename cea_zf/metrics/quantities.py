@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from cea_zf.keys.point import SLOT_COLUMNS, Point
+
 POPULATIONS = ("scheduled", "typical")
 RATE = "bit/s/Hz"
 
@@ -16,7 +18,8 @@ class Metric:
     per_theta: whether it has a value for each threshold.
     likely: the percentage of users who exceed it, if it is such a rate.
     gross: the metric from which this one takes the pilot overhead. It needs `coherence_symbols`.
-    column: the stored values that it reads. A point whose tables lack them does not have it.
+    column: the stored values that it reads, if not a user's SIR or else its rate. A point whose
+        tables lack them does not have it.
     has_ratio: whether the ratio of two of its values means anything.
     """
 
@@ -27,18 +30,21 @@ class Metric:
     per_theta: bool = False
     likely: float | None = None
     gross: str | None = None
-    column: str = "sir"
+    column: str = ""
     has_ratio: bool = True
 
     @property
     def is_general(self) -> bool:
-        """Whether every point has it, so that points can be compared in it."""
-        return self.column == "sir"
+        """Whether every precoder has it, so that they can be compared in it."""
+        return self.column != "nulled"
+
+    def applies(self, point: Point) -> bool:
+        return self.column not in (("sir",) if point.has_slots else SLOT_COLUMNS)
 
     @property
     def net(self) -> "Metric":
         title = f"Net {self.title[0].lower()}{self.title[1:]}"
-        return replace(self, name=f"net_{self.name}", title=title, gross=self.name)
+        return replace(self, name=f"net_{self.name}", title=title, gross=self.name, column="sir")
 
 
 def likely_rate(percent: float) -> Metric:
@@ -49,12 +55,15 @@ _SUM_RATE = Metric("sum_rate", "Sum rate per cell", RATE)
 METRICS = {
     metric.name: metric
     for metric in (
-        Metric("coverage", "Coverage probability", digits=4, per_theta=True),
+        Metric("coverage", "Coverage probability", digits=4, per_theta=True, column="sir"),
         likely_rate(95),
         _SUM_RATE,
         _SUM_RATE.net,
         likely_rate(95).net,
-        Metric("mean_sir_db", "Mean SIR", "dB", has_ratio=False),
+        Metric("mean_sir_db", "Mean SIR", "dB", column="sir", has_ratio=False),
+        Metric("mean_rate", "Mean rate", RATE, digits=3, column="rate"),
+        Metric("layers", "Layers per base station", column="layers"),
+        Metric("utilisation", "Utilisation", digits=3, column="utilisation"),
         Metric("nulled", "Neighbours nulled per cell", column="nulled"),
     )
 }

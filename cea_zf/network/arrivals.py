@@ -1,7 +1,7 @@
 """From where and when the clusters reach a user, and so how their rays turn (TR 38.901, 7.5-22).
 
-Only old estimates need this, so it is drawn apart from the clusters, from a generator of its own.
-Arrivals are horizontal. Their azimuths count from the x axis, in radians.
+Only old estimates and handsets need this, so it is drawn apart from the clusters, from a generator
+of its own. Arrivals are horizontal. Their azimuths count from the x axis, in radians.
 """
 
 import math
@@ -48,6 +48,10 @@ class Aging(NamedTuple):
         """ρ², the share of a channel's power that base stations take to be unchanged."""
         across = (2 * math.pi * self.subband_hz * _ASSUMED_DELAY_SPREAD_S) ** 2 / 12
         return float(j0(self.doppler)) ** 2 / (1 + across)
+
+    def turns(self, from_heading: Array, delay: Array) -> tuple[Array, Array]:
+        """How far rays turn by their Doppler shift, and by their delay across the whole subband."""
+        return self.doppler * np.cos(from_heading), 2 * math.pi * self.subband_hz * delay
 
 
 class Spreads(NamedTuple):
@@ -126,20 +130,28 @@ class Arrivals:
         self.azimuth += self.toward[:, :, None]
         self._pairing = model.pairing_rows(self.azimuth.shape, rng)
 
-    def turn(self, users: Array, sites: Array, rays: int, aging: Aging, offset: Array) -> Array:
-        """By how much each ray's phase differed at the pilots, [n, rays].
+    def of_rays(self, users: Array, sites: Array, rays: int) -> tuple[Array, Array]:
+        """The azimuth and the delay of each ray of n links, [n, rays]. The last is the direct one.
 
-        The n links share one condition. Where their clusters have fewer than 20 rays, those arrive
-        as so many of the 20 would. offset: [U], each user's place in its subband, from -½ to ½.
+        The links share one condition. Where their clusters have fewer than 20 rays, those arrive as
+        so many of the 20 would.
         """
         condition = self._condition[users[0], sites[0]]
         count = self._model.conditions[condition].clusters
-        link, n = (users, sites, slice(count)), len(users)
-        within = self._model.pairings[self._pairing[link], : (rays - 1) // count]
+        link, n, each = (users, sites, slice(count)), len(users), (rays - 1) // count
+        within = self._model.pairings[self._pairing[link], :each]
         within *= math.radians(self._tables[condition].cluster_asa)
-        within += (self.azimuth[link] - self.heading[users, None])[:, :, None]
-        across = 2 * math.pi * aging.subband_hz * offset[users, None] * self.delay[link]
-        turn = np.empty((n, rays), np.float32)
-        turn[:, :-1] = (aging.doppler * np.cos(within) + across[:, :, None]).reshape(n, -1)
-        turn[:, -1] = aging.doppler * np.cos(self.toward[users, sites] - self.heading[users])
-        return turn
+        within += self.azimuth[link][:, :, None]
+        azimuth, delay = np.zeros((2, n, rays), np.float32)
+        azimuth[:, :-1], azimuth[:, -1] = within.reshape(n, -1), self.toward[users, sites]
+        delay[:, :-1] = self.delay[link].repeat(each, axis=1)
+        return azimuth, delay
+
+    def turn(self, users: Array, sites: Array, rays: int, aging: Aging, place: Array) -> Array:
+        """By how much each ray's phase differed at the pilots, [n, rays].
+
+        place: [U], where in its subband each user's pilots were, from -½ to ½.
+        """
+        azimuth, delay = self.of_rays(users, sites, rays)
+        in_time, in_frequency = aging.turns(azimuth - self.heading[users, None], delay)
+        return np.asarray(in_time + place[users, None] * in_frequency)

@@ -144,6 +144,11 @@ class Drop(ABC):
         """How many users each base station serves, [B]."""
         return np.full(self.B, self.K)
 
+    @property
+    def beams_per_cell(self) -> Array | int:
+        """For how many beams each base station allows in its regulariser."""
+        return self.K
+
     @cached_property
     def is_served(self) -> Array:
         """[U], False in the empty places."""

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from cea_zf.base.arrays import Array
 from cea_zf.base.randomness import Generators, Use
+from cea_zf.base.text import counted
 from cea_zf.errors import InputError
 from cea_zf.keys.keywords import Keywords
 from cea_zf.keys.point import Point
@@ -30,14 +31,14 @@ class PoolDrop(Drop):
 
     def __init__(self, point: Point, pool: UserPool, generators: Generators) -> None:
         super().__init__(point, generators)
-        self.pool, self._N = pool, point.N
+        self.pool, self._N, self._M = pool, point.N, point.user_antennas or 1
         check_pool(point, pool)
         # The networks take turns in a random order, so that few drops already use them evenly.
         round_, turn = divmod(generators.drop, networks := pool.source.shape[0])
         self._network = Generators(generators.seed, round_)(Use.NETWORKS).permutation(networks)[
             turn
         ]
-        cells, rng = pool.cells(self._network, point.N), generators(Use.USERS)
+        cells, rng = pool.cells(self._network, point.N, self._M), generators(Use.USERS)
         sizes = np.array([len(members) for members in cells.members])
         self.numbers = np.flatnonzero(sizes)
         self.B, self.served = len(self.numbers), np.minimum(sizes[self.numbers], self.K)
@@ -50,7 +51,8 @@ class PoolDrop(Drop):
             cells.median_gain,
             cells.median_gain * 10 ** (pool.offset_db / 10),
         )
-        gain = pool.gains(self._network, point.N)[np.ix_(self.numbers, self.chosen)] / self._median
+        gain = pool.gains(self._network, point.N, self._M)
+        gain = gain[np.ix_(self.numbers, self.chosen)] / self._median
         gain *= self.is_served & (gain > 10 ** (-(RANGE_DB + 30) / 10))
         self.reported, self.area_km2 = np.ones(self.B, bool), sizes[self.numbers] / self.served
         self.users = with_gains(gain, self.K, np.full((self.U, 2), np.nan), self.area_km2)
@@ -63,6 +65,15 @@ class PoolDrop(Drop):
         x = np.ascontiguousarray(H[self.chosen[places], : self._N], np.complex64)
         x.view(np.float32)[:] *= self._inverse_amplitude[cell, places, None]
         return x
+
+    def at_handset(self, place: int, cells: Array, snapshot: int) -> Array:
+        """H [M, b, N] in the drop's unit. `snapshot` may be any number."""
+        snapshot = self._snapshots[snapshot % len(self._snapshots)]
+        H = self.pool.values[self._network, self.numbers[cells], self.chosen[place], snapshot]
+        scale = (self._inverse_amplitude[cells, place] > 0) / np.sqrt(self._median)
+        return np.asarray(
+            self.pool.by_antennas(H, self._N, self._M).swapaxes(0, 1) * scale[:, None]
+        )
 
     @cached_property
     def _inverse_amplitude(self) -> Array:
@@ -108,6 +119,11 @@ def _problems(point: Point, pool: UserPool) -> Iterator[str]:
         yield f"{pool.antennas} antennas, but N is {point.N}. Lower N, or leave it out"
     if point.fading == "given" and not pool.antennas:
         yield "only gains, but `fading: given` needs channels. Use `fading: rayleigh`"
+    if point.fading == "given" and (point.user_antennas or 1) > pool.user_antennas:
+        yield (
+            f"users with {counted(pool.user_antennas, 'antenna')}, but user_antennas is "
+            f"{point.user_antennas}. Lower that, or give the channels an axis user_antenna"
+        )
     if point.fading == "given" and point.fades > 1:
         snapshots = pool.source.shape[3] - (empty := pool.empty_snapshots)
         if point.fades > snapshots:
@@ -186,6 +202,7 @@ def _numbers(layout: str, name: str, values: object, kind: type = float) -> Arra
 def _checked_pool(layout: str, pool: Pool) -> UserPool:
     if (pool.channels is None) == (pool.gain_db is None):
         raise _fault(layout, "a Pool with both or neither of channels and gain_db. Give one")
+    M = 1
     if pool.channels is None:
         gain_db = _numbers(layout, "gain_db", pool.gain_db)
         if gain_db.ndim != 2 or not gain_db.size:
@@ -193,17 +210,20 @@ def _checked_pool(layout: str, pool: Pool) -> UserPool:
         values = linear_gains(gain_db)
     else:
         H = _numbers(layout, "`channels`", pool.channels, complex)
-        if H.ndim not in (3, 4) or not H.size:
+        if H.ndim not in (3, 4, 5) or not H.size:
             raise _fault(
                 layout, f"channels of the shape {H.shape}. Give [station, user, antenna, snapshot]"
             )
-        values = H[:, :, None] if H.ndim == 3 else H.swapaxes(2, 3)
+        H = H.reshape(*H.shape, *[1] * (5 - H.ndim))
+        values, M = H.transpose(0, 1, 3, 4, 2).reshape(*H.shape[:2], H.shape[3], -1), H.shape[4]
     if not np.isfinite(values).all():
         raise _fault(
             layout,
             "a Pool with NaN or infinite values. No path is 0 in channels, and -inf in gain_db",
         )
-    return UserPool(f"the pool of the layout plug-in {layout}", values[None])
+    return UserPool(
+        f"the pool of the layout plug-in {layout}", values[None], user_antennas=M, held=M
+    )
 
 
 class GivenDrop(Drop):

@@ -26,8 +26,8 @@ _EMPTY = 1e-6  # a snapshot with less than this share of the usual power, as a g
 class Pool:
     """Users in any order. Each belongs to its strongest base station, which serves up to K a drop.
 
-    channels: [station, user, antenna, snapshot], complex amplitude gains with the path loss in
-        them. The last axis may be left out. A link with no path is 0.
+    channels: [station, user, antenna, snapshot, user_antenna], complex amplitude gains with the
+        path loss in them. The last axis, or the last two, may be left out. No path is 0.
     gain_db: [station, user], in place of `channels`, for Rayleigh fading. No path is NaN or -inf.
     """
 
@@ -54,8 +54,9 @@ class UserPool:
 
     source: the channels [network, station, user, snapshot, antenna], or else the linear gains
         [network, station, user].
-    user_antennas: how many the file has. `source` has only the first, which on average lies
-        `first_weaker_db` below a link's strongest.
+    user_antennas: how many the file has. On average the first lies `first_weaker_db` below a
+        link's strongest.
+    held: how many of them `source` has. Its last axis has all antennas for each of them in turn.
     """
 
     name: str
@@ -64,7 +65,8 @@ class UserPool:
     min_gain_db: float | None = None
     user_antennas: int = 1
     first_weaker_db: float = 0.0
-    _own_memos: dict[int, dict[object, object]] = field(default_factory=dict, init=False)
+    held: int = 1
+    _own_memos: dict[object, dict[object, object]] = field(default_factory=dict, init=False)
 
     @property
     def values(self) -> Array:
@@ -73,7 +75,7 @@ class UserPool:
     @property
     def antennas(self) -> int:
         """0 if it has only gains."""
-        return self.source.shape[4] if len(self.source.shape) == 5 else 0
+        return self.source.shape[4] // self.held if len(self.source.shape) == 5 else 0
 
     @property
     def working_bytes(self) -> float:
@@ -84,25 +86,29 @@ class UserPool:
             min(self.source.nbytes, MAPPED_BYTES) if is_shared else 2 * self.source.nbytes
         )
 
-    def gains(self, network: int, N: int) -> Array:
-        """β [B, P] without the offset: the mean over the snapshots and the first N antennas."""
+    def by_antennas(self, values: Array, N: int, M: int) -> Array:
+        """[..., M, N], of some values [..., all antennas]."""
+        return values.reshape(*values.shape[:-1], self.held, -1)[..., :M, :N]
+
+    def gains(self, network: int, N: int, M: int = 1) -> Array:
+        """β [B, P] without the offset: the mean over the snapshots and the first M × N antennas."""
         if not self.antennas:
             return np.asarray(self.values[network])
-        return self._mean_power(network, N)[0]
+        return self._mean_power(network, N, M)[0]
 
-    def is_empty(self, network: int, N: int) -> Array:
+    def is_empty(self, network: int, N: int, M: int = 1) -> Array:
         """[snapshots], those without power on all links, which count nowhere."""
-        return self._mean_power(network, N)[1] if self.antennas else np.zeros(0, bool)
+        return self._mean_power(network, N, M)[1] if self.antennas else np.zeros(0, bool)
 
     @property
     def empty_snapshots(self) -> int:
         """The most that one of its networks has."""
         return max(int(self.is_empty(n, self.antennas).sum()) for n in range(self.source.shape[0]))
 
-    def cells(self, network: int, N: int) -> PoolCells:
-        memo = self._memo(N)
+    def cells(self, network: int, N: int, M: int = 1) -> PoolCells:
+        memo = self._memo(N, M)
         if network not in memo:
-            memo[network] = self._sorted_into_cells(network, N)
+            memo[network] = self._sorted_into_cells(network, N, M)
         cells = memo[network]
         assert isinstance(cells, PoolCells)
         return cells
@@ -113,19 +119,21 @@ class UserPool:
         links = np.flatnonzero(gains)
         most = max(8, min(_SAMPLED_LINKS, VALUES_AT_ONCE // (self.source.shape[3] * N)))
         stations, users = np.divmod(links[:: len(links) // most + 1], gains.shape[1])
-        return np.asarray(self.values[network, stations, users, :, :N], np.complex64)
+        return np.asarray(
+            self.values[network, stations, users, :, : min(N, self.antennas)], np.complex64
+        )
 
     def snapshot_order(self, network: int, N: int) -> Array:
         """One that their values decide, and not how a file orders its times and subcarriers."""
         sample = self.sampled_links(network, N)[:, :, 0] if self.antennas else np.zeros((0, 0))
         return np.lexsort([np.zeros(sample.shape[1]), *sample.real, *sample.imag])
 
-    def _memo(self, N: int) -> dict[object, object]:
+    def _memo(self, N: int, M: int) -> dict[object, object]:
         """A file's pool reaches a worker anew with every batch, so the process remembers for it."""
-        N = min(N, self.antennas)
+        used = min(N, self.antennas), min(M, self.held)
         if isinstance(self.source, SharedArray):
-            return _shared_memo(self.source.token, N)
-        return self._own_memos.setdefault(N, {})
+            return _shared_memo(self.source.token, used)
+        return self._own_memos.setdefault(used, {})
 
     def parts(self, network: int) -> Iterator[Array]:
         """A network's links [links, ...], a few at a time, in the order of stations and users."""
@@ -134,13 +142,14 @@ class UserPool:
         for station, start in itertools.product(range(stations), range(0, users, step)):
             yield self.values[network, station, start : start + step]
 
-    def _mean_power(self, network: int, N: int) -> tuple[Array, Array]:
+    def _mean_power(self, network: int, N: int, M: int) -> tuple[Array, Array]:
         """`gains` and `is_empty`."""
-        memo, means, levels = self._memo(N), [], np.zeros(self.source.shape[3])
+        memo, means, levels = self._memo(N, M), [], np.zeros(self.source.shape[3])
         if ("power", network) not in memo:
             with np.errstate(over="ignore", invalid="ignore"):
                 for part in self.parts(network):
-                    H = np.ascontiguousarray(part[..., :N], np.complex64)
+                    H = np.ascontiguousarray(self.by_antennas(part, N, M), np.complex64)
+                    H = H.reshape(*part.shape[:2], -1)
                     power = np.vecdot(H, H).real
                     mean = power.mean(axis=1, dtype=float)
                     levels += (power / np.where(mean > 0, mean, 1)[:, None]).sum(axis=0)
@@ -168,8 +177,8 @@ class UserPool:
             f"{counted(int(count), 'user')}. If that marks no path, {cure}."
         )
 
-    def _sorted_into_cells(self, network: int, N: int) -> PoolCells:
-        gains = self.gains(network, N)
+    def _sorted_into_cells(self, network: int, N: int, M: int) -> PoolCells:
+        gains = self.gains(network, N, M)
         parts = np.array_split(gains, gains.size // VALUES_AT_ONCE + 1, axis=1)
         station, gain = np.concatenate([p.argmax(axis=0) for p in parts]), gains.max(axis=0)
         least = 0 if self.min_gain_db is None else 10 ** ((self.min_gain_db - self.offset_db) / 10)
@@ -184,7 +193,7 @@ class UserPool:
                 else f"{which}{self.name} has no user with a path to a base station. Leave it out, "
                 "or check how it was made."
                 + " Only each user's first antenna counts."
-                * (self.user_antennas > 1)
+                * (self.user_antennas > M == 1)
             )
         median = float(np.median(gain[counts]))
         if not gain.max() < np.float64(median * 10 ** (RANGE_DB / 10)):
@@ -197,11 +206,11 @@ class UserPool:
         users = users[np.argsort(station[users], kind="stable")]
         members = np.split(users, np.searchsorted(station[users], np.arange(1, len(gains))))
         order = self.snapshot_order(network, N)
-        return PoolCells(gain, members, median, order[~self.is_empty(network, N)[order]])
+        return PoolCells(gain, members, median, order[~self.is_empty(network, N, M)[order]])
 
 
 @lru_cache(maxsize=4)
-def _shared_memo(token: str, N: int) -> dict[object, object]:
+def _shared_memo(token: str, antennas: tuple[int, int]) -> dict[object, object]:
     return {}
 
 

@@ -12,19 +12,13 @@ from cea_zf.parsing.tree import Node
 
 # What people look for among the keys, but the model lacks. No spelling is offered for these.
 _LACKING = {
-    "scheduler scheduling schedule proportional_fair round_robin user_selection user_pairing": (
-        "a scheduler: each cell serves K users at random"
-    ),
-    "user_antennas ue_antennas rx_antennas receive_antennas n_rx nr n_ue layers streams rank": (
-        "users with several antennas"
-    ),
     "subcarriers subcarrier_spacing ofdm numerology resource_blocks prbs delay_spread": (
         "frequency-selective fading: a rate is that of one subcarrier, but see subband_khz"
     ),
     "modulation mcs qam coding code_rate harq bler": (
-        "modulation and coding: rates are Shannon's, which max_rate can cap"
+        "modulation and coding: rates are Shannon's, but see rate_model and max_rate"
     ),
-    "traffic traffic_model queue latency packet_size": "traffic: for partial load, use activity",
+    "queue latency packet_size file_size": "latency or a choice of file size, but see traffic_mbps",
     "handover mobility trajectory": "users' paths: for old estimates, use speed_kmh",
     "cell_free comp joint_transmission cooperation": "base stations that send together",
     "fdd duplex codebook feedback feedback_bits": "FDD or feedback: estimates come from the uplink",
@@ -41,9 +35,15 @@ _OTHER_NAMES |= {"delay": "csi_delay", "prg": "subband", "unit": "holds", "units
 _OTHER_NAMES |= dict.fromkeys(("fc", "frequency", "carrier_frequency"), "carrier")
 _OTHER_NAMES |= dict.fromkeys(("nu", "ν", "fpc", "fpc_alpha", "uplink_alpha", "ul_alpha"), "power")
 _OTHER_NAMES |= dict.fromkeys(("dims", "dimensions", "order"), "axes")
+_OTHER_NAMES |= dict.fromkeys(("scheduler", "schedule", "proportional_fair"), "scheduling")
+_OTHER_NAMES |= dict.fromkeys(("ue_antennas", "rx_antennas", "n_rx", "nr"), "user_antennas")
+_OTHER_NAMES |= {"layers": "max_layers", "rank": "streams", "traffic_model": "traffic"}
 _ALIASES = {"τ2": "tau2", "τ2_ratio": "tau2_ratio", "α": "alpha", "θ": "theta_db"}
 _ALIASES |= {"θ_db": "theta_db", "center": "centre"}
-_UNIT = r"_(db[mi]?|[kmg]?hz|k?m|kmh|km_h|kph|mph|mps|m_s|[mun]?s|deg|degrees|rad|m?w|per_k?m2)$"
+_UNIT = (
+    r"_(db[mi]?|[kmg]?hz|k?m|kmh|km_h|kph|mph|mps|m_s|[mun]?s|deg|degrees|rad|m?w|per_k?m2"
+    r"|[kmg]bps)$"
+)
 _DENSITY = "Use density_per_km2. Our density is per km², so the paper's 1e-6 per m² is 1. "
 
 

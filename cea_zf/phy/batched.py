@@ -12,16 +12,18 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.sparse import csc_array
 
-from cea_zf.base.arrays import Array, checked
+from cea_zf.base.arrays import Array, checked, diagonal_of
 from cea_zf.base.randomness import complex_normal_single
 from cea_zf.keys.point import Point
 from cea_zf.network.drop import GainBlock
 from cea_zf.phy import beams
 from cea_zf.phy.beams import Knowledge
 from cea_zf.phy.csi import Csi
+from cea_zf.phy.known import KnownLinks, Selection, distinct
 from cea_zf.phy.precoders import Precoder, unit_beams
 
 _LEAST_PIVOT = 1e-7  # relative to its diagonal entry
+_LEAST_REGULARISER = 1e-12  # likewise
 
 
 class Sounding:
@@ -124,3 +126,53 @@ _QUICKER: dict[object, Callable[[Knowledge], Array]] = {
 
 def beam_function(precoder: Precoder, point: Point) -> Callable[[Knowledge], Array]:
     return _QUICKER.get(precoder.formula) or precoder.bound(point.params)
+
+
+def stacked_beams(
+    precoder: Precoder, known: KnownLinks, used: Selection, estimates_of: Callable[[Array], Array]
+) -> tuple[Array, Array] | None:
+    """The built-in formulas for all base stations of a block at once, with no loop over them.
+
+    Returns their own users' estimates [b, K, N] and their beams [b, N, K], in which an empty place
+    repeats the first. None where `block_beams` must do it, as for a plug-in.
+    """
+    if precoder.formula not in _QUICKER:
+        return None
+    assert known.weighting is not None
+    K, csi = used.places, known.weighting.direction.csi
+    is_zf = precoder.formula is beams.zero_forcing
+    weight = known.gain * known.is_user if is_zf else known.estimated_gain
+    own = np.arange(K) * (np.arange(K) < used.served[:, None])
+    scale = np.sqrt(np.take_along_axis(weight, own, axis=1))
+    if csi.shares_estimates and not is_zf:  # the users of a pilot enter as one, as in `_by_pilots`
+        first = csi.pilots * np.arange(len(own))[:, None]
+        summed = np.bincount((first + csi.pilot[used.users]).ravel(), weight.ravel())
+        used = distinct(used, csi)
+        weight = summed[first + csi.pilot[used.users]] * used.is_user
+    X = estimates_of(used.users).astype(complex)
+    try:
+        V = _solved(X, weight, known.regulariser * (not is_zf), own)
+    except np.linalg.LinAlgError:
+        return None
+    return X[:, :K], V * scale[:, None]
+
+
+def _solved(X: Array, weight: Array, Z: Array, own: Array) -> Array:
+    """The columns `own` [b, K] of (Xᴴ·W·X + Z·I)⁻¹Xᴴ, with the weights [b, m] on W's diagonal.
+
+    That is Xᴴ(XXᴴ + Z·W⁻¹)⁻¹W⁻¹, which is the smaller problem for m ≤ N, and at Z = 0 gives ZF.
+    """
+    (b, m, N), H = X.shape, X.conj().swapaxes(1, 2)
+    if m > N and Z.all():
+        gram = (H * weight[:, None]) @ X
+        if (diagonal_of(gram).real * _LEAST_REGULARISER > Z[:, None]).any():
+            raise np.linalg.LinAlgError("the regulariser is lost in the rounding")
+        diagonal_of(gram)[:] += Z[:, None]
+        return np.asarray(np.linalg.solve(gram, H[:, :, : own.shape[1]]))
+    gram, rows = X @ H, np.arange(b)[:, None]
+    diagonal_of(gram)[:] += np.divide(Z[:, None], weight, np.full((b, m), 1e100), where=weight > 0)
+    inverse = np.linalg.solve(gram, (np.arange(m)[:, None] == own[:, None]).astype(complex))
+    pivots = inverse[rows, own, np.arange(own.shape[1])].real * gram[rows, own, own].real
+    if not 0 < pivots.min() <= pivots.max() < 1 / _LEAST_PIVOT:
+        raise np.linalg.LinAlgError("nearly parallel users")
+    return np.asarray(H @ (inverse / weight[rows, own][:, None]))

@@ -33,11 +33,12 @@ class Csi(ABC):
     pilot: [U]. Users with the same number here have the same estimate x̂.
     pilots: how many such numbers there are.
     sounded: how many users of a cell have a pilot reserved, whether or not it serves so many.
-    multi_cell_users: how many users a multi-cell precoder knows.
+    multi_cell_users: how many users a multi-cell precoder knows, [B] or the same in all cells.
     rho2: ρ², the share of each channel's power that has not changed since its pilot was sent.
     """
 
     shares_estimates = False
+    multi_cell_users: Array | int
 
     def __init__(self, point: Point, drop: Drop) -> None:
         self.point, self.drop = point, drop

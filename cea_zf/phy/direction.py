@@ -20,16 +20,17 @@ class Direction(ABC):
 
     noise: σ² at the receivers. far_plus_noise: [B], T + σ² as the regulariser counts it.
     user_power: [U], q in the uplink.
-    beams_per_cell: the K in K·(T + σ²) and in the uplink's q/K. A cell may serve fewer.
+    beams_per_cell: the K in K·(T + σ²) and in the uplink's q/K. A pool's cell may serve fewer.
     """
 
     noise: float
     far_plus_noise: Array
+    beams_per_cell: Array | int
     user_power: Array | None = None
 
     def __init__(self, point: Point, csi: Csi) -> None:
         self.point, self.csi, self.drop = point, csi, csi.drop
-        self.unit, self.beams_per_cell = self.drop.unit(point), point.K
+        self.unit, self.beams_per_cell = self.drop.unit(point), self.drop.beams_per_cell
 
     @staticmethod
     def exponent(point: Point) -> float:

@@ -17,6 +17,7 @@ from cea_zf.network.pool import Pool
 from cea_zf.phy.beams import Knowledge
 from cea_zf.phy.network_state import NetworkState
 from cea_zf.plugins.local_modules import LocalModules
+from cea_zf.slots.scheduler import Cell
 
 Function: TypeAlias = Callable[..., Any]
 
@@ -139,6 +140,30 @@ class CheckedPilots(_CheckedPerUser):
                 "each user needs a pilot of its own"
             )
         return pilots.astype(np.intp)
+
+
+class CheckedStreams(Checked):
+    def __call__(self, cell: Cell, /, **params: object) -> Array:
+        (m, N), result = cell.estimates.shape, super().__call__(cell, **params)
+        try:
+            streams = np.atleast_1d(sorted(result) if isinstance(result, set) else result)
+        except (TypeError, ValueError):
+            streams = np.empty(1, object)
+        if streams.dtype == bool and streams.shape == (m,):
+            streams = np.flatnonzero(streams)
+        if not streams.size:
+            problem = "no stream. A base station with data must send at least one"
+        elif streams.ndim > 1 or streams.dtype.kind not in "iu":
+            problem = f"{result!r:.60}. It must return the indices of streams, as in [0, 3]"
+        elif (bad := streams[(streams < 0) | (streams >= m)]).size:
+            problem = f"the stream {bad[0]}, but those of this cell run from 0 to {m - 1}"
+        elif len(set(streams)) < len(streams):
+            problem = "a stream twice. Each can be sent only once"
+        elif len(streams) > N:
+            problem = f"{len(streams)} streams, but N is {N}. Send at most cell.max_layers"
+        else:
+            return streams
+        raise InputError(f"the plug-in {self.name} returned {problem}.")
 
 
 def place_of(error: BaseException, file: str) -> str:

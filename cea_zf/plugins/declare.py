@@ -26,6 +26,7 @@ from cea_zf.plugins.kinds import (
     Plugin,
     PowerControlPlugin,
     PrecoderPlugin,
+    SchedulerPlugin,
 )
 from cea_zf.plugins.local_modules import LocalModules, imported_from
 
@@ -81,7 +82,7 @@ def _decorator(kind: type[Declared], doc: str) -> Decorator[Declared]:
         declare = partial(_declare, kind, name, label)
         return declare if function is None else declare(function)
 
-    decorator.__name__ = decorator.__qualname__ = kind.key
+    decorator.__name__ = decorator.__qualname__ = kind.noun()
     decorator.__doc__ = f"{cleandoc(doc)}\n\nname, label: as for a precoder."
     return cast(Decorator[Declared], decorator)
 
@@ -105,6 +106,14 @@ pilot_plan = _decorator(
     """Declare a function from a drop's `network` to its users' pilots [U] as a pilot plan.
 
     They run from 0 to F·K - 1, and differ within a cell. Its keywords are as a precoder's.""",
+)
+scheduler = _decorator(
+    SchedulerPlugin,
+    """Declare a function from one base station's `cell` in a slot to the streams that it sends.
+
+    It returns their indices: at least one, and at most N. `cell` has a row for each stream with
+    data: estimates [m, N], gains, tau2, interference, average_rate, offset and user. It also has
+    max_layers, and the function rate. Its keywords are as a precoder's.""",
 )
 
 
@@ -132,14 +141,14 @@ def _title(kind: type[Plugin], function: object, name: str | None) -> str:
     title = name or getattr(function, "__name__", None)
     if not (callable(function) and isinstance(title, str)):
         raise InputTypeError(
-            f"@cea_zf.{kind.key} takes a function. If that has no name, add name= as text"
+            f"@cea_zf.{kind.noun()} takes a function. If that has no name, add name= as text"
         )
     title = title.lower()
     if not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", title) or title in kind.reserved + _NOT_TEXT:
         why = ", which tables would not keep as text" if title in _NOT_TEXT else ""
         raise InputError(
-            f"a {kind.key} cannot be named {title!r}{why}. Choose a name of its own, of letters, "
-            "digits and _, that begins with a letter"
+            f"a {kind.noun()} cannot be named {title!r}{why}. Choose a name of its own, of "
+            "letters, digits and _, that begins with a letter"
         )
     return title
 
@@ -184,7 +193,8 @@ def load_source(source: str, file: str, local_modules: LocalModules | None = Non
     if not found:
         raise InputError(
             f"{file}: the plug-in defines no precoder or other function of ceazf. Put "
-            "@cea_zf.precoder(known=...), layout, power_control or pilot_plan above your function."
+            "@cea_zf.precoder(known=...), layout, power_control, pilot_plan or scheduler above "
+            "your function."
         )
     plugins = []
     for plugin, *others in grouped(found, lambda plugin: plugin.record_name):

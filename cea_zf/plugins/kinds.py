@@ -22,8 +22,11 @@ from cea_zf.plugins.checked import (
     CheckedGains,
     CheckedPilots,
     CheckedPowers,
+    CheckedStreams,
     Function,
 )
+from cea_zf.slots.receiver import RateModel
+from cea_zf.slots.scheduler import Cell
 
 
 def _not_loaded(*arguments: object, **params: object) -> NoReturn:
@@ -67,6 +70,11 @@ class Plugin(_Origin, ABC):
     @abstractmethod
     def trial(self) -> Array:
         """Its result for a fixed input."""
+
+    @classmethod
+    def noun(cls) -> str:
+        """What its decorator is called."""
+        return "scheduler" if cls.key == "scheduling" else cls.key
 
     @property
     def record_name(self) -> str:
@@ -167,6 +175,26 @@ class PilotPlanPlugin(RulePlugin):
     key, checked, reserved = "pilot_plan", CheckedPilots, tuple(KEYS["pilot_plan"].words)
 
 
+class SchedulerPlugin(RulePlugin):
+    key, checked, reserved = "scheduling", CheckedStreams, tuple(KEYS["scheduling"].words)
+
+    def trial(self) -> Array:
+        number = np.arange(10.0)
+        cell = Cell(
+            estimates=np.exp(1j * np.arange(80.0).reshape(10, 8) ** 2),
+            gains=np.exp(np.sin(number // 2)),
+            tau2=0.1 + number // 2 / 50,
+            interference=0.5 + number // 2 / 10,
+            average_rate=np.exp(np.cos(number // 2)),
+            offset=np.sin(number // 2 * 3),
+            user=np.arange(10) // 2,
+            max_layers=4,
+            rate=RateModel(1, 1, np.inf),
+        )
+        return np.isin(number, self.function(cell)).astype(float)
+
+
 KINDS: dict[str, type[Plugin]] = {
-    kind.key: kind for kind in (PrecoderPlugin, LayoutPlugin, PowerControlPlugin, PilotPlanPlugin)
+    kind.key: kind
+    for kind in (PrecoderPlugin, LayoutPlugin, PowerControlPlugin, PilotPlanPlugin, SchedulerPlugin)
 }

@@ -21,12 +21,16 @@ _MOST_DB = 40  # so that a dead antenna does not decide a mean
 log = logging.getLogger(__name__)
 
 
-def read_pool(spec: PoolSpec, folder: Path) -> UserPool:
-    """Only one file is in memory at a time, and none afterwards."""
+def read_pool(spec: PoolSpec, folder: Path, has_handsets: bool = False) -> UserPool:
+    """Only one file is in memory at a time, and none afterwards.
+
+    has_handsets: whether users need more than their first antenna.
+    """
     files = pool_files(spec, folder)
     length, per_user = files[0].axes.length, ("snapshot", "antenna") * files[0].is_complex
     shape = (length("network"), length("station") * len(files), *map(length, ("user", *per_user)))
-    shared = SharedArray(shape, np.complex64 if per_user else np.float32)
+    held = length("user_antenna") if has_handsets and per_user else 1
+    shared = SharedArray((*shape[:-1], shape[-1] * held), np.complex64 if per_user else np.float32)
     holds, weaker_db = spec.holds, []
     for number in range(len(files)):
         file = files.pop(0)  # which lets go of its mapping afterwards
@@ -42,7 +46,7 @@ def read_pool(spec: PoolSpec, folder: Path) -> UserPool:
     name = str(folder / spec.file[0]) + f" and {len(spec.file) - 1} more" * (len(spec.file) > 1)
     weaker = np.concatenate([np.empty(0), *weaker_db])
     antennas = length("user_antenna"), float(weaker.sum() / max(len(weaker), 1))
-    return UserPool(name, shared, spec.offset_db, spec.min_gain_db, *antennas)
+    return UserPool(name, shared, spec.offset_db, spec.min_gain_db, *antennas, held)
 
 
 def _copy(
@@ -58,8 +62,11 @@ def _copy(
     for network, start in itertools.product(range(networks), range(0, users, step)):
         index = (slice(None), *file.axes.of_users(range(start, min(start + step, users))))
         pieces = [part[network][index] for part in parts]
-        first_antenna = [piece[..., 0] for piece in pieces]
-        values = _gains(first_antenna[0], holds) if holds else _channels(first_antenna)
+        if holds:
+            values = _gains(pieces[0][..., 0], holds)
+        else:
+            held = shared.shape[4] // pieces[0].shape[-3]
+            values = _channels([np.moveaxis(piece[..., :held], -1, -3) for piece in pieces])
         weaker_db += [_shortfall_db(pieces)] if parts[0].shape[-1] > 1 else []
         if not (is_finite := np.isfinite(values)).all():
             station, user = np.argwhere(~is_finite)[0, :2] + [first, start]
@@ -133,11 +140,12 @@ def _kind_of_gains(file: PoolFile, array: Array, holds: str | None) -> str:
     return holds
 
 
-def digest_of(pool: UserPool) -> str:
-    """The same for the same values, in any format and with their axes in any order."""
-    digest = hashlib.sha256(str(pool.source.shape).encode())
+def digest_of(pool: UserPool, M: int = 1) -> str:
+    """Of the users' first M antennas. It is the same in any format, and any order of the axes."""
+    N, shape = pool.antennas, pool.source.shape
+    digest = hashlib.sha256(str((*shape[:4], M * N) if N else shape).encode())
     for network in range(pool.source.shape[0]):
         order = pool.snapshot_order(network, pool.antennas)
         for part in pool.parts(network):
-            digest.update(part.take(order, axis=1).data if pool.antennas else part.data)
+            digest.update(part[..., : M * N].take(order, axis=1).data if N else part.data)
     return digest.hexdigest()[:32]

@@ -87,13 +87,15 @@ class PoolRecord(Frozen):
     """antennas: 0 if it has only gains. is_fixed: whether every drop draws from the same pool.
 
     digest: of a file's values, whatever their format and the order of their axes. `offset_db` and
-    `min_gain_db` are those of its `channels` key.
+    `min_gain_db` are those of its `channels` key. It is of each user's first antenna, and
+    `handset_digest` of all, once a run has read them.
     """
 
     layout: str
     antennas: int
     is_fixed: bool = True
     digest: str = ""
+    handset_digest: str = ""
     offset_db: float = 0.0
     min_gain_db: float | None = None
     empty_snapshots: int = 0

@@ -52,11 +52,13 @@ def read_inputs(config: Config, catalogue: Catalogue, kept: Manifest | None = No
     pools = dict(config.pools)
     is_plugin = FILE_LAYOUT in catalogue.functions["layout"]
     if config.channels and config.uses_channel_file and not is_plugin:
-        pool = read_pool(config.channels, Path(config.folders["channels"]))
+        has_handsets = any((point.user_antennas or 1) > 1 for point in config.points)
+        pool = read_pool(config.channels, Path(config.folders["channels"]), has_handsets)
         pools[FILE_LAYOUT] = PoolRecord(
             layout=FILE_LAYOUT,
             antennas=pool.antennas,
             digest=digest_of(pool),
+            handset_digest=digest_of(pool, pool.held) if pool.held > 1 else "",
             offset_db=pool.offset_db,
             min_gain_db=pool.min_gain_db,
             empty_snapshots=pool.empty_snapshots,
@@ -211,6 +213,7 @@ def plan_job(inputs: Inputs, folder: Folder, options: Options) -> Job:
     need = max(worker_bytes(same, setup) for same in groups(config.points, setup))
     workers = _workers(need, options, config.source)
     is_small = plan.rows * max(point.fades for point in config.points) < _FEW_SIRS
+    is_small &= not any(point.has_slots for point in config.points)
     is_free = options.workers is None and options.scheduler is None
     where = workers, options.scheduler
     return Job(
@@ -238,6 +241,8 @@ def _inventory(folder: Folder, new: Manifest, setup: Setup) -> Inventory:
         # Of earlier points' plug-ins, only those that are given again are known to be unchanged.
         has_plugins = (stored.plugins.keys() - new.plugins).isdisjoint(point.plugins)
         has_plugins &= point.layout != FILE_LAYOUT or FILE_LAYOUT in setup.functions["layout"]
+        if point.layout == FILE_LAYOUT and (point.user_antennas or 1) > 1:
+            has_plugins &= any((other.user_antennas or 1) > 1 for other in asked)  # or not read
         if (
             has_plugins
             and fit(named_by(point, setup.functions).values(), point.params)

@@ -234,8 +234,9 @@ def check_replay(job: Job, run: Callable[[Plan], Iterable[tuple[Batch, list[byte
     plan = Plan({point: [file.drops[:1]] for point, file in first.items()}, job.setup)
     for batch, tables in run(plan):
         for point, table in zip(batch.points, tables, strict=True):
-            now = pq.ParquetFile(pa.BufferReader(table)).read(["sir"])["sir"].to_numpy()
-            then = first[point].read(["sir"])["sir"].to_numpy()[: len(now)]
+            name = "served" if point.has_slots else "sir"
+            now = pq.ParquetFile(pa.BufferReader(table)).read([name])[name].to_numpy()
+            then = first[point].read([name])[name].to_numpy()[: len(now)]
             # Rounding differs between CPUs, which now and then gives a few users other samples.
             if len(now) != len(then) or np.isclose(now, then, 0.01, 0).mean() < 0.9:
                 names = [recorded(name)[1] for name in point.plugins if name in plugins]

@@ -32,12 +32,15 @@ def extended(folder: Folder, new: Manifest) -> Manifest:
     defaults = {point.plugins: point.defaults for point in new.points}
     refreshed = (replace(p, defaults=defaults.get(p.plugins, p.defaults)) for p in old.points)
     no_pools = {point.layout for point in new.points} - {pool.layout for pool in new.pools.values()}
+    pools = {name: p for name, p in old.pools.items() if p.layout not in no_pools} | new.pools
+    if (file := old.pools.get(FILE_LAYOUT)) and file.handset_digest and FILE_LAYOUT in new.pools:
+        pools[FILE_LAYOUT] = file  # which knows more of the same file
     update = {
         "points": tuple(dict.fromkeys((*refreshed, *new.points))),
         "sites_km": old.sites_km or new.sites_km,
         "places": _places(old, new),
         "plugins": {name: m for name, m in old.plugins.items() if name not in asked} | new.plugins,
-        "pools": {name: p for name, p in old.pools.items() if p.layout not in no_pools} | new.pools,
+        "pools": pools,
         "versions": old.versions,
         "columns": old.columns,
     }
@@ -76,7 +79,7 @@ def _conflicts(old: Manifest, new: Manifest) -> Iterator[str]:
 
 def _changes_of_file(old: PoolRecord | None, new: PoolRecord | None) -> Iterator[str]:
     if old and new:
-        if old.digest != new.digest:
+        if old.digest != new.digest or len({old.handset_digest, new.handset_digest} - {""}) > 1:
             yield "the values under channels differ, or are read with other axes or holds"
         for key in ("offset_db", "min_gain_db"):
             here, there = (THETA.text(getattr(record, key)) for record in (new, old))

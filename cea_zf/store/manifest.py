@@ -19,7 +19,7 @@ from cea_zf.config.schema import Config
 from cea_zf.engines import samplers
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import Columns
-from cea_zf.keys.point import LATER_NAMES, MODEL_KEYS, Point, public_name
+from cea_zf.keys.point import LATER_NAMES, MODEL_KEYS, SLOT_NAMES, Point, public_name
 from cea_zf.keys.precoders import PRECODER_TABLE
 from cea_zf.network.layouts import Network
 from cea_zf.plugins.fingerprint import Fingerprint
@@ -33,7 +33,7 @@ _LAST_KEYS = {1: "pilot_plan", 2: "bound", 3: "activity"}
 _FORMATS = {
     name: next((n for n, last in _LAST_KEYS.items() if i <= MODEL_KEYS.index(last)), FORMAT_VERSION)
     for i, name in enumerate(MODEL_KEYS)
-}
+} | dict.fromkeys(SLOT_NAMES, 4)
 _NEW_PRECODERS = list(PRECODER_TABLE)[list(PRECODER_TABLE).index("s_mmse") + 1 :]  # so do these
 _POINT_FIELDS = {*MODEL_KEYS, "params", "defaults"}
 NAME, SPARE = "manifest.json", ".manifest.json"

@@ -24,16 +24,10 @@ from cea_zf.keys.point import KEYS, Point, declared, public_name
 
 _NAME = re.compile(r"point(\d+)-drops(\d+)-(\d+)-([0-9a-f]{8})\.parquet")
 BYTES_PER_ROW, BYTES_PER_DETAILS, BYTES_PER_FILE = 6, 26, 3000
-NULLED, EDGE_RATES = "ceazf.nulled", "ceazf.edge_rates"
+NULLED, EDGE_RATES, SCHEDULED = "ceazf.nulled", "ceazf.edge_rates", "ceazf.scheduled"
 
 # Text is given to the writer as a dictionary, and read back as plain text.
 _TYPES = {str: pa.dictionary(pa.int32(), pa.string()), int: pa.int64(), float: pa.float64()}
-_RESULTS = [
-    *(pa.field(name, pa.int32(), nullable=False) for name in ("drop", "cell", "user")),
-    pa.field("sir", pa.float32(), nullable=False),
-    pa.field("cell_area", pa.float64(), nullable=False),
-    pa.field("capped", pa.bool_(), nullable=False),
-]
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,11 +86,18 @@ def _schema(columns: Columns) -> pa.Schema:
         pa.field(public_name(n), _TYPES[columns.type(n)], declared(n).nullable)
         for n in columns.keys
     ]
+    results = [
+        *(pa.field(name, pa.int32(), nullable=False) for name in ("drop", "cell", "user")),
+        pa.field("sir", pa.float32(), nullable=bool(columns.of_slots)),
+        pa.field("cell_area", pa.float64(), nullable=False),
+        pa.field("capped", pa.bool_(), nullable=False),
+        *(pa.field(name, pa.float32()) for name in columns.of_slots),
+    ]
     details = [
         pa.field(n, pa.bool_() if n in FLAGS else pa.float32(), n in FLAGS)
         for n in columns.per_user
     ]
-    return pa.schema(keys + _RESULTS + details)
+    return pa.schema(keys + results + details)
 
 
 def encoded(
@@ -132,10 +133,9 @@ def _own_columns(samples: Sequence[Sample], i: int, K: int) -> dict[str, Array]:
     details = {
         n: np.concatenate([s.details[n][i] for s in samples]).ravel() for n in samples[0].details
     }
-    return details | {
-        "sir": np.concatenate([sample.sir[i] for sample in samples]).ravel(),
-        "capped": np.concatenate([sample.capped[i] for sample in samples]).repeat(K),
-    }
+    if sirs := [sample.sir[i] for sample in samples if sample.sir is not None]:
+        details["sir"] = np.concatenate(sirs).ravel()
+    return details | {"capped": np.concatenate([s.capped[i] for s in samples]).repeat(K)}
 
 
 def _notes(point: Point, setup: Setup, samples: Sequence[Sample], i: int) -> dict[str, str]:
@@ -143,15 +143,26 @@ def _notes(point: Point, setup: Setup, samples: Sequence[Sample], i: int) -> dic
 
     They are no columns, so that such a point can join a run that began without one.
     """
-    notes = {}
+    notes = {SCHEDULED: "true"} if point.has_slots else {}
     if setup.precoders[point.precoder].known_set.selective:
         means = [
-            [np.average(s.nulled[i], weights=w * s.served) for w in (1, s.area)] for s in samples
+            [np.average(s.nulled[i], weights=w * s.served * _sending(s, i)) for w in (1, s.area)]
+            for s in samples
         ]
         notes[NULLED] = json.dumps(means)
     if point.fades > 1:
         notes[EDGE_RATES] = json.dumps([sample.edge_rates[i] for sample in samples])
     return notes
+
+
+def _sending(sample: Sample, i: int) -> Array | int:
+    """For how long each base station sent."""
+    return sample.details["utilisation"][i, :, 0] + 1e-30 if sample.sir is None else 1
+
+
+def holds_rates(file: pq.ParquetFile) -> bool:
+    """Whether it is of a point with a scheduler."""
+    return SCHEDULED.encode() in (file.metadata.metadata or {})
 
 
 def stored_note(file: pq.ParquetFile, name: str) -> Array | None:
@@ -163,11 +174,11 @@ def stored_note(file: pq.ParquetFile, name: str) -> Array | None:
 def _file(
     point: Point, results: dict[str, Array], columns: Columns, notes: dict[str, str]
 ) -> bytes:
-    schema, rows = _schema(columns), len(results["sir"])
+    schema, rows = _schema(columns), len(results["drop"])
     cells = zip(map(public_name, columns.keys), columns.cells(point), strict=True)
     keys = {name: _constant(schema.field(name).type, value, rows) for name, value in cells}
     arrays = {
-        field.name: _array(results[field.name])
+        field.name: _array(results[field.name], nan_is_null=field.name in columns.of_slots)
         if field.name in results
         else pa.nulls(rows, field.type)
         for field in list(schema)[len(keys) :]
@@ -176,7 +187,7 @@ def _file(
     # Constant floats are faster to compress than to put in a dictionary; other constants are not.
     listed = [name for name, column in keys.items() if column.type != pa.float64()]
     # Uncompressed, the dictionary of an empty column has no bytes, which fastparquet refuses.
-    raw = ["sir", *(name for name in listed if not keys[name].null_count)]
+    raw = [*["sir"] * ("sir" in results), *(name for name in listed if not keys[name].null_count)]
     with pq.ParquetWriter(
         sink,
         schema,
@@ -205,9 +216,10 @@ def _constant(kind: pa.DataType, value: object, rows: int) -> pa.Array:
     return _array(np.full(rows, value, float if kind == pa.float64() else np.int64))
 
 
-def _array(values: Array) -> pa.Array:
+def _array(values: Array, nan_is_null: bool = False) -> pa.Array:
     """`pa.array` would load pandas, which is a quarter of a worker's start-up."""
     data = np.packbits(values, bitorder="little") if values.dtype == bool else values
+    valid = pa.py_buffer(np.packbits(~np.isnan(values), bitorder="little")) if nan_is_null else None
     return pa.Array.from_buffers(
-        pa.from_numpy_dtype(values.dtype), len(values), [None, pa.py_buffer(data)]
+        pa.from_numpy_dtype(values.dtype), len(values), [valid, pa.py_buffer(data)]
     )
