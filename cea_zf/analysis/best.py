@@ -72,5 +72,6 @@ def _ends(best: Point, side: Collection[Point], keys: Sequence[str]) -> Iterator
             and numbers[0] in (numbers.min(), numbers.max())
         ):
             most = {"power": MOST_NU if best.power_control == "joint" else 1, "K": best.N}
+            most |= {"max_layers": best.N, "streams": best.user_antennas or 1}
             if numbers[0] not in (limits.low, most.get(key, limits.high)):
                 yield declared(key).phrase(best[key]) or f"{public_name(key)} = {numbers[0]:g}"

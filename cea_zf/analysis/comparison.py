@@ -11,7 +11,8 @@ import pandas as pd
 
 from cea_zf.analysis.best import warn_of_ends
 from cea_zf.analysis.measure import Group, check_column, drops_of, groups_of, measure, shares
-from cea_zf.analysis.summary import entries, percentiles, warn_of_thin_tails
+from cea_zf.analysis.reliability import warn_of_thin_tails
+from cea_zf.analysis.summary import entries, percentiles
 from cea_zf.base.arrays import Array, grouped
 from cea_zf.base.text import counted, listing
 from cea_zf.config.plot import PlotSpec

@@ -136,6 +136,9 @@ def rate_kinds(points: Iterable[Point]) -> str:
     """Which rates these points have."""
 
     def kind(point: Point) -> str:
+        if point.has_slots:
+            what = "throughputs while users have data" if point.traffic_mbps else "mean rates"
+            return what + ", with a proportional-fair scheduler" * (point.scheduling == "pf")
         if point.bound != "none":
             return "rates of the hardening bound"
         return "ergodic rates" if point.fades > 1 else "instantaneous rates"

@@ -1,24 +1,47 @@
 """The value of a swept key at which a metric meets a target."""
 
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import reduce
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
+from cea_zf.analysis.measure import drops_of, measure
+from cea_zf.analysis.results import Results, scaled
+from cea_zf.analysis.summary import percentiles
 from cea_zf.analysis.sweep import Sweep
+from cea_zf.base.arrays import Array
 from cea_zf.base.text import listing, suggestion
 from cea_zf.errors import InputError
-from cea_zf.keys.point import declared, public_name
+from cea_zf.keys.pairing import pairs
+from cea_zf.keys.point import Point, declared, public_name
 from cea_zf.metrics.crossing import crossings
-from cea_zf.metrics.quantities import Quantity
+from cea_zf.metrics.estimates import Estimate
+from cea_zf.metrics.paired import paired_difference
+from cea_zf.metrics.quantities import RATE, Quantity, metric_named
 from cea_zf.store.summary_file import keys_of, points_in
+from cea_zf.store.tables import TableFile
 
 
-def meeting(summary: pd.DataFrame, of: Quantity, target: float, key: str | None) -> pd.DataFrame:
+class _Crossing(NamedTuple):
+    """Where a curve falls below the target for the last time, and the curve's rows."""
+
+    place: float
+    curve: pd.DataFrame
+
+
+def meeting(results: Results, of: Quantity, target: float, key: str | None) -> pd.DataFrame:
     """A row for each curve along `key` and each place where it passes the target.
 
     By default `key` is the longest sweep. The column `met` says on which side the target is met,
-    or that it is met "everywhere" or "nowhere" in the sweep.
+    or that it is met "everywhere" or "nowhere" in the sweep. Along traffic_mbps, `ratio` compares
+    the most traffic that a precoder carries with the baseline's.
     """
+    summary = scaled(results.read_summary(), results.config.plot)
     rows = summary[summary["metric"] == of.metric]
+    rows = rows.reset_index(drop=True)
     is_probability, flipped = of.of.per_theta, of.form == "complement"
     if is_probability and not 0 < target < 1:
         raise InputError(f"a target for {of.name} must lie between 0 and 1, as in coverage=0.95.")
@@ -39,10 +62,13 @@ def meeting(summary: pd.DataFrame, of: Quantity, target: float, key: str | None)
         follows = np.array([point.has_default(name) for point in points])
         if rows[name][follows].nunique() > 1:
             rows = rows.assign(**{name: rows[name].mask(follows)})
-    rows = rows.assign(_x=numbers[key].astype(float)).dropna(subset=["_x", "value"])
-    others, found = [name for name in labels if name != key], []
-    for _, curve in rows.groupby(others, dropna=False, sort=False):
-        x, *band = curve.sort_values("_x")[["_x", "value", "ci_low", "ci_high"]].to_numpy(float).T
+    rows = rows.assign(_x=numbers[key].astype(float), _point=pd.Series(points, rows.index))
+    rows = rows.dropna(subset=["_x", "value"])
+    others, found = [name for name in labels if name != key], list[tuple[object, ...]]()
+    limits: dict[int, _Crossing] = {}
+    for _, unsorted in rows.groupby(others, dropna=False, sort=False):
+        curve = unsorted.sort_values("_x")
+        x, *band = curve[["_x", "value", "ci_low", "ci_high"]].to_numpy(float).T
         level = 1 - target if flipped else target
         places = [
             (*place, "from there up" if rises else "up to there")
@@ -51,5 +77,55 @@ def meeting(summary: pd.DataFrame, of: Quantity, target: float, key: str | None)
         head = [curve[name].iloc[0] for name in others]
         alone = (np.nan, np.nan, np.nan, "everywhere" if band[0][0] >= level else "nowhere")
         found += [(*head, of.name, target, public_name(key), *place) for place in places or [alone]]
+        if places and places[-1][-1] == "up to there":
+            limits[len(found) - 1] = _Crossing(places[-1][0], curve)
     names = [*others, "metric", "target", "key", "value", "ci_low", "ci_high", "met"]
-    return pd.DataFrame(found, columns=names).astype(rows[others].dtypes.to_dict())
+    table = pd.DataFrame(found, columns=names).astype(rows[others].dtypes.to_dict())
+    if key != "traffic_mbps":
+        return table
+    ratios = pd.DataFrame(
+        dict(_ratios(results, limits)), ["ratio", "ratio_low", "ratio_high"], dtype=float
+    )
+    return table.join(ratios.T)
+
+
+def _ratios(results: Results, limits: Mapping[int, _Crossing]) -> Iterator[tuple[int, Estimate]]:
+    """Of each crossing to the baseline's, with an interval from the drops that both have."""
+    on_curve = {
+        (row["_point"], row["population"]): crossing
+        for crossing in limits.values()
+        for row in crossing.curve.to_dict("records")
+    }
+    paired = pairs(results.stored, results.stored, replace(results.baseline, best=()))
+    base = {pair.ours[0]: pair.theirs[0] for pair in paired if pair.theirs}
+    for i, ours in limits.items():
+        labels = ((base.get(p), of) for p, of in ours.curve[["_point", "population"]].to_numpy())
+        if not (theirs := next(filter(None, map(on_curve.get, labels)), None)):
+            continue
+        deviations = [np.empty(0)] * 2
+        if results.folder and results.has_tables:
+            tables = results.folder.tables
+            points = [*ours.curve["_point"], *theirs.curve["_point"]]
+            drops = reduce(np.intersect1d, (drops_of(tables[point]) for point in points))
+            deviations = [_deviations(results, tables, one, drops) for one in (ours, theirs)]
+        gap = paired_difference(np.log(ours.place), np.log(theirs.place), *deviations)
+        yield i, Estimate(*np.exp(gap))
+
+
+def _deviations(
+    results: Results, tables: Mapping[Point, list[TableFile]], crossing: _Crossing, drops: Array
+) -> Array:
+    """Each drop's share of the error of ln(place): that of the curve there, over its slope."""
+    after = max(int(crossing.curve["_x"].searchsorted(crossing.place)), 1)
+    ends, errors = crossing.curve.iloc[after - 1 : after + 1], []
+    for row in ends.to_dict("records"):
+        likely, label = percentiles(results.config), (row["population"], row["metric"], None)
+        found = measure(tables[row["_point"]], (), likely, drops=drops, keep_drops=True)
+        is_rate = getattr(metric_named(row["metric"]), "unit", "") == RATE
+        factor = results.config.plot.rate_factor(row["_point"]) if is_rate else 1
+        errors.append(found.deviations[label] * factor)
+    (start, stop), (first, second) = np.log(ends["_x"]), ends["value"]
+    share = (np.log(crossing.place) - start) / (stop - start)
+    return np.asarray(
+        ((1 - share) * errors[0] + share * errors[1]) * (stop - start) / (first - second)
+    )

@@ -124,4 +124,16 @@ def dry_run_text(job: Job) -> str:
         f"{size_text(resources.disk_bytes(plan))} of disk space.",
         f"Memory: about {size_text(job.worker_bytes)} per worker.",
     ]
+    if seconds := resources.slot_seconds(plan, job.setup):
+        workers = min(job.workers or 1, sum(drops for _, drops in plan.pieces))
+        lines.append(
+            f"Time: {about.replace('about', 'roughly')} {_duration(seconds / workers)} on "
+            f"{counted(workers, 'core')} of this machine, for the points with a scheduler."
+        )
     return "\n".join(lines)
+
+
+def _duration(seconds: float) -> str:
+    units = (("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
+    name, size = next((unit for unit in units if seconds >= 2 * unit[1]), units[-1])
+    return counted(int(float(f"{max(seconds / size, 1):.2g}")), name)

@@ -1,6 +1,7 @@
 """What `compare` and `target` print."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -137,8 +138,13 @@ def target_printout(report: Report) -> Printout:
     cells = cells.groupby(labels, dropna=False, sort=False)["text"].agg(", ".join).reset_index()
     title = heading(title, rows, f"{population} users" + ", [95% interval]" * has_intervals)
     table = by_precoder(cells, lambda row: row["text"])._replace(title=title, name="target")
+    tables = [table]
+    if "ratio" in rows and not (gains := rows[rows["ratio"].notna()]).empty:
+        what = f"The same, as a ratio to {baseline_label(report.results.baseline)}'s"
+        ratios = by_precoder(gains, partial(_cell, replace(shown, form="ratio")))
+        tables.append(ratios._replace(title=what, name="target_gain"))
     is_open = rows[["value", *["ci_low", "ci_high"] * has_intervals]].isna().any(axis=None)
     advice = [f"Only the swept {first['key']} are known. To learn more, widen the sweep."]
     exact = numbers(rows, report.results)
     notes = notes_on(report.results.read_summary(), report.results)
-    return Printout([table], exact, notes, advice * bool(is_open))
+    return Printout(tables, exact, notes, advice * bool(is_open))

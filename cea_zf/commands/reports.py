@@ -12,8 +12,9 @@ import pandas as pd
 
 from cea_zf.analysis import comparison, targets
 from cea_zf.analysis.cells import write_cells
-from cea_zf.analysis.results import Results, scaled
-from cea_zf.analysis.summary import summarise, theory_summary, warn_if_unreliable
+from cea_zf.analysis.reliability import warn_if_unreliable
+from cea_zf.analysis.results import Results
+from cea_zf.analysis.summary import summarise, theory_summary
 from cea_zf.base.files import make_folder, user_path
 from cea_zf.base.text import listing
 from cea_zf.commands.opening import RESULTS, find_run, opened, runs_named
@@ -129,7 +130,7 @@ def target(
             f"{path}: has no {shown.metric}. It has {listing(summary['metric'].unique())}."
         )
     try:
-        table = targets.meeting(scaled(summary, spec), shown, level, key)
+        table = targets.meeting(results, shown, level, key)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if shown.of.unit == RATE and spec.unit not in (None, RATE):

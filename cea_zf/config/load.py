@@ -15,7 +15,7 @@ from cea_zf.config import shipped
 from cea_zf.config.kept import Kept
 from cea_zf.config.schema import ALL_KEYS, OTHER_READERS, SECTIONS, TEXT_SETTINGS, Config
 from cea_zf.config.sweep import Given, Pools, flattened, points_of
-from cea_zf.config.views import checked_plot
+from cea_zf.config.views import check_overheads, checked_plot
 from cea_zf.config.warnings import warn_of_config
 from cea_zf.errors import InputError, InputTypeError
 from cea_zf.keys.columns import RESULT_NAMES, Columns
@@ -123,6 +123,7 @@ def load_config(
     ours = {*config.columns.later, *config.columns.of_slots}
     if twice := ours.intersection(map(public_name, config.columns.params)):
         root.fail(f"{min(twice)} is both a key and a plug-in's keyword here. Rename the keyword.")
+    check_overheads(points, nodes)
     warn_of_config(config, cases, root, functions)
     plot = nodes.get("plot", root)
     is_given = "plot" in nodes and plot.value is not None

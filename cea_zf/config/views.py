@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any
 
 from cea_zf.base.text import fold, listing
 from cea_zf.config.choosing import baseline_of, run_key, selected
@@ -15,7 +14,7 @@ from cea_zf.metrics.quantities import METRICS, QUANTITIES, RATE, metric_named, q
 from cea_zf.network.layouts import LAYOUTS
 from cea_zf.parsing.spelling import is_key, known_key, mapping
 from cea_zf.parsing.tree import Change, Node
-from cea_zf.parsing.values import choice
+from cea_zf.parsing.values import choice, read_each
 from cea_zf.phy.precoders import Precoder
 
 MOST_PANELS = 100
@@ -44,6 +43,12 @@ def checked_plot(
     base = baseline_of(plot, points, stored or points, at("baseline").where)
     for shown in plot.quantities:
         node = at({plot.x: "x", plot.z: "z"}.get(shown.name, "y"))
+        if not any(map(shown.of.applies, points)):
+            node.fail(
+                f"plot shows {shown.name}, but a scheduler gives rates and no SIR. Plot rate95."
+                if points[0].has_slots
+                else f"plot shows {shown.name}, which needs a scheduler. Add `scheduling: pf`."
+            )
         if shown.of.gross and config.coherence_symbols is None:
             node.fail(f"plot shows {shown.metric}, which needs coherence_symbols. Add that key.")
         if shown.of.column == "nulled" and not any(
@@ -61,6 +66,8 @@ def checked_plot(
             )
         if plot.best and not shown.of.is_general:
             at("best").fail(f"plot shows {shown.name}, which has no best value. Remove `best`.")
+    if plot.x in ("sir_db", "theta_db") and any(point.has_slots for point in points):
+        at("x").fail(f"plot is against {plot.x}, but a scheduler gives no SIR. Use `x: rate`.")
     if plot.unit not in (None, RATE) and not all(point.bandwidth_mhz for point in points):
         at("unit").fail(f"plot has unit: {plot.unit}, which needs a link budget. Add bs_power_dbm.")
     if plot.kind in OF_THE_PAPER and not all(p.alpha and p.activity == 1 for p in points):
@@ -87,6 +94,16 @@ def checked_plot(
     _check_keys(config, at)
     _check_axes(plot, at)
     return config
+
+
+def check_overheads(points: Sequence[Point], nodes: Mapping[str, Node]) -> None:
+    """The keys that cost no simulation, but that a scheduler's own rate model replaces."""
+    for key, instead in (("max_rate", "rate_model: nr"), ("coherence_symbols", "data_share")):
+        if key in nodes and nodes[key].value is not None and any(p.has_slots for p in points):
+            problem = f"{key} does not apply with a scheduler, where {instead} does its work."
+            if all(point.has_slots for point in points):
+                nodes[key].fail(f"{problem} Remove {key}.")
+            log.warning("%s: %s It counts only at the other points.", nodes[key].where, problem)
 
 
 def _check_axes(plot: PlotSpec, at: Callable[..., Node]) -> None:
@@ -180,7 +197,7 @@ def viewed(
     """
     if not changes:
         return config
-    settings: dict[str, Any] = {}
+    settings: dict[str, Node] = {}
     plot: dict[str, Node] = {}
     wanted = []
     for dotted, node in changes:
@@ -194,7 +211,7 @@ def viewed(
         elif key == "plot" or (not key and is_key(name, SECTIONS["plot"])):
             plot[known_key(Node(inner or outer, node.where), "plot", SECTIONS["plot"])] = node
         elif key in FREE_KEYS:
-            settings[key] = OTHER_READERS[key](node, key)
+            settings[key] = node
         elif key in OTHER_READERS or key == "cases":
             node.fail(f"{key} needs a simulation. Give it to `ceazf run`.")
         else:
@@ -218,7 +235,8 @@ def viewed(
             points += tuple(filter(base.has, selected(stored, others)))
     columns = Columns.of(points, config.columns.params, config.columns.details)
     update = {"plot": spec, "points": points, "columns": columns}
-    config = config.model_copy(update=settings | update)
+    config = config.model_copy(update=read_each(settings, OTHER_READERS) | update)
+    check_overheads(points, settings)
     config = checked_plot(config, Node(None, config.source), plot, precoders, stored)
     swept = [key for key in varying_keys(points) if key != "precoder"]
     if "best" in plot and (idle := [key for key in config.plot.best if key not in swept]):

@@ -66,6 +66,8 @@ def warn_of_config(
         idle["channels"] = f"it needs layout: {FILE_LAYOUT}"
     if not any(MODELS[point.model].uses_engine for point in points):
         idle["engine"] = "no network is simulated"
+    if all(point.has_slots for point in points):
+        idle["theta_db"] = "a scheduler gives rates, and no SIR"
     for name, reason in idle.items():
         if name in nodes and nodes[name].value is not None:
             log.warning("%s: %s has no effect: %s.", nodes[name].where, name, reason)
@@ -80,7 +82,7 @@ def warn_of_config(
     for name, message in (*remarks(points, nodes), *unrealistic):
         log.warning("%s: %s", place_of(name, nodes, root).where, message)
     symbols = config.coherence_symbols
-    starved = sum(symbols <= pilot_symbols(p) for p in points) if symbols else 0
+    starved = sum(symbols <= pilot_symbols(p) for p in points if not p.has_slots) if symbols else 0
     if starved:
         log.warning(
             "%s: pilots fill all coherence_symbols at %s, so net rates are 0 there.",

@@ -130,14 +130,16 @@ def chart_of(runs: Sequence[Results], x: str, shown: Sequence[Quantity]) -> Char
 
 
 def curves_chart(runs: Sequence[Results]) -> Chart:
-    """By default x is the longest sweep, and y is rate95 or coverage."""
+    """By default x is the longest sweep, and y is rate95 or coverage. Traffic adds to that."""
     spec = runs[0].config.plot
     shown = list(filter(None, map(quantity, spec.y)))
     sweeps = longest_sweeps(joined(runs, lambda run: run.summary), spec, shown)
     x = spec.x or next(iter(sweeps), "precoder")
-    default = quantity("coverage" if x == "theta_db" else "rate95")
-    assert default is not None
-    return chart_of(runs, x, shown or [default])
+    names = ["coverage" if x == "theta_db" else "rate95"]
+    names += ["mean_rate", "utilisation"] * all(run.config.has_traffic for run in runs)
+    return chart_of(
+        runs, x, shown or [one for one in map(quantity, names) if one and one.name != x]
+    )
 
 
 def _with_x(curve: pd.DataFrame, summary: pd.DataFrame, x: str) -> pd.DataFrame:

@@ -85,11 +85,11 @@ def cdf_chart(runs: Sequence[Results]) -> Chart:
 
     def rows(run: Results) -> Iterator[tuple[Point, str, Any, Any]]:
         for point, files in _tables(run).items():
-            theta_db = _in_db(np.minimum(at / factors[point], 100)) if x == "rate" else at
+            theta_db = _in_db(np.minimum(at / factors[point], 1000)) if x == "rate" else at
             found = measure(files, theta_db.tolist(), ()).estimates
             for place, theta in zip(at, theta_db, strict=True):
                 value, least, most = found[spec.population, "coverage", theta]
-                is_above_cap = cap and place / factors[point] > cap
+                is_above_cap = cap and not point.has_slots and place / factors[point] > cap
                 yield (
                     point,
                     "cdf",

@@ -53,6 +53,10 @@ class Condition(NamedTuple):
     correlations: tuple[float, float, float, float]
     k_factor_db: tuple[float, float] = (0, 0)
 
+    def resolved(self, columns: int) -> int:
+        """How many rays of a cluster a panel of so many columns can tell apart."""
+        return min(math.ceil(self.cluster_asd * columns / _UNRESOLVED), RAYS)
+
     def mixing(self) -> Array:
         """[4, 4]. It makes independent normals the shadowing, K-factor, ASD and ZSD."""
         sf_k, sf_asd, asd_k, asd_zsd = self.correlations
@@ -205,9 +209,7 @@ class ClusterModel:
 
         They keep the cluster's spreads, unless there is only one, and have the mean of 1/XPR.
         """
-        counts = [
-            min(math.ceil(c.cluster_asd * columns / _UNRESOLVED), RAYS) for c in self.conditions
-        ]
+        counts = [table.resolved(columns) for table in self.conditions]
         for part, condition, some in self._parts(clusters, users, sites, counts):
             groups = np.array_split(np.sort(RAY_OFFSETS), counts[condition])
             offsets = np.array([group.mean() for group in groups])

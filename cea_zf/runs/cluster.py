@@ -5,10 +5,11 @@ import logging
 import math
 import pickle
 import sys
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import cloudpickle
@@ -18,7 +19,7 @@ from cea_zf.base.arrays import Array
 from cea_zf.base.shared_array import COPIES, SharedArray
 from cea_zf.engines import samplers
 from cea_zf.errors import InputError, RunError
-from cea_zf.runs.batch import Batch, Computed, compute
+from cea_zf.runs.batch import Batch, Computed, Listener, compute
 from cea_zf.runs.executors import Pending, Results, Runner, in_flight
 
 _CONNECT_SECONDS = 10
@@ -29,7 +30,9 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def cluster_workers(address: str, shared: SharedArray | None = None) -> Iterator[Runner]:
+def cluster_workers(
+    address: str, listener: Listener, shared: SharedArray | None = None
+) -> Iterator[Runner]:
     """Each worker gets one copy of `shared`, which it keeps until the run ends."""
     try:
         from distributed import Client
@@ -51,9 +54,10 @@ def cluster_workers(address: str, shared: SharedArray | None = None) -> Iterator
             "the address."
         ) from None
     try:
-        cluster = _Cluster(client, address, shared)
+        cluster = _Cluster(client, address, shared, listener)
         with cluster.explained():
             cluster.check_workers(client.nthreads())
+            client.subscribe_topic(client.id, cluster.news.append)
         yield cluster.run
     finally:
         if shared:
@@ -72,7 +76,7 @@ class _TooEarlyError(Exception):
     """A worker got a batch before its copy of the shared array."""
 
 
-def _compute_if_alike(expected: str, token: str | None, batch: bytes) -> Computed:
+def _compute_if_alike(expected: str, token: str | None, topic: str, batch: bytes) -> Computed:
     """A worker may get a batch in the moment between joining and being checked."""
     if software() != expected:
         raise RunError(
@@ -80,7 +84,17 @@ def _compute_if_alike(expected: str, token: str | None, batch: bytes) -> Compute
         )
     if token and not _has_copy(token):
         raise _TooEarlyError
-    return compute(pickle.loads(batch))
+    return compute(pickle.loads(batch), partial(_tell, topic))
+
+
+def _tell(topic: str, news: tuple[int, float]) -> None:
+    """On a worker. Dask cannot stop a running task, so one whose run has ended stops itself."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    if getattr(worker.state.tasks.get(worker.get_current_task()), "state", "") == "cancelled":
+        raise CancelledError
+    worker.log_event(topic, news)
 
 
 _arriving: dict[str, SharedArray] = {}
@@ -129,8 +143,11 @@ class _Call:
 
 
 class _Cluster:
-    def __init__(self, client: Any, address: str, shared: SharedArray | None) -> None:
+    def __init__(
+        self, client: Any, address: str, shared: SharedArray | None, listener: Listener
+    ) -> None:
         self._client, self._address, self._shared = client, address, shared
+        self._listener, self.news = listener, deque[tuple[float, tuple[int, float]]]()
         self._checked: set[str] = set()
         self._size = -1
 
@@ -190,7 +207,9 @@ class _Cluster:
 
     def _submit(self, batch: Batch) -> Future[Computed]:
         token = self._shared.token if self._shared else None
-        call = _Call(_compute_if_alike, software(), token, cloudpickle.dumps(batch))
+        call = _Call(
+            _compute_if_alike, software(), token, self._client.id, cloudpickle.dumps(batch)
+        )
         task = self._client.submit(pickle.loads, pickle.dumps(call), pure=False)
         future: Future[Computed] = Future()
         self._client.loop.add_callback(self._fetch, task, future)
@@ -207,6 +226,8 @@ class _Cluster:
         """Two batches per thread, asked anew each time since workers come and go."""
         if self._client.status != "running":
             raise ConnectionError
+        while self.news:
+            self._listener(self.news.popleft()[1])
         threads = self._client.nthreads()
         self.check_workers(threads)
         if not threads and self._size:

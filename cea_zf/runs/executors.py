@@ -10,7 +10,8 @@ import time
 from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
-from multiprocessing import resource_tracker
+from multiprocessing import Pipe, resource_tracker
+from multiprocessing.connection import Connection
 from typing import TypeAlias
 
 import psutil
@@ -18,7 +19,7 @@ from loky import BrokenProcessPool, ProcessPoolExecutor
 
 from cea_zf.base.text import listing
 from cea_zf.errors import RunError
-from cea_zf.runs.batch import Batch, Computed, compute, thread_pools
+from cea_zf.runs.batch import Batch, Computed, Listener, compute, thread_pools
 
 Results: TypeAlias = Iterator[tuple[Batch, Computed]]
 Runner: TypeAlias = Callable[[Iterable[Batch]], Results]
@@ -26,6 +27,7 @@ Pending: TypeAlias = dict[Future[Computed], Batch]
 
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _MOST_RESTARTS = 3
+_to_parent: list[Connection] = []  # in a worker
 log = logging.getLogger(__name__)
 
 
@@ -49,14 +51,14 @@ def in_flight(
 
 
 @contextmanager
-def in_process() -> Iterator[Runner]:
+def in_process(listener: Listener) -> Iterator[Runner]:
     with thread_pools().limit(limits=1):
-        yield lambda batches: ((batch, compute(batch)) for batch in batches)
+        yield lambda batches: ((batch, compute(batch, listener)) for batch in batches)
 
 
 @contextmanager
-def local_workers(count: int, plugins: Collection[str]) -> Iterator[Runner]:
-    pool = _Pool(count, plugins)
+def local_workers(count: int, plugins: Collection[str], listener: Listener) -> Iterator[Runner]:
+    pool = _Pool(count, plugins, listener)
     try:
         yield pool.run
     finally:
@@ -66,15 +68,17 @@ def local_workers(count: int, plugins: Collection[str]) -> Iterator[Runner]:
 class _Pool:
     """Spawned worker processes, started again if one of them dies."""
 
-    def __init__(self, count: int, plugins: Collection[str]) -> None:
-        self._count, self._plugins = count, plugins
+    def __init__(self, count: int, plugins: Collection[str], listener: Listener) -> None:
+        self._count, self._plugins, self._listener = count, plugins, listener
+        # So short a message is written whole, so the workers can share one pipe without a lock.
+        self._news, self._from_workers = Pipe(duplex=False)
         self._start()
 
     def _start(self) -> None:
         self._executor = ProcessPoolExecutor(
             self._count,
             initializer=_prepare_worker,
-            initargs=(os.getpid(),),
+            initargs=(os.getpid(), self._from_workers),
             env=dict.fromkeys(_THREADS, "1"),
         )
 
@@ -85,7 +89,7 @@ class _Pool:
         future: Future[Computed]
         try:
             with _interrupts_held():
-                future = self._executor.submit(compute, batch)
+                future = self._executor.submit(_compute_in_worker, batch)
         except BrokenProcessPool as error:
             future = Future()
             future.set_exception(error)
@@ -99,12 +103,18 @@ class _Pool:
         how = f"with {codes[1]}" if codes else f"with {str(error).splitlines()[0]!r}"
         return how + f", perhaps in the plug-in {listing(self._plugins)}" * bool(self._plugins)
 
+    def _capacity(self) -> int:
+        """This is asked twice a second, and so also passes on the workers' news."""
+        while self._news.poll():
+            self._listener(self._news.recv())
+        return self._count + 1
+
     def run(self, batches: Iterable[Batch]) -> Results:
         queue = iter(batches)
         for restart in itertools.count(1):
             pending: Pending = {}
             try:
-                yield from in_flight(queue, self._submit, lambda: self._count + 1, pending)
+                yield from in_flight(queue, self._submit, self._capacity, pending)
             except BrokenProcessPool as error:
                 if restart > _MOST_RESTARTS:
                     raise RunError(
@@ -133,9 +143,14 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _prepare_worker(parent_id: int) -> None:
+def _compute_in_worker(batch: Batch) -> Computed:
+    return compute(batch, _to_parent[0].send)
+
+
+def _prepare_worker(parent_id: int, pipe: Connection) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _to_parent.append(pipe)
 
     def watch() -> None:
         try:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cea_zf.channels.choice import channel_model
+from cea_zf.channels.handsets import KEPT_STEERING_BYTES, steering_bytes
 from cea_zf.channels.line_array import LineArray
 from cea_zf.channels.panel import KEPT_RAY_BYTES
 from cea_zf.engines.fast import kernels, stations_with_vectors
@@ -14,6 +15,7 @@ from cea_zf.engines.fast.correlated import ANTENNAS_AT_ONCE, grid_size
 from cea_zf.engines.fast.links import exact_links
 from cea_zf.engines.models import MODELS, Setup
 from cea_zf.engines.received import realisations_at_once
+from cea_zf.keys.declare import Stage
 from cea_zf.keys.point import Point
 from cea_zf.network.arrivals import BYTES_PER_CLUSTER, Aging
 from cea_zf.network.clusters import BYTES_PER_LINK, MOST_CLUSTERS, RAYS, RAYS_AT_ONCE
@@ -22,7 +24,7 @@ from cea_zf.network.drop import block_size
 from cea_zf.network.power_law import KEPT_BYTES
 from cea_zf.network.scenario import SECTORS, candidate_links
 from cea_zf.phy.control import power_rule
-from cea_zf.phy.csi import CSI_MODELS
+from cea_zf.phy.csi import CSI_MODELS, pilot_symbols
 from cea_zf.phy.precoders import Precoder
 
 PROCESS_BYTES = 250e6
@@ -51,8 +53,36 @@ def worker_bytes(points: Sequence[Point], setup: Setup) -> float:
     size = _size(points[0], setup)
     fades = min(max(point.fades for point in points), realisations_at_once(size.U, len(points)))
     results = (72 * fades + 40 * (fades > 1) + 60 * setup.details) * len(points) * size.U
-    working = max(_of_point(point, setup) for point in points)
+    working = (_of_slots if points[0].has_slots else _of_points)(points, setup)
     return PROCESS_BYTES + _of_drop(points[0], setup, size) + results + working
+
+
+def _of_points(points: Sequence[Point], setup: Setup) -> float:
+    return max(_of_point(point, setup) for point in points)
+
+
+def _of_slots(points: Sequence[Point], setup: Setup) -> float:
+    """With full buffers, which any traffic may come to."""
+    size, most = _size(points[0], setup), 0.0
+    B, U, estimates = size.B, size.U, len({point.upto(Stage.ESTIMATES) for point in points})
+    for point in points:
+        assert point.user_antennas and point.streams
+        M, S, N = point.user_antennas, point.streams, point.N
+        shares = CSI_MODELS[point.csi].shares_estimates
+        pilots, sent = min(pilot_symbols(point), U) if shares else U, min(point.max_layers or N, N)
+        sent = B * min(sent, point.K * S)
+        held = 8.0 * B * N * (U * (M + S) + S * pilots * (estimates + 2 * shares))
+        held += 16.0 * min(U, sent) * M * sent + 16.0 * setup.details * (M + 2) * sent**2
+        multi_cell = setup.precoders[point.precoder].known_set.multi_cell
+        known = (
+            min(sent, S * pilots if shares else point.F * point.K) if multi_cell else 3 * sent / B
+        )
+        held += B * (80.0 * (known + point.K * S) * N + 60.0 * (point.K * S) ** 2 + 80.0 * sent)
+        if point.panel_rows:
+            held += 3.0 * BYTES_PER_CLUSTER * MOST_CLUSTERS * U * B / SECTORS
+            held += min(U * steering_bytes(point, B, setup.engine == "fast"), KEPT_STEERING_BYTES)
+        most = max(most, held + _of_pilot_plan(point, size))
+    return most + 30.0 * B * U * estimates
 
 
 def _size(point: Point, setup: Setup) -> _Size:

@@ -77,6 +77,11 @@ class Plan:
             for p in self._waiting
         )
 
+    @property
+    def pieces(self) -> list[tuple[Sequence[Point], int]]:
+        """The points that are simulated together, and how many drops of them are left."""
+        return [(piece.points, len(piece.drops)) for piece in self._waiting]
+
     def _most_drops(self, piece: _Piece) -> int:
         most_rows = _MOST_ROWS_PER_BATCH * BYTES_PER_ROW // self.row_bytes // len(piece.points)
         return max(1, min(most_rows, _MOST_ROWS_PER_FILE) // piece.rows)

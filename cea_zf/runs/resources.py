@@ -1,21 +1,30 @@
-"""Whether a run fits into the memory and onto the disk, and on how many workers."""
+"""Whether a run fits into the memory and onto the disk, on how many workers, and how long."""
 
 import logging
 import math
 import os
 import shutil
+import time
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
 from cea_zf.base import machine
+from cea_zf.base.arrays import grouped
 from cea_zf.base.text import size_text
+from cea_zf.engines.models import Setup, simulate
 from cea_zf.errors import InputError
+from cea_zf.keys.point import Point
+from cea_zf.runs.batch import thread_pools
 from cea_zf.runs.memory import PROCESS_BYTES
 from cea_zf.runs.plan import Plan
+from cea_zf.slots.loop import fading_key
 from cea_zf.store.tables import BYTES_PER_FILE
 
 _MANY_FILES = 100_000
+_MOST_TRIALS, _TRIAL_SECONDS = 4, 2
 log = logging.getLogger(__name__)
 
 
@@ -71,3 +80,33 @@ def check_disk(plan: Plan, folder: Path, source: str) -> None:
             "%s: this writes about %s files into %s. Check that your quota allows so many.",
             *(source, f"{plan.files:,}", folder),
         )
+
+
+def slot_seconds(plan: Plan, setup: Setup) -> float:
+    """Roughly how long one core needs for the points with a scheduler, from a trial of a few."""
+    parts = [
+        (same, drops)
+        for points, drops in plan.pieces
+        if points[0].has_slots
+        for same in grouped(points, fading_key)
+    ]
+    tried = parts[:: len(parts) // (_MOST_TRIALS + 1) + 1]
+    with thread_pools().limit(limits=1):
+        seconds = sum(drops * _seconds_of_drop(points, setup) for points, drops in tried)
+    whole, some = (sum(n * (p.slots or 0) for ps, n in of for p in ps) for of in (parts, tried))
+    return seconds * whole / max(some, 1)
+
+
+def _seconds_of_drop(points: Sequence[Point], setup: Setup) -> float:
+    """At the pace of the trial's second half, when the rays are steered and queues have formed."""
+    start, marks = time.perf_counter(), list[tuple[float, float]]()
+
+    def tell(share: float) -> None:
+        marks.append((time.perf_counter() - start, share))
+        if len(marks) > 2 and marks[-1][0] - marks[0][0] > _TRIAL_SECONDS:
+            raise TimeoutError
+
+    with suppress(TimeoutError):
+        simulate(points, setup, 0, tell)
+    (then, earlier), (now, done) = marks[(len(marks) - 1) // 2], marks[-1]
+    return now + (1 - done) * (now - then) / (done - earlier)

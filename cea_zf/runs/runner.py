@@ -37,19 +37,19 @@ def execute(job: Job, progress: bool, begun: Callable[[], None]) -> None:
     """
     config, folder, plan = job.config, job.folder, job.plan
     with ExitStack() as stack:
-        run = _Dispatcher(job, stack).run
+        run = (dispatcher := _Dispatcher(job, stack)).run
         if plan.rows or config.precision:
             check_replay(job, run)
         _announce(job)
         _prepare(job, begun)
-        with _progress_bar(plan.rows, progress and bool(plan.rows or config.precision)) as bar:
+        with _progress_bar(job, progress and bool(plan.rows or config.precision)) as bar:
+            dispatcher.advance = bar.update
 
             def fill(plan: Plan) -> None:
                 bar.total = bar.n + plan.rows
                 for batch, files in run(plan):
                     for point, data in zip(batch.points, files, strict=True):
                         folder.add(point, batch.drops, data)
-                    bar.update(rows(batch))
 
             fill(plan)
             unsure = _refine(job, fill) if config.precision else []
@@ -64,11 +64,16 @@ def execute(job: Job, progress: bool, begun: Callable[[], None]) -> None:
 
 
 class _Dispatcher:
-    """Runs plans on the job's workers. It starts them only if the job does not prove brief."""
+    """Runs plans on the job's workers. It starts them only if the job does not prove brief.
+
+    advance: is called with each number of rows that are done, also of batches under way.
+    """
 
     def __init__(self, job: Job, stack: ExitStack) -> None:
         self._job, self._stack, self._seconds = job, stack, 0.0
-        self._runner, self._setup = stack.enter_context(in_process()), job.setup
+        self.advance: Callable[[int], object] = lambda rows: None
+        self._under_way: dict[int, tuple[int, int]] = {}  # a batch's rows, and those that are done
+        self._runner, self._setup = stack.enter_context(in_process(self._listen)), job.setup
         self._is_trying = job.may_be_brief and job.workers != 1
         if job.workers != 1 and not job.may_be_brief:
             self._start_workers()
@@ -78,20 +83,34 @@ class _Dispatcher:
         if (setup := job.setup_for_workers()) is None:
             return
         if job.workers:
-            workers = local_workers(job.workers, job.manifest.plugins)
+            workers = local_workers(job.workers, job.manifest.plugins, self._listen)
         else:
             assert job.scheduler is not None
             shared = job.pool.source if job.pool else None
             workers = cluster_workers(
-                job.scheduler, shared if isinstance(shared, SharedArray) else None
+                job.scheduler, self._listen, shared if isinstance(shared, SharedArray) else None
             )
         self._runner, self._setup = self._stack.enter_context(workers), setup
 
+    def _listen(self, news: tuple[int, float]) -> None:
+        number, share = news
+        total, done = self._under_way.get(number, (0, 0))
+        if (more := int(share * total) - done) > 0:
+            self._under_way[number] = total, done + more
+            self.advance(more)
+
+    def _given_out(self, plan: Plan) -> Iterator[Batch]:
+        for batch in plan.batches(self._setup, self._job.manifest.columns):
+            self._under_way[batch.number] = rows(batch), 0
+            yield batch
+
     def run(self, plan: Plan) -> Iterator[tuple[Batch, list[bytes]]]:
         done, earlier = 0, self._seconds
-        for batch, computed in self._runner(plan.batches(self._setup, self._job.manifest.columns)):
+        for batch, computed in self._runner(self._given_out(plan)):
             plan.record(batch, computed.seconds)
             yield batch, computed.files
+            self._listen((batch.number, 1))
+            del self._under_way[batch.number]
             done, self._seconds = done + rows(batch), self._seconds + computed.seconds
             expected = earlier + (self._seconds - earlier) * plan.rows / done
             # The very first drops are slow, since they fill tables and caches.
@@ -204,13 +223,14 @@ def _announce(job: Job) -> None:
         )
 
 
-def _progress_bar(total: int, shown: bool) -> "tqdm[Never]":
+def _progress_bar(job: Job, shown: bool) -> "tqdm[Never]":
     return tqdm(
-        total=total,
-        unit=" SIRs",
+        total=job.plan.rows,
+        unit=" rates" if any(point.has_slots for point in job.config.points) else " SIRs",
         unit_scale=True,
         disable=not shown,
         smoothing=0.1,
+        miniters=1,
         mininterval=0.2 if sys.stderr.isatty() else 30,
     )
 

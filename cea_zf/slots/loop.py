@@ -103,7 +103,7 @@ class Life:
 def live(drop: Drop, lives: Sequence[Life], merges: bool, tell: Callable[[float], None]) -> None:
     """merges: whether weak links may have fewer rays. tell: gets the share that is done."""
     done, total = 0, sum(life.slots for life in lives)
-    for same in grouped(lives, lambda life: _fading_key(life.point)):
+    for same in grouped(lives, lambda life: fading_key(life.point)):
         first = same[0].point
         fade = Fade(HANDSETS[first.fading](first, drop, merges))
         estimation = {csi: Estimation(csi) for csi in {life.csi for life in same}}
@@ -126,5 +126,6 @@ def live(drop: Drop, lives: Sequence[Life], merges: bool, tell: Callable[[float]
         del fade  # before the next one is made
 
 
-def _fading_key(point: Point) -> Hashable:
+def fading_key(point: Point) -> Hashable:
+    """Points of one drop that agree in this share the work of its fades."""
     return channel_key(point), Aging.of(point), point.user_antennas, point.streams

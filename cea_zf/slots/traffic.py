@@ -13,9 +13,9 @@ from cea_zf.network.drop import Drop
 FILE = 40  # slots at 1 bit/s/Hz, which is 0.5 MB in slots of 1 ms at 100 MHz
 
 
-def files_per_slot(point: Point) -> float:
-    """The mean of a cell."""
-    return point.traffic_mbps / (point.bandwidth_mhz or 1) / FILE if point.traffic_mbps else 0
+def offered_rate(point: Point) -> float:
+    """The mean that arrives in a cell, in bit/s/Hz."""
+    return (point.traffic_mbps or 0) / (point.bandwidth_mhz or 1)
 
 
 @lru_cache(maxsize=1)
@@ -28,7 +28,7 @@ class Queues:
 
     def __init__(self, point: Point, drop: Drop) -> None:
         self.length = np.where(drop.is_served, 0 if point.traffic_mbps else np.inf, 0.0)
-        self._mean = drop.is_served * files_per_slot(point) / drop.served.repeat(drop.K)
+        self._mean = drop.is_served * offered_rate(point) / FILE / drop.served.repeat(drop.K)
         self._no_file = np.exp(-self._mean)
 
     def fill(self, generators: Generators) -> Array:
