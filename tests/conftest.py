@@ -101,9 +101,9 @@ def computed(monkeypatch):
     """The (N, drop) of everything that is simulated."""
     seen, real = [], batch.simulate
 
-    def simulate(points, setup, drop):
+    def simulate(points, setup, drop, tell):
         seen.extend((point.N, drop) for point in points)
-        return real(points, setup, drop)
+        return real(points, setup, drop, tell)
 
     monkeypatch.setattr(batch, "simulate", simulate)
     return seen
