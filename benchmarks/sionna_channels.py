@@ -1,9 +1,9 @@
-"""Sionna's own UMa channels, as a pool for `channels`: python sionna_channels.py RELEASE SEED FILE
+"""Sionna's own UMa channels as a pool: python sionna_channels.py RELEASE SEED FILE [4]
 
 It runs in the environment of `make sionna`, and takes a quarter of an hour on one core. The file is
 [station, user, antenna, snapshot], for Sionna's 19 sites with wrap-around at 3.5 GHz. The antennas
 are those of `fading: clusters`: the default panel, sectors that face a neighbouring site, and users
-at a random slant.
+at a random slant. With the last argument they have two cross-polarised pairs, on a fifth axis.
 """
 
 import sys
@@ -27,39 +27,47 @@ def uma(release, user):
     return UMa(CARRIER, "low", user, station, "downlink", spec_version=VERSIONS[release])
 
 
-def one_user(model, topology, u):
-    """[station, snapshot, element]. Users are drawn one by one, which is fastest."""
+def handset(antennas):
+    if antennas == 1:
+        return AntennaArray(1, 1, "single", "V", "omni", CARRIER)
+    return AntennaArray(1, antennas // 2, "dual", "cross", "omni", CARRIER)
+
+
+def one_user(model, topology, u, snapshots):
+    """[station, snapshot, user antenna, element]. One user at a time is fastest."""
     place, sites, turn, facing, _, indoors, _, wrapped, site, _, depth = topology
     model.reset_topology()
     model.set_topology(
         *(place[:, [u]], sites, turn[:, [u]], facing - torch.tensor([np.pi / 6, 0, 0])),
         *(VELOCITY, indoors[:, [u]], None, wrapped[:, :, [u]], site, None, depth[:, :, [u]]),
     )
-    paths, _ = model(SNAPSHOTS, 1.0)
-    return paths.sum(dim=-2)[0, 0, 0].numpy().swapaxes(1, 2)
+    paths, _ = model(snapshots, 1.0)
+    return paths.sum(dim=-2)[0, 0].numpy().transpose(1, 3, 0, 2)
 
 
 def at_ports(elements):
     """Sionna numbers the elements by polarisation, column and row, from the top."""
     steering = np.exp(-2j * np.pi * SPACING * np.sin(DOWNTILT) * np.arange(SUBARRAY))
-    ports = elements.reshape(*elements.shape[:2], -1, SUBARRAY) @ steering
-    return ports.swapaxes(1, 2) / np.sqrt(SUBARRAY)
+    ports = elements.reshape(*elements.shape[:3], -1, SUBARRAY) @ steering
+    return (ports / np.sqrt(SUBARRAY)).astype(np.complex64)
 
 
-def main(release, seed, file):
+def main(release, seed, file, antennas=1):
     torch.set_num_threads(1)
     config.seed = seed
-    user = AntennaArray(1, 1, "single", "V", "omni", CARRIER)
+    user = handset(antennas)
     model, rng = uma(release, user), np.random.default_rng(seed)
     topology = gen_tr38901_multicell_topology("uma", 1, USERS_PER_SECTOR, CARRIER)
-    users = topology[0].shape[1]
-    pool = np.empty((topology[1].shape[1], users, 2 * ROWS * COLUMNS, SNAPSHOTS), np.complex64)
+    users, stations = topology[0].shape[1], topology[1].shape[1]
+    pool = np.empty((stations, users, 2 * ROWS * COLUMNS, SNAPSHOTS, antennas), np.complex64)
     with torch.inference_mode():
         for u in range(users):
-            user.ant_pol1.slant_angle.fill_(rng.uniform(0, np.pi))
-            pool[:, u] = at_ports(one_user(model, topology, u))
-    np.save(file, pool)
+            user.ant_pol1.slant_angle.fill_(slant := rng.uniform(0, np.pi))
+            if antennas > 1:
+                user.ant_pol2.slant_angle.fill_(slant + np.pi / 2)
+            pool[:, u] = at_ports(one_user(model, topology, u, SNAPSHOTS)).transpose(0, 3, 1, 2)
+    np.save(file, pool if antennas > 1 else pool[..., 0])
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3])
+    main(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3], *map(int, sys.argv[4:]))

@@ -48,6 +48,7 @@ class _Steered(NamedTuple):
 
     links: [n], their numbers. weights: [4, n, R], of the four random factors of each ray.
     rows: [rows, n, R], and columns: [columns, n, R], each ray's phase factors across the panel.
+    turns: the latest `Aging` with no subband, and its factors [n, R], which then stay the same too.
     """
 
     links: Array
@@ -55,6 +56,7 @@ class _Steered(NamedTuple):
     rows: Array
     columns: Array
     is_merged: bool
+    turns: dict[Aging, Array]
 
     @property
     def nbytes(self) -> int:
@@ -106,12 +108,24 @@ class Panel(ChannelModel):
     def at_pilots(
         self, aging: Aging, x: Array, cells: Array, generators: Generators, is_batch: bool
     ) -> Array:
-        """The same rays with the same random phases, each turned by its Doppler shift and delay."""
+        """The same rays with the same random phases, each turned by its Doppler shift and delay.
+
+        The phases are drawn again, so x must have come from these generators' `Use.CHANNELS`.
+        """
         if not any(aging):
             return x
         place = generators(Use.AGING).random(self._full.U, np.float32) - 0.5
-        turn = partial(self._full.arrivals.turn, aging=aging, place=place)
-        met = self._drawn(cells, generators(Use.CHANNELS, int(cells[0])), is_batch, turn)
+
+        def turns(rays: _Steered) -> Array:
+            if aging.subband_hz or aging not in rays.turns:
+                row, user = np.divmod(rays.links, self.drop.U)
+                links = self._users[user], self.drop.cells_at_full_load[cells[row]] // SECTORS
+                turn = self._full.arrivals.turn(*links, rays.weights.shape[2], aging, place)
+                rays.turns.clear()
+                rays.turns[aging] = _phase_factors(turn, 2)[1]
+            return rays.turns[aging]
+
+        met = self._drawn(cells, generators(Use.CHANNELS, int(cells[0])), is_batch, turns)
         return met if is_batch else np.asarray(met[0], complex)
 
     def _drawn(
@@ -119,10 +133,11 @@ class Panel(ChannelModel):
         cells: Array,
         rng: np.random.Generator,
         merges: bool,
-        turn: Callable[[Array, Array, int], Array] | None = None,
+        turns: Callable[[_Steered], Array] | None = None,
     ) -> Array:
         x = np.empty((len(cells) * self.drop.U, self.columns, 2 * self.rows), np.complex64)
-        for links, weights, rows, columns, is_merged in self._kept_or_steered(cells, merges):
+        for rays in self._kept_or_steered(cells, merges):
+            links, weights, rows, columns, is_merged, _ = rays
             terms = (complex_normal_single if is_merged else phasors)(rng, *weights.shape)
             direct = terms[0, :, -1] / np.abs(terms[0, :, -1])
             terms[0, :, -1], terms[3, :, -1] = direct, -direct  # it keeps its polarisation
@@ -130,10 +145,8 @@ class Panel(ChannelModel):
             V, H = terms[:2] + terms[2:]  # the vertical and the horizontal field
             np.add(V, H, out=terms[0])
             np.subtract(V, H, out=terms[1])
-            if turn:
-                row, user = np.divmod(links, self.drop.U)
-                sites = self.drop.cells_at_full_load[cells[row]] // SECTORS
-                terms[:2] *= _phase_factors(turn(self._users[user], sites, V.shape[1]), 2)[1]
+            if turns:
+                terms[:2] *= turns(rays)
             # The panel's phase factor is that of the row times that of the column, so the sum over
             # the rays is one small matrix product per link.
             by_row = (rows[:, None] * terms[:2]).reshape(-1, *V.shape)
@@ -166,7 +179,7 @@ class Panel(ChannelModel):
             np.multiply(weights[::3], rays.cross_polar, out=weights[1:3])
             rows = _phase_factors(rays.row_step, self.rows)
             columns = _phase_factors(rays.column_step, self.columns)
-            yield _Steered(rays.links, weights, rows, columns, rays.is_merged)
+            yield _Steered(rays.links, weights, rows, columns, rays.is_merged, {})
 
     def departures(self, cells: Array, users: Array, merges: bool) -> Iterator[Departures]:
         """The rays of a list of links, a few links at a time.

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.sparse import csc_array
 
-from cea_zf.base.arrays import Array, checked, diagonal_of
+from cea_zf.base.arrays import Array, checked
 from cea_zf.base.randomness import complex_normal_single
 from cea_zf.keys.point import Point
 from cea_zf.network.drop import GainBlock
@@ -131,7 +131,7 @@ def beam_function(precoder: Precoder, point: Point) -> Callable[[Knowledge], Arr
 def stacked_beams(
     precoder: Precoder, known: KnownLinks, used: Selection, estimates_of: Callable[[Array], Array]
 ) -> tuple[Array, Array] | None:
-    """The built-in formulas for all base stations of a block at once, with no loop over them.
+    """The built-in formulas for all base stations of a block, without a `Knowledge` for each.
 
     Returns their own users' estimates [b, K, N] and their beams [b, N, K], in which an empty place
     repeats the first. None where `block_beams` must do it, as for a plug-in.
@@ -150,29 +150,42 @@ def stacked_beams(
         used = distinct(used, csi)
         weight = summed[first + csi.pilot[used.users]] * used.is_user
     X = estimates_of(used.users).astype(complex)
+    form = (
+        _by_users
+        if X.shape[1] <= X.shape[2] or is_zf or not known.regulariser.all()
+        else _by_antennas
+    )
     try:
-        V = _solved(X, weight, known.regulariser * (not is_zf), own)
+        V = form(X, weight, known.regulariser * (not is_zf), own)
     except np.linalg.LinAlgError:
         return None
     return X[:, :K], V * scale[:, None]
 
 
-def _solved(X: Array, weight: Array, Z: Array, own: Array) -> Array:
-    """The columns `own` [b, K] of (Xᴴ·W·X + Z·I)⁻¹Xᴴ, with the weights [b, m] on W's diagonal.
+def _by_antennas(X: Array, weight: Array, Z: Array, own: Array) -> Array:
+    """The columns `own` [b, K] of (Xᴴ·W·X + Z·I)⁻¹Xᴴ, with the weights [b, m] on W's diagonal."""
+    if (X.shape[2] * weight.max(axis=1) * _LEAST_REGULARISER > Z).any():
+        raise np.linalg.LinAlgError("the regulariser is lost in the rounding")
+    V, rows = X[:, : own.shape[1]].copy(), X * np.sqrt(weight / Z[:, None])[:, :, None]
+    identity = np.eye(X.shape[2], dtype=complex, order="F")
+    for G, beams_of in zip(rows, V, strict=True):  # LAPACK sees them transposed, so as conjugates
+        gram = blas.zherk(1, G.T, 1, identity, lower=True)
+        beams_of[:] = checked(*lapack.zposv(gram, beams_of.T, lower=True, overwrite_a=True)[1:]).T
+    return np.asarray(V.conj().swapaxes(1, 2) / Z[:, None, None])
 
-    That is Xᴴ(XXᴴ + Z·W⁻¹)⁻¹W⁻¹, which is the smaller problem for m ≤ N, and at Z = 0 gives ZF.
-    """
-    (b, m, N), H = X.shape, X.conj().swapaxes(1, 2)
-    if m > N and Z.all():
-        gram = (H * weight[:, None]) @ X
-        if (diagonal_of(gram).real * _LEAST_REGULARISER > Z[:, None]).any():
-            raise np.linalg.LinAlgError("the regulariser is lost in the rounding")
-        diagonal_of(gram)[:] += Z[:, None]
-        return np.asarray(np.linalg.solve(gram, H[:, :, : own.shape[1]]))
-    gram, rows = X @ H, np.arange(b)[:, None]
-    diagonal_of(gram)[:] += np.divide(Z[:, None], weight, np.full((b, m), 1e100), where=weight > 0)
-    inverse = np.linalg.solve(gram, (np.arange(m)[:, None] == own[:, None]).astype(complex))
-    pivots = inverse[rows, own, np.arange(own.shape[1])].real * gram[rows, own, own].real
-    if not 0 < pivots.min() <= pivots.max() < 1 / _LEAST_PIVOT:
+
+def _by_users(X: Array, weight: Array, Z: Array, own: Array) -> Array:
+    """The same as Xᴴ(XXᴴ + Z·W⁻¹)⁻¹W⁻¹, which is smaller for m ≤ N, and at Z = 0 gives ZF."""
+    (b, m, N), rows = X.shape, np.arange(len(X))[:, None]
+    ridges = np.divide(Z[:, None], weight, np.full((b, m), 1e100), where=weight > 0)
+    inverse = (own[:, :, None] == np.arange(m)).astype(complex)
+    ends = m - (weight[:, ::-1] > 0).argmax(axis=1)  # the padding after these is left out
+    for G, ridge, columns, n in zip(X, ridges, inverse, ends.tolist(), strict=True):
+        gram = blas.zherk(1, G[:n].T, trans=2, lower=True)
+        gram.flat[:: n + 1] += ridge[:n]
+        solved = lapack.zposv(gram, columns[:, :n].T, lower=True, overwrite_a=True)
+        columns[:, :n] = checked(*solved[1:]).T
+    pivots = inverse[rows, np.arange(own.shape[1]), own].real
+    if pivots.max() * N * _LEAST_PIVOT > 1:
         raise np.linalg.LinAlgError("nearly parallel users")
-    return np.asarray(H @ (inverse / weight[rows, own][:, None]))
+    return np.asarray(((inverse / weight[rows, own, None]) @ X).conj().swapaxes(1, 2))

@@ -149,7 +149,9 @@ def _of_vectors(point: Point, size: _Size, stations: int) -> float:
         held += RAYS_AT_ONCE * (100 + 16.0 * factors)
         held += ages * 3.0 * BYTES_PER_CLUSTER * MOST_CLUSTERS * size.U * size.B / SECTORS
         if point.fades > 1 or ages:
-            held += min(max(links, size.U) * rays * (16 + 8.0 * factors), KEPT_RAY_BYTES)
+            held += min(max(links, size.U) * rays * (16 + 8.0 * factors), KEPT_RAY_BYTES) * (
+                1 + ages / 7
+            )
     return held
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cea_zf
-from cea_zf.base.randomness import Generators
+from cea_zf.base.randomness import Generators, Use
 from cea_zf.config.load import load_config
 from cea_zf.engines.world import World
 from cea_zf.network.arrivals import Aging
@@ -62,7 +62,7 @@ def test_an_estimate_is_as_close_to_the_channel_as_its_tau2_says(keys):
         estimator, matches = Estimator(sent.channel, block), []
         selection = sent.precoder.known_set.select(block, sent.direction)
         for i in range(120):
-            x = sent.channel.vectors(0, np.random.default_rng(i), i % 6)
+            x = sent.channel.vectors(0, Generators(1, i)(Use.CHANNELS), i % 6)
             known = estimator.knowledge(sent.weighting, selection, x, Generators(1, i))
             matches.append(np.vecdot(x[:2], known.estimates[:2]).real / 8)
         if "layout" in keys:  # its contamination is fixed, and does not average out
