@@ -28,6 +28,9 @@ MMSE_SWEEP = NINE | {"precoder": ["m_mmse", "mc_mmse"], "drops": 3}
 UMA = {"scenario": "uma", "cells": 16, "drops": 80}
 CLUSTERS = UMA | {"fading": "clusters", "N": 64, "K": 10, "drops": 12}
 POOL = {"N": 64, "K": 10, "cells": None, "bs_power_dbm": 46, "drops": 60}
+AGED = CLUSTERS | {"speed_kmh": 3, "drops": 1}
+HANDSETS = AGED | {"user_antennas": 4, "subband_khz": 720, "bandwidth_mhz": 100, "bs_power_dbm": 53}
+LOADS = {"full buffers": ({}, 25), "traffic_mbps: 250": ({"traffic_mbps": 250}, 300)}
 PATHS = {
     "N: 4096": {"N": 4096},
     "speed_kmh: 3": {"speed_kmh": 3},
@@ -46,6 +49,7 @@ PATHS = {
     "channels, perfect CSI": POOL | {"tau2": 0},
     "uma, angular_spread_deg: 10": UMA | {"angular_spread_deg": 10, "drops": 12},
     "uma, fading: clusters": CLUSTERS,
+    "the same, 3 km/h and 10 fades": AGED | {"fades": 10},
     "both ZF, nine N": ZF_SWEEP,
     "both MMSE, nine N": MMSE_SWEEP,
 }
@@ -129,13 +133,53 @@ def twins():
                 print(f"{name}: {pair[1]} costs {in_turns(*both, 5)[2]:.2f} times {pair[0]}")
 
 
-def release():
+@contextmanager
+def released():
+    """A folder with the code of the release, or None if the checkout lacks its commit."""
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
     with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
         if archive.returncode:
-            return print(f"This checkout lacks commit {RELEASE}, so the release is left out.")
-        Path(old, "code.tar").write_bytes(archive.stdout)
-        shutil.unpack_archive(Path(old, "code.tar"), old)
+            print(f"This checkout lacks commit {RELEASE}, so the release is left out.")
+        else:
+            Path(old, "code.tar").write_bytes(archive.stdout)
+            shutil.unpack_archive(Path(old, "code.tar"), old)
+        yield None if archive.returncode else old
+
+
+def one_more(rate, keys, key, count):
+    """The seconds of one more fade or slot, in a drop of 480 users."""
+    rows, few = 480 * np.size(keys.get("precoder", 1)), count // 5
+    return (rows / rate(keys | {key: count}) - rows / rate(keys | {key: few})) / (count - few)
+
+
+def slots():
+    """The unit is one more fade of `AGED`, in the release."""
+    with released() as old, timer() as rate, timer(old or ROOT) as theirs:
+        for name, (load, count) in LOADS.items():
+
+            def seconds(*precoders, keys=HANDSETS | load, count=count):
+                return one_more(rate, keys | {"precoder": ["cea_zf", *precoders]}, "slots", count)
+
+            ours, unit, units = in_turns(seconds, lambda: one_more(theirs, AGED, "fades", 25), 5)
+            print(f"A slot, {name}: {1000 * ours:.0f} ms, or {units:.2f} units of {unit:.3f} s")
+            for other in ("ceu_zf", "cea_slnr", "m_slnr"):
+                more = in_turns(lambda other=other: seconds(other), seconds, 3)[2] - 1
+                print(f"    {other} adds {more:.2f} of that", flush=True)
+    for length, drops in ((10, 1), (100, 1), (10, 10)):
+        memory = watched(command(**HANDSETS | {"slots": length, "drops": drops}))[1]
+        print(f"Full buffers, {length} slots, {drops} drops: {memory:.0f} MB")
+
+
+def traffic():
+    for config in ("docs/examples/busy.yaml", "traffic"):
+        seconds, memory = watched(["run", config, "--workers=2"])
+        print(f"{config} on two cores: {seconds:.0f} s, {memory:.0f} MB", flush=True)
+
+
+def release():
+    with released() as old:
+        if not old:
+            return
         with timer() as ours, timer(old) as theirs:
             pool = {"channels": write_pool(Path(old, "pool.npy"))}
             for name, row in {"plain CEA-ZF": {}, **PATHS}.items():
@@ -181,7 +225,7 @@ def sionna():
                 3,
             )
             print(f"CEU-ZF, N = {N}: {ours:,.0f} SIRs/s, {ratio:.0f} times Sionna's {theirs:,.0f}")
-        theirs = beside_sionna.uma_rates(python)
+        theirs = beside_sionna.rates_of(python, "sionna_uma.py")
         print(f"uma: {rate(UMA):,.0f} users/s. Sionna at large scale: {theirs['large_scale']:,.0f}")
         links = 48 * np.median([rate(CLUSTERS) for _ in range(5)])  # a user has one to each sector
         print(
@@ -191,7 +235,22 @@ def sionna():
         print(f"The reference engine: {rate({'engine': 'reference', 'drops': 2}):,.0f} SIRs/s")
 
 
-PARTS = {part.__name__: part for part in (paths, twins, release, workers, scale, sionna)}
+def sionna_slots():
+    if (python := beside_sionna.sionna_python()) is None:
+        return
+    theirs = beside_sionna.rates_of(python, "sionna_slots.py")
+    with timer() as rate:
+        keys = HANDSETS | {"precoder": "ceu_zf", "slots": 100}
+        ours = 100 * np.median([rate(keys) for _ in range(3)])
+    print(
+        f"Users times slots per second: {ours:,.0f}, {ours / theirs['rate']:,.0f} times Sionna's "
+        f"{theirs['rate']:.1f}, at {theirs['slots']} slots a call. Its ZF and LMMSE alone do "
+        f"{theirs['links']:,.0f}."
+    )
+
+
+PARTS = paths, twins, slots, traffic, release, workers, scale, sionna, sionna_slots
+PARTS = {part.__name__: part for part in PARTS}
 
 if __name__ == "__main__":
     print(f"{platform.platform()}, Python {platform.python_version()}, NumPy {np.__version__}")

@@ -18,6 +18,8 @@ from cea_zf.phy.precoders import BUILT_IN
 
 HERE = Path(__file__).resolve().parent
 ONE_THREAD = os.environ | dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+# Sionna's channels are twice as fast if glibc keeps their large arrays' memory.
+ONE_THREAD |= {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(2**40)}
 
 
 def sionna_python():
@@ -54,5 +56,5 @@ def sionna_rate(python, N, count):
     return result["rate"]
 
 
-def uma_rates(python):
-    return json.loads(subprocess.check_output([python, HERE / "sionna_uma.py"], env=ONE_THREAD))
+def rates_of(python, script):
+    return json.loads(subprocess.check_output([python, HERE / script], env=ONE_THREAD))

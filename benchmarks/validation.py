@@ -4,8 +4,11 @@ python benchmarks/validation.py calibration [RANGES.csv]
 python benchmarks/validation.py network FOLDER
 python benchmarks/validation.py merging
 python benchmarks/validation.py rays [DROPS]
+python benchmarks/validation.py slots [DROPS]
 python benchmarks/validation.py spreads
+python benchmarks/validation.py handsets
 python benchmarks/validation.py sionna RELEASE FILE...
+python benchmarks/validation.py sionna_slots FILE
 """
 
 import logging
@@ -22,6 +25,7 @@ from threadpoolctl import threadpool_limits
 
 import cea_zf
 from cea_zf.base.randomness import Generators
+from cea_zf.channels import handsets as of_handsets
 from cea_zf.channels import panel
 from cea_zf.config.load import load_config
 from cea_zf.engines.fast import links
@@ -31,6 +35,8 @@ from cea_zf.network.clusters import ClusterModel
 from cea_zf.phy.precoders import BUILT_IN
 
 PERCENTILES = np.arange(5, 100, 5)
+HANDSETS = {"scenario": "uma", "fading": "clusters", "user_antennas": 4, "speed_kmh": 3}
+HANDSETS |= {"subband_khz": 720, "bandwidth_mhz": 100, "bs_power_dbm": 53}
 
 
 def calibration(ranges=None):
@@ -112,12 +118,39 @@ def paired_change(keys, drops, all_exact):
         for one in all_exact:
             stack.enter_context(one)
         exact = sirs()
-    # The jackknife, over 20 groups of drops.
-    without = [[i for i in range(drops) if i % 20 != group] for group in range(20)]
+    return _relative_change(metrics, quick, exact)
+
+
+def _relative_change(metrics, quick, exact):
+    """From two lists of drops, with the error by the jackknife over up to 20 groups of them."""
+    n = min(len(quick), 20)
+    without = [[i for i in range(len(quick)) if i % n != group] for group in range(n)]
     ratios = [
         metrics([quick[i] for i in kept]) / metrics([exact[i] for i in kept]) for kept in without
     ]
-    return metrics(quick) / metrics(exact) - 1, np.std(ratios, axis=0) * np.sqrt(19)
+    return metrics(quick) / metrics(exact) - 1, np.std(ratios, axis=0) * np.sqrt(n - 1)
+
+
+def merged_in_slots(keys, drops):
+    """The same between the two engines under a scheduler, where they differ in nothing else.
+
+    For the mean rate and the rate around the 5th percentile: plain ZF's, and CEA-ZF's gain in it.
+    """
+    points = load_config(HANDSETS | keys).points
+
+    def metrics(parts):
+        rates = [np.sort(row[~np.isnan(row)]) for row in np.concatenate(parts, axis=1)]
+        plain, ours = np.array(
+            [[r.mean(), r[len(r) // 40 : 3 * len(r) // 40].mean()] for r in rates]
+        )
+        return np.concatenate([plain, ours / plain])
+
+    def rates(engine):
+        drawn = (simulate(points, Setup(0, engine, BUILT_IN), drop) for drop in range(drops))
+        return [one.details["rate"].reshape(2, -1).astype(float) for one in drawn]
+
+    with patch.object(of_handsets, "KEPT_STEERING_BYTES", 3e9):
+        return _relative_change(metrics, rates("fast"), rates("reference"))
 
 
 def merged_rays(keys, drops):
@@ -156,6 +189,46 @@ def rays(drops=300):
         {"scenario": "umi"},
     ]:
         _print_change(setting, *merged_rays(setting, int(drops)))
+
+
+def slots(drops=20):
+    """The same under a scheduler."""
+    for setting in [{"scheduling": "all", "K": 6, "slots": 50}, {}, {"traffic_mbps": 250}]:
+        _print_change(setting, *merged_in_slots(setting, int(drops)))
+
+
+def serving_links(number, **keys):
+    """Of each user in a drop of `uma`: now and at its pilots, [U, 2, M, N]."""
+    point = load_config({"scenario": "uma", "fading": "clusters"} | keys).points[0]
+    drop, rng = World().drop(point, Generators(0, number)), np.random.default_rng(number)
+    model = of_handsets.ClusterHandsets(point, drop, True)
+    now = np.empty((model.M, drop.B, model.N), np.complex64)
+    both = ([now, model.draw(user, rng, now)] for user in range(drop.U))
+    return np.array([np.array(pair)[:, :, user // drop.K] for user, pair in enumerate(both)])
+
+
+def lost_share(now, met):
+    """Of a channel's power, which its pilots did not meet."""
+    return 1 - np.abs(np.vecdot(met, now)) ** 2 / (np.vecdot(now, now) * np.vecdot(met, met)).real
+
+
+def strengths_db(links):
+    """The squared singular values over their sum."""
+    strengths = np.linalg.svd(links, compute_uv=False) ** 2
+    return 10 * np.log10(strengths / strengths.sum(axis=1, keepdims=True))
+
+
+def handsets():
+    """What a serving link loses with speed and across a subband, and its singular values."""
+    for key, values in (("speed_kmh", (3, 6, 10)), ("subband_khz", (720, 1440))):
+        for value in values:
+            links = [serving_links(i, user_antennas=1, **{key: value}) for i in range(8)]
+            lost = lost_share(*np.concatenate(links)[:, :, 0].swapaxes(0, 1))
+            print(
+                f"{key}: {value} loses {lost.mean():.3f} ± {2 * lost.std() / len(lost) ** 0.5:.3f}"
+            )
+    links = np.concatenate([serving_links(i, user_antennas=4)[:, 0] for i in range(8)])
+    print("Four antennas, at 10 and 50%:", np.percentile(strengths_db(links), [10, 50], 0).round(1))
 
 
 def serving_spreads(drops, release=16):
@@ -212,9 +285,24 @@ def sionna(release, *files):
     print(pd.DataFrame(table).assign(ratio=ours["value"] / theirs.mean()).round(3))
 
 
+def sionna_slots(file):
+    """`fading: clusters` beside a pool of four-antenna handsets, under `pf`."""
+    keys = {"precoder": ["ceu_zf", "cea_zf", "cea_slnr"], "N": 64, "K": 10, "tau2": 0}
+    keys |= {"user_antennas": 4, "bs_power_dbm": 49, "slots": 50, "drops": 10}
+    axes, found = ["station", "user", "antenna", "snapshot", "user_antenna"], {}
+    for name, more in {
+        "ours": {"scenario": "uma", "fading": "clusters"},
+        "Sionna": {"channels": {"file": file, "axes": axes}},
+    }.items():
+        with tempfile.TemporaryDirectory() as out:
+            summary = cea_zf.run(keys | more, out=out, progress=False)
+        rows = summary.query("population == 'scheduled'").set_index(["metric", "precoder"])
+        found |= {name: rows["value"], f"{name} ±": (rows["ci_high"] - rows["ci_low"]) / 2}
+    print(pd.DataFrame(found).assign(ratio=found["ours"] / found["Sionna"]).sort_index().round(3))
+
+
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     threadpool_limits(1)
-    {f.__name__: f for f in (calibration, network, merging, rays, spreads, sionna)}[sys.argv[1]](
-        *sys.argv[2:]
-    )
+    checks = calibration, network, merging, rays, slots, spreads, handsets, sionna, sionna_slots
+    {check.__name__: check for check in checks}[sys.argv[1]](*sys.argv[2:])

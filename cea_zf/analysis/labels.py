@@ -137,7 +137,9 @@ def rate_kinds(points: Iterable[Point]) -> str:
 
     def kind(point: Point) -> str:
         if point.has_slots:
-            what = "throughputs while users have data" if point.traffic_mbps else "mean rates"
+            what = (
+                "user throughputs, over the time with data" if point.traffic_mbps else "mean rates"
+            )
             return what + ", with a proportional-fair scheduler" * (point.scheduling == "pf")
         if point.bound != "none":
             return "rates of the hardening bound"

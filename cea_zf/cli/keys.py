@@ -13,14 +13,21 @@ from cea_zf.parsing.spelling import is_key, known_key
 from cea_zf.parsing.tree import Node
 
 _SWEEPING = "A list or a range sweeps it."
+_MOST_NEEDED = (
+    *("precoder", "N", "K", "power", "scenario", "fading"),
+    *("user_antennas", "traffic_mbps", "drops", "plot"),
+)
 
 
 def listed() -> str:
-    """A line for each key, but for those within sections."""
+    """A line for each key, but for those within sections. Ten of them also come first."""
+    first = "\n".join(
+        ["The keys that most studies need", *(_line(entries()[n]) for n in _MOST_NEEDED)]
+    )
     outer = [entry for entry in entries().values() if "." not in entry.name]
     topics = ["\n".join([same[0].topic, *map(_line, same)]) for same in grouped(outer, _topic)]
     ending = "Each is optional, and stands with its default. For more: ceazf keys KEY"
-    return "\n\n".join([*topics, ending])
+    return "\n\n".join([first, *topics, ending])
 
 
 def _topic(entry: Entry) -> str:

@@ -14,7 +14,7 @@ from cea_zf.cli.formats import FORMATS, Printout, aligned, as_csv
 from cea_zf.cli.table import summary_printout
 from cea_zf.commands.reports import Report
 from cea_zf.errors import InputError
-from cea_zf.keys.point import KEYS, declared, varying_keys
+from cea_zf.keys.point import KEYS, declared, usual_values, varying_keys
 from cea_zf.metrics.quantities import METRICS, Quantity, quantity
 from cea_zf.parsing.tree import Node
 from cea_zf.parsing.values import choice
@@ -105,7 +105,10 @@ def dry_run_text(job: Job) -> str:
         plan = Plan(
             missing(job.inventory.kept, dict.fromkeys(config.points, config.drops)), job.setup
         )
-    keys = dict.fromkeys([*varying_keys(config.points), "N", "K"])
+    usual = [(point, usual_values(point)) for point in config.points]
+    # What only follows from other keys, as from a scenario, would make the lines too long.
+    chosen = (k for k in varying_keys(config.points) if any(p[k] != u.get(k) for p, u in usual))
+    keys = dict.fromkeys([*chosen, "N", "K"])
     rows = [config.drops * job.setup.world.reported_users(point) for point in config.points]
     columns = [[key, *(declared(key).text(p[key]) for p in config.points)] for key in keys]
     about = "at most about" if config.precision else "about"

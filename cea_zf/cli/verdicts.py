@@ -125,7 +125,8 @@ def target_printout(report: Report) -> Printout:
     def cell(row: dict[Any, Any]) -> str:
         if pd.isna(row["value"]):
             return "not reached" if row["met"] == "nowhere" else "met everywhere"
-        shown = decimals(digits, (row["ci_high"] - row["ci_low"]) / 2)
+        half = pd.Series([row["ci_high"] - row["value"], row["value"] - row["ci_low"]]).mean()
+        shown = decimals(digits, half)
         low, high = (
             "?" if pd.isna(row[end]) else f"{row[end]:z.{shown}f}" for end in ("ci_low", "ci_high")
         )

@@ -94,7 +94,7 @@ def _tell(topic: str, news: tuple[int, float]) -> None:
     worker = get_worker()
     if getattr(worker.state.tasks.get(worker.get_current_task()), "state", "") == "cancelled":
         raise CancelledError
-    worker.log_event(topic, news)
+    worker.log_event(topic, {"news": news})
 
 
 _arriving: dict[str, SharedArray] = {}
@@ -147,7 +147,7 @@ class _Cluster:
         self, client: Any, address: str, shared: SharedArray | None, listener: Listener
     ) -> None:
         self._client, self._address, self._shared = client, address, shared
-        self._listener, self.news = listener, deque[tuple[float, tuple[int, float]]]()
+        self._listener, self.news = listener, deque[tuple[float, dict[str, Any]]]()
         self._checked: set[str] = set()
         self._size = -1
 
@@ -227,7 +227,7 @@ class _Cluster:
         if self._client.status != "running":
             raise ConnectionError
         while self.news:
-            self._listener(self.news.popleft()[1])
+            self._listener(self.news.popleft()[1]["news"])
         threads = self._client.nthreads()
         self.check_workers(threads)
         if not threads and self._size:

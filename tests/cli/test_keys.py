@@ -9,8 +9,10 @@ from cea_zf.config.schema import ALL_KEYS
 from tests.helpers import ROOT, ceazf, write_config
 
 
-def test_the_list_has_every_key_once_with_the_papers_first():
-    lines = ceazf("keys").stdout.splitlines()
+def test_the_list_has_ten_keys_first_and_then_all_by_topic():
+    most, _, rest = ceazf("keys").stdout.partition("\n\n")
+    assert len(most.splitlines()) == 11 and "traffic_mbps" in most
+    lines = rest.splitlines()
     names = [line.split()[0].rstrip(":") for line in lines if line.startswith("  ")]
     assert sorted(names) == sorted(ALL_KEYS) and names[:3] == ["precoder", "N", "K"]
     assert lines[0] == "The paper's model" and max(map(len, lines)) <= 80
@@ -57,7 +59,7 @@ def test_messages_point_to_the_command(keys, words):
     assert words in said and " more" not in said
 
 
-@pytest.mark.parametrize("word", ["scheduler", "user_antennas", "num_subcarriers", "MCS"])
+@pytest.mark.parametrize("word", ["handover", "num_subcarriers", "MCS"])
 def test_what_is_not_modelled_gets_no_spelling(word):
     for command in (["keys", word], ["run", write_config(**{word: 1})]):
         said = ceazf(*command, status=2).stderr

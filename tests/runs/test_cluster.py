@@ -4,6 +4,7 @@ import os
 import socket
 import subprocess
 import sys
+import time
 from concurrent.futures import Future
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,6 +15,7 @@ from distributed import Client, KilledWorker
 import cea_zf
 from cea_zf.base.shared_array import SharedArray
 from cea_zf.runs import cluster as clusters
+from cea_zf.runs import runner
 from cea_zf.runs.batch import Batch
 from tests.helpers import (
     LONG_RUN,
@@ -99,6 +101,24 @@ def test_a_dask_cluster_that_loses_all_workers_but_one(cluster, unbroken):
     assert process.returncode == 0, message
     assert_same_sir("run", unbroken)
     assert not list(cluster.folder.rglob("*.parquet"))
+
+
+def test_slots_tell_their_progress_and_stop_when_their_run_does(cluster, monkeypatch):
+    cluster.add_workers(1)
+    slow = cea_zf.scheduler(name="slow")(lambda cell: time.sleep(0.02) or [0])
+    keys = {"precoder": "cea_zf", "N": 4, "K": 2, "cells": 4, "drops": 1, "scheduling": "slow"}
+
+    def interrupted(bar, rows):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(runner.tqdm, "update", interrupted)
+        cea_zf.run(keys, K=200, slots=3000, out="long", plugins=slow, scheduler=cluster.address)
+    busy = lambda dask_worker: dask_worker.state.executing_count  # noqa: E731
+    wait_until(lambda: not any(cluster.client.run(busy).values()), seconds=60)  # a drop takes 240
+    for out, where in (("here", {"workers": 1}), ("there", {"scheduler": cluster.address})):
+        cea_zf.run(keys, slots=5, out=out, plugins=slow, **where)
+    assert_same_sir("here", "there")
 
 
 def test_a_worker_that_dies_while_its_result_is_fetched(cluster, monkeypatch):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.validation import lost_share, merged_in_slots, serving_links, strengths_db
 from cea_zf.base.randomness import Use
 from cea_zf.channels import handsets
 from cea_zf.channels.handsets import ClusterHandsets
@@ -22,20 +23,6 @@ def fades(point, drop, user, count, merges=False):
     return H @ model.basis.astype(np.complex64)
 
 
-def serving_links(number, **keys):
-    """[U, 2, M, N]"""
-    point, drop = drop_of(number, **UMA | keys)
-    model, rng = ClusterHandsets(point, drop, True), np.random.default_rng(number)
-    now = np.empty((model.M, drop.B, model.N), np.complex64)
-    both = ([model.draw(user, rng, now), now] for user in range(drop.U))
-    return np.array([np.array(pair)[::-1, :, user // drop.K] for user, pair in enumerate(both)])
-
-
-def loss(now, met):
-    overlap = np.abs(np.vecdot(met, now)) ** 2
-    return 1 - overlap / (np.vecdot(now, now) * np.vecdot(met, met)).real
-
-
 @pytest.mark.parametrize(
     ("keys", "expected"),
     [({"speed_kmh": 3}, 0.026), ({"speed_kmh": 10}, 0.23), ({"subband_khz": 720}, 0.103)],
@@ -45,13 +32,15 @@ def test_a_serving_link_loses_what_the_turning_rays_predict(keys, expected):
     of_handsets, of_panel = [], []
     for number in range(3):
         of_handsets += list(
-            loss(*serving_links(number, user_antennas=1, **keys)[:, :, 0].swapaxes(0, 1))
+            lost_share(
+                *serving_links(number, **UMA, user_antennas=1, **keys)[:, :, 0].swapaxes(0, 1)
+            )
         )
         point, drop = drop_of(number, **UMA | keys)
         panel, cells = Panel(point, drop), np.arange(drop.B)
         x = panel.batch(cells, drop.generators(Use.CHANNELS))
         met = panel.at_pilots(Aging.of(point), x, cells, drop.generators, True)
-        of_panel += list(loss(x, met)[cells.repeat(drop.K), np.arange(drop.U)])
+        of_panel += list(lost_share(x, met)[cells.repeat(drop.K), np.arange(drop.U)])
     assert abs(z_score(of_handsets, expected)) < LIMIT and abs(z_score(of_panel, expected)) < LIMIT
 
 
@@ -61,10 +50,10 @@ def test_base_stations_allow_for_the_subband():
 
 
 def test_four_antennas_have_the_singular_values_of_sionnas_uma():
-    links = np.concatenate([serving_links(number, user_antennas=4)[:, 0] for number in range(4)])
-    strengths = np.linalg.svd(links, compute_uv=False) ** 2
-    is_below = 10 * np.log10(strengths / strengths.sum(axis=1, keepdims=True))
-    is_below = is_below < [-2.05, -5.85, -11.1, -15.8]  # Sionna's medians
+    links = np.concatenate(
+        [serving_links(number, **UMA, user_antennas=4)[:, 0] for number in range(4)]
+    )
+    is_below = strengths_db(links) < [-2.05, -5.85, -11.1, -15.8]  # Sionna's medians
     assert np.abs(z_score(is_below, 0.5)).max() < LIMIT
 
 
@@ -87,3 +76,10 @@ def test_rays_that_are_not_kept_are_steered_again(monkeypatch):
     kept = samples(1, **keys)[0].details["rate"]
     monkeypatch.setattr(handsets, "KEPT_STEERING_BYTES", 1)
     np.testing.assert_array_equal(samples(1, **keys)[0].details["rate"], kept)
+
+
+@pytest.mark.long
+def test_merging_the_rays_of_weak_links_moves_no_metric():
+    """benchmarks/validation.py has the whole network, and the scheduler too."""
+    change, error = merged_in_slots({"cells": 4, "scheduling": "all", "K": 6, "slots": 40}, 16)
+    assert (np.abs(change) < 0.003 + 2 * error).all() and error.max() < 0.003
