@@ -46,7 +46,8 @@ def test_every_public_name_exists():
 
 
 def test_the_python_examples_in_the_docs_run():
-    text = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    pages = (ROOT / "docs" / name for name in ("configuration.md", "your-precoder.md"))
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
     names = {}
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(block, names)

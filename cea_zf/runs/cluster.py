@@ -57,7 +57,7 @@ def cluster_workers(
         cluster = _Cluster(client, address, shared, listener)
         with cluster.explained():
             cluster.check_workers(client.nthreads())
-            client.subscribe_topic(client.id, cluster.news.append)
+            client.subscribe_topic(cluster.topic, cluster.news.append)
         yield cluster.run
     finally:
         if shared:
@@ -94,7 +94,7 @@ def _tell(topic: str, news: tuple[int, float]) -> None:
     worker = get_worker()
     if getattr(worker.state.tasks.get(worker.get_current_task()), "state", "") == "cancelled":
         raise CancelledError
-    worker.log_event(topic, {"news": news})
+    worker.log_event(topic, news)
 
 
 _arriving: dict[str, SharedArray] = {}
@@ -147,7 +147,8 @@ class _Cluster:
         self, client: Any, address: str, shared: SharedArray | None, listener: Listener
     ) -> None:
         self._client, self._address, self._shared = client, address, shared
-        self._listener, self.news = listener, deque[tuple[float, dict[str, Any]]]()
+        self._listener, self.news = listener, deque[tuple[float, tuple[int, float]]]()
+        self.topic = f"ceazf-{client.id}"
         self._checked: set[str] = set()
         self._size = -1
 
@@ -207,9 +208,7 @@ class _Cluster:
 
     def _submit(self, batch: Batch) -> Future[Computed]:
         token = self._shared.token if self._shared else None
-        call = _Call(
-            _compute_if_alike, software(), token, self._client.id, cloudpickle.dumps(batch)
-        )
+        call = _Call(_compute_if_alike, software(), token, self.topic, cloudpickle.dumps(batch))
         task = self._client.submit(pickle.loads, pickle.dumps(call), pure=False)
         future: Future[Computed] = Future()
         self._client.loop.add_callback(self._fetch, task, future)
@@ -227,7 +226,7 @@ class _Cluster:
         if self._client.status != "running":
             raise ConnectionError
         while self.news:
-            self._listener(self.news.popleft()[1]["news"])
+            self._listener(self.news.popleft()[1])
         threads = self._client.nthreads()
         self.check_workers(threads)
         if not threads and self._size:
