@@ -89,7 +89,7 @@ def fixed_setting(rows: pd.DataFrame, named: Collection[str] = ()) -> str:
 
     def is_said(name: str, value: object) -> bool:
         key = declared(name)
-        if any(value == implied and cause in fixed for cause, implied in key.implied.items()):
+        if name == "csi" and value == "fixed" and "tau2" in fixed:
             return False  # τ² says that the CSI is fixed
         if name in named or (value != key.default and not key.derived):
             return True
@@ -136,11 +136,10 @@ def rate_kinds(points: Iterable[Point]) -> str:
     """Which rates these points have."""
 
     def kind(point: Point) -> str:
+        if point.traffic_mbps:
+            return "user throughputs over the time with data"
         if point.has_slots:
-            what = (
-                "user throughputs, over the time with data" if point.traffic_mbps else "mean rates"
-            )
-            return what + ", with a proportional-fair scheduler" * (point.scheduling == "pf")
+            return "mean rates over the slots"
         if point.bound != "none":
             return "rates of the hardening bound"
         return "ergodic rates" if point.fades > 1 else "instantaneous rates"

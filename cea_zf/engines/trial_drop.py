@@ -60,7 +60,8 @@ def _conjugated(points: Sequence[Point], setup: Setup) -> Iterator[str]:
     own = [p for p in points if setup.precoders[p.precoder] is not PRECODERS.get(p.precoder)]
     for same in grouped(own, lambda point: (point.precoder, point.params))[:_MOST_TRIALS]:
         point, rng = max(same, key=lambda point: point.N / point.K), fixed_generator()
-        precoder, K, N = setup.precoders[point.precoder], point.K, point.N
+        precoder, N = setup.precoders[point.precoder], point.N
+        K = min(point.K, point.max_layers or N, N)
         m = int(min(precoder.known_set.most(N, K), 2 * K))
         links = KnownLinks.alone(np.geomspace(1, 0.1, m), np.full(m, 0.01), K, 0.1)
         levels = []

@@ -42,7 +42,8 @@ def _power(point: Point, study: Study) -> bool:
     if point.link == "uplink":
         return point.power not in ("native", "0")
     is_native = point.power_control == "gain" and point.power in ("native", study.native_exponent)
-    return point.power_control in ("network", "joint") or (point.K > 1 and not is_native)
+    has_beams = point.K * (point.streams or 1) > 1
+    return point.power_control in ("network", "joint") or (has_beams and not is_native)
 
 
 def _power_control(point: Point, study: Study) -> bool:

@@ -46,8 +46,10 @@ _CURES = (
     (r"(?i)\+?\.?inf", "To leave a key unset, as for no noise, write null."),
 )
 # By the last word of a key: its unit, and the ways to write that.
-_UNITS = {unit.lower(): (unit, unit) for unit in ("dB", "dBm", "MHz", "GHz", "m", "km", "ms")}
-_UNITS["kmh"] = ("km/h", "km/?h|kph")
+_UNITS = {
+    unit.lower(): (unit, unit) for unit in ["dB", "dBm", "kHz", "MHz", "GHz", "m", "km", "ms"]
+}
+_UNITS |= {"kmh": ("km/h", "km/?h|kph"), "mbps": ("Mbit/s", "(?-i:[Mm]b)(it)?(/s|ps)")}
 _UNITS |= {"deg": ("degrees", "°|deg|degrees?"), "km2": ("per km²", r"(/|per\s)\s*km\^?2")}
 log = logging.getLogger(__name__)
 

@@ -32,7 +32,9 @@ def value(rows, metric, population="scheduled", precoder="cea_zf"):
 
 
 def test_any_of_its_keys_calls_for_pf_and_the_other_defaults_follow():
-    full, loaded = points(precoder="mrt", scenario="uma", traffic_mbps=[None, 10], N=4, K=9)
+    full, loaded = points(
+        precoder="mrt", scenario="uma", traffic_mbps=[None, "10 Mbit/s"], N=4, K=9
+    )
     names = ("scheduling", "power", "streams", "slots", "rate_model", "data_share", "gap_db")
     assert [full[name] for name in names] == ["pf", "0", 1, 100, "shannon", 1, 0]
     assert [loaded[name] for name in names] == ["pf", "0", 1, 1000, "nr", 0.55, 6]
@@ -53,6 +55,7 @@ def test_any_of_its_keys_calls_for_pf_and_the_other_defaults_follow():
         ({"scheduling": "all"}, "sends 6 streams"),
         ({"scheduling": "all", "K": 2, "max_layers": 2}, "max_layers cannot apply"),
         ({"scheduling": "none"}, "it needs a scheduler"),
+        ({"traffic_mbps": "5 MB/s"}, "Its unit is Mbit/s"),
         ({"traffic_mbps": 5}, "needs bs_power_dbm"),
         ({"traffic_mbps": 5, "bs_power_dbm": 46}, "Add `scenario: uma`"),
         ({"scenario": "uma", "bs_power_dbm": None, "user_power_dbm": None}, "needs noise"),
