@@ -207,7 +207,7 @@ def target(
     population: Population = None,
     form: Format = "text",
 ) -> None:
-    """Find the N, or other swept value, that meets a target."""
+    """Find the N, the traffic or another swept value that meets a target."""
     with reporting():
         from cea_zf.cli.printing import format_of, show
         from cea_zf.cli.verdicts import target_printout

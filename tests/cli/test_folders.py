@@ -100,6 +100,7 @@ def test_a_config_wins_over_a_folder_of_its_name():
         ("format2", "Nothing that concerns these points"),
         ("format2_corrected", "pointed the sectors"),
         ("format3", "cea-zf 1.2.0"),
+        ("format4", "cea-zf 1.3.0"),
     ],
 )
 def test_the_folders_of_every_release_are_told_and_continued(name, words):

@@ -47,7 +47,7 @@ def next_sampler(monkeypatch):
 
 @pytest.mark.renders
 @pytest.mark.parametrize(
-    "name", ["format1", "format1_long", "format2", "format2_corrected", "format3"]
+    "name", ["format1", "format1_long", "format2", "format2_corrected", "format3", "format4"]
 )
 def test_a_stored_run_opens_whole(name):
     shutil.copytree(DATA / name, "run")
@@ -71,6 +71,33 @@ def test_a_seed_still_gives_the_stored_samples(name):
     now, then = (cea_zf.load_sir(f).query("precoder != 'rzf'")["sir"] for f in ("run", DATA / name))
     # Rounding differs between CPUs, which now and then makes two links swap their random numbers.
     assert np.isclose(now, then, rtol=5e-3, atol=0).mean() >= {"format2": 1, "format3": 0.9}[name]
+
+
+def test_a_seed_still_gives_the_stored_rates():
+    extend("format4", 5)
+    now, then = (cea_zf.load_sir(f)[["sir", "rate", "offered"]] for f in ("run", DATA / "format4"))
+    assert np.isclose(now, then, rtol=5e-3, atol=0, equal_nan=True).all(axis=1).mean() >= 0.9
+
+
+def test_moving_users_in_clusters_are_computed_again_and_the_others_kept():
+    shutil.copytree(DATA / "format3", "run")
+    wrong, *right = snapshot().items()
+    assert "doubled the harm of speed" in extend("format3", 5)
+    assert set(right) < set(snapshot().items()) and Path("run/superseded", wrong[0].name).exists()
+
+
+def test_a_plug_in_of_release_1_2_0_wins_over_the_precoder_and_the_key_of_its_names():
+    shutil.copytree(DATA / "own_slnr", "run")
+    before, plugin = snapshot(), ["--plugin", DATA / "own_slnr.py"]
+    assert set(cea_zf.compare("run")["streams"]) == {0, 0.5}
+    assert "needs the precoder plug-in m_slnr" in ceazf("run", "run", status=2).stderr
+    ceazf("run", "run", "--drops", 3, "--set", "streams=[0, 0.5, 1]", *plugin)
+    assert before.items() < snapshot().items() and manifest()["points"][1].get("scheduling") is None
+    ceazf("run", DATA / "own_slnr.yaml", "--out", "new", "--drops", 3, *plugin)
+    ours, fresh = (
+        cea_zf.load_sir(f, precoder="m_slnr", streams=0.5)["sir"] for f in ("run", "new")
+    )
+    np.testing.assert_allclose(ours, fresh, rtol=1e-3)
 
 
 def test_a_run_of_no_later_key_is_still_written_in_format_1():
@@ -156,7 +183,7 @@ def test_a_plug_in_of_release_1_0_0_is_still_recognised():
     assert set(cea_zf.load_summary("run")["drops"]) == {22}
 
 
-@pytest.mark.parametrize("release", ["1.0.0", "1.2.0"])
+@pytest.mark.parametrize("release", ["1.0.0", "1.2.0", "1.3.0"])
 def test_a_script_written_against_a_release_still_runs(release, monkeypatch, capsys):
     """Its commands run in this process, which saves the start of one each."""
 
