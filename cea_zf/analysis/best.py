@@ -1,7 +1,7 @@
 """Each precoder at its own best values of some keys."""
 
 import logging
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import pandas as pd
 
@@ -43,9 +43,17 @@ def best_rows(
 
 
 def warn_of_ends(
-    found: Iterable[tuple[Point, Collection[Point], str]], keys: Sequence[str]
+    found: Collection[tuple[Point, Collection[Point], str]], keys: Sequence[str]
 ) -> None:
     """found: each best point, the points that it was chosen from, and the metric."""
+    for key in keys:
+        is_swept = len({best[key] for best, _, _ in found} - {None}) > 1
+        if is_swept and all(len({point[key] for point in side}) == 1 for _, side, _ in found):
+            log.warning(
+                "no best %s was chosen, since its values go with other keys that differ too. "
+                "Give those the same values, or name them under --best as well.",
+                public_name(key),
+            )
     at_end: dict[str, dict[str, None]] = {}
     for best, side, metric in found:
         for end in _ends(best, side, keys):

@@ -100,15 +100,19 @@ def _measurements(files: Sequence[TableFile], drops: Array, sites: _Sites) -> It
             yield measure_chunks([chunk], (), keep_drops=True, max_rate=sites.max_rate)
 
 
+def _key(found: Measurement, name: str) -> Key:
+    """Each user is measured as a cell, so without a scheduler the sum rate is the mean rate."""
+    return "scheduled", name if ("scheduled", name, None) in found.estimates else "sum_rate", None
+
+
 def _columns(ours: Measurement, theirs: Measurement | None = None) -> Iterator[tuple[str, float]]:
     for name in RATES:
-        key: Key = ("scheduled", name, None)
-        if key not in ours.estimates or (theirs and key not in theirs.estimates):
-            key = ("scheduled", "sum_rate", None)  # of cells that have one user each
+        key = _key(ours, name)
         found: dict[str, Estimate] = {name: ours.estimates[key]}
         if theirs:
-            values = ours.estimates[key].value, theirs.estimates[key].value
-            pair = (*values, ours.deviations[key], theirs.deviations[key])
+            other = _key(theirs, name)
+            values = ours.estimates[key].value, theirs.estimates[other].value
+            pair = (*values, ours.deviations[key], theirs.deviations[other])
             found[f"{name}_gain"] = paired_ratio(*pair)
             found[f"{name}_difference"] = paired_difference(*pair)
         for column, estimate in found.items():

@@ -79,7 +79,8 @@ def compare(
                         (*keys, *labels, *by_population[labels[0]], *estimates)[: len(types)]
                     )
                     if labels[0] == config.plot.population and labels[1] in shown:
-                        bests += [(point, pair.ours, labels[1]), (base, bases, labels[1])]
+                        judge = config.metrics[labels[1]].judge
+                        bests += [(point, pair.ours, judge), (base, bases, judge)]
     warn_of_thin_tails(folder, found)
     warn_of_ends(bests, baseline.best)
     table = typed_frame([row for own in rows.values() for row in own], types)
@@ -237,6 +238,10 @@ def _results(
         if not ((metric := metrics[labels[1]]).is_general and all(map(metric.applies, sources))):
             continue
         a, b = candidates(ours, labels), candidates(theirs, labels)
+        sides = list(ours), list(theirs)
+        if metric.judge != metric.name:
+            i, j = (candidates(s, (labels[0], metric.judge, None)).best for s in (ours, theirs))
+            a, b, sides = a.only([i]), b.only([j]), ([sides[0][i]], [sides[1][j]])
         difference, ratio = compare_best(a, b)
         ratio = ratio if metric.has_ratio else Estimate(np.nan, np.nan, np.nan)
         # If no user is on the other side of a threshold, the drops say nothing of the error.
@@ -244,4 +249,4 @@ def _results(
             difference, ratio = (e._replace(low=np.nan, high=np.nan) for e in (difference, ratio))
         high, base = a.values[a.best], b.values[b.best]
         at_best = high - base, high / base if metric.has_ratio and base > 0 else np.nan
-        yield list(ours)[a.best], list(theirs)[b.best], labels, (*difference, *ratio, *at_best)
+        yield sides[0][a.best], sides[1][b.best], labels, (*difference, *ratio, *at_best)

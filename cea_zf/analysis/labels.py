@@ -132,14 +132,17 @@ def keywords_in_names(
     return rows.drop(columns=swept_keywords).assign(precoder=names)
 
 
-def rate_kinds(points: Iterable[Point]) -> str:
+def rate_kinds(points: Collection[Point]) -> str:
     """Which rates these points have."""
 
+    is_mixed = len({point.rate_model for point in points} - {None}) > 1
+
     def kind(point: Point) -> str:
+        model = f" (rate_model: {point.rate_model})" * is_mixed
         if point.traffic_mbps:
-            return "user throughputs over the time with data"
+            return f"user throughputs over the time with data{model}"
         if point.has_slots:
-            return "mean rates over the slots"
+            return f"mean rates over the slots{model}"
         if point.bound != "none":
             return "rates of the hardening bound"
         return "ergodic rates" if point.fades > 1 else "instantaneous rates"

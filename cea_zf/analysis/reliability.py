@@ -110,11 +110,13 @@ def warn_of_overload(folder: Folder, carried: Mapping[Point, float]) -> None:
         keys = dict.fromkeys([*varying_keys(carried), "traffic_mbps"])
         log.warning(
             "%s is overloaded at %s, first at %s. As little as %.3g%% of what arrived was served, "
-            "so the queues grow without end, however steady the rates look. Lower traffic_mbps%s.",
+            "so the queues still grow, however steady the rates look. %s",
             *(folder.path, counted(len(over), "point")),
             listing(filter(None, (declared(key).phrase(first[key]) for key in keys))),
             round(100 * min(over.values()), 1),
-            ", or raise slots, as queues need time to settle" * ((first.slots or 0) < 1000),
+            "Lower traffic_mbps."
+            if (first.slots or 0) >= 1000
+            else "So few slots may be the cause. If it stays with slots: 1000, lower traffic_mbps.",
         )
 
 

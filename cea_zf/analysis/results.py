@@ -134,9 +134,11 @@ class Results:
     def series(self, shown: Quantity) -> pd.DataFrame:
         """The summary's rows, with the values of a quantity."""
         spec, best = self.config.plot, self.baseline.best
-        rows = self.summary[self.summary["metric"] == shown.metric]
+        rows, judge = self.summary, shown.of.judge
         if not shown.is_compared:
-            rows = best_rows(rows, best, [shown.metric])
+            rows = best_rows(rows, best, [judge], together=judge != shown.metric)
+        rows = rows[rows["metric"] == shown.metric]
+        if not shown.is_compared:
             if not shown.form:
                 return rows
             flipped = 1 - rows[["value", "ci_high", "ci_low", "theory"]].to_numpy(float).T
@@ -166,10 +168,11 @@ class Results:
     def _unpaired(self, found: Sequence[Pair], shown: Quantity) -> pd.DataFrame:
         """From the summary alone, where errors can only be added as if they were independent."""
         rows = self._rows_of({point for pair in found for point in pair.ours + pair.theirs})
-        rows = rows[rows["metric"] == shown.metric]
+        rows = rows[[shown.of.applies(point) for point in points_in(rows, unique=False)]]
+        rows, judged = (rows[rows["metric"] == name] for name in (shown.metric, shown.of.judge))
         cells, thetas = columns_of(rows).cells, rows["theta_db"].fillna(0)
         place = {label: i for i, label in enumerate(zip(key_rows(rows), thetas, strict=True))}
-        scores = rows["value"].fillna(rows["theory"]).to_numpy()
+        scores = judged["value"].fillna(judged["theory"]).to_numpy()
 
         def best(side: Sequence[Point], theta: float) -> int | None:
             held = (place[cells(p), theta] for p in side if (cells(p), theta) in place)

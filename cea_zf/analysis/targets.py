@@ -40,8 +40,7 @@ def meeting(results: Results, of: Quantity, target: float, key: str | None) -> p
     the most traffic that a precoder carries with the baseline's.
     """
     summary = scaled(results.read_summary(), results.config.plot)
-    rows = summary[summary["metric"] == of.metric]
-    rows = rows.reset_index(drop=True)
+    rows = summary[summary["metric"] == of.metric].reset_index(drop=True)
     is_probability, flipped = of.of.per_theta, of.form == "complement"
     if is_probability and not 0 < target < 1:
         raise InputError(f"a target for {of.name} must lie between 0 and 1, as in coverage=0.95.")
@@ -63,7 +62,8 @@ def meeting(results: Results, of: Quantity, target: float, key: str | None) -> p
         if rows[name][follows].nunique() > 1:
             rows = rows.assign(**{name: rows[name].mask(follows)})
     rows = rows.assign(_x=numbers[key].astype(float), _point=pd.Series(points, rows.index))
-    rows = rows.dropna(subset=["_x", "value"])
+    if (rows := rows.dropna(subset=["_x", "value"])).empty:
+        raise InputError(f"no point has a value of {of.name}.")
     others, found = [name for name in labels if name != key], list[tuple[object, ...]]()
     limits: dict[int, _Crossing] = {}
     for _, unsorted in rows.groupby(others, dropna=False, sort=False):

@@ -76,7 +76,8 @@ def _best_printout(results: Results, shown: Sequence[Quantity], who: str) -> Pri
     """A paper's table: a line for each precoder, at the one setting that is best in the first."""
     for one in (one for one in shown if one.form):
         raise InputError(f"--best shows metrics, and {one.name} is none. For gains, use `compare`.")
-    keys, spec, first = results.baseline.best, results.config.plot, shown[0]
+    keys, spec = results.baseline.best, results.config.plot
+    first = quantity(shown[0].of.judge) or shown[0]
     rows = best_rows(results.rows, keys, [first.metric], together=True)
     rows = rows[rows["metric"].isin([one.metric for one in shown])]
     left, lines = lines_of(rows, line_keys(rows, but="theta_db"), ["metric", "theta_db"])
@@ -105,7 +106,7 @@ def _of_nulls(rows: pd.DataFrame, says_count: bool) -> Iterator[str]:
             f"Too few antennas to null every neighbour: in up to {share:g}% of cells, at "
             f"N = {worst['N']} and K = {worst['K']}. See capped_cells in summary.csv."
         )
-    nulled = rows[(rows["metric"] == "nulled") & says_count]
+    nulled = rows[(rows["metric"] == "nulled") & rows["value"].notna() & says_count]
     for name, values in nulled.groupby("precoder")["value"]:
         span = " to ".join(dict.fromkeys(f"{end:.1f}" for end in (values.min(), values.max())))
         label = value_text("precoder", name)
@@ -227,6 +228,7 @@ def estimate_text(row: Row, digits: int) -> str:
     if pd.isna(value):
         return ""
     half = max(row["ci_high"] - value, value - row["ci_low"])
+    half = 0.0 if half < 1e-6 * abs(value) else half  # which is rounding
     digits = decimals(digits, half)
     return f"{value:z.{digits}f}" + f" ±{half:.{digits}f}" * (not math.isnan(half))
 

@@ -140,7 +140,9 @@ def target_printout(report: Report) -> Printout:
     title = heading(title, rows, f"{population} users" + ", [95% interval]" * has_intervals)
     table = by_precoder(cells, lambda row: row["text"])._replace(title=title, name="target")
     tables = [table]
-    if "ratio" in rows and not (gains := rows[rows["ratio"].notna()]).empty:
+    if "ratio" in rows and rows["ratio"].notna().any():
+        has_any = rows["precoder"].isin(rows["precoder"][rows["ratio"].notna()])
+        gains = rows[has_any].drop_duplicates(labels, keep="last")
         what = f"The same, as a ratio to {baseline_label(report.results.baseline)}'s"
         ratios = by_precoder(gains, partial(_cell, replace(shown, form="ratio")))
         tables.append(ratios._replace(title=what, name="target_gain"))

@@ -190,7 +190,8 @@ def points_of(
             f"K must be at most N, but the sweep has only {listing(skipped, 3)}. {cure}."
         )
     if skipped:
-        log.warning("%s: skipping the points with K > N: %s.", root.where, listing(skipped, 4))
+        which = "K > N" + ", unless a scheduler chooses" * any(p.K > p.N for p in points)
+        log.warning("%s: skipping the points with %s: %s.", root.where, which, listing(skipped, 4))
     return tuple(points)
 
 

@@ -71,8 +71,9 @@ def warn_of_config(
     for name, reason in idle.items():
         if name in nodes and nodes[name].value is not None:
             log.warning("%s: %s has no effect: %s.", nodes[name].where, name, reason)
-    for name in ("N", "K"):
-        if name not in nodes and len(values := dict.fromkeys(point[name] for point in points)) > 1:
+    for name in ("N", "K", "rate_model"):
+        values = dict.fromkeys(filter(None, (point[name] for point in points)))
+        if name not in nodes and len(values) > 1:
             log.warning(
                 "%s: %s differs between the points (%s), since other keys change its default. To "
                 "compare like with like, give %s.",

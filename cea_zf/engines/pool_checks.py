@@ -94,7 +94,8 @@ def pool_warnings(pool: UserPool, points: Sequence[Point]) -> Iterator[str]:
 
 def _found(pool: UserPool, networks: Sequence[PoolCells], median_db: float, snr_db: float) -> str:
     names = ("network", "base station", "user", "snapshot", "antenna")
-    sizes = [counted(n, name) for n, name in zip(pool.source.shape, names, strict=False)]
+    shape = (*pool.source.shape[:4], pool.antennas)
+    sizes = [counted(n, name) for n, name in zip(shape, names, strict=False)]
     each = f"{sizes[0]} of " * (len(networks) > 1)
     rest = f" with {sizes[4]}, {sizes[2]} and {sizes[3]}" if pool.antennas else f" and {sizes[2]}"
     held = np.array([len(members) for cells in networks for members in cells.members])
@@ -130,7 +131,7 @@ def _simulated(pool: UserPool, points: Sequence[Point]) -> str:
     M = max(point.user_antennas or 1 for point in points)
     first = "the first" if M == 1 else f"the first {M}"
     receives = f" Each user receives with {first} of {pool.user_antennas} antennas"
-    return f"{receives} (user_antennas is {M})." * (pool.user_antennas > M)
+    return f"{receives} (user_antennas is {M})." * (pool.user_antennas > 1)
 
 
 def _stations_are_alike(gains: Array) -> bool:

@@ -14,6 +14,7 @@ from cea_zf.analysis.measure import Groups, check_column, groups_of, mean_rates,
 from cea_zf.analysis.results import Results
 from cea_zf.analysis.sweep import with_chosen
 from cea_zf.base.arrays import Array
+from cea_zf.errors import InputError
 from cea_zf.figures.chart import Chart, joined, pairing
 from cea_zf.keys.columns import FLAGS
 from cea_zf.keys.pairing import Baseline, pairs
@@ -76,7 +77,11 @@ def cdf_chart(runs: Sequence[Results]) -> Chart:
         for point, files in tables
         for likely in (99.9, 0.5)
     ]
-    low, high = max(min(ends), 1e-6), 1.001 * max(*ends, 1e-3)  # beyond a sample, not on it
+    ends = [end for end in ends if not np.isnan(end)]  # of a point at which nobody had data
+    low, high = (
+        max(min(ends, default=0), 1e-6),
+        1.001 * max([*ends, 1e-3]),
+    )  # beyond a sample, not on it
     at = np.linspace(0, 1, _STEPS + 1)[1:] ** 1.5 * high
     if x != "rate":
         at = np.linspace(_in_db(low), _in_db(high), _STEPS)
@@ -118,6 +123,8 @@ def profile_chart(runs: Sequence[Results]) -> Chart:
     if x in FLAGS:
         rows = rows.assign(x=rows["x"].map(dict(enumerate(_FLAG_NAMES[x]))))
     rows = rows[rows["value"].notna() & ~rows["x"].isin([np.inf, -np.inf])]
+    if rows.empty:
+        raise InputError(f"{runs[0].config.source}: no user had data. Raise slots or traffic_mbps.")
     gap = Quantity("", Metric("", "Mean rate", RATE), "difference").label(baseline_label(baseline))
     labels = {"x": _LABELS[x], "mean_rate": f"Mean rate ({RATE})", "mean_rate_difference": gap}
     labels = {name: in_unit(label, spec) for name, label in labels.items()}

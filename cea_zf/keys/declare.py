@@ -204,8 +204,8 @@ class Key:
 
     def text(self, value: Any) -> str:
         """A value alone, as in a table's cell."""
-        if value is None:
-            return "none"
+        if value is None:  # unset may stand for something, as for full buffers
+            return self.default_text if None in self.special and self.default_text else "none"
         return self.words.get(value, value) if isinstance(value, str) else number_text(value)
 
     def phrase(self, value: Any) -> str:

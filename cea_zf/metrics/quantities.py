@@ -38,6 +38,11 @@ class Metric:
         """Whether every precoder has it, so that they can be compared in it."""
         return self.column != "nulled"
 
+    @property
+    def judge(self) -> str:
+        """The metric that decides which setting is its best. More of these two is not better."""
+        return "rate95" if self.name in ("layers", "utilisation") else self.name
+
     def applies(self, point: Point) -> bool:
         return self.column not in (("sir",) if point.has_slots else SLOT_COLUMNS)
 

@@ -155,20 +155,47 @@ def test_traffic_is_reported_in_mbit_per_second_with_its_warnings():
     assert "is overloaded at 2 points" in ceazf("target", "run", "mean_rate=20").stderr
 
 
+@pytest.mark.draws
+def test_the_best_setting_has_its_own_utilisation_and_not_the_highest():
+    summary = run(TRAFFIC, max_layers=[1, 4], slots=60, drops=2, traffic_mbps=60)
+    rows = summary.query("population == 'scheduled' and precoder == 'cea_zf'").set_index("metric")
+    best = rows.loc["rate95"].sort_values("value")["max_layers"].iloc[-1]
+    busy = rows.loc["utilisation"].set_index("max_layers")["value"]
+    assert busy[best] < busy.max()
+    gains = cea_zf.compare("run", best="max_layers", metric="utilisation")
+    assert gains.query("population == 'scheduled'")["max_layers"].item() == best
+    figure = ceazf("plot", "run", "--best", "max_layers", "--set", "y=utilisation").stdout.strip()
+    assert f"{busy[best]:.6g}" in Path(figure).with_suffix(".csv").read_text()
+
+
+def test_full_buffers_beside_traffic_are_not_taken_for_the_same_rate_model():
+    config = write_config(**TRAFFIC | {"traffic_mbps": [None, 30], "slots": 5, "drops": 1})
+    result = ceazf("run", config, "--workers", 1)
+    assert "rate_model differs between the points" in result.stderr
+    assert "full buffers" in result.stdout and "(rate_model:" in result.stdout
+
+
+@pytest.mark.draws
 def test_a_network_with_no_data_or_no_turns_says_so(caplog):
-    summary = run(TRAFFIC, traffic_mbps=1e-6, slots=5)
+    summary = run(TRAFFIC, traffic_mbps=[1e-6, 2e-6], slots=5, details=True, drops=2)
+    summary = summary[summary["traffic_mbps"] == 1e-6]
     assert np.isnan(value(summary, "rate95")) and value(summary, "utilisation") == 0
     assert "100% of the users had no data" in caplog.text
     assert "Utilisation" in ceazf("compare", "run").stdout
+    assert "no point has a value" in ceazf("target", "run", "rate95=1", status=2).stderr
+    assert "no user had data" in ceazf("plot", "run", "--set", "x=gain_db", status=2).stderr
+    ceazf("plot", "run", "--set", "x=rate")
     assert value(run(out="crowded", K=12, max_layers=1), "rate95") == 0
     assert "had data and got nothing" in caplog.text
 
 
-def test_a_pools_users_have_the_antennas_of_its_file():
+def test_a_pools_users_have_the_antennas_of_its_file(caplog):
+    caplog.set_level("INFO", "cea_zf")
     H = np.stack([channels(seed=0), 3j * channels(seed=0)[:, :, ::-1]], axis=-1)
     spec = saved(H, axes=[*AXES, "user_antenna"])
     keys = {"K": 2, "slots": 5, "drops": 2, "details": True, "user_antennas": [1, 2]}
     run(keys, channels=spec)
+    assert "with 6 antennas" in caplog.text
     one, two = (cea_zf.load_sir("run", user_antennas=M) for M in (1, 2))
     np.testing.assert_allclose(two["gain_db"] - one["gain_db"], 10 * np.log10(5), atol=1e-3)
     assert two["rate"].mean() > 1.5 * one["rate"].mean()
