@@ -31,7 +31,7 @@ from cea_zf.config.load import load_config
 from cea_zf.engines.fast import links
 from cea_zf.engines.models import Setup, simulate
 from cea_zf.engines.world import World
-from cea_zf.network.clusters import ClusterModel
+from cea_zf.network.clusters import RAY_OFFSETS, ClusterModel
 from cea_zf.phy.precoders import BUILT_IN
 
 PERCENTILES = np.arange(5, 100, 5)
@@ -131,26 +131,51 @@ def _relative_change(metrics, quick, exact):
     return metrics(quick) / metrics(exact) - 1, np.std(ratios, axis=0) * np.sqrt(n - 1)
 
 
-def merged_in_slots(keys, drops):
-    """The same between the two engines under a scheduler, where they differ in nothing else.
+def merged_in_slots(keys, drops, is_coupled=False):
+    """The same under a scheduler, where the two engines differ in nothing else.
 
-    For the mean rate and the rate around the 5th percentile: plain ZF's, and CEA-ZF's gain in it.
+    For the mean rate and that of the weakest tenth: plain ZF's, and then CEA-ZF's gain in them.
+    is_coupled: whether a merged ray is the sum of the very phases that its 20 rays have on the
+    other side, and not a Gaussian number. The two then see nearly the same fades.
     """
     points = load_config(HANDSETS | keys).points
 
     def metrics(parts):
         rates = [np.sort(row[~np.isnan(row)]) for row in np.concatenate(parts, axis=1)]
-        plain, ours = np.array(
-            [[r.mean(), r[len(r) // 40 : 3 * len(r) // 40].mean()] for r in rates]
-        )
+        plain, ours = np.array([[r.mean(), r[: len(r) // 10].mean()] for r in rates])
         return np.concatenate([plain, ours / plain])
 
-    def rates(engine):
-        drawn = (simulate(points, Setup(0, engine, BUILT_IN), drop) for drop in range(drops))
-        return [one.details["rate"].reshape(2, -1).astype(float) for one in drawn]
+    def rates(*patches):
+        with ExitStack() as stack:
+            for one in (*patches, patch.object(of_handsets, "KEPT_STEERING_BYTES", 3e9)):
+                stack.enter_context(one)
+            drawn = (simulate(points, Setup(0, "fast", BUILT_IN), drop) for drop in range(drops))
+            return [one.details["rate"].reshape(2, -1).astype(float) for one in drawn]
 
-    with patch.object(of_handsets, "KEPT_STEERING_BYTES", 3e9):
-        return _relative_change(metrics, rates("fast"), rates("reference"))
+    with_phases = patch.object(of_handsets, "complex_normal_single", of_handsets.phasors)
+    repeated = patch.object(of_handsets.ClusterHandsets, "_rays", _each_repeated)
+    quick = rates(repeated, with_phases) if is_coupled else rates()
+    return _relative_change(metrics, quick, rates(all_rays()[0], with_phases))
+
+
+def _each_repeated(self, user, real=of_handsets.ClusterHandsets._rays):
+    """A user's rays, with each merged one in the place of every ray that it stands for."""
+    rays, drop, steering, picked, first = real(self, user), self.drop, [], [], 0
+    for group in rays.steering:
+        n, _, r = group.shape
+        cell = np.argsort(rays.place)[sum(map(len, steering))]
+        clusters = drop.model.conditions[drop.clusters.condition[user, cell // 3]].clusters
+        each = (r - 1) // clusters
+        within = np.argsort(np.argsort(RAY_OFFSETS)) * each // 20 if each < 20 else np.arange(20)
+        index = np.append(each * np.arange(clusters)[:, None] + within, r - 1)
+        steering.append(group[:, :, index] / np.sqrt(np.bincount(index)[index], dtype=np.float32))
+        picked.append((first + r * np.arange(n)[:, None] + index).ravel())
+        first += n * r
+    picked = np.concatenate(picked)
+    direct = np.flatnonzero(np.isin(picked, rays.direct))
+    per_ray = (values[picked] for values in rays[4:])
+    self._kept[user] = type(rays)(steering, rays.place, rays.exact, direct, *per_ray)
+    return self._kept[user]
 
 
 def merged_rays(keys, drops):
@@ -193,8 +218,9 @@ def rays(drops=300):
 
 def slots(drops=20):
     """The same under a scheduler."""
-    for setting in [{"scheduling": "all", "K": 6, "slots": 50}, {}, {"traffic_mbps": 250}]:
-        _print_change(setting, *merged_in_slots(setting, int(drops)))
+    for is_coupled in (True, False):
+        setting = {"scheduling": "all", "K": 6, "slots": 50}
+        _print_change(f"coupled: {is_coupled}", *merged_in_slots(setting, int(drops), is_coupled))
 
 
 def serving_links(number, **keys):

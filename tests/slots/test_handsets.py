@@ -80,6 +80,7 @@ def test_rays_that_are_not_kept_are_steered_again(monkeypatch):
 
 @pytest.mark.long
 def test_merging_the_rays_of_weak_links_moves_no_metric():
-    """benchmarks/validation.py has the whole network, and the scheduler too."""
-    change, error = merged_in_slots({"cells": 4, "scheduling": "all", "K": 6, "slots": 40}, 16)
-    assert (np.abs(change) < 0.003 + 2 * error).all() and error.max() < 0.003
+    """benchmarks/validation.py has the whole network. CEA-ZF's gains are among the metrics."""
+    keys = {"cells": 4, "scheduling": "all", "K": 6, "slots": 30}
+    change, error = merged_in_slots(keys, 16, is_coupled=True)
+    assert np.abs(change).max() < 0.003 and error.max() < 0.0015
