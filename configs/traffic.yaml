@@ -1,6 +1,6 @@
 # What does nulling buy a real network, in Mbit/s? Users' rates against the traffic
 # 64-port macro cells at 100 MHz, with four-antenna handsets at walking speed, a proportional-fair
-# scheduler, and files of 0.5 MB. The loads keep the cells busy from a fifth to four fifths of the time.
+# scheduler, and files of 0.5 MB. The loads keep the cells busy for some 18 to 80% of the time.
 scenario: uma
 fading: clusters
 precoder: [ceu_zf, cea_zf, cea_slnr, m_slnr]
