@@ -1,4 +1,4 @@
-# The ITU's Dense Urban case, to which the gap of rate_model: nr is calibrated
+# The ITU's Dense Urban case, to which gap_db is calibrated
 # Configuration A of Report ITU-R M.2412, with 32 ports, four-antenna handsets and full buffers.
 # It lacks that case's users in cars, and those nearer than 35 m to a site.
 scenario: uma

@@ -1,4 +1,4 @@
-# From the paper's model to a network with handsets and a scheduler, one change at a time
+# From the paper's model to handsets and a scheduler, step by step
 # Each precoder is then taken at its best: ceazf compare steps --best power --best max_layers
 precoder: [ceu_zf, cea_zf, cea_slnr]
 cases:

@@ -1,4 +1,4 @@
-# What does nulling buy a real network, in Mbit/s? Users' rates against the traffic
+# What does nulling buy, in Mbit/s? Users' rates against traffic
 # 64-port macro cells at 100 MHz, with four-antenna handsets at walking speed, a proportional-fair
 # scheduler, and files of 0.5 MB. The loads keep the cells busy for some 18 to 80% of the time.
 scenario: uma

@@ -282,6 +282,7 @@ class Point:
     )
     fades: int = key(
         1, Between(1, 100_000, whole=True), "Channel realisations per drop", "{} realisations",
+        special={1: "one realisation"},
         decides=Stage.POWERS, paper=(1,), topic=Topic.FADING,
         about="With 1, rates are instantaneous, as in the paper. More give ergodic rates.",
     )
@@ -398,9 +399,10 @@ class Point:
         "Scheduling", implied=dict.fromkeys(_SLOT_KEYS, "pf"), decides=Stage.POWERS,
         presets=lambda scheduling: {} if scheduling == "none" else {"power": "0"},
         paper=("none",), pluggable=True, topic=Topic.SLOTS,
-        default_text="none; pf if another of these keys is given",
+        default_text="none, or pf if needed",
         about="With a scheduler, each drop lives for many slots. pf lets each base station choose "
-        "its streams by proportional fairness, and all sends every stream of every user with data.",
+        "its streams by proportional fairness, and all sends every stream of every user with data. "
+        "Any key that needs a scheduler makes pf the default.",
     )
     user_antennas: int | None = key(
         1, Between(1, 16, whole=True), "Antennas per user, M", "M = {}", decides=Stage.ESTIMATES,

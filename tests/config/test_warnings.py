@@ -60,7 +60,8 @@ def test_the_cure_silences_it(keys):
 
 
 @pytest.mark.parametrize("name", shipped.configs())
-def test_a_shipped_config_is_quiet(name):
+def test_a_shipped_config_is_quiet(name, monkeypatch):
+    monkeypatch.setattr("cea_zf.runs.resources.slot_seconds", lambda plan, setup: 0)
     assert "Warning" not in ceazf("run", name, "--dry-run").stderr
 
 

@@ -108,6 +108,7 @@ def test_an_unknown_power_rule_is_an_error():
         simulate([Point(power_control="best", power="1", cells=4)], Setup(0, "fast", BUILT_IN), 0)
 
 
+@pytest.mark.long
 def test_a_new_key_takes_its_declaration_and_its_use():
     apply_example("outside_db")
     done = run(write_config(precoder="mrt", outside_db=[0, 20]), "new")

@@ -37,6 +37,7 @@ def test_two_plug_ins_keep_their_own_helpers_of_one_name():
     assert np.allclose(first, mrt, rtol=1e-5) and not np.allclose(second, mrt, rtol=0.1)
 
 
+@pytest.mark.long
 def test_a_script_with_a_cache_a_lock_and_a_changed_helper():
     Path("tools.py").write_text("MIX = 0\ndef mixed(X):\n    return X + MIX * X[::-1]")
     body = "with LOCK: return one() * tools.mixed(known.estimates).conj().T"

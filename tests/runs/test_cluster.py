@@ -88,6 +88,7 @@ def cluster(scheduler):
     wait_until(lambda: not scheduler.client.nthreads())
 
 
+@pytest.mark.long
 def test_a_dask_cluster_that_loses_all_workers_but_one(cluster, unbroken):
     workers = cluster.add_workers(3)
     write_config(**LONG_RUN)
@@ -103,6 +104,7 @@ def test_a_dask_cluster_that_loses_all_workers_but_one(cluster, unbroken):
     assert not list(cluster.folder.rglob("*.parquet"))
 
 
+@pytest.mark.long
 def test_slots_tell_their_progress_and_stop_when_their_run_does(cluster, monkeypatch):
     cluster.add_workers(1)
     slow = cea_zf.scheduler(name="slow")(lambda cell: time.sleep(0.02) or [0])
@@ -121,6 +123,7 @@ def test_slots_tell_their_progress_and_stop_when_their_run_does(cluster, monkeyp
     assert_same_sir("here", "there")
 
 
+@pytest.mark.long
 def test_a_worker_that_dies_while_its_result_is_fetched(cluster, monkeypatch):
     """The moment is too short to hit with a signal, so the client is told what it would hear."""
     gather, fetched = Client._gather, []

@@ -68,6 +68,7 @@ def test_ctrl_c(running, unbroken):
 
 
 @posix
+@pytest.mark.long
 def test_ctrl_c_while_the_workers_start():
     process = start_as_in_a_terminal()
     children = psutil.Process(process.pid).children
@@ -78,6 +79,7 @@ def test_ctrl_c_while_the_workers_start():
     assert process.returncode == 130
 
 
+@pytest.mark.long
 def test_a_second_run_is_refused_and_a_killed_one_leaves_no_lock(running, unbroken):
     process, children = running
     psutil.Process(process.pid).suspend()
@@ -88,6 +90,7 @@ def test_a_second_run_is_refused_and_a_killed_one_leaves_no_lock(running, unbrok
     assert_goes_on_to(unbroken)
 
 
+@pytest.mark.long
 def test_a_dead_worker_is_replaced(running, unbroken):
     process, children = running
     max(children, key=lambda child: child.memory_info().rss).kill()
@@ -98,6 +101,7 @@ def test_a_dead_worker_is_replaced(running, unbroken):
 
 
 @posix
+@pytest.mark.long
 def test_a_write_that_finds_no_space(unbroken):
     import resource
 

@@ -63,6 +63,7 @@ def test_a_limit_that_slurm_only_states(monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce it")
+@pytest.mark.long
 def test_ulimit_v():
     import resource
 
@@ -98,6 +99,7 @@ def test_inodes_are_checked_where_they_are_counted(inodes, status, monkeypatch):
     assert ("has inodes for 0 more" in message) == bool(status)
 
 
+@pytest.mark.long
 def test_ten_thousand_thresholds_need_little_memory():
     theta_db = {"from": -20, "to": 29.995, "step": 0.005}
     tracemalloc.start()
@@ -112,6 +114,7 @@ def test_ten_thousand_thresholds_need_little_memory():
         assert both[f"{column}_x"].tolist() == pytest.approx(both[f"{column}_y"], abs=1e-6)
 
 
+@pytest.mark.long
 def test_a_summary_that_cannot_fit_is_refused_before_any_drop():
     keys = {"N": {"from": 8, "to": 5007}, "theta_db": {"from": 0, "to": 99.99, "step": 0.01}}
     assert "List fewer theta_db" in ceazf("run", write_config(**keys), status=2).stderr

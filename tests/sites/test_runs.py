@@ -61,6 +61,7 @@ def test_a_run_keeps_its_positions_and_refuses_an_edited_file():
     assert Path("run/sites.png").exists()
 
 
+@pytest.mark.long
 def test_three_thousand_sites_need_no_matrix_of_all_gains():
     write_sites(np.random.default_rng(0).random((3000, 2)) * 55)
     config = write_config(sites="sites.csv", precoder="cea_zf", N=100, K=20, drops=1)
@@ -90,6 +91,7 @@ def test_chains_by_boxes_are_those_of_all_pairs(dimensions, step, monkeypatch):
     assert 1 < by_pairs.max() < 500 and np.array_equal(identity.chained(points, step), by_pairs)
 
 
+@pytest.mark.long
 def test_a_wide_merge_of_many_rows_needs_little_memory():
     write_sites(np.random.default_rng(0).random((12_000, 2)) * 8)
     tracemalloc.start()

@@ -32,6 +32,7 @@ def test_sending_all_to_one_antenna_gives_the_rates_of_fades(keys):
     assert gaps.std() < 0.4  # the users are the same ones
 
 
+@pytest.mark.long
 def test_pf_at_one_antenna_nearly_serves_the_best_of_ten():
     layout = cea_zf.layout(name="one")(lambda rng: cea_zf.Pool(gain_db=np.zeros((1, 10))))
     keys = {"layout": "one", "precoder": "mrt", "N": 1, "K": 10, "tau2": 0, "scheduling": "pf"}

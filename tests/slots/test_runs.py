@@ -275,6 +275,7 @@ def test_the_dry_run_gives_a_time():
         {"scenario": "umi", "fading": "clusters", "cells": 4, "precoder": "m_slnr", "speed_kmh": 3},
     ],
 )
+@pytest.mark.long
 def test_the_memory_estimate_holds(keys):
     sweep = points(**{"precoder": "cea_zf"} | keys, user_antennas=4, slots=5)
     setup = Setup(0, "fast", BUILT_IN)

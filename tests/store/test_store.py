@@ -131,6 +131,7 @@ def test_precision_stops_each_point_by_itself_on_any_number_of_workers():
     assert "did not reach" in run(precision=0.001, drops=25).stderr
 
 
+@pytest.mark.long
 def test_memory_grows_with_neither_drops_nor_points(monkeypatch):
     monkeypatch.setattr(plan, "_MOST_ROWS_PER_FILE", 6000)
     monkeypatch.setattr("cea_zf.analysis.measure._KEPT_USERS", 6000)
