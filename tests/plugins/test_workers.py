@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import cea_zf
 from tests.helpers import TINY, assert_same_sir, ceazf, write_config
