@@ -115,14 +115,14 @@ def command(workers=1, **keys):
 
 
 def paths():
-    print(f"{'One core':<28}{'SIRs/s':>10}  cost against plain CEA-ZF")
+    print(f"{'One core':<31}{'SIRs/s':>10}  cost against plain CEA-ZF")
     with timer() as rate, tempfile.TemporaryDirectory() as folder:
         pool = {"channels": write_pool(Path(folder, "pool.npy"))}
-        print(f"{'plain CEA-ZF':<28}{np.median([rate({}) for _ in range(9)]):>10,.0f}")
+        print(f"{'plain CEA-ZF':<31}{np.median([rate({}) for _ in range(9)]):>10,.0f}")
         for name, row in PATHS.items():
             keys = row | pool if name.startswith("channels") else row
             _, ours, cost = in_turns(lambda: rate({}), lambda keys=keys: rate(keys), 9)
-            print(f"{name:<28}{ours:>10,.0f}{cost:>7.2f}")
+            print(f"{name:<31}{ours:>10,.0f}{cost:>7.2f}")
 
 
 def twins():
@@ -185,7 +185,7 @@ def release():
             for name, row in {"plain CEA-ZF": {}, **PATHS}.items():
                 keys = row | pool if name.startswith("channels") else row
                 gain = in_turns(lambda k=keys: ours(k), lambda k=keys: theirs(k), 5)[2]
-                print(f"{name:<28}{gain:.2f} times as fast as the release", flush=True)
+                print(f"{name:<31}{gain:.2f} times as fast as the release", flush=True)
         fig8 = ["run", "configs/fig8.yaml", "--workers=2"]
         then, now, gain = in_turns(lambda: watched(fig8, code=old)[0], lambda: watched(fig8)[0], 3)
         print(f"fig8 on two cores: {now:.1f} s, {gain:.2f} times as fast as its {then:.1f} s")
