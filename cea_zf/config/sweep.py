@@ -208,6 +208,7 @@ def _completed(
     present = {n for n in nodes if values.get(n, True) is not None or None in declared(n).special}
     implied = {n: v for n, k in KEYS.items() for cause, v in k.implied.items() if cause in present}
     presets = dict(common)
+    # Implied keys come last, so that a scheduler's power wins over a scenario's.
     for name, value in (model | implied | model).items():
         presets |= preset(value) if (preset := KEYS[name].presets) else {}
     # A preset never takes the place of its other spelling, as isd_m would of density_per_km2.

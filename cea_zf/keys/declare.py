@@ -120,6 +120,7 @@ class Key:
     refines: a key whose values this one qualifies, and with which it is named.
     pluggable: whether a value may be the name of a user's function. That applies whatever `only_if`
         says, so where it cannot, `engines/checks.py` must refuse it.
+    plugin_noun: what such a function is called, if not as the key is.
     free: whether a stored run may be extended with values that it does not have yet.
     tuned: whether each precoder may be given a value of its own, and still be compared.
     assumed: whether even its default is an assumption that decides results, and does not merely
@@ -149,6 +150,7 @@ class Key:
     paper: Collection[object] | None = None
     refines: str | None = None
     pluggable: bool = False
+    plugin_noun: str = ""
     free: bool = False
     tuned: bool = False
     assumed: bool = False
@@ -166,6 +168,10 @@ class Key:
     def words(self) -> Mapping[str, str]:
         """Its built-in names with their labels."""
         return self.values.labels if isinstance(self.values, Words) else {}
+
+    @property
+    def noun(self) -> str:
+        return self.plugin_noun or self.name
 
     @property
     def nullable(self) -> bool:

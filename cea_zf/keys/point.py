@@ -398,7 +398,7 @@ class Point:
         ),
         "Scheduling", implied=dict.fromkeys(_SLOT_KEYS, "pf"), decides=Stage.POWERS,
         presets=lambda scheduling: {} if scheduling == "none" else {"power": "0"},
-        paper=("none",), pluggable=True, topic=Topic.SLOTS,
+        paper=("none",), pluggable=True, plugin_noun="scheduler", topic=Topic.SLOTS,
         default_text="none, or pf if needed",
         about="With a scheduler, each drop lives for many slots. pf lets each base station choose "
         "its streams by proportional fairness, and all sends every stream of every user with data. "

@@ -16,10 +16,8 @@ def model_readers(names: Mapping[str, Collection[str]]) -> dict[str, Reader[tupl
     """A reader of the list of values for each model key. `names` has the plug-ins of each."""
     readers = {name: list_reader(key) for name, key in KEYS.items()}
     for name in PLUGGABLE:
-        key, own = (
-            KEYS[name],
-            f" For a {name.replace('ling', 'ler')} of your own, give --plugin FILE.",
-        )
+        key = KEYS[name]
+        own = f" For a {key.noun} of your own, give --plugin FILE."
         options = dict.fromkeys([*key.words, *names.get(name, ())])
         readers[name] = several(choice(options, own, getattr(key.values, "hints", {})))
     return readers

@@ -74,7 +74,7 @@ class Plugin(_Origin, ABC):
     @classmethod
     def noun(cls) -> str:
         """What its decorator is called."""
-        return "scheduler" if cls.key == "scheduling" else cls.key
+        return KEYS[cls.key].noun
 
     @property
     def record_name(self) -> str:

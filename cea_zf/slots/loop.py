@@ -1,6 +1,6 @@
 """A drop's life, slot by slot. All its points meet the same fades and the same files."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 
 import numpy as np
 
@@ -41,10 +41,8 @@ class Life:
         self.point, self.precoder, self.csi, drop = point, precoder, csi, csi.drop
         self.slots, self.counted, self._details = point.slots, counted_slots(point.slots), details
         self._floor, self._rate = drop.far_interference() + drop.noise(point), RateModel.of(point)
-        self.queues, self._scheduler = (
-            Queues(point, drop),
-            Scheduler(point, drop, self._floor, rule),
-        )
+        self.queues = Queues(point, drop)
+        self._scheduler = Scheduler(point, drop, self._floor, rule)
         self.served, self.offered, self.time, self.streams = np.zeros((4, drop.U))
         self.sending, self.layers, self.nulled = np.zeros((3, drop.B))
         self.capped, self.powers = np.zeros(drop.B, bool), np.zeros((3, drop.U))
@@ -104,26 +102,32 @@ def live(drop: Drop, lives: Sequence[Life], merges: bool, tell: Callable[[float]
     """merges: whether weak links may have fewer rays. tell: gets the share that is done."""
     done, total = 0, sum(life.slots for life in lives)
     for same in grouped(lives, lambda life: fading_key(life.point)):
-        first = same[0].point
-        fade = Fade(HANDSETS[first.fading](first, drop, merges))
-        estimation = {csi: Estimation(csi) for csi in {life.csi for life in same}}
-        for slot in range(1, max(life.slots for life in same) + 1):
-            generators = drop.generators.of_realisation(slot)
-            going = [life for life in same if slot <= life.slots]
-            for life in going:
-                life.begin(slot, life.queues.fill(generators))
-            # Users without data, and base stations without such users, are left out altogether.
-            users = {life: np.flatnonzero(life.queues.length) for life in going}
-            if busy := [life for life in going if len(users[life])]:
-                # 1. A new fade, and in it each user's streams.
-                fade.draw(np.unique(np.concatenate(list(users.values()))), generators)
-            for alike in grouped(busy, lambda life: (life.csi, (life.queues.length > 0).tobytes())):
-                # 2. The streams' pilots.
-                sounded = Sounded(estimation[alike[0].csi], fade, users[alike[0]])
-                for life in alike:
-                    life.send(sounded)
-            tell((done := done + len(going)) / total)
-        del fade  # before the next one is made
+        for count in _on_the_same_fades(drop, same, merges):
+            done += count
+            tell(done / total)
+
+
+def _on_the_same_fades(drop: Drop, same: Sequence[Life], merges: bool) -> Iterator[int]:
+    """After each slot, how many points lived through it. The fades are freed at the end."""
+    first = same[0].point
+    fade = Fade(HANDSETS[first.fading](first, drop, merges))
+    estimation = {csi: Estimation(csi) for csi in {life.csi for life in same}}
+    for slot in range(1, max(life.slots for life in same) + 1):
+        generators = drop.generators.of_realisation(slot)
+        going = [life for life in same if slot <= life.slots]
+        for life in going:
+            life.begin(slot, life.queues.fill(generators))
+        # Users without data, and base stations without such users, are left out altogether.
+        users = {life: np.flatnonzero(life.queues.length) for life in going}
+        if busy := [life for life in going if len(users[life])]:
+            # 1. A new fade, and in it each user's streams.
+            fade.draw(np.unique(np.concatenate(list(users.values()))), generators)
+        for alike in grouped(busy, lambda life: (life.csi, (life.queues.length > 0).tobytes())):
+            # 2. The streams' pilots.
+            sounded = Sounded(estimation[alike[0].csi], fade, users[alike[0]])
+            for life in alike:
+                life.send(sounded)
+        yield len(going)
 
 
 def fading_key(point: Point) -> Hashable:

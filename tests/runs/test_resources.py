@@ -127,11 +127,19 @@ def test_a_summary_that_cannot_fit_is_refused_before_any_drop():
         {"cells": 1500, "K": 1, "csi": "pilots", "F": 200},
         {"scenario": "uma", "fading": "clusters", "cells": 4, "N": 256, "K": 20, "indoor_share": 0},
         {"scenario": "uma", "fading": "clusters", "cells": 4, "N": [192, 256], "K": 20, "fades": 2},
+        *(
+            pytest.param(keys | {"user_antennas": 4, "slots": 5}, marks=pytest.mark.long)
+            for keys in (
+                {"cells": 25, "N": 32, "K": 10},
+                {"scenario": "umi", "fading": "clusters", "cells": 4}
+                | {"precoder": "m_slnr", "speed_kmh": 3},
+            )
+        ),
     ],
 )
-def test_the_memory_estimate_holds_a_pilot_plans_search_and_a_panels_rays(keys, monkeypatch):
+def test_the_memory_estimate_holds_a_pilot_plans_search_a_panels_rays_and_slots(keys, monkeypatch):
     monkeypatch.setattr(colouring, "_SWEEPS", 12)
-    sweep = points(precoder="cea_zf", **keys)
+    sweep = points(**{"precoder": "cea_zf"} | keys)
     setup = Setup(0, "fast", BUILT_IN)
     tracemalloc.start()
     simulate(sweep, setup, 0)

@@ -3,7 +3,6 @@
 import json
 import re
 import time
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import cea_zf
-from cea_zf.engines.models import Setup, simulate
-from cea_zf.phy.precoders import BUILT_IN
-from cea_zf.runs import memory, runner
+from cea_zf.runs import runner
 from tests.helpers import assert_same_sir, ceazf, points, snapshot, tables, write_config
 from tests.pools.made_up import AXES, channels, saved
 
@@ -266,21 +263,3 @@ def test_the_progress_bar_moves_within_a_drop(workers, monkeypatch):
 def test_the_dry_run_gives_a_time():
     assert "Time: roughly" in ceazf("run", write_config(**SLOTS), "--dry-run").stdout
     assert "Time" not in ceazf("run", write_config(), "--dry-run").stdout
-
-
-@pytest.mark.parametrize(
-    "keys",
-    [
-        {"cells": 25, "N": 32, "K": 10},
-        {"scenario": "umi", "fading": "clusters", "cells": 4, "precoder": "m_slnr", "speed_kmh": 3},
-    ],
-)
-@pytest.mark.long
-def test_the_memory_estimate_holds(keys):
-    sweep = points(**{"precoder": "cea_zf"} | keys, user_antennas=4, slots=5)
-    setup = Setup(0, "fast", BUILT_IN)
-    tracemalloc.start()
-    simulate(sweep, setup, 0)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < memory.worker_bytes(sweep, setup) - memory.PROCESS_BYTES < 3 * peak
