@@ -24,6 +24,7 @@ from cea_zf.phy.precoders import Precoder, unit_beams
 
 _LEAST_PIVOT = 1e-7  # relative to its diagonal entry
 _LEAST_REGULARISER = 1e-12  # likewise
+_SINGLE_REGULARISER = 1e-4  # from here on, single precision errs by less than 0.1% of it
 
 
 class Sounding:
@@ -149,14 +150,12 @@ def stacked_beams(
         summed = np.bincount((first + csi.pilot[used.users]).ravel(), weight.ravel())
         used = distinct(used, csi)
         weight = summed[first + csi.pilot[used.users]] * used.is_user
-    X = estimates_of(used.users).astype(complex)
-    form = (
-        _by_users
-        if X.shape[1] <= X.shape[2] or is_zf or not known.regulariser.all()
-        else _by_antennas
-    )
+    X, Z = estimates_of(used.users), known.regulariser * (not is_zf)
+    (_, m, N), relative = X.shape, (Z / weight.max(axis=1)).min() / X.shape[2]
+    X = X.astype(np.complex64 if relative > _SINGLE_REGULARISER else complex, copy=False)
+    form = _by_antennas if m > N and relative > _LEAST_REGULARISER else _by_users
     try:
-        V = form(X, weight, known.regulariser * (not is_zf), own)
+        V = form(X, weight, Z, own)
     except np.linalg.LinAlgError:
         return None
     return X[:, :K], V * scale[:, None]
@@ -164,28 +163,29 @@ def stacked_beams(
 
 def _by_antennas(X: Array, weight: Array, Z: Array, own: Array) -> Array:
     """The columns `own` [b, K] of (Xᴴ·W·X + Z·I)⁻¹Xᴴ, with the weights [b, m] on W's diagonal."""
-    if (X.shape[2] * weight.max(axis=1) * _LEAST_REGULARISER > Z).any():
-        raise np.linalg.LinAlgError("the regulariser is lost in the rounding")
-    V, rows = X[:, : own.shape[1]].copy(), X * np.sqrt(weight / Z[:, None])[:, :, None]
-    identity = np.eye(X.shape[2], dtype=complex, order="F")
+    herk, posv = blas.get_blas_funcs("herk", [X]), lapack.get_lapack_funcs("posv", [X])
+    V, identity = X[:, : own.shape[1]].copy(), np.eye(X.shape[2], dtype=X.dtype, order="F")
+    rows = X * np.sqrt(weight / Z[:, None]).astype(X.real.dtype)[:, :, None]
     for G, beams_of in zip(rows, V, strict=True):  # LAPACK sees them transposed, so as conjugates
-        gram = blas.zherk(1, G.T, 1, identity, lower=True)
-        beams_of[:] = checked(*lapack.zposv(gram, beams_of.T, lower=True, overwrite_a=True)[1:]).T
+        gram = herk(1, G.T, 1, identity, lower=True)
+        beams_of[:] = checked(*posv(gram, beams_of.T, lower=True, overwrite_a=True)[1:]).T
     return np.asarray(V.conj().swapaxes(1, 2) / Z[:, None, None])
 
 
 def _by_users(X: Array, weight: Array, Z: Array, own: Array) -> Array:
     """The same as Xᴴ(XXᴴ + Z·W⁻¹)⁻¹W⁻¹, which is smaller for m ≤ N, and at Z = 0 gives ZF."""
     (b, m, N), rows = X.shape, np.arange(len(X))[:, None]
-    ridges = np.divide(Z[:, None], weight, np.full((b, m), 1e100), where=weight > 0)
-    inverse = (own[:, :, None] == np.arange(m)).astype(complex)
+    herk, posv = blas.get_blas_funcs("herk", [X]), lapack.get_lapack_funcs("posv", [X])
+    ridges = np.divide(Z[:, None], weight, np.full((b, m), 1e20), where=weight > 0)
+    ridges = np.minimum(ridges, 1e20).astype(X.dtype)
+    inverse = (own[:, :, None] == np.arange(m)).astype(X.dtype)
     ends = m - (weight[:, ::-1] > 0).argmax(axis=1)  # the padding after these is left out
     for G, ridge, columns, n in zip(X, ridges, inverse, ends.tolist(), strict=True):
-        gram = blas.zherk(1, G[:n].T, trans=2, lower=True)
-        gram.flat[:: n + 1] += ridge[:n]
-        solved = lapack.zposv(gram, columns[:, :n].T, lower=True, overwrite_a=True)
+        gram = herk(1, G[:n].T, trans=2, lower=True)
+        gram.ravel("K")[:: n + 1] += ridge[:n]
+        solved = posv(gram, columns[:, :n].T, lower=True, overwrite_a=True)
         columns[:, :n] = checked(*solved[1:]).T
     pivots = inverse[rows, np.arange(own.shape[1]), own].real
     if pivots.max() * N * _LEAST_PIVOT > 1:
         raise np.linalg.LinAlgError("nearly parallel users")
-    return np.asarray(((inverse / weight[rows, own, None]) @ X).conj().swapaxes(1, 2))
+    return np.asarray(((inverse @ X).conj() / weight[rows, own, None]).swapaxes(1, 2))

@@ -85,10 +85,10 @@ class Sounded:
         pilots, self._noise = fade.noise(csi)
         self._pilot = np.searchsorted(pilots, csi.pilot[users])
         if csi.shares_estimates:
-            used, self._row = np.unique(self._pilot, return_inverse=True)
-            self._signal = np.zeros((len(used), *fade.streams.shape[1:]), np.complex64)
-            for row, user in zip(self._row.tolist(), fade.row[users].tolist(), strict=True):
-                self._signal[row] += fade.streams[user]
+            used, first, self._row = np.unique(self._pilot, return_index=True, return_inverse=True)
+            self._signal = fade.streams[fade.row[users[first]]]
+            for later in np.delete(np.arange(len(users)), first).tolist():
+                self._signal[self._row[later]] += fade.streams[fade.row[users[later]]]
             noise = estimation.pilot_noise[self.cells[:, None], csi.pilot[users]]
             on_pilots = self.gain @ (self._row[:, None] == np.arange(len(used)))
             total = on_pilots[:, self._row] + noise
