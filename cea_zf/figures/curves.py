@@ -152,10 +152,9 @@ class _Drawing:
         for i, (values, curve) in enumerate(parts):
             name = column_name(values | panel, y)
             look = style.precoder_look(values.pop("precoder"), self.precoders)
+            variant = self.variants.index(describe({key: values[key] for key in self.styled}))
             if len(self.variants) > 1:
-                look |= style.variant_look(
-                    self.variants.index(describe({key: values[key] for key in self.styled}))
-                )
+                look |= style.variant_look(variant)
             if curve["x"].isna().all() and not self.against_metric:
                 # A precoder that does not take the keyword on the axis is level along it.
                 curve = curve.iloc[[0] * len(self.places)].assign(x=self.categories or self.places)
@@ -164,9 +163,8 @@ class _Drawing:
             self._keep(curve, name)
             if self.categories:
                 # Side by side, so that no marker hides another.
-                aside = (
-                    (i - (len(parts) - 1) / 2) * min(0.1, 0.6 / len(parts)) * (self.x != "precoder")
-                )
+                at, of = (variant, self.variants) if self.x == "precoder" else (i, parts)
+                aside = (at - (len(of) - 1) / 2) * min(0.1, 0.6 / len(of))
                 curve = curve.assign(x=curve["x"].map(self.categories.index) + aside)
             self._curve(axes, curve if self.against_metric else curve.sort_values("x"), look, i)
 
