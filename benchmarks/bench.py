@@ -111,7 +111,7 @@ def watched(*commands, code=ROOT):
 
 def command(workers=1, **keys):
     settings = (f"--set={key}={json.dumps(value)}" for key, value in config(keys).items())
-    return ["run", "quick", *settings, f"--workers={workers}"]
+    return ["run", "quick", *settings, "--set=plot.y=rate95", f"--workers={workers}"]
 
 
 def paths():
@@ -163,11 +163,15 @@ def slots():
             ours, unit, units = in_turns(seconds, lambda: one_more(theirs, AGED, "fades", 25), 5)
             print(f"A slot, {name}: {1000 * ours:.0f} ms, or {units:.2f} units of {unit:.3f} s")
             for other in ("ceu_zf", "cea_slnr", "m_slnr"):
-                more = in_turns(lambda other=other: seconds(other), seconds, 3)[2] - 1
+                more = in_turns(lambda other=other: seconds(other), seconds, 7)[2] - 1
                 print(f"    {other} adds {more:.2f} of that", flush=True)
-    for length, drops in ((10, 1), (100, 1), (10, 10)):
-        memory = watched(command(**HANDSETS | {"slots": length, "drops": drops}))[1]
-        print(f"Full buffers, {length} slots, {drops} drops: {memory:.0f} MB")
+
+
+def slots_memory():
+    for name, (load, count) in LOADS.items():
+        for length, drops in ((count, 1), (10 * count, 1), (count, 10)):
+            memory = watched(command(**HANDSETS | load | {"slots": length, "drops": drops}))[1]
+            print(f"{name}, {length} slots, {drops} drops: {memory:.0f} MB", flush=True)
 
 
 def traffic():
@@ -249,7 +253,7 @@ def sionna_slots():
     )
 
 
-PARTS = paths, twins, slots, traffic, release, workers, scale, sionna, sionna_slots
+PARTS = paths, twins, slots, slots_memory, traffic, release, workers, scale, sionna, sionna_slots
 PARTS = {part.__name__: part for part in PARTS}
 
 if __name__ == "__main__":

@@ -218,9 +218,14 @@ def rays(drops=300):
 
 def slots(drops=20):
     """The same under a scheduler."""
-    for is_coupled in (True, False):
-        setting = {"scheduling": "all", "K": 6, "slots": 50}
-        _print_change(f"coupled: {is_coupled}", *merged_in_slots(setting, int(drops), is_coupled))
+    every_stream = {"scheduling": "all", "K": 6, "slots": 50}
+    for setting, is_coupled in (
+        (every_stream, True),
+        (every_stream, False),
+        ({"traffic_mbps": 250, "slots": 400}, True),
+    ):
+        change = merged_in_slots(setting, int(drops), is_coupled)
+        _print_change(f"{setting}, coupled: {is_coupled}", *change)
 
 
 def serving_links(number, **keys):

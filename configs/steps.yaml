@@ -15,6 +15,7 @@ cases:
   - &wide {<<: *macro, bandwidth_mhz: 100, bs_power_dbm: 53}
   - &slots {<<: *wide, fades: 1, user_antennas: 4, rate_model: nr, power: 0, max_layers: [12, 20]}
   # The edge is best served by few layers and unequal powers, at up to half the sum rate.
-  - {<<: *slots, power: [0.2, 0.4], max_layers: [3, 6]}
+  - {<<: *slots, power: [0.2, 0.4, 0.6], max_layers: 3}
+  - {<<: *slots, power: 0.4, max_layers: [2, 4]}
 drops: 20
 plot: {x: precoder, y: [rate95_gain, sum_rate_gain], best: [power, max_layers]}

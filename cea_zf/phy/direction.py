@@ -57,7 +57,7 @@ class Direction(ABC):
         ):
             # μ = 1/I_v. Their common factor cancels, and is chosen to suit single precision.
             mu = np.zeros(drop.U)
-            mu[drop.is_served] = np.median(heard) / heard
+            mu[drop.is_served] = np.sqrt(heard.min() * heard.max()) / heard
             own = mu.reshape(drop.B, drop.K).sum(axis=1)
             # The users of merged far cells are part of the drop, and have weights of their own.
             floor = (self.far_plus_noise - drop.merged_at_stations()) * own
