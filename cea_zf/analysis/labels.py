@@ -34,6 +34,8 @@ def plugin_labels(labels: Mapping[str, str]) -> Iterator[None]:
         for record, label in labels.items()
         if label
     }
+    # One that has a built-in precoder's name must not pass for it.
+    distinct = {record: record for record in labels if record in PRECODERS} | distinct
     token = _labels.set(distinct)
     try:
         yield

@@ -399,7 +399,6 @@ class Point:
         "Scheduling", implied=dict.fromkeys(_SLOT_KEYS, "pf"), decides=Stage.POWERS,
         presets=lambda scheduling: {} if scheduling == "none" else {"power": "0"},
         paper=("none",), pluggable=True, plugin_noun="scheduler", topic=Topic.SLOTS,
-        default_text="none, or pf if needed",
         about="With a scheduler, each drop lives for many slots. pf lets each base station choose "
         "its streams by proportional fairness, and all sends every stream of every user with data. "
         "Any key that needs a scheduler makes pf the default.",
@@ -461,8 +460,8 @@ class Point:
         decides=Stage.POWERS, optional=True, only_if=_WITH_SLOTS,
         derived=lambda point: 6.0 if point.rate_model == "nr" else 0.0,
         assumed=True, topic=Topic.SLOTS, default_text="0; 6 under nr",
-        about="How much more SINR a real link needs than Shannon's formula. The 6 dB are fitted to "
-        "3GPP's results for the ITU's Dense Urban case.",
+        about="How much more SINR a real link needs than Shannon's formula. The 6 dB were chosen "
+        "on the ITU's Dense Urban case, and leave the rates on the optimistic side.",
     )
     # fmt: on
 

@@ -99,9 +99,9 @@ def full_nulls(weight: Array, Z: Array, N: int) -> Array:
 
 
 def soft_nulls(weight: Array, Z: Array, N: int) -> Array:
-    """w·e/(1 + w·e), with e = N/(Z + Σ w/(1 + w·e))."""
+    """g·e/(1 + g·e), with e = N/(Z + Σ g/(1 + g·e))."""
     Z = np.where(Z > 0, Z, 1e-14 * weight.min(axis=1, where=weight > 0, initial=1))  # ZF, in effect
-    # Z·e + Σ w·e/(1 + w·e) is concave, so Newton's method climbs to N and never overshoots.
+    # Z·e + Σ g·e/(1 + g·e) is concave, so Newton's method climbs to N and never overshoots.
     e = np.maximum(N - np.count_nonzero(weight, axis=1), 0) / Z
     for _ in range(200):
         rest = 1 / (1 + weight * e[:, None])

@@ -90,6 +90,7 @@ def test_a_plug_in_of_release_1_2_0_wins_over_the_precoder_and_the_key_of_its_na
     shutil.copytree(DATA / "own_slnr", "run")
     before, plugin = snapshot(), ["--plugin", DATA / "own_slnr.py"]
     assert set(cea_zf.compare("run")["streams"]) == {0, 0.5}
+    assert "M-SLNR" not in (shown := ceazf("compare", "run").stdout) and "m_slnr" in shown
     assert "needs the precoder plug-in m_slnr" in ceazf("run", "run", status=2).stderr
     ceazf("run", "run", "--drops", 3, "--set", "streams=[0, 0.5, 1]", *plugin)
     assert before.items() < snapshot().items() and manifest()["points"][1].get("scheduling") is None
