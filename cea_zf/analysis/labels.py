@@ -93,6 +93,8 @@ def fixed_setting(rows: pd.DataFrame, named: Collection[str] = ()) -> str:
         key = declared(name)
         if name == "csi" and value == "fixed" and "tau2" in fixed:
             return False  # τ² says that the CSI is fixed
+        if name == "fading" and any(point.scenario != "paper" for point in points):
+            return True  # a reader would expect 3GPP's
         if name in named or (value != key.default and not key.derived):
             return True
         pairs = (pair for pair in zip(points, studies, strict=True) if key.applies(pair[0]))
@@ -170,4 +172,7 @@ def symbol(key: str) -> str:
 
 
 def best_note(keys: Sequence[str], how: str) -> str:
-    return f"Each precoder is at its best {' and '.join(map(symbol, keys))}{how}." * bool(keys)
+    listed = " and ".join(
+        filter(None, (", ".join(map(symbol, keys[:-1])), *map(symbol, keys[-1:])))
+    )
+    return f"Each precoder is at its best {listed}{how}." * bool(keys)

@@ -16,7 +16,7 @@ from cea_zf.network.clusters import INDOORS, NLOS, RAYS, conditions
 from cea_zf.network.drop import Drop
 from cea_zf.network.given import PoolDrop
 
-KEPT_STEERING_BYTES = 600e6  # beyond this, the other users' rays are steered anew in each slot
+KEPT_STEERING_BYTES = 600e6  # beyond this, idle users' rays give way, or rays are steered anew
 
 
 class Handsets(ABC):
@@ -86,6 +86,10 @@ class _Rays(NamedTuple):
     in_time: Array
     in_frequency: Array
 
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in (*self.steering, *self[4:]))
+
 
 class ClusterHandsets(Handsets):
     """TR 38.901's rays between the panel and cross-polarised pairs half a wavelength apart.
@@ -104,8 +108,14 @@ class ClusterHandsets(Handsets):
         self._axis = 2 * np.pi * drop.generators(Use.HANDSETS).random(self._full.U, np.float32)
         self.basis = np.kron(_from_real(self.N // 2), np.array([[1, 1], [1, -1]]) / np.sqrt(2))
         self._kept, self._room = dict[int, _Rays](), KEPT_STEERING_BYTES
+        self._idle, self._drawn = set[int](), set[int]()
+
+    def begin(self, generators: Generators) -> None:
+        self._idle, self._drawn = self._kept.keys() - self._drawn, set()
 
     def draw(self, user: int, rng: np.random.Generator, H: Array) -> Array:
+        self._drawn.add(user)
+        self._idle.discard(user)
         rays, times = self._kept.get(user) or self._rays(user), 1 + any(self._aging)
         count, place = len(rays.cross_polar), rng.random(dtype=np.float32) - 0.5
         # Each ray's polarisation matrix, row by row. The direct ray keeps its polarisation.
@@ -160,9 +170,11 @@ class ClusterHandsets(Handsets):
             np.cumsum([len(link) for group in groups for link in group.amplitude]) - 1,
             *(np.concatenate(values, axis=None) for values in per_ray),
         )
+        while self._room <= 0 and self._idle:
+            self._room += self._kept.pop(self._idle.pop()).nbytes
         if self._room > 0:
             self._kept[user] = rays
-            self._room -= sum(array.nbytes for array in (*steering, *rays[4:]))
+            self._room -= rays.nbytes
         return rays
 
     def _steered(self, user: int, rays: Departures) -> tuple[Array, Array, Array, Array]:

@@ -34,8 +34,8 @@ from cea_zf.metrics.quantities import RATE, Quantity, quantity
 _ENDS = ("", "_low", "_high")
 _DIFFERENCES = [f"difference{end}" for end in (*_ENDS, "_at_best")]
 _OF_BESTS = (
-    ", chosen anew for each metric. A best looks too good on the drops that chose it, so the value "
-    "to expect and its interval allow for that"
+    ", chosen anew for each metric. The best of noisy values is too high on average, so the "
+    "value to expect and its interval are cross-validated"
 )
 _OF_GROUPS = (
     "The groups are those of the baseline's users, and one that either side lacks is left out. A "

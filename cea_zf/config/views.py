@@ -91,7 +91,7 @@ def checked_plot(
         at("x", "kind").fail(
             f"plot is against {plot.x or PROFILE_AXES[0]}, which needs a run with `details: true`."
         )
-    _check_keys(config, at)
+    _check_keys(config, at, stored)
     _check_axes(plot, at)
     return config
 
@@ -121,7 +121,7 @@ def _check_axes(plot: PlotSpec, at: Callable[..., Node]) -> None:
             )
 
 
-def _check_keys(config: Config, at: Callable[..., Node]) -> None:
+def _check_keys(config: Config, at: Callable[..., Node], stored: Sequence[Point]) -> None:
     plot, points, keys = config.plot, config.points, (*MODEL_KEYS, *config.columns.params)
     if plot.kind in _OF_NO_AXES and (idle := [n for n in ("x", "y", "panels") if getattr(plot, n)]):
         log.warning("%s: %s has no effect on kind: %s.", at(*idle).where, listing(idle), plot.kind)
@@ -133,7 +133,12 @@ def _check_keys(config: Config, at: Callable[..., Node]) -> None:
                 f"plot has {axis}: {key}, which no point has. Give that key, or choose another."
             )
         if key in keys and len({point[key] for point in points}) == 1:
-            log.warning("%s: plot has %s: %s, which is not swept.", at(axis).where, axis, key)
+            held = dict.fromkeys(point[key] for point in stored if point[key] is not None)
+            cure = f" To draw all that is stored, add --set '{key}=[{listing(held)}]'."
+            log.warning(
+                "%s: plot has %s: %s, which is not swept.%s",
+                *(at(axis).where, axis, key, cure * (len(held) > 1)),
+            )
     used = [name for name in (plot.x, *plot.y, plot.panels) if name and not quantity(name)]
     if both := set(used) & set(plot.best):
         at("best", "panels", "x").fail(

@@ -17,6 +17,7 @@ from cea_zf.network.tr38901 import SCENARIOS
 from cea_zf.phy.control import MOST_NU, power_rule
 
 _LEAST_USEFUL = 0.2  # ρ²
+_FEWEST_SITES = 10  # in a 3GPP scenario. A lattice takes fewer for 4.
 _NOT_IN_SLOTS = {
     "link": "which is modelled only in the downlink",
     "power_control": "whose users change from slot to slot",
@@ -174,6 +175,12 @@ def _scenario_remarks(point: Point) -> Iterator[Problem]:
             f"in scenario: {point.scenario} the edge rate falls steeply under {rule}. That evens "
             "out the users, and so spends the power on the weakest, such as the deepest indoor "
             "user. A power of 0.3 or 0.4 is best here.",
+        )
+    if point.cells and point.cells < _FEWEST_SITES:
+        yield Problem(
+            "cells",
+            f"scenario: {point.scenario} has no interference from beyond the simulated sites, so "
+            "with so few the rates are too high. Before you quote them, use cells: 16.",
         )
     if point.o2i == "legacy" and point.carrier_ghz > 6 and point.indoor_share:
         yield Problem("o2i", "TR 38.901 has o2i: legacy only below 6 GHz. Use low, high or mixed.")

@@ -48,7 +48,7 @@ _PRECODERS = {
     "cea_slnr": ("#882255", "h", 10),
     "m_slnr": ("#117733", "d", 11),
 }
-_COLOURS = ("#7B3294", "#56B4E9", "#8C510A", "#F0027F", "#B2182B")
+_COLOURS = ("#F0027F", "#56B4E9", "#8C510A", "#7B3294", "#B2182B")
 _MARKERS = ("*", "p", "x", "+", "8", "2")
 _NARROWEST = 2.1  # inches of a panel
 
@@ -124,7 +124,7 @@ def precoder_look(name: str, present: Sequence[str] = ()) -> dict[str, Any]:
         colour, marker, dashes = _PRECODERS[name]
     else:
         i = [other for other in present if other not in _PRECODERS].index(name)
-        colour, dashes = _COLOURS[i % len(_COLOURS)], 2 + i
+        colour, dashes = _COLOURS[i % len(_COLOURS)], 5 + i
         marker = _MARKERS[i] if i < len(_MARKERS) else f"${i + 1}$"
     size = 6 if marker[0] in "*$" else 4
     return {"color": colour, "marker": marker, "markersize": size} | _dashed(dashes)

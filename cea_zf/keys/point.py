@@ -158,10 +158,10 @@ class Point:
         about="The density λ of the sites. Without noise, the SIR does not depend on it.",
     )
     cells: int | None = key(
-        64, Between(4, 20_000, whole=True), "Simulated cells", "{} cells", only_if=_ON_TORUS,
+        64, Between(4, 20_000, whole=True), "Simulated sites", "{} sites", only_if=_ON_TORUS,
         lenient=True, topic=Topic.NETWORK,
-        about="The mean number of sites in a drop, with wrap-around. hex takes the nearest even "
-        "square.",
+        about="The mean number of sites in a drop, with wrap-around. In uma and umi each has three "
+        "cells. hex takes the nearest even square.",
     )
     min_spacing_km: float | None = key(
         None, Between(0, 100), "Minimum site distance", "d = {}", unit="km", optional=True,

@@ -90,7 +90,7 @@ def _other_size(point: Point) -> Problem | None:
         return None
     return Problem(
         "cells",
-        f"layout: hex simulates {n * n} cells where cells is {point.cells}, since its lattice is "
+        f"layout: hex simulates {n * n} sites where cells is {point.cells}, since its lattice is "
         "n × n with n even (16, 36, 64, 100, ...).",
     )
 

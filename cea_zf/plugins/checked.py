@@ -3,7 +3,7 @@
 import traceback
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -29,10 +29,11 @@ class Checked:
     name: str
     function: Function
     local_modules: LocalModules | None = None
+    file: str = field(init=False)
 
-    @property
-    def file(self) -> str:
-        return str(getattr(getattr(self.function, "__code__", None), "co_filename", ""))
+    def __post_init__(self) -> None:
+        # On its way to a worker, a function's code loses the name of its file.
+        object.__setattr__(self, "file", _file_of(self.function))
 
     @cached_property
     def _takes_rng(self) -> bool:
@@ -46,7 +47,7 @@ class Checked:
                 return self.function(first, **rng | params)
         except (Exception, SystemExit) as error:
             at = "".join(f", with {name}={value!r}" for name, value in params.items())
-            where = place_of(error, self.file)
+            where = place_of(error, self.file, _file_of(self.function))
             raise InputError(f"the plug-in {self.name} raised {error!r}{where}{at}.") from None
 
     def _importing(self) -> AbstractContextManager[None]:
@@ -166,8 +167,12 @@ class CheckedStreams(Checked):
         raise InputError(f"the plug-in {self.name} returned {problem}.")
 
 
-def place_of(error: BaseException, file: str) -> str:
+def _file_of(function: Function) -> str:
+    return str(getattr(getattr(function, "__code__", None), "co_filename", ""))
+
+
+def place_of(error: BaseException, file: str, alias: str = "") -> str:
     """The last line of `file` that an error passed through."""
     frames = traceback.extract_tb(error.__traceback__)
-    lines = [frame.lineno for frame in frames if frame.filename == file]
+    lines = [frame.lineno for frame in frames if frame.filename in (file, alias)]
     return f" at {file}, line {lines[-1]}" if lines else ""

@@ -108,7 +108,7 @@ def test_a_lattice_is_reported_at_its_real_size():
     config = write_config(layout="hex", cells=25, precoder="mrt")
     assert "about 192 rows" in ceazf("run", config, "--dry-run").stdout
     ceazf("run", config, "--no-summary")
-    assert "simulates 16 cells" in ceazf("aggregate").stdout
+    assert "simulates 16 sites" in ceazf("aggregate").stdout
 
 
 def test_cases_that_differ_in_many_keys_get_a_column_for_each():

@@ -237,8 +237,8 @@ def test_shipped_configs_load_without_a_warning(name, caplog):
         ({"cases": [{"F": {"from": 1, "to": 4, "step": 2}}]}, "F ends at 3"),
         ({"csi": ["reuse", "pilots"], "centre_share": 0.5}, "centre_share is unset at some points"),
         ({"link": "uplink", "power_control": "gain"}, "no effect: it needs link: downlink"),
-        ({"layout": "hex", "cells": 19}, "simulates 16 cells where cells is 19"),
-        ({"layout": ["hex", "ppp"], "cells": [25, 36]}, "simulates 16 cells where cells is 25"),
+        ({"layout": "hex", "cells": 19}, "simulates 16 sites where cells is 19"),
+        ({"layout": ["hex", "ppp"], "cells": [25, 36]}, "simulates 16 sites where cells is 25"),
     ],
 )
 def test_what_is_simulated_otherwise_than_written_is_said_once(keys, words, caplog):

@@ -19,7 +19,7 @@ def warnings_of(*words, **keys):
     return "\n".join(line for line in said.splitlines() if line.startswith("Warning"))
 
 
-UMA = {"scenario": "uma", "cells": 4, "pilot_plan": "random"}
+UMA = {"scenario": "uma", "K": 4, "cells": 16, "pilot_plan": "random"}
 BUDGET = {"bs_power_dbm": 46}
 
 
@@ -29,6 +29,7 @@ BUDGET = {"bs_power_dbm": 46}
         ({"shadowing_db": 12, "cells": 64}, "Use cells: 196"),
         ({"shadowing_db": 20, "alpha": 3}, "No number of cells"),
         ({"angular_spread_deg": 10}, "near the array's axis"),
+        (UMA | {"cells": 4}, "use cells: 16"),
         (UMA | {"isd_m": 20_000}, "of the users are over 5 km"),
         (UMA | {"o2i": "legacy", "carrier_ghz": 28}, "only below 6 GHz"),
         (UMA | {"bandwidth_mhz": 400}, "a bandwidth_mhz of 350"),

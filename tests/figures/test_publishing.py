@@ -43,10 +43,21 @@ def test_a_pdf_has_the_journals_width_and_embedded_fonts(run, width, points):
     assert b"/FontFile2" in data and b"/Type3" not in data
 
 
+def test_a_config_that_sweeps_less_than_its_folder_is_told_how_to_draw_all(run):
+    ceazf("run", run, "--set", "N=32", "--no-summary")
+    assert "add --set 'N=[8, 16, 32]'" in ceazf("plot", run, "--set", "x=N").stderr
+
+
+def test_no_marker_hides_another_where_the_precoders_are_the_axis(run):
+    (axes,) = cea_zf.plot(run, x="precoder", y="rate95").axes
+    places = [x for bars in axes.containers for x in bars[0].get_xdata()]
+    assert len(set(places)) == len(places) == 8
+
+
 def test_the_returned_figure_keeps_its_style_and_states_its_setting(run):
     figure = cea_zf.plot(run, K=3, y="coverage", theta_db=5, population="typical")
     assert isinstance(figure, Figure) and not list(Path(run).glob("*.p*"))
-    assert "9 cells, θ = 5 dB. Instantaneous rates. Typical users. Bands: 95%" in words_of(figure)
+    assert "9 sites, θ = 5 dB. Instantaneous rates. Typical users. Bands: 95%" in words_of(figure)
     figure.savefig("mine.pdf")
     assert b"/Type3" not in Path("mine.pdf").read_bytes()
     assert min(text.get_size() for text in figure.findobj(lambda a: hasattr(a, "get_size"))) >= 7

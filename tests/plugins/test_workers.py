@@ -5,10 +5,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import cloudpickle
 import numpy as np
 import pytest
 
 import cea_zf
+from cea_zf.plugins.checked import Checked
+from cea_zf.plugins.declare import load_file
 from tests.helpers import TINY, assert_same_sir, ceazf, write_config
 from tests.plugins.awkward import write_awkward_plugins
 
@@ -22,6 +25,13 @@ def test_caches_locks_open_objects_and_late_imports_reach_the_workers():
     sir = cea_zf.load_sir("run")["sir"].to_numpy().reshape(len(names) + 1, -1)
     np.testing.assert_allclose(sir, np.broadcast_to(sir[0], sir.shape), rtol=1e-5)
     assert not {"helper", "kit"} & sys.modules.keys()
+
+
+def test_an_error_on_a_worker_names_the_plug_ins_file():
+    Path("mine.py").write_text("import cea_zf\n@cea_zf.layout\ndef mine(rng):\n    1 / 0")
+    plugin = load_file(Path("mine.py"))[0]
+    with pytest.raises(cea_zf.InputError, match=r"at mine\.py, line 4"):
+        Checked.__call__(cloudpickle.loads(cloudpickle.dumps(plugin.code)), None)
 
 
 def test_two_plug_ins_keep_their_own_helpers_of_one_name():

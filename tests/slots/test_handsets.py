@@ -78,6 +78,19 @@ def test_rays_that_are_not_kept_are_steered_again(monkeypatch):
     np.testing.assert_array_equal(samples(1, **keys)[0].details["rate"], kept)
 
 
+def test_the_rays_of_idle_users_give_way_to_those_of_users_with_data(monkeypatch):
+    monkeypatch.setattr(handsets, "KEPT_STEERING_BYTES", 1)  # which keeps one user
+    keys = UMA | {"K": 1, "N": 8, "user_antennas": 2}
+    (point, drop), rng = drop_of(**keys), np.random.default_rng(0)
+    model, kept = ClusterHandsets(point, drop, True), []
+    for users in ([0, 1], [1, 0], [1], [1]):
+        model.begin(drop.generators)
+        for user in users:
+            model.draw(user, rng, np.empty((2, drop.B, 8), np.complex64))
+        kept += model._kept
+    assert kept == [0, 0, 0, 1]
+
+
 @pytest.mark.long
 def test_merging_the_rays_of_weak_links_moves_no_metric():
     """benchmarks/validation.py has the whole network. CEA-ZF's gains are among the metrics."""
