@@ -1,5 +1,5 @@
 scenario: uma
-cells: 4
+fading: clusters
 user_antennas: 4
-traffic_mbps: 60
-drops: 20
+traffic_mbps: 50
+drops: 6

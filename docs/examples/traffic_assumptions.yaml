@@ -17,6 +17,7 @@ cases:
   - {isd_m: 500, traffic_mbps: 250, release: 16}
   - {isd_m: 500, traffic_mbps: 250, F: 3}
   - {isd_m: 500, traffic_mbps: 250, slots: 2000}
+  - {isd_m: 500, traffic_mbps: 250, cells: 36}
   - {isd_m: 500, traffic_mbps: 50, bandwidth_mhz: 20}
   - {isd_m: 200, traffic_mbps: 450, max_layers: [4, 12], power: [0, 0.3]}
   - {isd_m: 200, traffic_mbps: 450, user_antennas: 1}
@@ -26,4 +27,5 @@ cases:
   - {isd_m: 200, traffic_mbps: 450, release: 16}
   - {isd_m: 200, traffic_mbps: 450, F: 3}
   - {isd_m: 200, traffic_mbps: 450, slots: 2000}
+  - {isd_m: 200, traffic_mbps: 450, cells: 36}
   - {isd_m: 200, traffic_mbps: 90, bandwidth_mhz: 20}
