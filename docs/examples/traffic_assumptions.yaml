@@ -11,6 +11,7 @@ drops: 8
 cases:
   - {isd_m: 500, traffic_mbps: 250, max_layers: [4, 12], power: [0, 0.3]}
   - {isd_m: 500, traffic_mbps: 250, user_antennas: 1}
+  - {isd_m: 500, traffic_mbps: 250, streams: 4}
   - {isd_m: 500, traffic_mbps: 250, gap_db: 3}
   - {isd_m: 500, traffic_mbps: 250, user_power_dbm: 30}
   - {isd_m: 500, traffic_mbps: 250, csi_delay_ms: 20}
@@ -21,6 +22,7 @@ cases:
   - {isd_m: 500, traffic_mbps: 50, bandwidth_mhz: 20}
   - {isd_m: 200, traffic_mbps: 450, max_layers: [4, 12], power: [0, 0.3]}
   - {isd_m: 200, traffic_mbps: 450, user_antennas: 1}
+  - {isd_m: 200, traffic_mbps: 450, streams: 4}
   - {isd_m: 200, traffic_mbps: 450, gap_db: 3}
   - {isd_m: 200, traffic_mbps: 450, user_power_dbm: 30}
   - {isd_m: 200, traffic_mbps: 450, csi_delay_ms: 20}
