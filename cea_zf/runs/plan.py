@@ -17,6 +17,7 @@ from cea_zf.store.tables import BYTES_PER_DETAILS, BYTES_PER_ROW
 
 _MOST_POINTS = 128
 _SHORTEST = 0.5  # seconds of a batch
+_SHORTEST_PER_FILE = 0.04  # writing one takes a twentieth of that
 _MOST_ROWS_PER_FILE = 200_000
 _MOST_ROWS_PER_BATCH = 3_000_000
 
@@ -93,7 +94,8 @@ class Plan:
             return 1
         total = self._spent + self._left
         longest = min(total / 10, max(6.0, total / 500), 60.0, self._left / 3, 4 * self._spent)
-        most = min(max(1, int(max(longest, _SHORTEST) / piece.seconds)), self._most_drops(piece))
+        longest = max(longest, _SHORTEST, _SHORTEST_PER_FILE * len(piece.points))
+        most = min(max(1, int(longest / piece.seconds)), self._most_drops(piece))
         return math.ceil(len(piece.drops) / math.ceil(len(piece.drops) / most))
 
     def batches(self, setup: Setup, columns: Columns) -> Iterator[Batch]:
