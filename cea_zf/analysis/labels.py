@@ -172,7 +172,6 @@ def symbol(key: str) -> str:
 
 
 def best_note(keys: Sequence[str], how: str) -> str:
-    listed = " and ".join(
-        filter(None, (", ".join(map(symbol, keys[:-1])), *map(symbol, keys[-1:])))
-    )
+    names = [symbol(key) for key in keys]
+    listed = ", ".join([*names[:-2], " and ".join(names[-2:])])
     return f"Each precoder is at its best {listed}{how}." * bool(keys)
