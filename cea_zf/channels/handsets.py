@@ -73,13 +73,13 @@ class _Rays(NamedTuple):
     """What stays the same from slot to slot, of all R rays of one user's B links.
 
     steering: for each group of n links with r rays, their real vectors [n, pairs·N/2, r].
-    place: [B], of each link among those of the groups.
+    links: [B], the groups' base stations, in turn.
     exact: how many rays, the first, are not merged. direct: [B], which rays are the direct ones.
     cross_polar, in_time, in_frequency: [R]. The last two are `Aging.turns`.
     """
 
     steering: list[Array]
-    place: Array
+    links: Array
     exact: int
     direct: Array
     cross_polar: Array
@@ -141,7 +141,7 @@ class ClusterHandsets(Handsets):
 
     def _summed(self, rays: _Rays, by_ray: Array) -> Array:
         """Over each link's rays, [times, 2·pairs, B, N]."""
-        (B,), ray, link = rays.place.shape, 0, 0
+        (B,), ray, link = rays.links.shape, 0, 0
         sums = np.empty((B, self._pairs * self.N // 2, by_ray.shape[1]), np.float32)
         for steering in rays.steering:
             n, _, r = steering.shape
@@ -149,9 +149,10 @@ class ClusterHandsets(Handsets):
             np.matmul(steering, terms, out=sums[link : link + n])
             ray, link = ray + n * r, link + n
         # An element's two ports stay side by side, so they are moved as one number of 16 bytes.
-        ports = sums.view(complex)[rays.place].reshape(B, self._pairs, self.N // 2, -1, 2)
-        ordered = np.ascontiguousarray(ports.transpose(3, 1, 4, 0, 2)).view(np.complex64)
-        return ordered.reshape(-1, 2 * self._pairs, B, self.N)
+        ports = sums.view(complex).reshape(B, self._pairs, self.N // 2, -1, 2)
+        ordered = np.empty((ports.shape[3], self._pairs, 2, B, self.N // 2), complex)
+        ordered[:, :, :, rays.links] = ports.transpose(3, 1, 4, 0, 2)
+        return ordered.view(np.complex64).reshape(-1, 2 * self._pairs, B, self.N)
 
     def _antennas(self, user: int) -> Array:
         """From the real pairs to the user's antennas, [M, 2·pairs]."""
@@ -165,7 +166,7 @@ class ClusterHandsets(Handsets):
         steering, *per_ray = zip(*(self._steered(user, group) for group in groups), strict=True)
         rays = _Rays(
             list(steering),
-            np.argsort(np.concatenate([group.links for group in groups])),
+            np.concatenate([group.links for group in groups]),
             sum(group.amplitude.size for group in groups if not group.is_merged),
             np.cumsum([len(link) for group in groups for link in group.amplitude]) - 1,
             *(np.concatenate(values, axis=None) for values in per_ray),

@@ -34,7 +34,7 @@ class RateModel:
 class Reception:
     """Of a slot's n streams, which are in the order of their base stations.
 
-    H: [users, M, B, N]. rows: [n], the row of each stream's user in it.
+    H: [B, users, M, N]. rows: [n], the row of each stream's user in it.
     cells: [b], the base stations, which send so many `layers` [b] through the beams W [b, N, most].
     floor: [n], T + σ².
 
@@ -45,10 +45,10 @@ class Reception:
         self, H: Array, rows: Array, cells: Array, layers: Array, W: Array, floor: Array
     ) -> None:
         rows, self._user = np.unique(rows, return_inverse=True)
-        (n,), (_, M, _, N), ends = floor.shape, H.shape, np.cumsum(layers).tolist()
+        (n,), (_, _, M, N), ends = floor.shape, H.shape, np.cumsum(layers).tolist()
         self._heard = heard = np.empty((len(rows), M, n), complex)
         for cell, beams, start, end in zip(cells.tolist(), W, [0, *ends], ends, strict=False):
-            links = H[rows, :, cell].reshape(-1, N)
+            links = H[cell].take(rows, axis=0).reshape(-1, N)
             heard.reshape(-1, n)[:, start:end] = links @ beams[:, : end - start]
         self._station, own = cells.repeat(layers), heard[self._user, :, np.arange(n)]
         # In double precision, the stream's own part can be taken off the whole.

@@ -14,7 +14,7 @@ from cea_zf.phy.csi import Csi
 class Fade:
     """The links of the users who have data in a slot. A user's fade does not depend on the others.
 
-    row: [U], where each of them is in the arrays. H: [users, M, B, N], √β·X.
+    row: [U], where each of them is in the arrays. H: [B, users, M, N], √β·X.
     streams: [users, S, B, N], uₛᴴ·H as the pilots met it, where uₛ are the strongest left singular
         vectors of the serving link.
     """
@@ -23,15 +23,15 @@ class Fade:
         point, drop = handsets.point, handsets.drop
         assert point.streams is not None
         self.handsets, self.S, self.row = handsets, point.streams, np.zeros(drop.U, np.intp)
-        self.H = np.empty((drop.U, handsets.M, drop.B, point.N), np.complex64)
+        self.H = np.empty((drop.B, drop.U, handsets.M, point.N), np.complex64)
         self.streams = np.empty((drop.U, self.S, drop.B, point.N), np.complex64)
 
     def draw(self, users: Array, generators: Generators) -> None:
         self.users, self.generators, handsets = users, generators, self.handsets
         self.row[users], self._noise = np.arange(len(users)), dict[Csi, tuple[Array, Array]]()
         handsets.begin(generators)
-        each = generators.each(Use.CHANNELS, users)
-        for user, rng, H, streams in zip(users.tolist(), each, self.H, self.streams, strict=False):
+        each, links = generators.each(Use.CHANNELS, users), self.H.transpose(1, 2, 0, 3)
+        for user, rng, H, streams in zip(users.tolist(), each, links, self.streams, strict=False):
             met = handsets.draw(user, rng, H)
             serving = met[:, user // handsets.drop.K].astype(complex)
             _, vectors, failed = lapack.zheev(serving.conj() @ serving.T)  # the strongest last

@@ -92,7 +92,7 @@ def test_the_receiver_is_mmse_irc(M):
     H = (complex_normal(rng, 5, M, 4, 6) * 10 ** rng.normal(size=(5, 1, 4, 1))).astype(np.complex64)
     rows, cells, layers = np.array([3, 3, 0, 4, 1, 1]), np.array([0, 2, 3]), np.array([3, 1, 2])
     W, floor = complex_normal(rng, 3, 6, 3).astype(np.complex64), rng.random(6)
-    heard = Reception(H, rows, cells, layers, W, floor)
+    heard = Reception(H.transpose(2, 0, 1, 3), rows, cells, layers, W, floor)
     beams = [(b, w) for b, n, all_ in zip(cells, layers, W, strict=True) for w in all_.T[:n]]
     for i, row in enumerate(rows):
         a = np.array([H[row, :, b].astype(complex) @ w for b, w in beams])
