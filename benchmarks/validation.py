@@ -163,7 +163,7 @@ def _each_repeated(self, user, real=of_handsets.ClusterHandsets._rays):
     rays, drop, steering, picked, first = real(self, user), self.drop, [], [], 0
     for group in rays.steering:
         n, _, r = group.shape
-        cell = np.argsort(rays.place)[sum(map(len, steering))]
+        cell = rays.links[sum(map(len, steering))]
         clusters = drop.model.conditions[drop.clusters.condition[user, cell // 3]].clusters
         each = (r - 1) // clusters
         within = np.argsort(np.argsort(RAY_OFFSETS)) * each // 20 if each < 20 else np.arange(20)
@@ -174,7 +174,7 @@ def _each_repeated(self, user, real=of_handsets.ClusterHandsets._rays):
     picked = np.concatenate(picked)
     direct = np.flatnonzero(np.isin(picked, rays.direct))
     per_ray = (values[picked] for values in rays[4:])
-    self._kept[user] = type(rays)(steering, rays.place, rays.exact, direct, *per_ray)
+    self._kept[user] = type(rays)(steering, rays.links, rays.exact, direct, *per_ray)
     return self._kept[user]
 
 
