@@ -48,8 +48,8 @@ def workbook(source: Source) -> Iterator[Part]:
             _check_size(f"{source.name}/{title}", *size)
         book, sheets = CalamineWorkbook.from_filelike(io.BytesIO(data)), _xlsx_sheets(files)
         titles = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
-    # The reader cannot tell the merged cells of these two formats.
-    may_merge = "xl/workbook.bin" in files or b"rows-spanned" in files.get("content.xml", b"")
+    is_ods = "content.xml" in files  # whose merged cells the reader cannot tell
+    may_merge = is_ods and b"rows-spanned" in files["content.xml"]
 
     def read(title: str, spec: SiteSpec) -> Table:
         name = f"{source.name}/{title}"
@@ -60,10 +60,10 @@ def workbook(source: Source) -> Iterator[Part]:
                 *(name, counted(hidden, "row")),
             )
         with damage_explained(name, "workbook"):
-            sheet = book.get_sheet_by_name(title)
+            sheet = book.get_sheet_by_name(title, load_merged_cells=not is_ods)
             top, left = sheet.start or (0, 0)
             rows = [[""] * left + row for row in sheet.to_python()]
-            _fill_merged(rows, sheet.merged_cell_ranges or [], top)
+            _fill_merged(rows, [] if is_ods else sheet.merged_cell_ranges, top)
         return replace(table_of_cells(name, rows, spec, top + 1), hides_merged_cells=may_merge)
 
     return (Part(f"{source.name}/{title}", partial(read, title)) for title in titles)
