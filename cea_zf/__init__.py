@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from cea_zf.phy.beams import Knowledge
     from cea_zf.plugins.declare import layout, pilot_plan, power_control, precoder, scheduler
 
-__version__ = "1.3.0"
+__version__ = "2.0.0"
 __all__ = [
     "Gains",
     "InputError",

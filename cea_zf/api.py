@@ -1,5 +1,6 @@
 """The functions behind the package's public names."""
 
+import itertools
 import logging
 import operator
 import os
@@ -14,7 +15,8 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from cea_zf.analysis.cells import write_cells
-from cea_zf.analysis.comparison import UNIT
+from cea_zf.analysis.labels import UNIT, with_unit
+from cea_zf.analysis.reliability import faults, warn
 from cea_zf.analysis.results import Results, scaled
 from cea_zf.analysis.summary import stored_summary, summarise
 from cea_zf.base.arrays import Array
@@ -26,7 +28,8 @@ from cea_zf.config.choosing import selected
 from cea_zf.config.load import UNNAMED, Source
 from cea_zf.config.plot import PlotSpec
 from cea_zf.errors import InputError, InputTypeError, blaming_input
-from cea_zf.keys.point import FIRST_KEYS, public_name
+from cea_zf.keys.columns import Columns
+from cea_zf.keys.point import Point
 from cea_zf.metrics.quantities import percentile_of
 from cea_zf.parsing.model_keys import model_readers
 from cea_zf.parsing.tree import Change, from_python
@@ -36,11 +39,13 @@ from cea_zf.phy.precoders import PRECODERS, Precoder
 from cea_zf.plugins.catalogue import Given
 from cea_zf.runs.job import Options
 from cea_zf.store.folder import Folder
-from cea_zf.store.summary_file import internal, is_for, public, write_summary
+from cea_zf.store.summary_file import is_for, whole_summary, write_summary
+from cea_zf.store.upgrade import PAPER_KEYS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 log = logging.getLogger(__name__)
 
 
@@ -69,7 +74,7 @@ def run(
     options = Options(workers, scheduler, overwrite, _listed(redo))
     with _telling(progress):
         job = simulate(Request(config, out, changes, _listed(plugins), options), progress)
-        if note := Results(job.config, job.folder, pd.DataFrame).pool_note:
+        for note in Results(job.config, job.folder, pd.DataFrame).pool_notes:
             log.info("%s", note)
     others = len(job.folder.tables.keys() - set(job.config.points))
     if others and out is None and isinstance(config, Mapping) and job.config.name == UNNAMED:
@@ -78,18 +83,19 @@ def run(
             "each a name= or out=, or add overwrite=True.",
             *(counted(others, "point"), job.folder.path),
         )
-    summary = summarise(job.folder)
-    write_summary(summary, job.folder.path)
+    warn(job.folder, faults(job.folder))
+    summary = summarise(job.folder, advises=True)
+    write_summary(summary, job.folder)
     write_cells(job.folder, job.config)
     return _labelled(summary, job.folder)
 
 
 def _labelled(summary: pd.DataFrame, folder: Folder) -> pd.DataFrame:
     """For a user, with its plug-ins' labels, which `plot` finds in any part of it."""
-    table, plugins = public(summary), folder.manifest.plugins if folder.manifest else {}
+    plugins = folder.manifest.plugins if folder.manifest else {}
     if labels := {record: mark.label for record, mark in plugins.items() if mark.label}:
-        table.attrs["labels"] = labels
-    return table
+        summary.attrs["labels"] = labels
+    return summary
 
 
 @contextmanager
@@ -143,21 +149,21 @@ def load_summary(
         spec = opened(
             named, _changes("load_summary()", {"plot.unit": unit}), whole=True
         ).config.plot
-        summary = scaled(summary, spec).assign(**{UNIT: spec.unit})
+        summary = with_unit(scaled(summary, spec), spec.unit)
     return _labelled(summary, Folder(named.folder))
 
 
 def _summary(named: Named, changes: Sequence[Change]) -> pd.DataFrame:
-    if changes:
-        results = opened(named, changes, whole=True)
-        return summarise(results.with_tables("to aggregate"), results.config)
-    stored = Folder(named.folder)
-    if named.config and stored.has_tables:
-        return opened(named, whole=True).read_summary()
-    summary = stored_summary(stored)
-    if summary is None or (stored.has_tables and not is_for(summary, stored.stored.config)):
-        return summarise(stored)
-    return summary
+    folder = Folder(named.folder)
+    held = None if changes or (named.config and folder.has_tables) else stored_summary(folder)
+    if held is not None and not folder.has_tables:
+        return held
+    if held is not None and is_for(held, folder.stored.config):
+        warn(folder, faults(folder))
+        return held
+    results = opened(named, changes, whole=True)
+    results.with_tables("to aggregate")
+    return results.read_summary()
 
 
 def compare(
@@ -179,23 +185,17 @@ def compare(
     and compares within each group of users. Model keys and keywords choose points, as in `K=20`.
     `metric` keeps only the rows of these metrics.
     """
-    options, keywords = (
-        {"best": best, "by": by},
-        Folder(find_run(folder).folder).stored.columns.params,
-    )
-    # Plug-ins could have keywords of these names before the options came.
-    keys |= {n: options.pop(n) for n in keywords if options.get(n) is not None}
     asked = [str(name).lower() for name in _listed(metric or ())]
     needed = [percent for name in asked if (percent := percentile_of(name)) not in (None, 95)]
     if needed:
         likely = list(dict.fromkeys([*np.ravel(() if likely is None else likely), *needed]))
-    given = {"plot.baseline": baseline, "plot.best": options.get("best")}
+    given = {"plot.baseline": baseline, "plot.best": best}
     changes = _changes("compare()", keys | {key: value for key, value in given.items() if value})
     changes += _view("compare()", theta_db=theta_db, likely=likely)
-    table = reports.compare(folder, changes, by if "by" in options else None).table
+    table = reports.compare(folder, changes, by).table
     read = choice(dict.fromkeys(table["metric"]), " Each has a difference and a ratio.")
     names = [read(from_python(name, "compare()"), "metric") for name in asked]
-    return public(table[table["metric"].isin(names)].reset_index(drop=True) if names else table)
+    return table[table["metric"].isin(names)].reset_index(drop=True) if names else table
 
 
 def target(
@@ -214,7 +214,7 @@ def target(
         raise InputError("target() takes one metric and its value, as in coverage=0.95.")
     (wanted,) = _changes("target()", goal)
     changes = _view("target()", theta_db=theta_db) + _cap("target()", max_rate)
-    return public(reports.target(folder, wanted, key, changes).table)
+    return reports.target(folder, wanted, key, changes).table
 
 
 def plot(
@@ -235,8 +235,8 @@ def plot(
     from cea_zf.commands.plots import together
 
     onto = [] if ax is None else list(np.ravel(np.asarray(ax, object)))
-    if not all(isinstance(one, Axes) for one in onto):  # it is a plug-in's keyword
-        keys, onto = keys | {"ax": ax}, []
+    if not all(isinstance(one, Axes) for one in onto):
+        raise InputTypeError("plot(): ax must be Matplotlib axes, one for each panel.")
     changes = _changes("plot()", keys)
     flat = [
         run for given in runs for run in (given if isinstance(given, list | tuple) else [given])
@@ -249,14 +249,15 @@ def plot(
 def _results(run: Any, changes: Sequence[Change]) -> Results:
     if not isinstance(run, pd.DataFrame):
         return opened(find_run(run), changes)
-    if run.empty or not {*FIRST_KEYS, "population", "metric", "value"} <= set(run.columns):
+    if run.empty or not {*PAPER_KEYS, "population", "metric", "value"} <= set(run.columns):
         raise InputError(
             "plot() takes a summary with rows and all its columns, as run() returns it."
         )
-    summary = internal(run)
-    if UNIT in summary:  # `load_summary` has converted its rates
-        spec = PlotSpec(unit=summary[UNIT].iloc[0])
-        summary = scaled(summary.drop(columns=UNIT), spec, back=True)
+    summary = whole_summary(run)
+    summary.attrs = run.attrs
+    if UNIT in run:  # `load_summary` has converted its rates
+        spec = PlotSpec(unit=run[UNIT].iloc[0])
+        summary = scaled(summary, spec, back=True)
         changes = [*_changes("plot()", {"plot.unit": spec.unit}), *changes]
     return of_summary(summary, changes)
 
@@ -272,10 +273,27 @@ def load_sir(folder: str | os.PathLike[str], **keys: Any) -> pd.DataFrame:
     points = selected(list(tables), _changes("load_sir()", keys), baselines=False)
     if not points:
         raise InputError(f"{folder}: has no stored point yet. Go on with `ceazf run`.")
-    text = [public_name(name) for name in columns.keys if columns.type(name) is str]
-    parts = [file.read(as_categories=text) for point in points for file in tables[point]]
-    frame: pd.DataFrame = pa.concat_tables(parts, promote_options="default").to_pandas()
-    return frame
+    names = ["drop", "cell", "user", "sir", "cell_area", "capped", *columns.results]
+    parts = [[file.read(names) for file in tables[point]] for point in points]
+    counts = [sum(part.num_rows for part in same) for same in parts]
+    results = pa.concat_tables(itertools.chain(*parts), promote_options="default").to_pandas()
+    return pd.DataFrame(_key_columns(columns, points, counts) | dict(results.items()), copy=False)
+
+
+def _key_columns(
+    columns: Columns, points: Sequence[Point], counts: Sequence[int]
+) -> dict[str, Any]:
+    """From the points, which is many times faster than reading them. Equal ones share memory."""
+    made: dict[tuple[object, ...], pd.Series[Any]] = {}
+    found = {}
+    for name in columns.keys:
+        kind, cells = columns.type(name), [columns.cell(point, name) for point in points]
+        if (same := (kind, *cells)) not in made:
+            words = pd.CategoricalDtype(list(filter(None, dict.fromkeys(cells))))
+            dtype = words if kind is str else float if None in cells else kind
+            made[same] = pd.Series(pd.Series(cells, dtype=dtype).array.repeat(counts), copy=False)
+        found[name] = made[same].copy(deep=not _COPIES_ON_WRITE)
+    return found
 
 
 @blaming_input

@@ -16,7 +16,7 @@ subarray: 4
 K: 10
 user_antennas: 4
 rate_model: nr
-data_share: 0.62
+data_share: 0.577  # 52 resource blocks of 111 data elements a millisecond, in 10 MHz
 gap_db: [3, 6]
 subband_khz: 720
 speed_kmh: 3

@@ -1,5 +1,6 @@
 """Small tools that many tests share."""
 
+import re
 import subprocess
 import sys
 import time
@@ -25,6 +26,8 @@ from cea_zf.plugins.catalogue import Catalogue
 ROOT = Path(__file__).resolve().parents[1]
 COMMAND = [sys.executable, "-m", "cea_zf"]
 TINY = {"N": 8, "K": 2, "cells": 9, "drops": 6}
+GIVEN = {"N": 8, "K": 2, "drops": 6}  # the same for a network from a file or a plug-in
+_PLACED = {"ppp", "hex", "hardcore"}
 # It lasts long enough to be interrupted.
 LONG_RUN = {"precoder": ["cea_zf", "m_mmse"], "N": [16, 32], "K": 4, "cells": 36, "drops": 160}
 # A statistical check fails beyond this many standard errors.
@@ -95,7 +98,10 @@ def assert_cover_95_percent(hits):
 
 def write_config(**keys):
     path = Path("study.yaml")
-    path.write_text(yaml.safe_dump(TINY | keys), encoding="utf-8")
+    is_given = {"sites", "channels"} & keys.keys() or not _PLACED & {
+        *np.ravel(keys.get("layout", "ppp"))
+    }
+    path.write_text(yaml.safe_dump((GIVEN if is_given else TINY) | keys), encoding="utf-8")
     return path
 
 
@@ -104,6 +110,12 @@ def ceazf(*words, status=0):
     result = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
     assert result.exit_code == status, result.stderr
     return result
+
+
+def parameters(printed):
+    """The table of parameters in a command's text."""
+    block = printed.partition("Parameters\n")[2].partition("\n\n")[0]
+    return dict(re.split(r"\s{2,}", line) for line in re.sub(r"\n +", " ", block).splitlines())
 
 
 def start(*words, **options):

@@ -1,7 +1,7 @@
 """Each precoder at its own best values of some keys."""
 
 import logging
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 import pandas as pd
 
@@ -9,7 +9,8 @@ from cea_zf.analysis.sweep import with_chosen
 from cea_zf.base.text import listing
 from cea_zf.keys.declare import Between
 from cea_zf.keys.pairing import sides
-from cea_zf.keys.point import Point, declared, public_name
+from cea_zf.keys.point import Point, declared
+from cea_zf.metrics.estimates import Estimate
 from cea_zf.phy.control import MOST_NU
 from cea_zf.store.summary_file import points_in
 
@@ -17,28 +18,37 @@ log = logging.getLogger(__name__)
 
 
 def best_rows(
-    rows: pd.DataFrame, keys: Sequence[str], metrics: Collection[str], together: bool = False
+    rows: pd.DataFrame,
+    keys: Sequence[str],
+    metric: str,
+    together: bool = False,
+    expected: Callable[[pd.DataFrame], Estimate | None] = lambda rivals: None,
 ) -> pd.DataFrame:
-    """Of one population's rows, those of the best points for each of `metrics` and each θ.
+    """Of one population's rows, those of the best points in `metric`, for each θ.
 
-    With `together`, the best points in the one metric given bring all their rows.
+    together: whether the best points at the first θ bring all their rows.
+    expected: from the rows that may be the best, the estimate that allows for having chosen.
     """
     if not keys:
         return rows
+    rows = rows.reset_index(drop=True)
     points = points_in(rows, unique=False)
     groups = sides(dict.fromkeys(points), keys)
     group_of = {point: i for i, group in enumerate(groups) for point in group}
-    judged = rows[["metric", "theta_db", "value", "theory"]].reset_index(drop=True)
+    judged = rows[["metric", "theta_db", "value", "theory", "ci_low", "ci_high"]]
     judged = judged.assign(group=[group_of[point] for point in points])
-    judged = judged[judged["metric"].isin(list(metrics))].fillna({"theta_db": 0})
+    judged = judged[judged["metric"] == metric].fillna({"theta_db": 0, "value": judged["theory"]})
     if together:
         judged = judged[judged["theta_db"] == judged["theta_db"].iloc[0]]
-    scores = judged["value"].fillna(judged["theory"]).dropna()
-    best = scores.groupby([judged[name] for name in ("group", "metric", "theta_db")]).idxmax()
-    found = [(points[i], groups[group_of[points[i]]], judged["metric"][i]) for i in best]
-    warn_of_ends(found, keys)
-    winners = {point for point, _, _ in found}
-    kept = [i for i, point in enumerate(points) if point in winners] if together else list(best)
+    best = []
+    for _, side in judged.dropna(subset="value").groupby(["group", "theta_db"]):
+        best.append(top := int(side.index[int(side["value"].argmax())]))
+        rivals = side.index[side["ci_high"] >= side["ci_low"][top]]
+        if len(rivals) > 1 and (found := expected(rows.loc[rivals])):
+            rows.loc[top, ["value", "ci_low", "ci_high"]] = list(found)
+    warn_of_ends([(points[i], groups[group_of[points[i]]], metric) for i in best], keys)
+    winners = {points[i] for i in best}
+    kept = [i for i, point in enumerate(points) if point in winners] if together else best
     return with_chosen(rows.iloc[kept], keys)
 
 
@@ -52,7 +62,7 @@ def warn_of_ends(
             log.warning(
                 "no best %s was chosen, since its values go with other keys that differ too. "
                 "Give those the same values, or name them under --best as well.",
-                public_name(key),
+                key,
             )
     at_end: dict[str, dict[str, None]] = {}
     for best, side, metric in found:
@@ -82,4 +92,4 @@ def _ends(best: Point, side: Collection[Point], keys: Sequence[str]) -> Iterator
             most = {"power": MOST_NU if best.power_control == "joint" else 1, "K": best.N}
             most |= {"max_layers": best.N, "streams": best.user_antennas or 1}
             if numbers[0] not in (limits.low, most.get(key, limits.high)):
-                yield declared(key).phrase(best[key]) or f"{public_name(key)} = {numbers[0]:g}"
+                yield declared(key).phrase(best[key]) or f"{key} = {numbers[0]:g}"

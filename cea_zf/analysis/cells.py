@@ -12,25 +12,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from cea_zf.analysis.labels import BOUND, RATE_KIND, UNIT, is_bound
 from cea_zf.analysis.measure import chunk_of, drops_of, read_users
+from cea_zf.analysis.reliability import is_overloaded
 from cea_zf.base.arrays import Array, grouped
 from cea_zf.base.files import write_whole
 from cea_zf.base.text import for_spreadsheet
 from cea_zf.config.choosing import baseline_of
 from cea_zf.config.schema import Config
 from cea_zf.engines.world import sectors
+from cea_zf.keys.declare import plain_name
 from cea_zf.keys.pairing import pairs
-from cea_zf.keys.point import (
-    Point,
-    declared,
-    of_some_precoders,
-    public_name,
-    swept_keys,
-    varying_keys,
-)
-from cea_zf.metrics.estimates import Estimate, Key, Measurement
+from cea_zf.keys.point import Point, declared, of_some_precoders, swept_keys, varying_keys
+from cea_zf.metrics.estimates import Estimate, Measurement
 from cea_zf.metrics.measurement import measure_chunks
 from cea_zf.metrics.paired import paired_difference, paired_ratio
+from cea_zf.metrics.quantities import RATE
 from cea_zf.network.cells import clipped
 from cea_zf.sites.systems import Plane
 from cea_zf.store.folder import Folder
@@ -51,13 +48,17 @@ def site_baselines(folder: Folder, config: Config) -> dict[Point, Point]:
 
 
 def cell_rates(
-    folder: Folder, point: Point, baseline: Point | None, max_rate: float | None
+    folder: Folder, point: Point, baseline: Point | None, config: Config
 ) -> pd.DataFrame:
-    """A row for each reported site. With a baseline, from the drops that both have."""
+    """A row for each reported site, in the plot's unit. A pair counts on its shared drops."""
     tables, network = folder.tables, folder.stored.network()
     assert network is not None
-    sites = _Sites(tuple(np.flatnonzero(network.reported)), sectors(point), point.K, max_rate)
-    return _rates(tuple(tables[point]), tuple(tables[baseline] if baseline else ()), sites)
+    sites = _Sites(
+        tuple(np.flatnonzero(network.reported)), sectors(point), point.K, config.max_rate
+    )
+    found = _rates(tuple(tables[point]), tuple(tables[baseline] if baseline else ()), sites)
+    factors = [1 if "_gain" in name else config.plot.rate_factor(point) for name in found.columns]
+    return found.mul(factors)
 
 
 class _Sites(NamedTuple):
@@ -100,19 +101,13 @@ def _measurements(files: Sequence[TableFile], drops: Array, sites: _Sites) -> It
             yield measure_chunks([chunk], (), keep_drops=True, max_rate=sites.max_rate)
 
 
-def _key(found: Measurement, name: str) -> Key:
-    """Each user is measured as a cell, so without a scheduler the sum rate is the mean rate."""
-    return "scheduled", name if ("scheduled", name, None) in found.estimates else "sum_rate", None
-
-
 def _columns(ours: Measurement, theirs: Measurement | None = None) -> Iterator[tuple[str, float]]:
     for name in RATES:
-        key = _key(ours, name)
+        key = "scheduled", name, None
         found: dict[str, Estimate] = {name: ours.estimates[key]}
         if theirs:
-            other = _key(theirs, name)
-            values = ours.estimates[key].value, theirs.estimates[other].value
-            pair = (*values, ours.deviations[key], theirs.deviations[other])
+            values = ours.estimates[key].value, theirs.estimates[key].value
+            pair = (*values, ours.deviations[key], theirs.deviations[key])
             found[f"{name}_gain"] = paired_ratio(*pair)
             found[f"{name}_difference"] = paired_difference(*pair)
         for column, estimate in found.items():
@@ -134,8 +129,6 @@ def write_cells(folder: Folder, config: Config) -> list[Path]:
     else:
         head[["x", "y"]] = plane.own(sites).round(6)
     head["area_km2"] = _short(network.cells.area[cells] * network.unit_km**2)
-    if config.max_rate:
-        head["max_rate"] = config.max_rate
     parts = _settings(folder, points, config, len(cells))
     table = pd.concat([pd.concat([head, part], axis=1) for part in parts], ignore_index=True)
     files = {".csv": _csv(table)}
@@ -165,13 +158,22 @@ def _settings(
     swept = [key for key in swept if not of_some_precoders(key)]
     for same in grouped(points, lambda point: tuple(point[key] for key in swept)):
         columns = {key: [same[0][key]] * sites for key in swept}
+        about: dict[str, object] = {UNIT: config.plot.unit or RATE}
+        if about[UNIT] != RATE:
+            about[RATE_KIND] = BOUND if is_bound(same[0]) else ""
+        if config.max_rate and not same[0].has_slots:
+            about["max_rate"] = config.max_rate
+        columns |= {name: [value] * sites for name, value in about.items()}
         for point in same:
             taken = (key for key in own if point[key] is not None)
             name = "_".join(
-                [point.precoder, *(f"{public_name(k)}_{declared(k).text(point[k])}" for k in taken)]
+                [plain_name(point.precoder), *(f"{k}_{declared(k).text(point[k])}" for k in taken)]
             )
-            rates = cell_rates(folder, point, bases.get(point), config.max_rate)
+            rates = cell_rates(folder, point, bases.get(point), config)
             columns |= {f"{name}_{c}": _short(rates[c].to_numpy()).tolist() for c in rates}
+            if point.traffic_mbps:
+                is_over = is_overloaded(point, tuple(folder.tables[point]))
+                columns[f"{name}_overloaded"] = [is_over] * sites
         yield pd.DataFrame(columns)
 
 

@@ -3,15 +3,15 @@
 import functools
 import logging
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cea_zf.analysis.best import warn_of_ends
+from cea_zf.analysis.labels import with_unit
 from cea_zf.analysis.measure import Group, check_column, drops_of, groups_of, measure, shares
-from cea_zf.analysis.reliability import warn_of_thin_tails
+from cea_zf.analysis.reliability import is_overloaded
 from cea_zf.analysis.summary import entries, percentiles
 from cea_zf.base.arrays import Array, grouped
 from cea_zf.base.text import counted, listing
@@ -20,21 +20,21 @@ from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import FLAGS, Columns
 from cea_zf.keys.pairing import Baseline, Pair, missing_values, pairs
-from cea_zf.keys.point import Point, declared, of_some_precoders, public_name, varying_keys
-from cea_zf.metrics.estimates import Estimate, Key, Measurement
+from cea_zf.keys.point import Point, declared, of_some_precoders, varying_keys
+from cea_zf.metrics.estimates import FEWEST_DROPS, Estimate, Key, Measurement
 from cea_zf.metrics.paired import Candidates, compare_best
-from cea_zf.metrics.quantities import POPULATIONS, RATE
+from cea_zf.metrics.quantities import POPULATIONS, RATE, metric_named
+from cea_zf.phy.csi import data_share
 from cea_zf.store.folder import Folder
-from cea_zf.store.summary_file import key_types, typed_frame, with_cap
+from cea_zf.store.summary_file import OVERLOADED, key_types, typed_frame, with_cap
 from cea_zf.store.tables import TableFile
 
-UNIT = "rates_in"
 log = logging.getLogger(__name__)
 
 
 def baseline_column(key: str) -> str:
     """That of the baseline's best value of a key."""
-    return f"baseline_{public_name(key)}"
+    return f"baseline_{key}"
 
 
 def compare(
@@ -61,7 +61,7 @@ def compare(
     spec = _with_common_unit(config, [pair for pair, _ in shared])
 
     rows: dict[Point, list[tuple[object, ...]]] = {pair.ours[0]: [] for pair, _ in shared}
-    found, bests = dict[Point, Measurement](), list[tuple[Point, list[Point], str]]()
+    bests = list[tuple[Point, list[Point], str]]()
     types = _types(columns, baseline, by)
     shown = config.usual_metrics
     for same in grouped(shared, lambda item: (item[0].theirs[0], item[1].tobytes())):
@@ -72,20 +72,20 @@ def compare(
                 if group and not all(shares(tables[p], group[0])[0, group[1]] for p in pair.ours):
                     continue  # this side has no such users
                 ours = _measured(folder, config, pair.ours, drops, group)
-                found |= {p: replace(one, deviations={}) for p, one in ours.items() if not group}
                 for point, base, labels, estimates in _results(config, spec, ours, theirs):
                     keys = (*columns.cells(point), *name, *_baseline_cells(base, baseline, columns))
-                    rows[pair.ours[0]].append(
-                        (*keys, *labels, *by_population[labels[0]], *estimates)[: len(types)]
-                    )
+                    is_over = any(is_overloaded(p, tuple(tables[p])) for p in (point, base))
+                    row = (*keys, *labels, *by_population[labels[0]], *estimates)
+                    rows[pair.ours[0]].append((*row[: len(types)], is_over))
                     if labels[0] == config.plot.population and labels[1] in shown:
                         judge = config.metrics[labels[1]].judge
                         bests += [(point, pair.ours, judge), (base, bases, judge)]
-    warn_of_thin_tails(folder, found)
     warn_of_ends(bests, baseline.best)
-    table = typed_frame([row for own in rows.values() for row in own], types)
+    table = typed_frame([row for own in rows.values() for row in own], types | {OVERLOADED: "bool"})
+    if not any(point.traffic_mbps for point in tables):
+        del table[OVERLOADED]
     if spec.unit:
-        table.insert(list(table.columns).index("difference"), UNIT, spec.unit)
+        table = with_unit(table, spec.unit, before="difference")
     return with_cap(table, config.max_rate, before="difference")
 
 
@@ -93,14 +93,7 @@ def _with_common_unit(config: Config, compared: Sequence[Pair]) -> PlotSpec:
     """The plot's unit if it changes the verdict, as Mbit/s do between bandwidths. Else none."""
     mixed = [p for p in compared if len({one.bandwidth_mhz for one in p.ours + p.theirs}) > 1]
     has_bands = all(point.bandwidth_mhz for pair in mixed for point in pair.ours + pair.theirs)
-    if not mixed:
-        return PlotSpec()
-    if config.plot.unit in (None, RATE):
-        if has_bands:
-            log.warning(
-                "the bandwidths differ, but these rates are per Hz, which favours the narrower "
-                "band. To compare throughputs, add --set unit=Mbit/s."
-            )
+    if not mixed or config.plot.unit in (None, RATE):
         return PlotSpec()
     if not has_bands:
         raise InputError(
@@ -164,8 +157,8 @@ def shared_drops(folder: Folder, wanted: Sequence[Pair]) -> list[tuple[Pair, Arr
     if limited:
         count, most, point = min(limited, key=lambda one: one[0] / one[1])
         setting = (declared(key).phrase(point[key]) for key in varying_keys(tables))
-        log.warning(
-            "only %s of %s count%s, since %s has no more. A comparison takes the drops that all "
+        log.info(
+            "Only %s of %s count%s, since %s has no more. A comparison takes the drops that all "
             "its points have. To use all, run that point with --drops %d.",
             *(f"{count:,}", counted(most, "drop"), " at worst" * (len(set(limited)) > 1)),
             *(listing(filter(None, setting)), most),
@@ -202,9 +195,9 @@ def _say_what_is_left_out(
             and key not in baseline.fixed
             and (values := {base[key] for base in lacking} - {None})
         ):
-            log.warning(
-                "the baseline %s counts with %s only. To choose another, add ,%s=VALUE to it.",
-                *(name, listing(map(declared(key).phrase, values)), public_name(key)),
+            log.info(
+                "The baseline %s counts with %s only. To choose another, add ,%s=VALUE to it.",
+                *(name, listing(map(declared(key).phrase, values)), key),
             )
 
 
@@ -219,23 +212,10 @@ def _results(
     The last two numbers are those of the two best points, with no allowance for choosing them.
     """
     metrics = config.metrics
-    sources = {
-        point: {labels: (source, factor) for labels, source, factor in entries(point, config)}
-        for point in (*ours, *theirs)
-    }
-
-    def candidates(side: Mapping[Point, Measurement], labels: Key) -> Candidates:
-        values, deviations, highs = [], [], []
-        for point, found in side.items():
-            source, factor = sources[point][labels]
-            factor *= spec.rate_factor(point) if metrics[labels[1]].unit == RATE else 1
-            values.append(found.estimates[source].value * factor)
-            highs.append(found.estimates[source].high * factor)
-            deviations.append(found.deviations[source] * factor)
-        return Candidates(np.array(values), np.array(deviations), np.array(highs))
-
-    for labels in sources[next(iter(ours))]:
-        if not ((metric := metrics[labels[1]]).is_general and all(map(metric.applies, sources))):
+    candidates = functools.partial(_candidates, config, spec)
+    for labels, _, _ in entries(next(iter(ours)), config):
+        metric = metrics[labels[1]]
+        if not (metric.is_general and all(map(metric.applies, (*ours, *theirs)))):
             continue
         a, b = candidates(ours, labels), candidates(theirs, labels)
         sides = list(ours), list(theirs)
@@ -250,3 +230,31 @@ def _results(
         high, base = a.values[a.best], b.values[b.best]
         at_best = high - base, high / base if metric.has_ratio and base > 0 else np.nan
         yield sides[0][a.best], sides[1][b.best], labels, (*difference, *ratio, *at_best)
+
+
+def _candidates(
+    config: Config, spec: PlotSpec, side: Mapping[Point, Measurement], labels: Key
+) -> Candidates:
+    metric, values, deviations, highs = metric_named(labels[1]), [], [], []
+    assert metric is not None
+    source = (labels[0], metric.gross or metric.name, labels[2])
+    for point, found in side.items():
+        factor = data_share(point, config.coherence_symbols or 1) if metric.gross else 1
+        factor *= spec.rate_factor(point) if metric.unit == RATE else 1
+        values.append(found.estimates[source].value * factor)
+        highs.append(found.estimates[source].high * factor)
+        deviations.append(found.deviations[source] * factor)
+    return Candidates(np.array(values), np.array(deviations), np.array(highs))
+
+
+def expected_best(
+    folder: Folder, config: Config, side: Sequence[Point], labels: Key
+) -> Estimate | None:
+    """What the best of these points gives on new drops, in the plot's unit, if the drops tell."""
+    tables = folder.tables
+    drops = functools.reduce(np.intersect1d, (drops_of(tables[point]) for point in side))
+    if len(drops) < FEWEST_DROPS:
+        return None
+    ours = _candidates(config, config.plot, _measured(folder, config, side, drops, None), labels)
+    found = compare_best(ours, Candidates(np.zeros(1), np.zeros((1, len(drops))), np.zeros(1)))[0]
+    return found if np.isfinite(found).all() else None

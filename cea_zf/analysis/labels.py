@@ -8,16 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from cea_zf.analysis.sweep import Sweep, split
+from cea_zf.analysis.sweep import Sweep
 from cea_zf.base.text import listing
 from cea_zf.config.plot import PlotSpec
-from cea_zf.config.warnings import study_of
-from cea_zf.keys.effects import has_effect
 from cea_zf.keys.pairing import Baseline
-from cea_zf.keys.point import KEYS, PLUGGABLE, Point, declared, public_name, record_name, recorded
+from cea_zf.keys.point import KEYS, PLUGGABLE, Point, declared, record_name, recorded
 from cea_zf.metrics.quantities import RATE
 from cea_zf.phy.precoders import PRECODERS
+from cea_zf.store.summary_file import points_in
 
+UNIT, RATE_KIND, BOUND = "rates_in", "rate_kind", "Shannon bound"
 # For a key, the one that only refines it, and is named along with it.
 REFINES = {key.refines: name for name, key in KEYS.items() if key.refines}
 _labels: ContextVar[Mapping[str, str]] = ContextVar("labels")
@@ -34,8 +34,9 @@ def plugin_labels(labels: Mapping[str, str]) -> Iterator[None]:
         for record, label in labels.items()
         if label
     }
-    # One that has a built-in precoder's name must not pass for it.
-    distinct = {record: record for record in labels if record in PRECODERS} | distinct
+    # One that has a built-in's name must not pass for it.
+    names = {record: recorded(record) for record in labels}
+    distinct = {r: name for r, (key, name) in names.items() if name in KEYS[key].words} | distinct
     token = _labels.set(distinct)
     try:
         yield
@@ -76,49 +77,6 @@ def for_noise(label: str, points: Iterable[Point]) -> str:
     return label.replace("SIR", "SINR") if any(point.has_noise for point in points) else label
 
 
-def fixed_setting(rows: pd.DataFrame, named: Collection[str] = ()) -> str:
-    """Of the keys that are fixed in these rows: those that are `named`, those that are not at
-    their default, and those whose default decides the results."""
-    sweep = Sweep(rows)
-    points, differing = sweep.points, {*sweep.varying(), *sweep.chosen, "precoder", "bound"}
-    pays = "metric" in rows and any(name.startswith("net_") for name in rows["metric"].unique())
-    # Of a plug-in, assume that it uses all that it could.
-    precoders = (PRECODERS.get(point.precoder, PRECODERS["m_mmse"]) for point in points)
-    studies = [
-        study_of(point, precoder, point.names_plugin("layout"), pays, ("bs_noise_figure_db",))
-        for point, precoder in zip(points, precoders, strict=True)
-    ]
-
-    def is_said(name: str, value: object) -> bool:
-        key = declared(name)
-        if name == "csi" and value == "fixed" and "tau2" in fixed:
-            return False  # τ² says that the CSI is fixed
-        if name == "fading" and any(point.scenario != "paper" for point in points):
-            return True  # a reader would expect 3GPP's
-        if name in named or (value != key.default and not key.derived):
-            return True
-        pairs = (pair for pair in zip(points, studies, strict=True) if key.applies(pair[0]))
-        decides = name == "power" or any(has_effect(name, *pair) for pair in pairs)
-        return (key.assumed and decides) or name == "theta_db"
-
-    values = {name: {point[name] for point in points} - {None} for name in KEYS}
-    values |= {name: set(rows[name].dropna()) for name in sweep.keys if name not in KEYS}
-    fixed = {name: next(iter(only)) for name, only in values.items() if len(only) == 1}
-    said = {n: v for n, v in fixed.items() if n not in differing and is_said(n, v)}
-    return "; ".join(filter(None, [describe(said), *_presets(sweep)]))
-
-
-def _presets(sweep: Sweep) -> Iterator[str]:
-    """What the `preset` keys are under each value that sets them."""
-    leaders = [k for k in sweep.varying(but=sweep.preset) if k in KEYS and KEYS[k].presets]
-    alone = ([key] for key in leaders if sweep.following([key], sweep.preset) == sweep.preset)
-    leaders = next(alone, leaders)
-    for values, rows in split(sweep.rows, leaders) if sweep.preset and leaders else ():
-        own = (key for key in sweep.preset if rows[key].nunique() == 1)
-        if text := describe({key: rows[key].dropna().iloc[0] for key in own}):
-            yield f"with {describe(values)}: {text}"
-
-
 def keywords_in_names(
     rows: pd.DataFrame, but: Collection[str | None] = (), most: int = 6
 ) -> pd.DataFrame:
@@ -154,8 +112,26 @@ def rate_kinds(points: Collection[Point]) -> str:
     return " or ".join(dict.fromkeys(map(kind, points))).capitalize()
 
 
-def in_unit(label: str, spec: PlotSpec) -> str:
-    return label.replace(RATE, spec.unit or RATE)
+def in_unit(label: str, spec: PlotSpec, points: Collection[Point]) -> str:
+    """A label for these points' results. Nobody must take a bound in Mbit/s for a throughput."""
+    unit, bounds = spec.unit or RATE, {is_bound(point) for point in points}
+    if unit != RATE and True in bounds:
+        unit += f", {BOUND}" if len(bounds) == 1 else f", {BOUND} where there is no SNR gap"
+    return for_noise(label, points).replace(RATE, unit)
+
+
+def is_bound(point: Point) -> bool:
+    return not point.gap_db
+
+
+def with_unit(table: pd.DataFrame, unit: str | None, before: str | None = None) -> pd.DataFrame:
+    """A table of rates that are not in bit/s/Hz says so, and which of them are bounds."""
+    place = list(table.columns).index(before) if before else table.shape[1]
+    table.insert(place, UNIT, unit or RATE)
+    if unit not in (None, RATE):
+        kinds = [BOUND if is_bound(point) else "" for point in points_in(table, unique=False)]
+        table.insert(place + 1, RATE_KIND, kinds)
+    return table
 
 
 def baseline_label(baseline: Baseline) -> str:
@@ -168,7 +144,7 @@ def baseline_label(baseline: Baseline) -> str:
 def symbol(key: str) -> str:
     """A key's shortest name, for the head of a column: ν, or else its name in a config."""
     start, equals, _ = declared(key).one.partition(" = {}")
-    return start if equals else public_name(key)
+    return start if equals else key
 
 
 def best_note(keys: Sequence[str], how: str) -> str:

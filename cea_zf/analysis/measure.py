@@ -13,7 +13,7 @@ from cea_zf.keys.point import KEYS, Point
 from cea_zf.metrics.estimates import Chunk, Measurement, Ratio, SlotChunk
 from cea_zf.metrics.measurement import measure_chunks
 from cea_zf.store.folder import Folder
-from cea_zf.store.tables import NULLED, TableFile, holds_rates, stored_note
+from cea_zf.store.tables import NULLED, TableFile, holds_rates, read_columns, stored_note
 
 _ENOUGH_USERS = 200_000  # to place the edges
 
@@ -68,7 +68,7 @@ def check_column(folder: Folder, column: str, points: Sequence[Point]) -> None:
         )
     if column == "distance_km" and not all(p.alpha or p.indoor_share is not None for p in points):
         raise InputError(f"{folder.path}: given gains have no {column}. Take gain_db instead.")
-    if column not in folder.stored.columns.per_user:
+    if column not in folder.stored.columns.results:
         raise InputError(
             f"{folder.path}: has no {column}. Run it into a new folder with `details: true`."
         )
@@ -85,7 +85,7 @@ def read_users(file: TableFile, **more: str) -> dict[str, Array]:
     opened, names = file.open(), _COLUMNS | more
     of_slots = ["served", "layers", "utilisation"] * holds_rates(opened)
     names["values"] = "rate" if of_slots else "sir"
-    table = opened.read([*names.values(), *of_slots], use_threads=False)
+    table = read_columns(opened, [*names.values(), *of_slots])
     columns = {argument: table[name].to_numpy() for argument, name in names.items()}
     if of_slots:
         columns["of_slots"] = np.array([table[name].to_numpy() for name in of_slots])

@@ -1,123 +1,123 @@
-"""How far stored drops can be trusted: the warnings that go with every report."""
+"""How far stored drops can be trusted."""
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
-from cea_zf.base.text import counted, listing
-from cea_zf.keys.point import Point, declared, varying_keys
+from cea_zf.base.arrays import Array
+from cea_zf.base.text import counted
+from cea_zf.keys.point import Point
+from cea_zf.keys.rules import FILE
 from cea_zf.metrics.estimates import ENOUGH_DROPS, FEWEST_DROPS, Measurement
-from cea_zf.slots.traffic import FILE, offered_rate
+from cea_zf.slots.traffic import offered_rate
 from cea_zf.store.folder import Folder
 from cea_zf.store.tables import EDGE_RATES, TableFile, gaps, stored_note
+from cea_zf.store.upgrade import doubts
 
+LEAST_CARRIED = 0.95  # of the traffic, or the network is overloaded
 _ENOUGH_EDGE_DROPS = 30
 _TOLERATED_BIAS = 0.02
 _FILES_READ = 20  # of a point, for the bias of its fades
-_LEAST_CARRIED, _MOST_IDLE, _MOST_STARVED = 0.95, 0.2, 0.01
+_MOST_IDLE, _MOST_STARVED = 0.2, 0.01
 log = logging.getLogger(__name__)
 
 
-def warn_if_unreliable(folder: Folder) -> None:
-    """Say why the stored drops deserve less trust than a finished run's."""
+def warn(folder: Folder, findings: Iterator[str]) -> None:
+    for finding in findings:
+        log.warning("%s %s", folder.path, finding)
+
+
+def faults(folder: Folder) -> Iterator[str]:
+    """What every command that reads the folder must say: it is unfinished, or wrong."""
     manifest, tables = folder.stored, folder.tables
     config = manifest.config
 
     def is_short(point: Point) -> bool:
         files = tables.get(point, [])
-        return bool(
-            gaps(files, files[-1].drops.stop if config.precision and files else config.drops)
-        )
+        end = files[-1].drops.stop if config.precision and files else config.drops
+        return bool(gaps(files, end))
 
     owed = {manifest.points[i]: drops for i, drops in manifest.owed.items()}
     lacking = {point for point, drops in owed.items() if gaps(tables.get(point, []), drops)}
     short = len(lacking.union(filter(is_short, config.points)))
     if short or not manifest.finished:
-        log.warning(
-            "%s is an unfinished run%s. The summary is of the drops stored so far. The same "
-            "`ceazf run` finishes it.",
-            *(folder.path, f", with drops missing at {counted(short, 'point')}" * bool(short)),
+        missing = f", with drops missing at {counted(short, 'point')}" if short else ""
+        yield (
+            f"is an unfinished run{missing}. The results are of the drops stored so far. The same "
+            "`ceazf run` finishes it."
         )
+    yield from doubts(manifest, [files[0].point for files in tables.values()])
+
+
+def advice(folder: Folder, measured: Mapping[Point, Measurement]) -> Iterator[str]:
+    """Where more drops, slots or fades are needed. `run` and `info` say that."""
+    tables = folder.tables
     fewest = min(sum(len(file.drops) for file in files) for files in tables.values())
     if fewest < ENOUGH_DROPS:
         effect = "give no intervals" if fewest < FEWEST_DROPS else "give intervals that are rough"
-        log.warning(
-            "%s has only %s%s. So few may be far off, and %s. Use %d or more.",
-            *(folder.path, counted(fewest, "drop"), " at some points" * bool(short), effect),
-            ENOUGH_DROPS,
+        yield (
+            f"has only {counted(fewest, 'drop')}. So few may be far off, and {effect}. Use "
+            f"{ENOUGH_DROPS} or more."
         )
-    wrong = [next(filter(None, map(manifest.correction_of, f)), None) for f in tables.values()]
-    for correction in dict.fromkeys(filter(None, wrong)):
-        log.warning(
-            "%s has wrong results at %s: %s. `ceazf run` with their config computes them again.",
-            *(folder.path, counted(wrong.count(correction), "point"), correction.reason),
+    if thin := [found for point, found in measured.items() if _has_thin_tail(point, found)]:
+        drops = max(1.3 * _ENOUGH_EDGE_DROPS * found.drops / found.edge_drops for found in thin)
+        yield (
+            f"has its edge users in only a few of the drops at {counted(len(thin), 'point')}, so "
+            f"the intervals of rate95 are too narrow there. Use {_rounded_up(drops)} drops or more."
         )
-    if manifest.doubt:
-        log.warning("%s is from release 1.2.0. %s", folder.path, manifest.doubt)
-    _warn_of_slots(folder)
-    biases = {
-        point: _bias_of_fades(point, files) for point, files in tables.items() if point.fades > 1
-    }
+    needed = {point: _slots_needed(point, f) for point, f in tables.items() if point.has_slots}
+    if short := {point: slots for point, slots in needed.items() if slots}:
+        has_plugin = any(point.names_plugin("scheduling") for point in short)
+        yield (
+            f"has too few slots at {counted(len(short), 'point')}: many users had no data, or had "
+            f"data and got nothing. Use slots: {_rounded_up(max(short.values()))}"
+            + (", unless your scheduler starves them." if has_plugin else ".")
+        )
+    biases = {point: _bias_of_fades(point, f) for point, f in tables.items() if point.fades > 1}
     if biased := {point: bias for point, bias in biases.items() if bias > _TOLERATED_BIAS}:
         enough = _rounded_up(max(point.fades * bias for point, bias in biased.items()) / 0.01)
-        log.warning(
-            "%s has too few fades at %s. Each user's rate is noisy, which lowers the edge rate by "
-            "some %.0f%% or more. Use fades: %d%s.",
-            *(folder.path, counted(len(biased), "point"), 100 * min(biased.values()), enough),
-            ", and channels with so many snapshots" * any(p.fading == "given" for p in biased),
+        yield (
+            f"has too few fades at {counted(len(biased), 'point')}. Each user's rate is noisy, "
+            f"which lowers the edge rate by some {min(biased.values()):.0%} or more. Use fades: "
+            f"{enough}."
         )
 
 
-def _warn_of_slots(folder: Folder) -> None:
-    carried, idle, starved = (dict[Point, float]() for _ in range(3))
-    for point, files in (item for item in folder.tables.items() if item[0].has_slots):
-        sums = np.zeros(5)
-        for file in (file for file in files if file.intact_bytes()):
-            rate, *bits = (c.to_numpy() for c in file.read(["rate", "served", "offered"]).columns)
-            sums += [len(rate), np.isnan(rate).sum(), np.sum(rate == 0), *np.sum(bits, axis=1)]
-        users, without_data, unserved, served, offered = sums
-        carried |= {point: served / offered} if offered > 0 else {}
-        idle |= {point: without_data / users} if without_data > _MOST_IDLE * users else {}
-        starved |= {point: unserved / users} if unserved > _MOST_STARVED * users else {}
-    warn_of_overload(folder, carried)
-    if idle:
+def _columns(files: Sequence[TableFile], *names: str) -> Array:
+    """[names, users]."""
+    parts = [[column.to_numpy() for column in file.read(names).columns] for file in files]
+    return np.concatenate(parts, axis=1, dtype=float)
+
+
+@lru_cache(maxsize=4096)
+def is_overloaded(point: Point, files: tuple[TableFile, ...]) -> bool:
+    """Whether less than LEAST_CARRIED of its traffic was served, by more than chance.
+
+    At a light load, one file that arrives just before the end is a large share of all. So the
+    shortfall must stand out from its spread over the users, and from that over the drops.
+    """
+    if not point.traffic_mbps:
+        return False
+    drop, offered, served = _columns(files, "drop", "offered", "served")
+    short = LEAST_CARRIED * offered - served
+    by_drop = np.bincount(np.unique(drop, return_inverse=True)[1], short)
+    between = len(by_drop) * by_drop.var(ddof=1) if len(by_drop) > 1 else 0
+    return bool(short.sum() > 2.5 * math.sqrt(max(short @ short, between)))
+
+
+def _slots_needed(point: Point, files: Sequence[TableFile]) -> float:
+    """0 if it has enough."""
+    assert point.slots is not None
+    (rate,) = _columns(files, "rate")
+    if np.isnan(rate).mean() > _MOST_IDLE:
         # In the four fifths of 3/λ slots that count, nine users of ten get a file.
-        enough = (max(3 * FILE * p.K / offered_rate(p), 1.5 * (p.slots or 0)) for p in idle)
-        log.warning(
-            "%s has too few slots at %s: up to %.0f%% of the users had no data, and so no rate. "
-            "Use slots: %d.",
-            *(folder.path, counted(len(idle), "point"), 100 * max(idle.values())),
-            _rounded_up(max(enough)),
-        )
-    if starved:
-        # The chance of no turn falls about exponentially with the slots.
-        enough = (-7 * (p.slots or 0) / math.log(min(x, 0.99)) for p, x in starved.items())
-        log.warning(
-            "%s has too few slots at %s: up to %.1f%% of the users had data and got nothing, which "
-            "lowers the edge rate. Use slots: %d%s.",
-            *(folder.path, counted(len(starved), "point"), 100 * max(starved.values())),
-            _rounded_up(max(enough)),
-            ", unless your scheduler starves them" * any(p.scheduling != "pf" for p in starved),
-        )
-
-
-def warn_of_overload(folder: Folder, carried: Mapping[Point, float]) -> None:
-    """carried: the share of each point's traffic that was served."""
-    if over := {point: share for point, share in carried.items() if share < _LEAST_CARRIED}:
-        first = min(over, key=offered_rate)
-        keys = dict.fromkeys([*varying_keys(carried), "traffic_mbps"])
-        log.warning(
-            "%s is overloaded at %s, first at %s. As little as %.3g%% of what arrived was served, "
-            "so the queues still grow, however steady the rates look. %s",
-            *(folder.path, counted(len(over), "point")),
-            listing(filter(None, (declared(key).phrase(first[key]) for key in keys))),
-            round(100 * min(over.values()), 1),
-            "Lower traffic_mbps."
-            if (first.slots or 0) >= 1000
-            else "So few slots may be the cause. If it stays with slots: 1000, lower traffic_mbps.",
-        )
+        return max(3 * FILE * point.K / offered_rate(point), 1.5 * point.slots)
+    # The chance of no turn falls about exponentially with the slots.
+    starved = min(float(np.mean(rate == 0)), 0.99)
+    return -7 * point.slots / math.log(starved) if starved > _MOST_STARVED else 0
 
 
 def _bias_of_fades(point: Point, files: Sequence[TableFile]) -> float:
@@ -131,25 +131,15 @@ def _bias_of_fades(point: Point, files: Sequence[TableFile]) -> float:
     return float(loss.mean() / (1 + loss.mean())) if loss.mean() > 1.5 * error else 0
 
 
-def warn_of_thin_tails(folder: Folder, measured: Mapping[Point, Measurement]) -> None:
+def _has_thin_tail(point: Point, found: Measurement) -> bool:
     """If a few drops hold all the edge users, the intervals of rate95 cover too seldom.
 
     Strong power control does that by design: it gives all users of a drop nearly the same SIR.
     """
-
-    def is_thin(point: Point, found: Measurement) -> bool:
-        is_controlled = point.link == "uplink" or point.power_control not in ("gain", "cell")
-        is_even = is_controlled and point.power != "native" and float(point.power) >= 0.8
-        is_bunched = is_even or found.edge_drops < 0.25 * found.drops
-        return found.drops >= ENOUGH_DROPS and found.edge_drops < _ENOUGH_EDGE_DROPS and is_bunched
-
-    if thin := [found for point, found in measured.items() if is_thin(point, found)]:
-        drops = max(1.3 * _ENOUGH_EDGE_DROPS * found.drops / found.edge_drops for found in thin)
-        log.warning(
-            "%s has its edge users in only a few of the drops at %s, so the intervals of rate95 "
-            "are too narrow there. Use %d drops or more.",
-            *(folder.path, counted(len(thin), "point"), _rounded_up(drops)),
-        )
+    is_controlled = point.link == "uplink" or point.power_control not in ("gain", "cell")
+    is_even = is_controlled and point.power != "native" and float(point.power) >= 0.8
+    is_bunched = is_even or found.edge_drops < 0.25 * found.drops
+    return found.drops >= ENOUGH_DROPS and found.edge_drops < _ENOUGH_EDGE_DROPS and is_bunched
 
 
 def _rounded_up(count: float) -> int:

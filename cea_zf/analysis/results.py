@@ -1,7 +1,7 @@
 """The numbers that one run can show: its summary, and what is derived from that or its tables."""
 
 import logging
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,20 +9,28 @@ import numpy as np
 import pandas as pd
 
 from cea_zf.analysis.best import best_rows
-from cea_zf.analysis.comparison import UNIT, compare
+from cea_zf.analysis.comparison import compare, expected_best
+from cea_zf.analysis.labels import UNIT
 from cea_zf.analysis.sweep import Sweep, with_chosen
 from cea_zf.base.text import counted
 from cea_zf.config.choosing import baseline_of
 from cea_zf.config.plot import PlotSpec
 from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
-from cea_zf.keys.columns import Columns
 from cea_zf.keys.pairing import Baseline, Pair, pairs
 from cea_zf.keys.point import Point, of_some_precoders
+from cea_zf.metrics.estimates import Estimate
 from cea_zf.metrics.quantities import RATE, Quantity, metric_named
 from cea_zf.network.given import FILE_LAYOUT
 from cea_zf.store.folder import Folder
-from cea_zf.store.summary_file import columns_of, key_rows, keys_of, points_in
+from cea_zf.store.summary_file import (
+    OVERLOADED,
+    columns_of,
+    key_rows,
+    keys_of,
+    points_in,
+    rows_by_point,
+)
 
 _ESTIMATE = ["value", "ci_low", "ci_high"]
 log = logging.getLogger(__name__)
@@ -68,21 +76,29 @@ class Results:
         return bool(self.folder and self.folder.has_tables)
 
     @property
-    def notes(self) -> list[str]:
-        """What every table and figure of these results must say."""
-        cap = f"Rates capped at {self.config.max_rate:g} {RATE}." if self.config.max_rate else ""
-        return list(filter(None, (cap, self.pool_note)))
+    def cap_note(self) -> str:
+        if not self.config.max_rate:
+            return ""
+        has_slots = any(point.has_slots for point in self.config.points)
+        whose = "Rates without a scheduler are" if has_slots else "Rates are"
+        return f"{whose} capped at {self.config.max_rate:g} {RATE}."
 
     @property
-    def pool_note(self) -> str:
-        """What must be said of results that come from one fixed pool."""
-        pools = self.folder.manifest.pools if self.folder and self.folder.manifest else None
-        fixed = [FILE_LAYOUT] if pools is None else [p.layout for p in pools.values() if p.is_fixed]
-        if not any(point.layout in fixed for point in self.config.points):
-            return ""
-        note = "The intervals hold for this pool of users alone, and not for the area it came from."
-        floor = self.config.channels.min_gain_db if self.config.channels else None
-        return note if floor is None else f"Users below {floor:g} dB of gain are left out. {note}"
+    def pool_notes(self) -> Iterator[str]:
+        """What must be said of results that come from a pool."""
+        manifest = self.folder.manifest if self.folder else None
+        on_file = [point for point in self.config.points if point.layout == FILE_LAYOUT]
+        pools = (
+            [(p, one) for p in self.config.points for one in manifest.pools_of(p)]
+            if manifest
+            else []
+        )
+        if on_file and self.config.channels and self.config.channels.min_gain_db is not None:
+            yield f"Users below {self.config.channels.min_gain_db:g} dB of gain are left out."
+        if any(point.fading == "given" and pool.snapshots == 1 for point, pool in pools):
+            yield "These channels have one snapshot and do not fade, which raises the edge rate."
+        if on_file or any(pool.is_fixed for _, pool in pools):
+            yield "The intervals hold for this pool of users alone, and not for its area."
 
     def with_tables(self, purpose: str) -> Folder:
         if not (self.folder and self.folder.tables.keys() & set(self.config.points)):
@@ -110,9 +126,7 @@ class Results:
 
     def _rows_of(self, points: Collection[Point]) -> pd.DataFrame:
         summary, spec = self.read_summary(), self.config.plot
-        columns = columns_of(summary)
-        wanted = {columns.cells(p) for p in points if not columns.lacking(Columns.of([p]))}
-        is_wanted = np.array([row in wanted for row in key_rows(summary)], bool)
+        is_wanted = np.array([point is not None for point in rows_by_point(summary, points)], bool)
         return scaled(summary[is_wanted & (summary["population"] == spec.population)], spec)
 
     @cached_property
@@ -131,12 +145,25 @@ class Results:
             )
         return with_chosen(rows, self.baseline.best)
 
+    def at_best(self, rows: pd.DataFrame, metric: str, together: bool) -> pd.DataFrame:
+        """See `best_rows`. Only the tables can tell how much of a lead was luck."""
+
+        def expected(rivals: pd.DataFrame) -> Estimate | None:
+            if not (self.folder and self.has_tables):
+                return None
+            side = list(filter(None, rows_by_point(rivals, self.stored)))
+            theta = None if pd.isna(theta := rivals["theta_db"].iloc[0]) else float(theta)
+            labels = (self.config.plot.population, metric, theta)
+            return expected_best(self.folder, self.config, side, labels)
+
+        return best_rows(rows, self.baseline.best, metric, together, expected)
+
     def series(self, shown: Quantity) -> pd.DataFrame:
         """The summary's rows, with the values of a quantity."""
         spec, best = self.config.plot, self.baseline.best
         rows, judge = self.summary, shown.of.judge
         if not shown.is_compared:
-            rows = best_rows(rows, best, [judge], together=judge != shown.metric)
+            rows = self.at_best(rows, judge, together=judge != shown.metric)
         rows = rows[rows["metric"] == shown.metric]
         if not shown.is_compared:
             if not shown.form:
@@ -156,8 +183,11 @@ class Results:
             zip((shown.form + end for end in ("", "_low", "_high")), _ESTIMATE, strict=True)
         )
         on = [*Sweep(rows).keys, "population", "metric"]
-        paired = self._comparison[[*on, *names]].rename(columns=names)
-        rows = rows.drop(columns=_ESTIMATE).merge(paired.astype(rows[on].dtypes.to_dict()), on=on)
+        marks = [OVERLOADED] if OVERLOADED in self._comparison else []
+        paired = self._comparison[[*on, *names, *marks]].rename(columns=names)
+        rows = rows.drop(columns=[*_ESTIMATE, *marks]).merge(
+            paired.astype(rows[on].dtypes.to_dict()), on=on
+        )
         return rows if shown.form == "ratio" or UNIT in self._comparison else scaled(rows, spec)
 
     @cached_property
@@ -190,4 +220,6 @@ class Results:
             b, b_theory = (np.where(base > 0, base, np.nan) for base in (b, b_theory))
             value, theory = a / b, a_theory / b_theory
             half = np.hypot(a_high - a_low, (b_high - b_low) * value) / (2 * b)
+        if OVERLOADED in ours:
+            ours = ours.assign(**{OVERLOADED: ours[OVERLOADED] | theirs[OVERLOADED].to_numpy()})
         return ours.assign(value=value, ci_low=value - half, ci_high=value + half, theory=theory)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cea_zf.analysis.measure import measure
-from cea_zf.analysis.reliability import warn_if_unreliable, warn_of_overload, warn_of_thin_tails
+from cea_zf.analysis.reliability import LEAST_CARRIED, advice, is_overloaded, warn
 from cea_zf.base.machine import cores, memory_limit
 from cea_zf.base.text import counted, size_text
 from cea_zf.config.schema import Config
@@ -21,9 +21,15 @@ from cea_zf.metrics.estimates import Key, Measurement
 from cea_zf.metrics.quantities import POPULATIONS
 from cea_zf.phy.csi import data_share
 from cea_zf.slots.traffic import offered_rate
-from cea_zf.store.folder import PARTS, Folder
-from cea_zf.store.outputs import SUMMARY
-from cea_zf.store.summary_file import keys_of, points_in, read_summary, summary_frame, with_cap
+from cea_zf.store.folder import Folder
+from cea_zf.store.summary_file import (
+    OVERLOADED,
+    is_fresh,
+    points_in,
+    read_summary,
+    summary_frame,
+    with_cap,
+)
 from cea_zf.theory.theorems import Analysis
 
 _MOST_THREADS = 2
@@ -31,10 +37,11 @@ _BYTES_PER_ROW = 1500  # at the peak, while the summary is written and drawn
 log = logging.getLogger(__name__)
 
 
-def summarise(folder: Folder, config: Config | None = None) -> pd.DataFrame:
+def summarise(folder: Folder, config: Config | None = None, advises: bool = False) -> pd.DataFrame:
     """The summary of all stored points.
 
     `config` replaces the stored one in what costs no simulation, such as the thresholds.
+    advises: whether to say where more drops, slots or fades are needed.
     """
     config, tables = config or folder.stored.config, folder.tables
     if not tables:
@@ -54,10 +61,14 @@ def summarise(folder: Folder, config: Config | None = None) -> pd.DataFrame:
         found = dict(zip(tables, threads.map(measured, tables), strict=True))
     finally:
         threads.shutdown(cancel_futures=True)
-    warn_if_unreliable(folder)
-    warn_of_thin_tails(folder, found)
-    rows = [row for point, one in found.items() for row in _rows(point, columns, config, one)]
-    return with_cap(summary_frame(rows, columns), config.max_rate)
+    if advises:
+        warn(folder, advice(folder, found))
+    rows = {point: list(_rows(point, columns, config, one)) for point, one in found.items()}
+    summary = with_cap(summary_frame([*itertools.chain(*rows.values())], columns), config.max_rate)
+    if any(point.traffic_mbps for point in tables):
+        flags = (is_overloaded(p, tuple(tables[p])) for p, own in rows.items() for _ in own)
+        summary[OVERLOADED] = pd.array(list(flags), "boolean")
+    return summary
 
 
 def percentiles(config: Config) -> list[float]:
@@ -122,28 +133,21 @@ def _theory(analysis: Analysis, thetas: tuple[float, ...]) -> dict[tuple[str, fl
     values: dict[tuple[str, float | None], float] = {
         ("coverage", theta): value for theta, value in zip(thetas, coverage, strict=True)
     }
-    return values | {("rate95", None): analysis.rate95(), ("sum_rate", None): analysis.sum_rate()}
+    total = analysis.sum_rate()
+    rates = {"rate95": analysis.rate95(), "sum_rate": total, "mean_rate": total / analysis.K}
+    return values | {(name, None): value for name, value in rates.items()}
 
 
 def stored_summary(folder: Folder) -> pd.DataFrame | None:
-    """summary.csv, unless the run has changed since it was written."""
-    path, parts = folder.path / SUMMARY, [folder.path / part for part in PARTS]
-    if folder.has_tables and (
-        not (path.exists() and path.stat().st_size)
-        or any(part.exists() and part.stat().st_mtime > path.stat().st_mtime for part in parts)
-    ):
+    """summary.csv, unless it or the tables beside it have changed since it was written."""
+    if folder.has_tables and not is_fresh(folder):
         return None
-    summary = read_summary(folder.path, folder.manifest.points if folder.manifest else ())
-    if folder.has_tables and folder.manifest:
-        # A copy of a folder may have lost its files' times.
-        stored = sum(len(file.drops) for files in folder.tables.values() for file in files)
-        if summary.drop_duplicates(keys_of(summary))["drops"].sum() != stored:
-            return None
-        warn_if_unreliable(folder)
-    else:  # what arrived is not known, but only its mean
+    summary = read_summary(folder.path)
+    if OVERLOADED not in summary and summary["traffic_mbps"].notna().any():
+        # What arrived is not known, but only its mean.
         rows = summary[(summary["metric"] == "sum_rate") & (summary["population"] == "scheduled")]
-        most = zip(
-            points_in(rows, unique=False), rows["ci_high"].fillna(rows["value"]), strict=True
-        )
-        warn_of_overload(folder, {p: x / offered_rate(p) for p, x in most if p.traffic_mbps})
+        most = dict(zip(points_in(rows), rows["ci_high"].fillna(rows["value"]), strict=True))
+        points = points_in(summary, unique=False)
+        flags = [most.get(point, np.inf) < LEAST_CARRIED * offered_rate(point) for point in points]
+        summary[OVERLOADED] = pd.array(flags, "boolean")
     return summary

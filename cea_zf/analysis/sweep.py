@@ -44,16 +44,22 @@ class Sweep:
 
     @cached_property
     def preset(self) -> list[str]:
-        """The keys that differ only because another, such as the scenario, sets them."""
+        """The keys that differ only because another, such as the scenario, sets them.
+
+        N and K are never among them, since a reader must see those beside each number.
+        """
         usual = [usual_values(point) for point in self.points]
         pairs = list(zip(self.points, usual, strict=True))
-        return [k for k in self.varying() if k in KEYS and all(p[k] == u[k] for p, u in pairs)]
+        keys = (key for key in self.varying() if key in KEYS and key not in ("N", "K"))
+        return [key for key in keys if all(p[key] == values[key] for p, values in pairs)]
 
     def _varies(self, key: str) -> bool:
         points = self.points
         if key in ("theta_db", "run"):
             return self.rows[key].nunique() > 1
         if key in KEYS:
+            if len({point[key] for point in points}) == 1:
+                return False
             has_plugin = any(point.names_plugin(key) for point in points)  # which applies anywhere
             values = {point[key] for point in points if has_plugin or KEYS[key].applies(point)}
             return len(values) > 1 and not follows_others(key, points)

@@ -16,12 +16,12 @@ from cea_zf.base.arrays import Array
 from cea_zf.base.text import listing, suggestion
 from cea_zf.errors import InputError
 from cea_zf.keys.pairing import pairs
-from cea_zf.keys.point import Point, declared, public_name
+from cea_zf.keys.point import Point, declared
 from cea_zf.metrics.crossing import crossings
 from cea_zf.metrics.estimates import Estimate
 from cea_zf.metrics.paired import paired_difference
 from cea_zf.metrics.quantities import RATE, Quantity, metric_named
-from cea_zf.store.summary_file import keys_of, points_in
+from cea_zf.store.summary_file import OVERLOADED, keys_of, points_in, rows_by_point
 from cea_zf.store.tables import TableFile
 
 
@@ -38,10 +38,13 @@ def meeting(results: Results, of: Quantity, target: float, key: str | None) -> p
     By default `key` is the longest sweep. The column `met` says on which side the target is met,
     or that it is met "everywhere" or "nowhere" in the sweep. Along traffic_mbps, `ratio` compares
     the most traffic that a precoder carries with the baseline's.
+
+    An overloaded point meets no target. Where that ends a stretch that does, its last sound point
+    stands in place of a crossing, with no interval, and the column `overloaded` says so.
     """
     summary = scaled(results.read_summary(), results.config.plot)
     rows = summary[summary["metric"] == of.metric].reset_index(drop=True)
-    is_probability, flipped = of.of.per_theta, of.form == "complement"
+    is_probability = of.of.per_theta
     if is_probability and not 0 < target < 1:
         raise InputError(f"a target for {of.name} must lie between 0 and 1, as in coverage=0.95.")
     if rows["value"].isna().all():
@@ -49,7 +52,7 @@ def meeting(results: Results, of: Quantity, target: float, key: str | None) -> p
     labels = [*keys_of(rows), "population", "theta_db"]
     numbers = {name: pd.to_numeric(rows[name], errors="coerce") for name in labels[1:]}
     swept = [name for name, column in numbers.items() if column.nunique() > 1]
-    spelled = {public_name(name).lower(): name for name in swept}
+    spelled = {name.lower(): name for name in swept}
     if not swept or (key and key.lower() not in spelled):
         hint = f"{suggestion(key or '', swept)}It sweeps {listing(swept) or 'none'}."
         raise InputError(f"the run does not sweep {key or 'a key'} over numbers. {hint}")
@@ -61,32 +64,59 @@ def meeting(results: Results, of: Quantity, target: float, key: str | None) -> p
         follows = np.array([point.has_default(name) for point in points])
         if rows[name][follows].nunique() > 1:
             rows = rows.assign(**{name: rows[name].mask(follows)})
-    rows = rows.assign(_x=numbers[key].astype(float), _point=pd.Series(points, rows.index))
+    rows = rows.assign(
+        _x=numbers[key].astype(float), _point=pd.Series(rows_by_point(rows, results.stored))
+    )
     if (rows := rows.dropna(subset=["_x", "value"])).empty:
         raise InputError(f"no point has a value of {of.name}.")
     others, found = [name for name in labels if name != key], list[tuple[object, ...]]()
     limits: dict[int, _Crossing] = {}
     for _, unsorted in rows.groupby(others, dropna=False, sort=False):
         curve = unsorted.sort_values("_x")
-        x, *band = curve[["_x", "value", "ci_low", "ci_high"]].to_numpy(float).T
-        level = 1 - target if flipped else target
-        places = [
-            (*place, "from there up" if rises else "up to there")
-            for place, rises in crossings(x, np.array(band), level, is_probability)
-        ]
+        places = list(_places(curve, of, target))
         head = [curve[name].iloc[0] for name in others]
-        alone = (np.nan, np.nan, np.nan, "everywhere" if band[0][0] >= level else "nowhere")
-        found += [(*head, of.name, target, public_name(key), *place) for place in places or [alone]]
-        if places and places[-1][-1] == "up to there":
+        found += [(*head, of.name, target, key, *place) for place in places]
+        if places[-1][3:] == ("up to there", False):
             limits[len(found) - 1] = _Crossing(places[-1][0], curve)
-    names = [*others, "metric", "target", "key", "value", "ci_low", "ci_high", "met"]
+    names = [*others, "metric", "target", "key", "value", "ci_low", "ci_high", "met", OVERLOADED]
     table = pd.DataFrame(found, columns=names).astype(rows[others].dtypes.to_dict())
+    if OVERLOADED not in rows:
+        del table[OVERLOADED]
     if key != "traffic_mbps":
         return table
     ratios = pd.DataFrame(
         dict(_ratios(results, limits)), ["ratio", "ratio_low", "ratio_high"], dtype=float
     )
     return table.join(ratios.T)
+
+
+def _places(
+    curve: pd.DataFrame, of: Quantity, target: float
+) -> Iterator[tuple[float, float, float, str, bool]]:
+    """Each place with its interval, on which side the target is met, and if overload decides."""
+    x, *band = curve[["_x", "value", "ci_low", "ci_high"]].to_numpy(float).T
+    level = 1 - target if of.form == "complement" else target
+    is_ceiling = of.less_is_better and of.form != "complement"  # that curve is of the coverage
+    is_over = curve[OVERLOADED].to_numpy(bool) if OVERLOADED in curve else np.zeros(len(x), bool)
+    is_met = (band[0] <= level if is_ceiling else band[0] >= level) & ~is_over
+    if is_met.all() or not is_met.any():
+        yield (
+            np.nan,
+            np.nan,
+            np.nan,
+            "everywhere" if is_met.all() else "nowhere",
+            bool(is_over.any()),
+        )
+        return
+    for part in np.split(np.arange(len(x)), np.flatnonzero(np.diff(is_over)) + 1):
+        if is_over[part[0]]:
+            continue
+        if part[0] and is_met[part[0]]:
+            yield x[part[0]], np.nan, np.nan, "from there up", True
+        for place, rises in crossings(x[part], np.array(band)[:, part], level, of.of.per_theta):
+            yield *place, "from there up" if rises != is_ceiling else "up to there", False
+        if part[-1] + 1 < len(x) and is_met[part[-1]]:
+            yield x[part[-1]], np.nan, np.nan, "up to there", True
 
 
 def _ratios(results: Results, limits: Mapping[int, _Crossing]) -> Iterator[tuple[int, Estimate]]:

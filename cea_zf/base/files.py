@@ -1,24 +1,18 @@
 """Paths as users give them, text as they save it, and files that are either whole or not there."""
 
-import codecs
 import errno
 import itertools
 import os
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO
 
 from cea_zf.errors import InputError, InputTypeError
 
+# In this order. Left free to choose, charset_normalizer takes Windows-1252 for Windows-1250.
+_NARROW = ("utf_8", "cp1252", "latin_1")
 _PARTIAL = re.compile(r"\.ceazf-\d+\.partial")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 
 
 def user_path(path: object, what: str = "a path") -> Path:
@@ -89,14 +83,7 @@ def remove_partial_files(folder: Path) -> None:
             path.unlink(missing_ok=True)
 
 
-class Text(NamedTuple):
-    """A file's text with plain line ends. `guessed` is set if it was not valid UTF-8."""
-
-    content: str
-    guessed: bool
-
-
-def read_text(path: Path, most_mb: int) -> Text:
+def read_text(path: Path, most_mb: int) -> str:
     return decoded(read_bytes(path, most_mb), str(path))
 
 
@@ -112,36 +99,22 @@ def read_bytes(path: Path, most_mb: int) -> bytes:
     return data
 
 
-def decoded(data: bytes, path: str, encoding: str | None = None) -> Text:
-    """UTF-8, UTF-16 or UTF-32, with or without a mark; anything else as Windows-1252."""
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), _unmarked_utf16(data))
-    declared = marked or encoding
-    try:
-        content, guessed = data.decode(declared or "utf-8"), False
-    except UnicodeError:
-        if declared not in (None, "utf-8"):
-            raise InputError(f"{path}: is not valid {declared}. Save it again as UTF-8.") from None
-        content, guessed = _repaired(data), True
-    content = content.replace("\ufeff", "").rstrip("\0\x1a")
-    if "\0" in content:
-        line = content.count("\n", 0, content.index("\0")) + 1
-        raise InputError(
-            f"{path}, line {line}: has a NUL byte, so this is not a text file. Save or export it "
-            "as plain text in UTF-8."
-        )
-    return Text(re.sub(r"\r*\n|\r", "\n", content), guessed)
+def decoded(data: bytes, path: str, encoding: str | None = None) -> str:
+    """The text, with plain line ends."""
+    from charset_normalizer import from_bytes
+
+    tried = [encoding] if encoding else [*_NARROW, "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+    found = from_bytes(data, cp_isolation=tried, threshold=99, preemptive_behaviour=False)
+    narrow = (one for name in _NARROW for one in found if name in one.could_be_from_charset)
+    texts = (str(one).rstrip("\x1a") for one in (*narrow, *found))
+    if (text := next((text for text in texts if "\0" not in text), None)) is None:
+        kinds = encoding or "UTF-8, UTF-16 or Windows-1252"
+        raise InputError(f"{path}: is not text in {kinds}. Save or export it as text in UTF-8.")
+    return re.sub(r"\r*\n|\r", "\n", text.replace("\ufeff", ""))
 
 
-def _repaired(data: bytes) -> str:
-    """UTF-8 with a few stray bytes, or else Windows-1252."""
-    text = data.decode("utf-8", errors="replace")
-    stray = text.count("\ufffd")
-    valid = len(re.findall(r"[^\x00-\x7f]", text)) - stray
-    return text if valid >= stray else data.decode("cp1252", errors="replace")
+def matlab_variables(file: BinaryIO) -> dict[str, BinaryIO]:
+    """Each as a file of its own, without MATLAB's strings and objects, on which SciPy fails."""
+    from scipy.io.matlab import varmats_from_mat
 
-
-def _unmarked_utf16(data: bytes) -> str | None:
-    even, odd = data[0:400:2], data[1:400:2]
-    if odd.count(0) > len(odd) / 2 > even.count(0):
-        return "utf-16-le"
-    return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
+    return {name: one for name, one in varmats_from_mat(file) if name not in ("None", "")}

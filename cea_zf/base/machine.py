@@ -49,18 +49,6 @@ def shared_memory_limit() -> Limit:
     return min([machine, *(Limit(size, "this job or container may use") for size in sizes)])
 
 
-def address_space_limit() -> Limit | None:
-    """What `ulimit -v` leaves for more. Unlike the other limits, it counts mapped files."""
-    if sys.platform == "win32":
-        return None
-    import resource
-
-    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
-    left = max(limit - psutil.Process().memory_info().vms, 0)
-    reason = f"`ulimit -v` of {size_text(limit)} leaves"
-    return None if limit == resource.RLIM_INFINITY else Limit(left, reason)
-
-
 def _process_limits() -> Iterator[Limit]:
     """The ulimits. They count address space, of which libraries reserve more than they use."""
     if sys.platform == "win32":

@@ -1,4 +1,7 @@
-"""A large array that all processes of a machine read from one temporary file."""
+"""A large array that all processes of a machine map from one temporary file.
+
+A named file for `np.load(mmap_mode=...)` would stay behind, with gigabytes, after a kill.
+"""
 
 import errno
 import math

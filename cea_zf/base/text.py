@@ -30,7 +30,7 @@ def fold(word: str) -> str:
 def suggestion(word: str, known: Iterable[str]) -> str:
     """ "Did you mean ...? " for the nearest known word, or nothing."""
     by_fold = {fold(candidate): candidate for candidate in known}
-    close = difflib.get_close_matches(fold(word), by_fold, n=1)
+    close = difflib.get_close_matches(fold(word), by_fold, n=1, cutoff=0.7)
     return f"Did you mean {by_fold[close[0]]}? " if close else ""
 
 

@@ -8,11 +8,10 @@ import numpy as np
 from cea_zf.base.arrays import Array
 from cea_zf.base.randomness import Generators, Use, complex_normal_single, phasors
 from cea_zf.channels.model import WHITE_AMPLITUDE, drifted
-from cea_zf.channels.panel import LINKS_WITH_ALL_RAYS, Departures, Panel
+from cea_zf.channels.panel import Departures, Panel
 from cea_zf.keys.point import Point
 from cea_zf.network.arrivals import Aging
 from cea_zf.network.cluster_drop import ClusterDrop
-from cea_zf.network.clusters import INDOORS, NLOS, RAYS, conditions
 from cea_zf.network.drop import Drop
 from cea_zf.network.given import PoolDrop
 
@@ -188,17 +187,6 @@ class ClusterHandsets(Handsets):
         steering = (pairs[:, :, None] * _cas(phase).reshape(n, 1, -1, r)).reshape(n, -1, r)
         turns = self._aging.turns(azimuth - arrivals.heading[rays.users, None], delay)
         return steering, rays.cross_polar, *turns
-
-
-def steering_bytes(point: Point, B: int, merges: bool) -> float:
-    """About what `ClusterHandsets` keeps of one user with B links."""
-    assert point.carrier_ghz and point.release and point.panel_rows and point.user_antennas
-    tables = conditions(point.scenario, point.carrier_ghz, point.release)
-    outdoors, columns = 1 - (point.indoor_share or 0), point.N // (2 * point.panel_rows)
-    strong, rays = min(LINKS_WITH_ALL_RAYS, B) if merges else B, 0.0
-    for table, share in ((tables[NLOS], outdoors), (tables[INDOORS], 1 - outdoors)):
-        rays += share * table.clusters * (strong * RAYS + (B - strong) * table.resolved(columns))
-    return rays * (2.0 * point.N * ((point.user_antennas + 1) // 2) + 30)
 
 
 def _centred(count: int, step: Array) -> Array:

@@ -66,11 +66,6 @@ class ChannelModel(ABC):
         """Reasons to refuse the point."""
         return iter(())
 
-    @classmethod
-    def remarks(cls, point: Point) -> Iterator[Problem]:
-        """What a reader of the point's results must know of this model."""
-        return iter(())
-
     @abstractmethod
     def vectors(self, cell: int, rng: np.random.Generator, realisation: int = 0) -> Array:
         """One realisation of the rows xᴴ from a base station to every user, [U, N].
@@ -137,15 +132,6 @@ class GivenChannels(ChannelModel):
     def problems(cls, point: Point) -> Iterator[Problem]:
         if KEYS["alpha"].applies(point) or point.scenario != "paper":
             yield Problem("fading", _NEEDS_POOL)
-
-    @classmethod
-    def remarks(cls, point: Point) -> Iterator[Problem]:
-        if point.speed_kmh:
-            yield Problem(
-                "speed_kmh",
-                "given channels have no Doppler, so they age into white noise. That overstates the "
-                "harm of speed, since a real link's rays turn nearly together.",
-            )
 
     def vectors(self, cell: int, rng: np.random.Generator, realisation: int = 0) -> Array:
         return np.asarray(self.batch(np.array([cell]), rng, realisation)[0])

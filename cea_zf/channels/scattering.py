@@ -1,7 +1,6 @@
 """Correlated Rayleigh fading at a line array, from Gaussian local scattering."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,10 +9,8 @@ from cea_zf.base.randomness import complex_normal
 from cea_zf.channels import toeplitz
 from cea_zf.channels.line_array import ExactAngles, LineArray, SmallAngle
 from cea_zf.channels.model import ChannelModel
-from cea_zf.keys.declare import Problem
 from cea_zf.keys.point import Point
 from cea_zf.network.drop import Drop
-from cea_zf.network.tr38901 import SCENARIOS
 
 SCATTERING: dict[str, type[LineArray]] = {"small_angle": SmallAngle, "exact": ExactAngles}
 
@@ -32,17 +29,6 @@ class LocalScattering(ChannelModel):
     def array_of(cls, point: Point) -> LineArray:
         assert point.scattering and point.angular_spread_deg
         return SCATTERING[point.scattering](math.radians(point.angular_spread_deg), point.N)
-
-    @classmethod
-    def remarks(cls, point: Point) -> Iterator[Problem]:
-        if point.scattering == "small_angle" and point.scenario not in SCENARIOS:
-            yield Problem(
-                "scattering",
-                "scattering: small_angle, the default, gives users near the array's axis no "
-                "angular spread. Where an array serves all around it, those users rule the edge "
-                "rate, and most of all under ZF. Use `scattering: exact`, unless you repeat a "
-                "result of that formula.",
-            )
 
     def covariance(self, cell: int) -> Array:
         azimuth = self.drop.azimuth(np.array([cell]))[0].astype(float)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from cea_zf.cli import about
-from cea_zf.cli.console import reporting
+from cea_zf.cli.console import reporting, say
 from cea_zf.cli.options import (
     Best,
     Choice,
@@ -113,9 +113,12 @@ def run(
             return
         job = simulate(request, begun=lambda: done_with.append(flags))
         if not no_summary:
-            named = ["coverage"] * ("theta_db" in job.config.model_fields_set)
-            named += [f"rate{percent:g}" for percent in job.config.likely]
-            typer.echo(as_text(after_run(job.folder), named))
+            named = [f"rate{percent:g}" for percent in job.config.likely]
+            if "theta_db" in job.config.model_fields_set and not job.config.plot.y:
+                named.append("coverage")
+            report, figures = after_run(job.folder)
+            typer.echo(as_text(report, named))
+            say(f"\nWrote {' and '.join(map(str, [report.path, *figures]))}.")
 
 
 @app.command()

@@ -2,11 +2,12 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import compress
 from typing import NamedTuple
 
 import pandas as pd
+from tabulate import tabulate
 
 from cea_zf.base.text import for_spreadsheet, unbroken
 from cea_zf.cli import latex
@@ -24,86 +25,89 @@ class Table(NamedTuple):
     ending: str = ""
     name: str = ""  # for LaTeX's label
 
-    def parts(self, fits: Callable[[list[list[str]]], bool]) -> Iterator[list[list[str]]]:
-        """The columns of as many tables as it takes to fit, each without its empty lines."""
+    def parts(self, width: float) -> Iterator[list[tuple[str, ...]]]:
+        """The rows of as many tables as it takes to fit so many characters, without empty ones."""
         rest = self.values
         while rest:
             count = 2 if len(self.values) == 2 else 1  # a pair belongs side by side
-            while count < len(rest) and fits(self.keys + rest[: count + 1]):
+            while count < len(rest) and _width(self.keys + rest[: count + 1]) <= width:
                 count += 1
             filled = [any(cells) for cells in zip(*rest[:count], strict=True)]
-            yield [list(compress(column, filled)) for column in self.keys + rest[:count]]
+            yield list(compress(zip(*self.keys, *rest[:count], strict=True), filled))
             rest = rest[count:]
 
 
 class Printout(NamedTuple):
     """What a command shows. `rows` are its numbers, for CSV.
 
-    notes: what a reader of any of the tables must know. remarks: paragraphs that follow them.
+    parameters: pairs of a name and a value that hold for all the tables.
+    notes: what a reader of any of them must know. remarks: paragraphs that are no part of a paper.
     """
 
     tables: Sequence[Table]
     rows: pd.DataFrame
+    parameters: Sequence[tuple[str, str]] = ()
     notes: str = ""
     remarks: Sequence[str] = ()
 
-    def as_text(self) -> str:
+    def as_text(self, captions: bool = True) -> str:
         blocks = []
+        if captions and self.parameters:
+            left = max(len(name) for name, _ in self.parameters)
+            wrapped = [(name, _filled(text, WIDTH - left - 2)) for name, text in self.parameters]
+            blocks.append("Parameters\n" + tabulate(wrapped, (), "plain", disable_numparse=True))
+        blocks += (_filled(text) for text in (*self.remarks, self.notes) if text)
         for table in self.tables:
-            parts = (
-                "\n".join(map(str.rstrip, aligned(part))) for part in table.parts(_fits_terminal)
-            )
-            lines = [textwrap.fill(table.title, WIDTH), "\n\n".join(parts), table.ending]
-            blocks.append("\n".join(filter(None, lines)))
-        paragraphs = (_filled(text) for text in (self.notes, *self.remarks) if text)
-        return "\n\n".join([*blocks, *paragraphs])
-
-    def as_markdown(self) -> str:
-        blocks = []
-        for table in self.tables:
-            blocks.append(_in_markdown(self._caption(table)))
-            blocks += [markdown_table(_rows(part)) for part in table.parts(bool)]
+            parts = "\n\n".join(map(aligned, table.parts(WIDTH)))
+            blocks.append("\n".join(filter(None, [_filled(table.title), parts, table.ending])))
         return "\n\n".join(blocks)
 
-    def as_latex(self, run: str, math: bool = False) -> str:
+    def as_markdown(self, captions: bool) -> str:
+        blocks = []
+        for caption, _, rows in self._floats(10**6, captions):
+            head, *body = ([in_markdown(cell) for cell in row] for row in rows)
+            table = tabulate(body, head, "pipe", disable_numparse=True, colalign=_sides(head))
+            blocks += [in_markdown(caption), table]
+        return "\n\n".join(filter(None, blocks))
+
+    def as_latex(self, captions: bool, run: str, math: bool) -> str:
         """With `math`, $...$ in users' labels is mathematics."""
-        blocks: list[str] = []
+        return "\n\n".join(
+            block
+            for caption, name, rows in self._floats(latex.PAGE, captions)
+            for block in latex.floats(rows, _sides(rows[0]), caption, f"{run}-{name}", math)
+        )
+
+    def _floats(
+        self, width: float, captions: bool
+    ) -> Iterator[tuple[str, str, Sequence[Sequence[str]]]]:
+        """Each table's caption, name and rows."""
+        if captions and self.parameters:
+            yield "Simulation parameters.", "parameters", [("Parameter", "Value"), *self.parameters]
         for table in self.tables:
-            parts = list(table.parts(latex.fits_page))
-            blocks += latex.floats(parts, self._caption(table), f"{run}-{table.name}", math)
-        return "\n\n".join(blocks)
-
-    def _caption(self, table: Table) -> str:
-        return " ".join(filter(None, [f"{table.title}.", *self.notes.split("\n"), table.ending]))
+            caption = " ".join(filter(None, [f"{table.title}.", self.notes, table.ending]))
+            for i, rows in enumerate(table.parts(width), 1):
+                yield caption if captions else "", table.name + (f"-{i}" if i > 1 else ""), rows
 
 
-def aligned(columns: Sequence[Sequence[str]]) -> Iterator[str]:
-    """Columns of text as right-aligned lines."""
-    widths = [max(map(len, column)) for column in columns]
-    for cells in zip(*columns, strict=True):
-        yield "  ".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True))
+def _width(columns: Sequence[Sequence[str]]) -> int:
+    return sum(max(map(len, column)) + 2 for column in columns) - 2
 
 
-def _fits_terminal(columns: Sequence[Sequence[str]]) -> bool:
-    return len(next(aligned(columns))) <= WIDTH
+def _sides(head: Sequence[str]) -> list[str]:
+    return ["left" if name in ("precoder", "Parameter", "Value") else "right" for name in head]
 
 
-def _rows(columns: Sequence[Sequence[str]]) -> list[Sequence[str]]:
-    return list(zip(*columns, strict=True))
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    return tabulate(rows, (), "plain", disable_numparse=True, stralign="right")
 
 
-def _filled(text: str) -> str:
-    """Each line is wrapped by itself. A no-break space holds an interval together."""
-    lines = (textwrap.fill(line, WIDTH) for line in unbroken(text).split("\n"))
-    return "\n".join(lines).replace("\xa0", " ")
+def _filled(text: str, width: int = WIDTH) -> str:
+    """A no-break space holds an interval together."""
+    return textwrap.fill(unbroken(text), width).replace("\xa0", " ")
 
 
-def markdown_table(rows: Sequence[Sequence[str]], right: bool = True) -> str:
-    head, *body = (f"| {' | '.join(map(_in_markdown, row))} |" for row in rows)
-    return "\n".join([head, "|" + f"---{':' * right}|" * len(rows[0]), *body])
-
-
-def _in_markdown(text: str) -> str:
+def in_markdown(text: str) -> str:
     """An underscore within a word means nothing, and nor do brackets that no link follows."""
     marks = r"[\\`*|<>~$&#]|(?<![^\W_])_|_(?![^\W_])|(?<=\])[(\[:]|^[-+](?= )"
     return re.sub(marks, r"\\\g<0>", text)

@@ -1,11 +1,10 @@
 """What `keys` prints."""
 
-import re
 import textwrap
 from collections.abc import Iterator
 
 from cea_zf.base.arrays import grouped
-from cea_zf.cli.formats import WIDTH, markdown_table
+from cea_zf.cli.formats import WIDTH, in_markdown
 from cea_zf.config.reference import Entry, entries
 from cea_zf.config.schema import ALL_KEYS, SECTIONS
 from cea_zf.keys.point import KEYS
@@ -88,9 +87,10 @@ def _page() -> Iterator[str]:
     )
     for same in grouped(entries().values(), _topic):
         yield f"## {same[0].topic}"
-        rows = [[entry.name, entry.default, _in_full(entry)] for entry in same]
-        table = markdown_table([["Key", "Default", "Meaning"], *rows], right=False)
-        yield re.sub(r"(?m)^\| (?!Key)(\S+)", r"| `\1`", table)
+        rows = (
+            f"| `{e.name}` | {in_markdown(e.default)} | {in_markdown(_in_full(e))} |" for e in same
+        )
+        yield "\n".join(["| Key | Default | Meaning |", "|---|---|---|", *rows])
 
 
 def _in_full(entry: Entry) -> str:

@@ -22,11 +22,9 @@ from cea_zf.runs import resources
 from cea_zf.runs.job import Job, missing
 from cea_zf.runs.plan import Plan
 
-_HINTS = {"md": "Write markdown.", "tex": "Write latex."}
-
 
 def format_of(word: str) -> str:
-    return choice(FORMATS, hints=_HINTS)(Node(word, "--format"), "the format")
+    return choice(FORMATS)(Node(word, "--format"), "the format")
 
 
 def quantities_of(words: Sequence[str] | None) -> list[Quantity]:
@@ -53,7 +51,7 @@ def chosen_in(report: Report, words: Sequence[str] | None) -> list[Quantity]:
 def as_text(report: Report, brief: Sequence[str] | None = None) -> str:
     """A summary, or with `brief` only its usual metrics and those."""
     with plugin_labels(report.results.labels):
-        return summary_printout(report, brief=brief).as_text()
+        return summary_printout(report, brief=brief).as_text(report.results.config.plot.caption)
 
 
 def show(
@@ -70,30 +68,31 @@ def show(
         for report in reports:
             with plugin_labels(report.results.labels):
                 shown, run = printout(report), report.path.parent.resolve().name
+            spec = report.results.config.plot
             if form == "text":
-                typer.echo(f"{report.path}\n\n{shown.as_text()}" + "\n" * several)
+                typer.echo(f"{report.path}\n\n{shown.as_text(spec.caption)}" + "\n" * several)
                 continue
             for line in (f"Wrote {report.path}.", *filter(None, shown.remarks)):
                 say(line.replace("\xa0", " "))
             if several:
                 shown.rows.insert(0, "run", run)
-                shown = shown._replace(notes=f"Run: {run}. {shown.notes}")
+                shown = shown._replace(notes=f"Run: {run}. {shown.notes}".strip())
             if form == "csv":
                 frames.append(shown.rows)
                 chosen.update(report.results.baseline.best)
             elif form == "latex":
-                typer.echo(shown.as_latex(run, report.results.config.plot.math) + "\n")
+                typer.echo(shown.as_latex(spec.caption, run, spec.math) + "\n")
             else:
-                typer.echo(shown.as_markdown() + "\n")
+                typer.echo(shown.as_markdown(spec.caption) + "\n")
     finally:  # one bad folder stops no other
         if frames:
             typer.echo(as_csv(_without_fixed_keys(pd.concat(frames, ignore_index=True), chosen)))
 
 
 def _without_fixed_keys(rows: pd.DataFrame, chosen: set[str]) -> pd.DataFrame:
-    """N, K, the keys that must be stated and those `chosen` for each precoder stay."""
+    """N, K and the keys that are `chosen` for each precoder stay."""
     kept = {"precoder", "N", "K", *chosen}
-    optional = (name for name, key in KEYS.items() if not key.stated and name not in kept)
+    optional = (name for name in KEYS if name not in kept)
     fixed = [name for name in optional if name in rows and rows[name].nunique(dropna=False) == 1]
     return rows.drop(columns=fixed).dropna(axis=1, how="all")
 
@@ -121,7 +120,7 @@ def dry_run_text(job: Job) -> str:
     except InputError as error:
         raise InputError(f"{error} ({total})") from None
     lines = [
-        *aligned([*columns, ["rows", *(f"{count:,}" for count in rows)]]),
+        aligned(list(zip(*columns, ["rows", *(f"{count:,}" for count in rows)], strict=True))),
         f"\n{total}",
         f"To compute: {plan.rows:,} rows in {counted(plan.files, 'file')} or more, {about} "
         f"{size_text(resources.disk_bytes(plan))} of disk space.",

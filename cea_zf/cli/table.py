@@ -8,39 +8,40 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from cea_zf.analysis.best import best_rows
-from cea_zf.analysis.comparison import UNIT
 from cea_zf.analysis.labels import (
+    RATE_KIND,
+    UNIT,
     baseline_label,
     best_note,
     describe,
-    fixed_setting,
     for_noise,
     in_unit,
     keywords_in_names,
     rate_kinds,
     symbol,
     value_text,
+    with_unit,
 )
+from cea_zf.analysis.parameters import parameters
 from cea_zf.analysis.results import Results
 from cea_zf.analysis.sweep import CHOSEN, Sweep, split
 from cea_zf.cli.formats import Printout, Table
 from cea_zf.commands.reports import Report
-from cea_zf.engines.checks import remarks
 from cea_zf.errors import InputError
-from cea_zf.keys.point import KEYS, of_some_precoders, public_name
-from cea_zf.metrics.quantities import Quantity, quantity
-from cea_zf.store.summary_file import keys_of, points_in, public
+from cea_zf.keys.point import KEYS, of_some_precoders
+from cea_zf.metrics.quantities import RATE, Quantity, quantity
+from cea_zf.store.summary_file import CAP, OVERLOADED, points_in, with_cap
 
 MOST_LINES, _MOST_COLUMNS, _MOST_IN_A_ROW = 1000, 10, 4
+_OF_OVERLOAD = "† Overloaded: the queues still grow, so these rates will not last."
 Row: TypeAlias = dict[Any, Any]
 
 
 def summary_printout(
     report: Report, chosen: Sequence[Quantity] = (), brief: Sequence[str] | None = None
 ) -> Printout:
-    """The `chosen` quantities. By default all metrics, or with `brief` the usual ones and those;
-    and then the figure's gains."""
+    """The `chosen` quantities. By default all metrics and the figure's gains, or with `brief` the
+    usual ones and those, with the edge rate last."""
     results, spec, rows = report.results, report.results.config.plot, report.results.rows
     points, simulated = points_in(rows), bool(rows["value"].notna().any())
     names = list(rows["metric"].unique())
@@ -49,27 +50,31 @@ def summary_printout(
         names = [name for name in usual if name in names]
     plain = list(filter(None, map(quantity, names)))
     who = f"{spec.population} users" if simulated else "by the paper's formulas"
-    tables, shown = [], []
     if results.baseline.best:
         return _best_printout(results, chosen or plain, who)
-    for one in chosen or [*plain, *(q for q in spec.quantities if q.form)]:
+    wanted = [*plain, *(one for one in spec.quantities if one.form)]
+    tables, shown = [], []
+    for one in chosen or (wanted if brief is None else [*wanted[1:], *wanted[:1]]):
         try:
             block = results.series(one) if one.form else rows[rows["metric"] == one.name]
         except InputError:
             if chosen:
                 raise
             continue
-        title = in_unit(for_noise(one.label(baseline_label(results.baseline)), points), spec)
-        rest = who + ", ±95% interval" * bool(block["ci_low"].notna().any())
-        cell = partial(estimate_text, digits=3 if one.form == "ratio" else one.of.digits)
-        table = by_precoder(block, cell if simulated else None, spec.theory or not simulated)
-        titled = table._replace(title=heading(title, block, rest), name=one.name)
-        tables += [titled] * bool(table.values)
+        title = in_unit(
+            one.label(baseline_label(results.baseline)), spec, points_in(block) or points
+        )
+        rest = f"{who}, ±95% interval" if block["ci_low"].notna().any() else who
+        digits = decimals(
+            3 if one.form == "ratio" else one.of.digits, block["ci_high"] - block["ci_low"]
+        )
+        cell = partial(estimate_text, digits=digits) if simulated else None
+        table = by_precoder(block, cell, rows, spec.theory or not simulated)
+        if table.values:
+            tables.append(table._replace(title=heading(title, block, rest), name=one.name))
         shown.append(block.assign(metric=one.name))
-    advice = [*_of_nulls(rows, says_count=brief is not None and "nulled" not in names)]
-    advice += sorted(remark.message for remark in remarks(points, rows.columns))
-    notes = notes_on(rows, results) if simulated else ""
-    return Printout(tables, numbers(pd.concat(shown), results), notes, advice)
+    remarks = [*_of_nulls(rows, says_count=brief is not None and "nulled" not in names)]
+    return printout(tables, pd.concat(shown), rows, results, remarks=remarks)
 
 
 def _best_printout(results: Results, shown: Sequence[Quantity], who: str) -> Printout:
@@ -78,23 +83,26 @@ def _best_printout(results: Results, shown: Sequence[Quantity], who: str) -> Pri
         raise InputError(f"--best shows metrics, and {one.name} is none. For gains, use `compare`.")
     keys, spec = results.baseline.best, results.config.plot
     first = quantity(shown[0].of.judge) or shown[0]
-    rows = best_rows(results.rows, keys, [first.metric], together=True)
+    rows = results.at_best(results.rows, first.metric, together=True)
     rows = rows[rows["metric"].isin([one.metric for one in shown])]
     left, lines = lines_of(rows, line_keys(rows, but="theta_db"), ["metric", "theta_db"])
     columns, points = [], results.config.points
     for one in shown:
-        for values, _ in split(rows[rows["metric"] == one.metric], ["metric", "theta_db"]):
-            head = f"{for_noise(one.of.title, points).removesuffix(' per cell')}"
+        for values, part in split(rows[rows["metric"] == one.metric], ["metric", "theta_db"]):
+            head = for_noise(one.of.title, points).removesuffix(" per cell")
             at = describe({"theta_db": values["theta_db"]})
+            digits = decimals(one.of.digits, part["ci_high"] - part["ci_low"])
             found = (line.get(tuple(values.values())) for line in lines)
-            cells = (estimate_text(row, one.of.digits) if row else "" for row in found)
+            cells = (estimate_text(row, digits) + mark(row) if row else "" for row in found)
             columns.append([f"{head}, {at}" if at else head, *cells])
-    what = (in_unit(for_noise(one.label(), points), spec) for one in shown)
+    what = (in_unit(one.label(), spec, points) for one in shown)
     title = " and ".join(text[0].lower() + text[1:] if i else text for i, text in enumerate(what))
-    title += f", {who}" + ", ±95% interval" * bool(rows["ci_low"].notna().any())
-    how = f" for the {first.of.title[0].lower()}{first.of.title[1:]}, chosen on the same drops"
-    notes = notes_on(rows, results, best_note(keys, how))
-    return Printout([Table(title, left, columns, name="best")], numbers(rows, results), notes)
+    title += f", {who}, ±95% interval" if rows["ci_low"].notna().any() else f", {who}"
+    how = f" for the {first.of.title[0].lower()}{first.of.title[1:]}"
+    allows = results.has_tables and rows["ci_low"].notna().any()
+    how += ", which allows for that choice" if allows else ", chosen on the same drops"
+    table = Table(title, left, columns, name="best")
+    return printout([table], rows, rows, results, [best_note(keys, how)])
 
 
 def _of_nulls(rows: pd.DataFrame, says_count: bool) -> Iterator[str]:
@@ -113,25 +121,46 @@ def _of_nulls(rows: pd.DataFrame, says_count: bool) -> Iterator[str]:
         yield f"{label} nulls {span} neighbours per cell. See nulled in summary.csv."
 
 
-def notes_on(rows: pd.DataFrame, results: Results, *more: str) -> str:
-    """A line of what is fixed, and one of what kind of rates these are."""
-    setting = fixed_setting(rows.drop(columns="theta_db", errors="ignore"))
-    rest = " ".join([f"{rate_kinds(results.config.points)}.", *results.notes, *filter(None, more)])
-    return f"{setting}.\n" * bool(setting) + rest
+def printout(
+    tables: Sequence[Table],
+    shown: pd.DataFrame,
+    whole: pd.DataFrame,
+    results: Results,
+    notes: Sequence[str] = (),
+    remarks: Sequence[str] = (),
+) -> Printout:
+    """shown: the rows in the tables. whole: rows of all the points that they rest on."""
+    found = parameters(whole.drop(columns="theta_db", errors="ignore"))
+    pairs = [(one.label, one.value) for one in found]
+    pairs.append(("Rates", rate_kinds(results.config.points)))
+    if drops := _drops(whole, results):
+        pairs.append(("Drops", " to ".join(dict.fromkeys(f"{end(drops):,}" for end in (min, max)))))
+    if of_pool := " ".join(results.pool_notes):
+        pairs.append(("Given channels", of_pool))
+    is_marked = OVERLOADED in shown and shown[OVERLOADED].any()
+    notes = [results.cap_note, *notes, _OF_OVERLOAD if is_marked else ""]
+    return Printout(tables, _numbers(shown, results), pairs, " ".join(filter(None, notes)), remarks)
 
 
-def numbers(rows: pd.DataFrame, results: Results) -> pd.DataFrame:
+def _drops(rows: pd.DataFrame, results: Results) -> list[int]:
+    if "drops" in rows:
+        return list(map(int, rows["drops"].dropna().unique()))
+    tables = results.folder.tables if results.folder else {}
+    return [sum(len(f.drops) for f in tables[p]) for p in results.config.points if p in tables]
+
+
+def mark(row: Row) -> str:
+    return "†" if row.get(OVERLOADED) is True else ""
+
+
+def _numbers(rows: pd.DataFrame, results: Results) -> pd.DataFrame:
     """For CSV: these rows with each precoder's label, the unit of their values, and any cap."""
-    units = (getattr(quantity(name), "unit", "") for name in rows["metric"])
+    spec, units = results.config.plot, (getattr(quantity(n), "unit", "") for n in rows["metric"])
     added = {"label": [value_text("precoder", name) for name in rows["precoder"]]}
-    added["unit"] = [in_unit(unit, results.config.plot) for unit in units]
-    keywords = [name for name in keys_of(rows) if name in added]
-    table = public(rows).rename(columns={name: f"params.{name}" for name in keywords})
-    table = table.assign(**added).drop(
-        columns=["samples", "capped_cells", UNIT, CHOSEN], errors="ignore"
-    )
-    if results.config.max_rate:
-        table["max_rate"] = results.config.max_rate
+    added["unit"] = [unit.replace(RATE, spec.unit or RATE) for unit in units]
+    hidden = ["samples", "capped_cells", UNIT, RATE_KIND, CHOSEN, CAP]
+    table = rows.drop(columns=hidden, errors="ignore").assign(**added)
+    table = with_cap(with_unit(table, spec.unit).drop(columns=UNIT), results.config.max_rate)
     return table[list(dict.fromkeys(["precoder", "label", *table.columns]))]
 
 
@@ -142,16 +171,25 @@ def heading(title: str, block: pd.DataFrame, rest: str) -> str:
 
 
 def by_precoder(
-    block: pd.DataFrame, cell: Callable[[Row], str] | None, theory: bool = False
+    block: pd.DataFrame,
+    cell: Callable[[Row], str] | None,
+    whole: pd.DataFrame,
+    theory: bool = False,
 ) -> Table:
     """A column for each precoder, and no title.
 
-    Where each has its own setting, or there are many and no sweep, a line for each.
+    Where each has its own setting, or there are many and no sweep, a line for each. A key that
+    varies in the `whole` has a column, also where only some points have the block's metric.
     """
     # With nothing else swept, a keyword's values are the lines.
     if any(key in (*KEYS, "theta_db") for key in Sweep(block).varying()):
         block = keywords_in_names(block, most=_MOST_COLUMNS)
     keys = line_keys(block)
+    if len(points_in(block)) < len(points_in(whole)):
+        others = (
+            key for key in line_keys(whole, but="theta_db") if key in KEYS and key not in keys
+        )
+        keys = [*(key for key in others if block[key].notna().any()), *keys]
     across = "precoder"
     if keys[-1] != across or (len(keys) == 1 and block[across].nunique() > _MOST_IN_A_ROW):
         across = keys[keys.index(across) - 1] if keys[0] != across else "population"
@@ -161,7 +199,7 @@ def by_precoder(
         found = [line.get(tuple(values.values())) for line in lines[:MOST_LINES]]
         label = "value" if across == "population" else describe(values)
         if cell and any(found):
-            columns.append([label, *(cell(r) if r else "" for r in found)])
+            columns.append([label, *(cell(r) + mark(r) if r else "" for r in found)])
         formulas = [_formula(r["theory"]) if r and pd.notna(r.get("theory")) else "" for r in found]
         if theory and any(formulas):
             columns.append(["theory" if cell else label, *formulas])
@@ -193,7 +231,7 @@ def lines_of(
         )
         lines.setdefault(setting, {})[place] = row
     chosen = Sweep(rows).chosen
-    heads = {key: symbol(key) if key in chosen else public_name(key) for key in keys}
+    heads = {key: symbol(key) if key in chosen else key for key in keys}
     left = [[heads[k], *(key_text(k, line[i]) for line in lines)] for i, k in enumerate(keys)]
     return left, list(lines.values())
 
@@ -217,8 +255,9 @@ def _formula(value: float) -> str:
     return f"{value:.2e}" if 0 < abs(value) < 0.001 else f"{value:.4f}"
 
 
-def decimals(usual: int, half: float) -> int:
-    """The usual ones, as far as that leaves the interval's half-width one or two digits."""
+def decimals(usual: int, widths: "pd.Series[float]") -> int:
+    """Those of a table: the usual, as far as its median interval then has one or two digits."""
+    half = widths[widths > 1e-6].astype(float).median() / 2
     least = -math.floor(math.log10(half)) if 0 < half < math.inf else usual
     return max(0, min(max(usual, least), least + 1, 7))
 
@@ -228,14 +267,11 @@ def estimate_text(row: Row, digits: int) -> str:
     if pd.isna(value):
         return ""
     half = max(row["ci_high"] - value, value - row["ci_low"])
-    half = 0.0 if half < 1e-6 * abs(value) else half  # which is rounding
-    digits = decimals(digits, half)
-    return f"{value:z.{digits}f}" + f" ±{half:.{digits}f}" * (not math.isnan(half))
+    return f"{value:z.{digits}f}" + ("" if math.isnan(half) else f" ±{half:.{digits}f}")
 
 
 def interval_text(value: float, low: float, high: float, digits: int, signed: bool = False) -> str:
     if pd.isna(value):
         return ""
-    digits = decimals(digits, (high - low) / 2)
     ends = "" if pd.isna(low) else f" [{low:z.{digits}f}, {high:z.{digits}f}]"
     return f"{value:{'+' * signed}z.{digits}f}{ends}"

@@ -1,14 +1,13 @@
 """What `compare` and `target` print."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from cea_zf.analysis.comparison import baseline_column
-from cea_zf.analysis.labels import baseline_label, best_note, for_noise, in_unit, symbol
+from cea_zf.analysis.labels import baseline_label, best_note, in_unit, symbol
 from cea_zf.analysis.results import scaled
 from cea_zf.analysis.sweep import Sweep, with_chosen
 from cea_zf.base.text import number_text
@@ -22,24 +21,23 @@ from cea_zf.cli.table import (
     key_text,
     line_keys,
     lines_of,
-    notes_on,
-    numbers,
+    mark,
+    printout,
 )
 from cea_zf.commands.reports import Report
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import FLAGS
 from cea_zf.keys.point import declared
-from cea_zf.metrics.quantities import RATE, Quantity, quantity
+from cea_zf.metrics.quantities import Quantity, quantity
+from cea_zf.store.summary_file import points_in
 
 _ENDS = ("", "_low", "_high")
 _DIFFERENCES = [f"difference{end}" for end in (*_ENDS, "_at_best")]
-_OF_BESTS = (
-    ", chosen anew for each metric. The best of noisy values is too high on average, so the "
-    "value to expect and its interval are cross-validated"
-)
+_OF_BESTS = " for each metric. The values and intervals allow for that choice"
+_OF_OVERLOAD = "† Beyond that the network is overloaded, and an overloaded point meets no target."
 _OF_GROUPS = (
-    "The groups are those of the baseline's users, and one that either side lacks is left out. A "
-    "group's sum rate is that of a cell whose users all had the group's mean rate."
+    "The groups are those of the baseline's users. A group's sum rate is that of a cell whose "
+    "users all had the group's mean rate."
 )
 
 
@@ -57,41 +55,39 @@ def comparison_printout(
     ]
     wanted = [one for one in shown if one and one.metric in set(rows["metric"])]
     rows = pd.concat([rows[rows["metric"] == m] for m in dict.fromkeys(q.metric for q in wanted)])
-    exact, rows = numbers(rows, report.results), with_chosen(rows, baseline.best)
+    exact, rows = rows, with_chosen(rows, baseline.best)
+    whole = rows.drop(columns=[by] if by else [])
     if by:
         rows = rows.assign(**{by: [_group(row, by) for row in rows.to_dict("records")]})
     tables = []
     for one in wanted:
         block = rows[rows["metric"] == one.metric]
-        title = in_unit(for_noise(one.label(baseline_label(baseline)), config.points), config.plot)
+        title = in_unit(one.label(baseline_label(baseline)), config.plot, points_in(block))
         rest = f"{config.plot.population} users"
-        rest += ", [95% interval]" * bool(block[f"{one.form}_low"].notna().any())
-        table = _at_best(block, one) if baseline.best else by_precoder(block, partial(_cell, one))
+        rest += ", [95% interval]" if block[f"{one.form}_low"].notna().any() else ""
+        cell = _cells(one, block)
+        table = _at_best(block, one, cell) if baseline.best else by_precoder(block, cell, rows)
         tables.append(table._replace(title=heading(title, block, rest), name=one.name))
-    more = [(_OF_GROUPS + " Each group has its own best values." * bool(baseline.best)) * bool(by)]
-    more.append(best_note(baseline.best, _OF_BESTS))
-    notes = notes_on(rows.drop(columns=[by] * bool(by)), report.results, *more)
-    unsure = rows[rows["difference_low"].isna() & rows["theta_db"].isna() & (not by)]
+    notes = [_OF_GROUPS if by else "", best_note(baseline.best, _OF_BESTS)]
+    is_unsure = not by and (rows["difference_low"].isna() & rows["theta_db"].isna()).any()
     caveat = "Where there is no interval, the drops are too few to tell a gain from chance."
-    return Printout(tables, exact, notes, [caveat] * (not unsure.empty))
+    return printout(tables, exact, whole, report.results, notes, [caveat] if is_unsure else [])
 
 
-def _cell(shown: Quantity, row: Row) -> str:
-    value, low, high = (row[shown.form + end] for end in _ENDS)
-    is_ratio = shown.form == "ratio"
-    return interval_text(value, low, high, 3 if is_ratio else shown.of.digits, not is_ratio)
+def _cells(shown: Quantity, block: pd.DataFrame) -> Callable[[Row], str]:
+    is_ratio, names = shown.form == "ratio", [shown.form + end for end in _ENDS]
+    digits = decimals(3 if is_ratio else shown.of.digits, block[names[2]] - block[names[1]])
+    return lambda row: interval_text(*(row[name] for name in names), digits, not is_ratio)  # type: ignore[call-arg]
 
 
-def _at_best(block: pd.DataFrame, shown: Quantity) -> Table:
-    """A line for each precoder, with both sides' settings and the two values."""
+def _at_best(block: pd.DataFrame, shown: Quantity, cell: Callable[[Row], str]) -> Table:
+    """A line for each precoder, with both sides' settings."""
     left, lines = lines_of(block, line_keys(block), [])
     rows = [line[()] for line in lines]
-    keys = [key for key in Sweep(block).chosen if block[baseline_column(key)].notna().any()]
-    theirs = (", ".join(key_text(k, row[baseline_column(k)]) for k in keys) for row in rows)
-    left += [["baseline's" + f" {symbol(keys[0])}" * (len(keys) == 1), *theirs]] if keys else []
-    as_measured = (row | {shown.form: row[f"{shown.form}_at_best"]} for row in rows)
-    measured = ["measured", *(_cell(shown, row).partition(" ")[0] for row in as_measured)]
-    return Table("", left, [measured, ["to expect", *(_cell(shown, row) for row in rows)]])
+    if keys := [key for key in Sweep(block).chosen if block[baseline_column(key)].notna().any()]:
+        theirs = (", ".join(key_text(k, row[baseline_column(k)]) for k in keys) for row in rows)
+        left.append([f"baseline's {', '.join(map(symbol, keys))}", *theirs])
+    return Table("", left, [[shown.form, *(cell(row) + mark(row) for row in rows)]])
 
 
 def _compared(chosen: Sequence[Quantity]) -> Iterator[Quantity | None]:
@@ -114,40 +110,45 @@ def target_printout(report: Report) -> Printout:
     rows = report.table[report.table["population"] == population]
     first, shown = rows.iloc[0], quantity(rows["metric"].iloc[0])
     assert shown is not None
-    what = for_noise(shown.label(), report.results.config.points).replace(
-        RATE, first.get("unit", RATE)
+    spec = report.results.config.plot.model_copy(update={"unit": first.get("unit")})
+    what = in_unit(shown.label(), spec, report.results.config.points)
+    level = f"at {'most' if shown.less_is_better else 'least'} {number_text(first['target'])}"
+    title = f"{first['key']} at which {what[0].lower()}{what[1:]} is {level}"
+    digits = decimals(
+        1 if declared(first["key"]).type is int else 3, rows["ci_high"] - rows["ci_low"]
     )
-    title = f"{first['key']} at which {what[0].lower()}{what[1:]} is {number_text(first['target'])}"
-    digits = 1 if declared(first["key"]).type is int else 3
+    summary = report.results.read_summary()
+    has_intervals = bool(summary["ci_low"].notna().any())
 
-    has_intervals = bool(report.results.read_summary()["ci_low"].notna().any())
-
-    def cell(row: dict[Any, Any]) -> str:
+    def cell(row: Row) -> str:
         if pd.isna(row["value"]):
-            return "not reached" if row["met"] == "nowhere" else "met everywhere"
-        half = pd.Series([row["ci_high"] - row["value"], row["value"] - row["ci_low"]]).mean()
-        shown = decimals(digits, half)
+            return ("not reached" if row["met"] == "nowhere" else "met everywhere") + mark(row)
         low, high = (
-            "?" if pd.isna(row[end]) else f"{row[end]:z.{shown}f}" for end in ("ci_low", "ci_high")
+            "?" if pd.isna(row[end]) else f"{row[end]:z.{digits}f}" for end in ("ci_low", "ci_high")
         )
         side = "≥" if row["met"] == "from there up" else "≤"
-        return f"{side} {row['value']:z.{shown}f}" + f" [{low}, {high}]" * has_intervals
+        ends = mark(row) or (f" [{low}, {high}]" if has_intervals else "")
+        return f"{side} {row['value']:z.{digits}f}{ends}"
 
     # A curve may pass the target several times, and then has one cell for them all.
     cells = rows.assign(text=[cell(row) for row in rows.to_dict("records")])
     labels = list(rows.columns[: list(rows.columns).index("metric")])
     cells = cells.groupby(labels, dropna=False, sort=False)["text"].agg(", ".join).reset_index()
-    title = heading(title, rows, f"{population} users" + ", [95% interval]" * has_intervals)
-    table = by_precoder(cells, lambda row: row["text"])._replace(title=title, name="target")
-    tables = [table]
+    title = heading(title, rows, f"{population} users{', [95% interval]' if has_intervals else ''}")
+    tables = [
+        by_precoder(cells, lambda row: row["text"], cells)._replace(title=title, name="target")
+    ]
     if "ratio" in rows and rows["ratio"].notna().any():
         has_any = rows["precoder"].isin(rows["precoder"][rows["ratio"].notna()])
         gains = rows[has_any].drop_duplicates(labels, keep="last")
         what = f"The same, as a ratio to {baseline_label(report.results.baseline)}'s"
-        ratios = by_precoder(gains, partial(_cell, replace(shown, form="ratio")))
+        ratios = by_precoder(gains, _cells(replace(shown, form="ratio"), gains), gains)
         tables.append(ratios._replace(title=what, name="target_gain"))
-    is_open = rows[["value", *["ci_low", "ci_high"] * has_intervals]].isna().any(axis=None)
-    advice = [f"Only the swept {first['key']} are known. To learn more, widen the sweep."]
-    exact = numbers(rows, report.results)
-    notes = notes_on(report.results.read_summary(), report.results)
-    return Printout(tables, exact, notes, advice * bool(is_open))
+    is_open = (
+        rows[["value", "ci_low", "ci_high"] if has_intervals else ["value"]].isna().any(axis=None)
+    )
+    advice = [f"Only the swept {first['key']} are known. To learn more, sweep further or finer."]
+    found = printout(tables, rows, summary, report.results, remarks=advice if is_open else [])
+    if any(map(mark, rows.to_dict("records"))):
+        return found._replace(notes=f"{report.results.cap_note} {_OF_OVERLOAD}".strip())
+    return found

@@ -1,13 +1,14 @@
 """`info`: what a run's folder holds, and how it was made. Nothing is written."""
 
-from collections import Counter
 from collections.abc import Collection, Iterator
 
 import cea_zf
+from cea_zf.analysis.reliability import advice, faults
 from cea_zf.base.text import counted, listing, size_text
 from cea_zf.commands.opening import find_run
-from cea_zf.engines.samplers import SAMPLER_VERSION
-from cea_zf.keys.point import KEYS, Point, declared, public_name, recorded, swept_keys
+from cea_zf.engines.models import SAMPLER_VERSION
+from cea_zf.keys.declare import plain_name
+from cea_zf.keys.point import KEYS, Point, declared, recorded, swept_keys
 from cea_zf.network.given import FILE_LAYOUT
 from cea_zf.store import summary_file
 from cea_zf.store.folder import SUPERSEDED, TABLES, Folder
@@ -47,11 +48,15 @@ def _span(counts: Collection[int]) -> str:
 def _of_points(points: Collection[Point]) -> Facts:
     def values(name: str) -> str:
         found = dict.fromkeys(point[name] for point in points if point[name] is not None)
-        words = (v if isinstance(v, str) else declared(name).text(v) for v in found)
-        return f"{public_name(name)}: {listing(words, 12) or 'null'}"
+        words = (plain_name(v) if isinstance(v, str) else declared(name).text(v) for v in found)
+        return f"{name}: {listing(words, 12) or 'null'}"
 
     swept = swept_keys(points)
-    changed = (n for n in KEYS if any(point.needs_column(n) for point in points))
+    changed = (
+        n
+        for n in KEYS
+        if any(not point.has_default(n) or (KEYS[n].derived and point[n]) for point in points)
+    )
     keywords = (name for point in points for name, _ in point.params)
     fixed = [
         n for n in dict.fromkeys(["precoder", "N", "K", *changed, *keywords]) if n not in swept
@@ -79,9 +84,9 @@ def _of_drops(folder: Folder) -> Facts:
 def _of_inputs(manifest: Manifest) -> Facts:
     for record, mark in manifest.plugins.items():
         key, name = recorded(record)
-        keywords = listing(map(public_name, mark.keywords.names))
+        keywords = listing(mark.keywords.names)
         parts = [f"{name}, a {key}", f'labelled "{mark.label}"' * bool(mark.label)]
-        parts += [f"with {keywords}" * bool(keywords), f"code {mark.syntax or mark.code}"]
+        parts += [f"with {keywords}" * bool(keywords), f"code {mark.syntax}" if mark.syntax else ""]
         yield "Plug-in", ", ".join(filter(None, parts))
     config = manifest.config
     if manifest.sites_km:
@@ -97,25 +102,15 @@ def _of_inputs(manifest: Manifest) -> Facts:
 
 def _of_versions(folder: Folder) -> Facts:
     manifest = folder.stored
-    files = [file for same in folder.tables.values() for file in same]
-    samplers = sorted({manifest.sampler_of(file) for file in files} or {manifest.sampler_version})
+    samplers = sorted(set(map(manifest.sampler_of, range(len(manifest.points)))))
     yield "Begun with", listing(f"{name} {number}" for name, number in manifest.versions.items())
     yield (
         "Format",
         f"{manifest.format_version}, sampler {listing(samplers)}. This is ceazf "
         f"{cea_zf.__version__}, with sampler {SAMPLER_VERSION}.",
     )
-    wrong = {
-        (file.point, found.reason) for file in files if (found := manifest.correction_of(file))
-    }
-    for reason, count in sorted(Counter(reason for _, reason in wrong).items()):
-        yield (
-            "Corrected",
-            f"Wrong results at {counted(count, 'point')}: {reason}. "
-            "`ceazf run` computes them again.",
-        )
-    if not wrong:
-        yield "Corrected", manifest.doubt or "Nothing that concerns these points."
+    findings = [*faults(folder), *advice(folder, {})] if folder.has_tables else []
+    yield from (("Warning", f"It {finding}") for finding in findings)
     yield from (("Warning", message) for message in manifest.warnings)
 
 

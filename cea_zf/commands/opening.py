@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from cea_zf.analysis.reliability import faults, warn
 from cea_zf.analysis.results import Results
 from cea_zf.analysis.summary import stored_summary, summarise
 from cea_zf.base.files import user_path
@@ -26,14 +27,7 @@ from cea_zf.plugins.fingerprint import Fingerprint
 from cea_zf.store.folder import PARTS, TABLES, Folder
 from cea_zf.store.manifest import NAME as MANIFEST
 from cea_zf.store.outputs import SUMMARY
-from cea_zf.store.summary_file import (
-    cap_of,
-    columns_of,
-    has_net_rates,
-    is_for,
-    points_in,
-    read_summary,
-)
+from cea_zf.store.summary_file import cap_of, columns_of, has_net_rates, is_for, points_in
 
 RESULTS = Path("results")
 log = logging.getLogger(__name__)
@@ -74,7 +68,7 @@ def run_to_go_on_with(source: object) -> Path | None:
         return path.parent
     if (config := shipped.find(source)) and not os.fspath(source).endswith(("/", os.sep)):
         if _is_run(path):
-            log.warning("this runs %s. To go on with the folder, write %s/.", config.name, path)
+            log.info("This runs %s. To go on with the folder, write %s/.", config.name, path)
         return None
     return next(filter(_is_run, (path, RESULTS / path)), None)
 
@@ -119,10 +113,13 @@ def opened(
         # After `aggregate --theta-db`, the run's figure is at those thresholds.
         if not whole and folder.has_tables and (summary := held()) is not None:
             config = config.model_copy(update={"theta_db": _thresholds(summary) or config.theta_db})
-    elif name in shipped.configs():
-        config = load_config(shipped.named(name))
     else:
-        return replace(of_summary(read_summary(folder.path), changes, name), folder=folder)
+        settings = (
+            load_settings(name) if name in shipped.configs() else Config(name=name, points=())
+        )
+        return replace(of_summary(stored_summary(folder), changes, settings), folder=folder)
+    if folder.has_tables:
+        warn(folder, faults(folder))
     if run.config and whole:
         given = load_settings(run.config)
         config = config.model_copy(update={key: getattr(given, key) for key in FREE_KEYS})
@@ -141,21 +138,25 @@ def _thresholds(summary: pd.DataFrame) -> tuple[float, ...]:
     return tuple(summary["theta_db"].dropna().unique().tolist())
 
 
-def of_summary(summary: pd.DataFrame, changes: Sequence[Change], name: str = "summary") -> Results:
-    """Results that have nothing but a summary."""
+def of_summary(
+    summary: pd.DataFrame | None, changes: Sequence[Change], settings: Config | None = None
+) -> Results:
+    """Results that have nothing but a summary, and perhaps the `settings` of their config."""
+    assert summary is not None
+    settings = settings or Config(name="summary", points=())
     points, thetas = points_in(summary), _thresholds(summary)
     net = any(metric.startswith("net_") for metric in summary["metric"].unique())
     config = Config(
-        name=name,
+        name=settings.name,
         points=tuple(points),
         columns=columns_of(summary),
         theta_db=thetas or (0.0,),
         coherence_symbols=1 if net else None,  # it only tells that there are net rates
         max_rate=cap_of(summary),
-        source=name,
+        plot=settings.plot.model_copy(update={"kind": settings.plot.implied_kind}),
+        source=settings.name,
     )
-    unknown = {p.precoder: Fingerprint(code="", response=()) for p in points}
-    stand_ins = {name: mark for name, mark in unknown.items() if name not in PRECODERS}
+    stand_ins = {p.precoder: Fingerprint() for p in points if p.precoder not in PRECODERS}
     view = viewed(config, points, changes, Catalogue(stored=stand_ins).functions["precoder"])
     _check_cap(summary, view)
     if view.coherence_symbols != config.coherence_symbols:

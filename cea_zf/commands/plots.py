@@ -1,6 +1,5 @@
 """`plot`: which figures to draw, and into which files."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,14 +11,11 @@ from cea_zf.analysis.results import Results
 from cea_zf.base.files import user_path
 from cea_zf.base.text import fold
 from cea_zf.commands.opening import opened, runs_named
-from cea_zf.engines.checks import remarks
 from cea_zf.errors import InputError
 from cea_zf.figures import draw
 from cea_zf.metrics.quantities import RATE
 from cea_zf.parsing.tree import Change
 from cea_zf.plugins.catalogue import Given
-
-log = logging.getLogger(__name__)
 
 
 def plot(
@@ -34,9 +30,6 @@ def plot(
         return
     for run in runs_named(names):
         results = opened(run, changes, plugins)
-        if not run.config:  # reading a config has warned already
-            for remark in remarks(results.config.points, results.config.columns.keys):
-                log.warning("%s: %s", run.folder, remark.message)
         yield from beside_run(results, _view_name(changes, results))
 
 

@@ -12,7 +12,8 @@ import pandas as pd
 
 from cea_zf.analysis import comparison, targets
 from cea_zf.analysis.cells import write_cells
-from cea_zf.analysis.reliability import warn_if_unreliable
+from cea_zf.analysis.labels import with_unit
+from cea_zf.analysis.reliability import faults, warn
 from cea_zf.analysis.results import Results
 from cea_zf.analysis.summary import summarise, theory_summary
 from cea_zf.base.files import make_folder, user_path
@@ -54,23 +55,23 @@ def listed(option: str, key: str, values: Sequence[str] | None) -> list[Change]:
     return [(key, node)]
 
 
-def summarised(results: Results) -> Report:
+def summarised(results: Results, advises: bool = False) -> Report:
     """Aggregate a run's tables into its summary.csv, and those of sites into the cells' files."""
     config, folder = results.config, results.folder
     assert folder is not None
-    summary = summary_file.write_summary(summarise(folder, config), folder.path)
+    summary = summary_file.write_summary(summarise(folder, config, advises), folder)
     if paths := write_cells(folder, config):
         log.info("Wrote each cell's results to %s.", " and ".join(map(str, paths)))
     return Report(folder.path / SUMMARY, summary, replace(results, read_summary=lambda: summary))
 
 
-def after_run(folder: Folder) -> Report:
-    """The summary and the figure. The figure is of the config's points, and the report of all."""
-    report = summarised(Results(folder.stored.config, folder, pd.DataFrame))
-    paths = [report.path, *_figures_after_run(report.results)]
-    log.info("Wrote %s.", " and ".join(map(str, paths)))
+def after_run(folder: Folder) -> tuple[Report, list[Path]]:
+    """The report of all stored points, and the files of the figure of the config's."""
+    warn(folder, faults(folder))
+    report = summarised(Results(folder.stored.config, folder, pd.DataFrame), advises=True)
+    figures = _figures_after_run(report.results)
     whole = report.results.config.model_copy(update={"points": tuple(folder.tables)})
-    return report._replace(results=replace(report.results, config=whole))
+    return report._replace(results=replace(report.results, config=whole)), figures
 
 
 def _figures_after_run(results: Results) -> list[Path]:
@@ -103,9 +104,6 @@ def compare(
     folder, config = results.with_tables("to compare"), results.config
     column = by and choice(USER_TRAITS, _BY_OUTCOME)(from_python(by, str(folder.path)), "--by")
     table = comparison.compare(folder, config, results.baseline, set(config.points), column)
-    warn_if_unreliable(folder)
-    for message in folder.stored.warnings:
-        log.warning("%s: %s", folder.path, message)
     return Report(summary_file.write_table(table, folder.path, COMPARISON), table, results, column)
 
 
@@ -134,7 +132,7 @@ def target(
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if shown.of.unit == RATE and spec.unit not in (None, RATE):
-        table.insert(table.columns.tolist().index("key"), "unit", spec.unit)
+        table = with_unit(table, spec.unit, before="key").rename(columns={"rates_in": "unit"})
     table = summary_file.with_cap(table, results.config.max_rate, before="key")
     return Report(summary_file.write_table(table, path, TARGETS), table, results)
 
@@ -163,7 +161,7 @@ def theory(
         )
     summary = theory_summary(config)
     make_folder(folder)
-    summary_file.write_summary(summary, folder)
+    summary_file.write_summary(summary, Folder(folder))
     log.info("Wrote %s.", folder / SUMMARY)
     return Report(folder / SUMMARY, summary, Results(config, Folder(folder), lambda: summary))
 

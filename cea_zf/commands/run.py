@@ -26,6 +26,7 @@ from cea_zf.store.folder import Discard, Folder
 from cea_zf.store.lock import locked
 from cea_zf.store.manifest import NAME, Manifest
 from cea_zf.store.outputs import SUMMARY, check_replaceable
+from cea_zf.store.upgrade import CHANGED_DEFAULTS
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def _checked(request: Request) -> tuple[Inputs, Path, Options]:
     source = _kept(folder, stored, request, catalogue) if folder and stored else request.source
     config = load_config(source, request.changes, catalogue.functions)
     by_name = {recorded(r)[1]: r for r in config.plugins if catalogue.plugin(r)}
-    by_name |= {point.precoder: point.precoder for point in config.points}
+    by_name |= {point.plugins[0]: point.plugins[0] for point in config.points}
     redo = [by_name[choice(by_name)(from_python(n, config.source), "--redo")] for n in options.redo]
     usual = folder or RESULTS / config.name
     path = usual if request.out is None else user_path(request.out, "out")
@@ -82,7 +83,8 @@ def _kept(folder: Path, stored: Manifest, request: Request, catalogue: Catalogue
             f"{folder}: needs the channel file {spec.file[0]}, which is neither in that folder nor "
             "here. Say where it is, with --set channels.file=PATH."
         )
-    return Kept(stored.config, stored.pools, folder)
+    pinned = CHANGED_DEFAULTS if stored.began_under_former_defaults else ()
+    return Kept(stored.config, stored.pools, folder, pinned)
 
 
 def _folder(path: Path, options: Options) -> Folder:

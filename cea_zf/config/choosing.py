@@ -7,12 +7,13 @@ from cea_zf.config.plot import PlotSpec
 from cea_zf.keys.pairing import Baseline, default_baseline
 from cea_zf.keys.point import (
     KEYS,
+    KEYWORD,
     MODEL_KEYS,
     PLUGGABLE,
     Point,
     declared,
+    keyword_name,
     of_some_precoders,
-    preferring,
     varying_keys,
 )
 from cea_zf.parsing.model_keys import model_readers, read_param
@@ -23,6 +24,11 @@ from cea_zf.parsing.values import choice
 
 def _keywords(points: Collection[Point]) -> list[str]:
     return list(dict.fromkeys(name for p in points for name, _ in p.defaults + p.params))
+
+
+def _meant(word: str) -> str:
+    """Any keyword may be written with `params.` before it."""
+    return keyword_name(word.removeprefix(KEYWORD)) if word.startswith(KEYWORD) else word
 
 
 def selected(
@@ -36,9 +42,7 @@ def selected(
     keywords = _keywords(points)
     chosen = list(points)
     for word, node in wanted:
-        key = known_key(
-            Node(preferring(keywords, word), node.where), "the model keys", [*readers, *keywords]
-        )
+        key = known_key(Node(_meant(word), node.where), "the model keys", [*readers, *keywords])
         values = readers.get(key, read_param)(node, key)
         if key in PLUGGABLE and KEYS[key].default in values:
             is_unset = not any(point[key] in values for point in chosen)
@@ -56,9 +60,8 @@ def selected(
 
 def run_key(word: str, points: Collection[Point], where: str) -> str:
     """The model key or keyword that a user means."""
-    keywords = _keywords(points)
-    name = Node(preferring(keywords, word.strip()), where)
-    return known_key(name, "the run's keys", [*MODEL_KEYS[1:], *keywords])
+    name = Node(_meant(word.strip()), where)
+    return known_key(name, "the run's keys", [*MODEL_KEYS[1:], *_keywords(points)])
 
 
 def baseline_of(

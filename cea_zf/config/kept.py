@@ -8,17 +8,21 @@ from typing import Any
 from cea_zf.base.arrays import grouped
 from cea_zf.base.frozen import Frozen
 from cea_zf.config.schema import OTHER_READERS, Config
-from cea_zf.keys.point import KEYS, Point, public_name, swept_keys, usual_values
+from cea_zf.keys.point import KEYS, KEYWORD, Point, swept_keys, usual_values
 from cea_zf.pools.spec import SIONNA, PoolRecord
 
 
 @dataclass(frozen=True)
 class Kept:
-    """A stored config, the pools that its layouts gave, and its run's folder."""
+    """A stored config, the pools that its layouts gave, and its run's folder.
+
+    pinned: keys to state even at their default, since the folder began under another.
+    """
 
     config: Config
     pools: Mapping[str, PoolRecord]
     folder: Path
+    pinned: Collection[str] = ()
 
     def keys(self, keywords: Collection[str] | None = None) -> dict[str, Any]:
         """Those that give the same points. With `keywords`, the plug-ins' others are left out."""
@@ -42,7 +46,12 @@ class Kept:
         usual = usual_values(point)
         pools = [pool for pool in self.pools.values() if pool.layout == point.layout]
         # A file, or the function of a layout, could call for other values of these.
-        always = {"precoder", *swept, *["layout"] * bool(self.config.sites or self.config.channels)}
+        always = {
+            "precoder",
+            *swept,
+            *self.pinned,
+            *["layout"] * bool(self.config.sites or self.config.channels),
+        }
         always |= {name for pool in pools for name in pool.presets}
         row = {
             name: (point[name],)
@@ -70,7 +79,9 @@ def _with_lists(
 
 def _nested(row: Mapping[str, object]) -> dict[str, object]:
     """With the plug-ins' keywords under `params`."""
-    params = {public_name(name): values for name, values in row.items() if name not in KEYS}
+    params = {
+        name.removeprefix(KEYWORD): values for name, values in row.items() if name not in KEYS
+    }
     return {n: v for n, v in row.items() if n in KEYS} | ({"params": params} if params else {})
 
 
@@ -79,7 +90,4 @@ def _written(value: object) -> object:
     if not isinstance(value, Frozen):
         return value
     keys = value.model_dump(exclude_defaults=True)
-    for axis in {"x", "panels"} & keys.keys():
-        keys[axis] = public_name(keys[axis])
-    keys |= {name: list(map(public_name, keys[name])) for name in {"y", "best"} & keys.keys()}
     return keys | ({"axes": SIONNA} if keys.get("axes") == (SIONNA,) else {})

@@ -15,15 +15,15 @@ from cea_zf.config import shipped
 from cea_zf.config.kept import Kept
 from cea_zf.config.schema import ALL_KEYS, OTHER_READERS, SECTIONS, TEXT_SETTINGS, Config
 from cea_zf.config.sweep import Given, Pools, flattened, points_of
-from cea_zf.config.views import check_overheads, checked_plot
+from cea_zf.config.views import check_combinations, checked_plot
 from cea_zf.config.warnings import warn_of_config
 from cea_zf.errors import InputError, InputTypeError
-from cea_zf.keys.columns import RESULT_NAMES, Columns
+from cea_zf.keys.columns import Columns
 from cea_zf.keys.keywords import Functions
-from cea_zf.keys.point import MODEL_KEYS, PLUGGABLE, keyword_name, public_name
+from cea_zf.keys.point import KEYWORD, MODEL_KEYS, PLUGGABLE
 from cea_zf.parsing import tree
 from cea_zf.parsing.model_keys import model_readers, read_param
-from cea_zf.parsing.spelling import UnknownKeyError, is_key, known_key, mapping, match, typed
+from cea_zf.parsing.spelling import UnknownKeyError, is_key, known_key, mapping, typed
 from cea_zf.parsing.tree import Change, Node
 from cea_zf.parsing.values import Reader, read_each
 from cea_zf.phy.precoders import BUILT_IN
@@ -42,23 +42,12 @@ def _placing_keys() -> Iterator[None]:
     try:
         yield
     except UnknownKeyError as error:
-        word, what = typed(error.key), error.what
-        if what in ("a case", *SECTIONS) and (key := match(word, ALL_KEYS)):
-            why = " It holds for the whole run, so each value needs a config of its own."
-            error.key.fail(
-                f"{key} is not a key of {what}. Move it to the top level, with no indent."
-                + why * (what == "a case")
-            )
-        if fold(word) == "file" and what not in _FILE_KEYS:
-            error.key.fail("write `sites: FILE` for base stations, or `channels: FILE`.")
-        for section, keys in SECTIONS.items():
-            if (what, section) == ("channels", "plot"):  # its `unit` is not the one meant there
-                continue
-            if what in ("the config", "a case", *SECTIONS) and (key := match(word, keys)):
-                file = "file: FILE, " * (section in _FILE_KEYS and key != "file")
-                error.key.fail(
-                    f"{key} goes under {section}, as in `{section}: {{{file}{key}: ...}}`."
-                )
+        homes = {"the top level, with no indent": ALL_KEYS}
+        homes |= {f"`{name}: {{...}}`": tuple(keys) for name, keys in SECTIONS.items()}
+        found = [home for home, keys in homes.items() if is_key(error.key, keys)]
+        if found and error.what in ("the config", "a case", *SECTIONS):
+            word = typed(error.key)
+            error.key.fail(f"{word} is not a key of {error.what}. Move it to {' or '.join(found)}.")
         raise
 
 
@@ -91,6 +80,7 @@ def load_config(
         _kept_tree(source, changes, functions) if isinstance(source, Kept) else _tree(source)
     )
     keywords = _keywords(root, changes, functions)
+    _say_which_names_clash(keywords, root, changes)
     nodes = _entries(root, "the config", ALL_KEYS, keywords)
     changed = {name for key, value in changes for name in _apply(nodes, key, value, keywords)}
     settings: dict[str, Any] = {"name": path.stem} | read_each(nodes, OTHER_READERS)
@@ -111,7 +101,8 @@ def load_config(
     top = _given(needed, readers)
     cases = [top | case | {key: top[key] for key in changed & top.keys()} for case in listed]
     points = points_of(cases, root, functions, pools)
-    named = {key for case in cases for key in case}
+    listed_nodes = {key: entry.node for case in cases for key, entry in case.items()}
+    named = listed_nodes.keys()
     config = Config(
         **settings,
         points=points,
@@ -119,12 +110,10 @@ def load_config(
         source=root.where,
         folders={key: str(folder) for key, folder in folders.items()},
         pools=pools.found,
+        left_open=frozenset(key for key in MODEL_KEYS if any(key not in case for case in cases)),
     )
-    ours = {*config.columns.later, *config.columns.of_slots}
-    if twice := ours.intersection(map(public_name, config.columns.params)):
-        root.fail(f"{min(twice)} is both a key and a plug-in's keyword here. Rename the keyword.")
-    check_overheads(points, nodes)
-    warn_of_config(config, cases, root, functions)
+    check_combinations(config, nodes)
+    warn_of_config(config, nodes | listed_nodes, root)
     plot = nodes.get("plot", root)
     is_given = "plot" in nodes and plot.value is not None
     return checked_plot(
@@ -150,39 +139,36 @@ def holds_file(files: str | Sequence[str], *folders: Path) -> bool:
 def _keywords(root: Node, changes: Sequence[Change], functions: Functions) -> list[str]:
     """The keywords of the plug-ins that are named anywhere. They need no `params` around them."""
     named = {fold(word) for node in (root, *(v for _, v in changes)) for word in node.words()}
-    taken = {name.lower() for name in (*ALL_KEYS, *RESULT_NAMES)}
-    offered = (
-        k
-        for kind in functions.values()
-        for n in kind
-        if fold(n) in named
-        for k in kind[n].keywords.names
-    )
-    return [public_name(name) for name in dict.fromkeys(offered) if name.lower() not in taken]
+    used = (kind[name] for kind in functions.values() for name in kind if fold(name) in named)
+    return list(dict.fromkeys(name for function in used for name in function.keywords.names))
 
 
 def _entries(
     node: Node, what: str, keys: Sequence[str], keywords: Sequence[str]
 ) -> dict[str, Node]:
     """A mapping's keys and keywords, with or without `params` around those."""
-    found = mapping(node, what, _beside(keys, keywords))
-    return flattened({_meant(name, keywords, value): value for name, value in found.items()})
+    spellings = _spellings(keywords)
+    found = mapping(node, what, [*keys, *spellings])
+    return flattened({spellings.get(name, name): value for name, value in found.items()})
 
 
-def _beside(keys: Sequence[str], keywords: Sequence[str]) -> list[str]:
-    """Both, but for the keys whose name a keyword has in any letter case."""
-    return [*(key for key in keys if key.lower() not in map(str.lower, keywords)), *keywords]
+def _spellings(keywords: Sequence[str]) -> dict[str, str]:
+    """Each keyword by `params.NAME`, and by its bare name unless a key has that."""
+    bare = {keyword.removeprefix(KEYWORD): keyword for keyword in keywords}
+    taken = {key.lower() for key in ALL_KEYS}
+    free = {name: keyword for name, keyword in bare.items() if name.lower() not in taken}
+    return {KEYWORD + name: keyword for name, keyword in bare.items()} | free
 
 
-def _meant(name: str, keywords: Sequence[str], at: Node) -> str:
-    if name not in keywords or keyword_name(name) == name:
-        return name
-    log.warning(
-        "%s: %s goes to your plug-in, and not to the key of ceazf that has this name. To say so, "
-        "put it under params. To use that key, rename the keyword.",
-        *(at.where, name),
-    )
-    return keyword_name(name)
+def _say_which_names_clash(keywords: Sequence[str], root: Node, changes: Sequence[Change]) -> None:
+    used = {fold(word).removeprefix("params_") for word in (*root.words(), *dict(changes))}
+    for keyword in (name for name in keywords if name.startswith(KEYWORD)):
+        if fold(name := keyword.removeprefix(KEYWORD)) in used:
+            log.warning(
+                "%s: %s is a plug-in's keyword, and also a name of ceazf, which it means alone. "
+                "The keyword goes under params, and is %s in options and columns.",
+                *(root.where, name, keyword),
+            )
 
 
 def parse_change(assignment: str) -> Change:
@@ -219,26 +205,25 @@ def _kept_tree(kept: Kept, changes: Sequence[Change], functions: Functions) -> t
     """A change of the plug-ins takes the keywords of the earlier ones with it."""
     staying = [key for key in PLUGGABLE if all(fold(name) != key for name, _ in changes)]
     names = Node([Node(point[key], "") for point in kept.config.points for key in staying], "")
-    keywords = [keyword_name(name) for name in _keywords(names, changes, functions)]
+    keywords = _keywords(names, changes, functions)
     keys = kept.keys(keywords if len(staying) < len(PLUGGABLE) else None)
     return tree.from_python(keys, str(kept.folder)), kept.folder / UNNAMED
 
 
 def _read(path: Path, source: str) -> Node:
-    content, guessed = read_text(path, MOST_MB)
-    root = tree.parse(content, source)
+    root = tree.parse(read_text(path, MOST_MB), source)
     if root.value is None:
         root.fail("is empty. Add a key such as `N: 100`, or start from `ceazf copy quick`.")
-    if guessed and not all(map(str.isascii, root.words())):
-        log.warning("%s: is not valid UTF-8, so accents may be misread. Save it as UTF-8.", source)
     return Node(root.value, source) if isinstance(root.value, tuple) else root
 
 
 def _apply(nodes: dict[str, Node], dotted: str, value: Node, keywords: Sequence[str]) -> list[str]:
     """Set a key, or with a dot one key of a section. Returns the top-level keys that it sets."""
     outer, _, inner = dotted.partition(".")
-    known = [*SECTIONS, "params"] if inner else _beside(ALL_KEYS, keywords)
+    spellings = _spellings(keywords)
+    known = [*SECTIONS, "params"] if inner else [*ALL_KEYS, *spellings]
     key = known_key(Node(outer, value.where), "the config", known)
+    key = spellings.get(key, key)
     if key == "params":
         given = flattened(
             {key: Node(((Node(inner, value.where), value),), value.where) if inner else value}
@@ -253,7 +238,6 @@ def _apply(nodes: dict[str, Node], dotted: str, value: Node, keywords: Sequence[
             entries = {"file": section} if section.value else {}
         entries[known_key(Node(inner, value.where), key, SECTIONS[key])] = value
         value = Node(tuple((Node(k, v.where), v) for k, v in entries.items()), section.where)
-    key = key if inner else _meant(key, keywords, value)
     nodes[key] = value
     return [key]
 

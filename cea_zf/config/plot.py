@@ -8,7 +8,7 @@ from cea_zf.base.frozen import Frozen
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import USER_TRAITS
 from cea_zf.keys.declare import Between
-from cea_zf.keys.point import MODEL_KEYS, Point, preferring
+from cea_zf.keys.point import MODEL_KEYS, Point
 from cea_zf.metrics.quantities import METRICS, POPULATIONS, QUANTITIES, RATE, Quantity, quantity
 from cea_zf.parsing.spelling import mapping
 from cea_zf.parsing.tree import Node
@@ -31,11 +31,7 @@ Range: TypeAlias = tuple[float | None, float | None]
 CDF_AXES, PROFILE_AXES = ("rate", "sir_db"), USER_TRAITS
 OF_THE_PAPER = ("tessellation", "neighbours", "distance_sum", "neighbour_law")  # kinds of plot
 KINDS = ("curves", "cdf", "profile", "heatmap", "map", *OF_THE_PAPER)
-_KIND_HINTS = dict.fromkeys(("line", "lines", "bar", "scatter"), "That is curves.")
-_KIND_HINTS |= dict.fromkeys(("contour", "surface", "grid"), "For two swept keys, use heatmap.")
-_KIND_HINTS |= dict.fromkeys(("histogram", "ecdf", "ccdf", "pdf"), "For a distribution, use cdf.")
 MBPS = "Mbit/s"
-_UNIT_HINTS = dict.fromkeys(("mbps", "mb_s"), "Write Mbit/s.")
 WIDTHS = {"column": 3.5, "page": 7.16}  # inches, of IEEE's journals
 
 
@@ -94,7 +90,7 @@ class PlotSpec(Frozen):
     """The `plot` key. What is None or empty is chosen from the sweep."""
 
     # fmt: off
-    kind: str | None = choice(KINDS, hints=_KIND_HINTS).means(
+    kind: str | None = choice(KINDS).means(
         "The kind of figure",
         "By default curves, or what x and z call for. The last four are the paper's Figures 1, 2, "
         "4 and 6.",
@@ -132,9 +128,9 @@ class PlotSpec(Frozen):
         "It is shown at its own best values of them, chosen for each point of each curve.",
         default=(),
     )
-    unit: str | None = choice((RATE, MBPS), hints=_UNIT_HINTS).means(
+    unit: str | None = choice((RATE, MBPS)).means(
         "The unit of rates", "Also of the printed tables. Mbit/s needs a link budget.",
-        shown=f"{RATE}; {MBPS} with traffic",
+        shown=f"{RATE}; {MBPS} with traffic, and to compare bandwidths",
     )
     width: float | None = _width.means(
         "The figure's width",
@@ -166,7 +162,9 @@ class PlotSpec(Frozen):
         default=True,
     )
     caption: bool = flag.means(
-        "The line below the figure", "It states the fixed keys, the users and the bands.",
+        "Captions",
+        "A figure's states the fixed keys, the users and the bands. false also leaves out a "
+        "table's, and the table of parameters.",
         default=True,
     )
     math: bool = flag.means(
@@ -189,13 +187,6 @@ class PlotSpec(Frozen):
     def implied_kind(self) -> str | None:
         tells = {"cdf": self.x in CDF_AXES, "profile": self.x in PROFILE_AXES, "heatmap": self.z}
         return self.kind or next((kind for kind, holds in tells.items() if holds), None)
-
-    def preferring(self, keywords: Collection[str]) -> "PlotSpec":
-        """With these keywords as its axes, where they have the names of keys."""
-        x, panels = (name and preferring(keywords, name) for name in (self.x, self.panels))
-        y = tuple(preferring(keywords, name) for name in self.y)
-        best = tuple(preferring(keywords, name) for name in self.best)
-        return self.model_copy(update={"x": x, "y": y, "panels": panels, "best": best})
 
     def rate_factor(self, point: Point) -> float:
         """From bit/s/Hz to `unit`."""

@@ -70,7 +70,8 @@ class Config(Frozen):
     """`columns` are those that a run begun by it gets.
 
     source: where the config came from. folders: where the files of `sites` and `channels` are
-    looked for. pools: of the layouts that give one. These three are not stored with it.
+    looked for. pools: of the layouts that give one. left_open: the model keys that it does not
+    name in all its cases. These four are not stored with it.
     """
 
     # fmt: off
@@ -134,6 +135,7 @@ class Config(Frozen):
     source: str = Field(default="the config", exclude=True)
     folders: dict[str, str] = Field(default_factory=dict, exclude=True)
     pools: dict[str, PoolRecord] = Field(default_factory=dict, exclude=True)
+    left_open: frozenset[str] = Field(default=frozenset(), exclude=True)
 
     @field_validator("name")
     @classmethod
@@ -142,10 +144,8 @@ class Config(Frozen):
         return re.sub(UNSAFE_IN_NAME, "_", name) or "run"
 
     def model_post_init(self, context: object) -> None:
-        plot = self.plot.preferring(self.columns.params)
-        if self.has_traffic and not plot.unit and all(point.bandwidth_mhz for point in self.points):
-            plot = plot.model_copy(update={"unit": MBPS})
-        vars(self)["plot"] = plot
+        if self.has_traffic and not self.plot.unit and all(p.bandwidth_mhz for p in self.points):
+            vars(self)["plot"] = self.plot.model_copy(update={"unit": MBPS})
 
     @property
     def plugins(self) -> tuple[str, ...]:

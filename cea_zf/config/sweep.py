@@ -12,22 +12,20 @@ import numpy as np
 
 from cea_zf.base.randomness import Generators
 from cea_zf.base.text import listing, suggestion
+from cea_zf.config.checks import problems
 from cea_zf.config.schema import ALL_KEYS
-from cea_zf.engines.checks import problems
 from cea_zf.errors import InputError
-from cea_zf.keys.columns import RESULT_NAMES
 from cea_zf.keys.keywords import Functions, Keywords, chosen, named_by
 from cea_zf.keys.point import (
-    FIRST_KEYS,
     KEYS,
+    KEYWORD,
     MODEL_KEYS,
     Point,
     declared,
+    held_name,
     keyword_name,
     of_some_precoders,
-    public_name,
 )
-from cea_zf.metrics.quantities import quantity
 from cea_zf.network.given import FILE_LAYOUT, GivenLayout
 from cea_zf.network.pool import UserPool
 from cea_zf.parsing.tree import Node
@@ -76,12 +74,7 @@ class Pools:
                     is_fixed = isinstance(second, UserPool) and np.array_equal(
                         first.values, second.values
                     )
-                    return PoolRecord(
-                        layout=layout.name,
-                        antennas=first.antennas,
-                        is_fixed=is_fixed,
-                        empty_snapshots=first.empty_snapshots,
-                    )
+                    return PoolRecord.of(point.layout, first, is_fixed=is_fixed)
         elif point.layout == FILE_LAYOUT and self._spec:
             antennas = pool_files(self._spec, self._folder)[0].antennas
             return PoolRecord(layout=FILE_LAYOUT, antennas=antennas)
@@ -107,22 +100,16 @@ def checked_name(node: Node) -> str:
     name = text(node, "a keyword under params")
     if not name.isidentifier() or name.startswith("_"):
         node.fail(f"params has {node.shown()}, but a keyword begins with a letter, as ridge does.")
-    name, taken = keyword_name(name), {word.lower() for word in (*ALL_KEYS, *RESULT_NAMES)}
-    if name.lower() in taken or quantity(name):
-        node.fail(
-            f"params has {name}, which is a key or column of ceazf. If you mean that, move it out "
-            "of params. If not, rename the plug-in's keyword."
-        )
-    return name
+    return keyword_name(name)
 
 
 def check_taken(name: str, node: Node, functions: Collection[Keywords]) -> None:
     """Every keyword must reach a plug-in."""
     if not any(keywords.takes(name) for keywords in functions):
-        offered = sorted({public_name(other) for keywords in functions for other in keywords.names})
-        those = f"They take {listing(offered)}." if offered else "Add it to your function."
-        hint = suggestion(name, offered) + those
-        if name != (name := public_name(name)):
+        offered = sorted({other for keywords in functions for other in keywords.names})
+        hint = f"They take {listing(offered)}." if offered else "Add it to your function."
+        hint = suggestion(name, offered) + hint
+        if name != (name := name.removeprefix(KEYWORD)):
             hint = "If you mean the key of ceazf, move it out of params."
         node.fail(f"no plug-in that is listed with it takes the keyword {name}. {hint}")
 
@@ -145,13 +132,15 @@ def points_of(
     # A plug-in's pilots are real ones, and so must be those of the plans that it is compared with.
     plans = {plan for case in cases if "pilot_plan" in case for plan in case["pilot_plan"].values}
     common = {} if plans <= {*KEYS["pilot_plan"].words} else {"csi": "pilots"}
+    hiding = {name: held_name("precoder", name) for name in ("ceu_zf", "cea_zf")}
+    usual = tuple(own if own in functions["precoder"] else name for name, own in hiding.items())
     points: dict[Point, None] = {}
     skipped: dict[str, None] = {}
     offered: dict[str, tuple[Node, set[Keywords]]] = {}
     size = 0
     for case in cases:
         nodes = {key: entry.node for key, entry in case.items()}
-        given = {"precoder": ("ceu_zf", "cea_zf")} | {k: entry.values for k, entry in case.items()}
+        given = {"precoder": usual} | {k: entry.values for k, entry in case.items()}
         keywords = {key: node for key, node in nodes.items() if key not in ALL_KEYS}
         axes = {key: given[key] for key in (*MODEL_KEYS, *keywords) if key in given}
         size += math.prod(map(len, axes.values()))
@@ -171,7 +160,7 @@ def points_of(
             )
         _check_applying(case, made)
         for point in made:
-            _check(point, nodes, root, functions)
+            _check(point, nodes, root)
             if point.K <= point.N or point.max_layers:
                 points[point] = None
             else:
@@ -212,11 +201,11 @@ def _completed(
     for name, value in (model | implied | model).items():
         presets |= preset(value) if (preset := KEYS[name].presets) else {}
     # A preset never takes the place of its other spelling, as isd_m would of density_per_km2.
-    for name in (name for name in model if KEYS[name].lenient):
+    for name in present & model.keys():
         presets = {k: v for k, v in presets.items() if KEYS[name].only_if.get(k) != (None,)}
     for key, keywords in takers.items():
         for name in set(keywords.required) - values.keys():
-            word = public_name(name)
+            word = name.removeprefix(KEYWORD)
             nodes[key].fail(f"{values[key]} needs {word}. Add `params: {{{word}: ...}}`.")
     params = chosen(list(takers.values()), {n: v for n, v in values.items() if n not in KEYS})
     defaults = tuple(dict(pair for k in takers.values() for pair in k.defaults).items())
@@ -228,10 +217,9 @@ def _completed(
     return point
 
 
-def _check(point: Point, nodes: Mapping[str, Node], root: Node, functions: Functions) -> None:
+def _check(point: Point, nodes: Mapping[str, Node], root: Node) -> None:
     files = KEYS["layout"].implied  # each key that names a file, and the layout of its name
-    is_plugin = point.layout in functions.get("layout", {})
-    if point.layout in files and point.layout not in nodes and not is_plugin:
+    if point.layout in files and point.layout not in nodes:
         kind = point.layout[:-1]
         nodes["layout"].fail(
             f"layout: {point.layout} needs a {kind} file. Add `{point.layout}: FILE`."
@@ -247,11 +235,8 @@ def _check_applying(case: Mapping[str, Given], points: Sequence[Point]) -> None:
     for name in (name for name in case if name in KEYS):
         key, (node, values) = KEYS[name], case[name]
         unmet = [point for point in points if not key.applies(point)]
-        is_new = any(
-            p[n] not in v for p in unmet for n, v in key.only_if.items() if n not in FIRST_KEYS
-        )
         asked = {value for value in values if not key.pluggable or value in key.words}
-        if not unmet or asked <= {key.default, None} or (key.lenient and not is_new):
+        if not unmet or asked <= {key.default, None}:
             continue
         if len(unmet) == len(points):
             node.fail(
@@ -259,9 +244,9 @@ def _check_applying(case: Mapping[str, Given], points: Sequence[Point]) -> None:
                 + key.advice
             )
         if not of_some_precoders(name):
-            log.warning("%s: %s is unset at some points: %s.", node.where, name, key.needs(unmet))
+            log.info("%s: %s is unset at some points: %s.", node.where, name, key.needs(unmet))
 
 
 def place_of(key: str, nodes: Mapping[str, Node], root: Node) -> Node:
     """The line of a key, or else that of the key which calls for it."""
-    return next((nodes[name] for name in (key, *KEYS[key].only_if) if name in nodes), root)
+    return next((nodes[name] for name in (key, *declared(key).only_if) if name in nodes), root)

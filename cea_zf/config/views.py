@@ -5,11 +5,11 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 
 from cea_zf.base.text import fold, listing
 from cea_zf.config.choosing import baseline_of, run_key, selected
-from cea_zf.config.plot import CDF_AXES, OF_THE_PAPER, PROFILE_AXES, PlotSpec
+from cea_zf.config.plot import CDF_AXES, MBPS, OF_THE_PAPER, PROFILE_AXES, PlotSpec
 from cea_zf.config.schema import ALL_KEYS, OTHER_READERS, SECTIONS, Config
 from cea_zf.keys.columns import FLAGS, Columns
 from cea_zf.keys.pairing import pairs
-from cea_zf.keys.point import MODEL_KEYS, Point, preferring, public_name, varying_keys
+from cea_zf.keys.point import KEYWORD, MODEL_KEYS, Point, keyword_name, varying_keys
 from cea_zf.metrics.quantities import METRICS, QUANTITIES, RATE, metric_named, quantity
 from cea_zf.network.layouts import LAYOUTS
 from cea_zf.parsing.spelling import is_key, known_key, mapping
@@ -41,6 +41,10 @@ def checked_plot(
     plot = _spelled(config, at)
     config, points = config.model_copy(update={"plot": plot}), config.points
     base = baseline_of(plot, points, stored or points, at("baseline").where)
+    # Rates per Hz would favour the narrower band.
+    if "bandwidth_mhz" in (*base.fixed, *base.best) and all(p.bandwidth_mhz for p in points):
+        plot = plot.model_copy(update={"unit": plot.unit or MBPS})
+        config = config.model_copy(update={"plot": plot})
     for shown in plot.quantities:
         node = at({plot.x: "x", plot.z: "z"}.get(shown.name, "y"))
         if not any(map(shown.of.applies, points)):
@@ -96,14 +100,16 @@ def checked_plot(
     return config
 
 
-def check_overheads(points: Sequence[Point], nodes: Mapping[str, Node]) -> None:
-    """The keys that cost no simulation, but that a scheduler's own rate model replaces."""
+def check_combinations(config: Config, nodes: Mapping[str, Node]) -> None:
+    """Of the keys that are not the model's, those that no point can take."""
     for key, instead in (("max_rate", "rate_model: nr"), ("coherence_symbols", "data_share")):
-        if key in nodes and nodes[key].value is not None and any(p.has_slots for p in points):
-            problem = f"{key} does not apply with a scheduler, where {instead} does its work."
-            if all(point.has_slots for point in points):
-                nodes[key].fail(f"{problem} Remove {key}.")
-            log.warning("%s: %s It counts only at the other points.", nodes[key].where, problem)
+        if key in nodes and getattr(config, key) and all(p.has_slots for p in config.points):
+            nodes[key].fail(
+                f"{key} does not apply with a scheduler, where {instead} does its work. Remove it."
+            )
+    others = {point.model for point in config.points} - {"network"}
+    if "details" in nodes and config.details and others:
+        nodes["details"].fail(f"details needs model: network, since {min(others)} has no parts.")
 
 
 def _check_axes(plot: PlotSpec, at: Callable[..., Node]) -> None:
@@ -123,10 +129,9 @@ def _check_axes(plot: PlotSpec, at: Callable[..., Node]) -> None:
 
 def _check_keys(config: Config, at: Callable[..., Node], stored: Sequence[Point]) -> None:
     plot, points, keys = config.plot, config.points, (*MODEL_KEYS, *config.columns.params)
-    if plot.kind in _OF_NO_AXES and (idle := [n for n in ("x", "y", "panels") if getattr(plot, n)]):
-        log.warning("%s: %s has no effect on kind: %s.", at(*idle).where, listing(idle), plot.kind)
-    if plot.kind in _OF_NO_AXES and plot.best:
-        at("best", "kind").fail(f"plot has kind: {plot.kind}, which takes no best. Remove that.")
+    for name in ("x", "y", "panels", "best") if plot.kind in _OF_NO_AXES else ():
+        if getattr(plot, name):
+            at(name, "kind").fail(f"plot has kind: {plot.kind}, which takes no {name}. Remove it.")
     for axis, key in (("x", plot.x), *(("y", y) for y in plot.y)):
         if key in keys and all(point[key] is None for point in points):
             at(axis).fail(
@@ -135,14 +140,14 @@ def _check_keys(config: Config, at: Callable[..., Node], stored: Sequence[Point]
         if key in keys and len({point[key] for point in points}) == 1:
             held = dict.fromkeys(point[key] for point in stored if point[key] is not None)
             cure = f" To draw all that is stored, add --set '{key}=[{listing(held)}]'."
-            log.warning(
+            log.info(
                 "%s: plot has %s: %s, which is not swept.%s",
                 *(at(axis).where, axis, key, cure * (len(held) > 1)),
             )
     used = [name for name in (plot.x, *plot.y, plot.panels) if name and not quantity(name)]
     if both := set(used) & set(plot.best):
         at("best", "panels", "x").fail(
-            f"plot has {public_name(min(both))} as an axis, and so cannot choose its best. Give "
+            f"plot has {min(both)} as an axis, and so cannot choose its best. Give "
             "the plot another axis, as in --set x=N."
         )
     if len(set(used)) < len(used):
@@ -159,7 +164,7 @@ def _check_keys(config: Config, at: Callable[..., Node], stored: Sequence[Point]
 
 def _spelled(config: Config, at: Callable[..., Node]) -> PlotSpec:
     keywords = config.columns.params
-    plot, swept = config.plot.preferring(keywords), (*MODEL_KEYS, *keywords, "theta_db")
+    plot, swept = config.plot, (*MODEL_KEYS, *keywords, "theta_db")
     kind = plot.implied_kind
 
     def name(key: str, word: str | None, options: Collection[str]) -> str | None:
@@ -167,6 +172,7 @@ def _spelled(config: Config, at: Callable[..., Node]) -> PlotSpec:
             return word
         if not options:
             at(key, "kind").fail(f"plot has kind: {kind}, which takes no {key}. Remove that.")
+        word = keyword_name(word.removeprefix(KEYWORD)) if word.startswith(KEYWORD) else word
         return choice(options)(Node(word, at(key).where), key)
 
     xs = {"cdf": CDF_AXES, "profile": PROFILE_AXES, "heatmap": swept}.get(
@@ -206,13 +212,11 @@ def viewed(
     plot: dict[str, Node] = {}
     wanted = []
     for dotted, node in changes:
-        outer, _, inner = preferring(config.columns.params, dotted).partition(".")
+        outer, _, inner = dotted.partition(".")
         name = Node(outer, node.where)
         key = known_key(name, "the config", ALL_KEYS) if is_key(name, ALL_KEYS) else None
         if key == "plot" and not inner:
             plot |= mapping(node, key, SECTIONS[key])
-        elif outer in ("best", "math") and outer in config.columns.params:  # these keys came later
-            wanted.append((outer, node))
         elif key == "plot" or (not key and is_key(name, SECTIONS["plot"])):
             plot[known_key(Node(inner or outer, node.where), "plot", SECTIONS["plot"])] = node
         elif key in FREE_KEYS:
@@ -220,7 +224,7 @@ def viewed(
         elif key in OTHER_READERS or key == "cases":
             node.fail(f"{key} needs a simulation. Give it to `ceazf run`.")
         else:
-            wanted.append((inner if key == "params" else outer, node))
+            wanted.append((dotted, node))
     spec = config.plot
     if "kind" in plot or "z" in plot or "x" in plot:
         spec = _without_other_axes(spec, plot)
@@ -241,13 +245,13 @@ def viewed(
     columns = Columns.of(points, config.columns.params, config.columns.details)
     update = {"plot": spec, "points": points, "columns": columns}
     config = config.model_copy(update=read_each(settings, OTHER_READERS) | update)
-    check_overheads(points, settings)
+    check_combinations(config, settings)
     config = checked_plot(config, Node(None, config.source), plot, precoders, stored)
     swept = [key for key in varying_keys(points) if key != "precoder"]
     if "best" in plot and (idle := [key for key in config.plot.best if key not in swept]):
         plot["best"].fail(
-            f"the points do not sweep {public_name(idle[0])}. They sweep "
-            f"{listing(map(public_name, swept)) or 'only the precoder'}."
+            f"the points do not sweep {idle[0]}. They sweep "
+            f"{listing(swept) or 'only the precoder'}."
         )
     return config
 

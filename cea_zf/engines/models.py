@@ -34,6 +34,8 @@ from cea_zf.phy.precoders import Precoder
 from cea_zf.slots.loop import Life, live
 
 Step = TypeVar("Step")
+# Raise this with any change to the samples that a seed gives, and tell store/upgrade.py of it.
+SAMPLER_VERSION = 7
 
 
 class Engine(NamedTuple):

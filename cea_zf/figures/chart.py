@@ -16,21 +16,20 @@ from cea_zf.analysis.labels import (
     baseline_label,
     best_note,
     describe,
-    fixed_setting,
-    for_noise,
     in_unit,
     rate_kinds,
     value_text,
 )
+from cea_zf.analysis.parameters import fixed_setting
 from cea_zf.analysis.results import Results
 from cea_zf.analysis.sweep import Sweep
 from cea_zf.base.arrays import Array
-from cea_zf.base.text import counted, number_text, plain
+from cea_zf.base.text import counted, listing, number_text, plain
 from cea_zf.config.plot import PlotSpec
 from cea_zf.errors import InputError
-from cea_zf.keys.point import KEYS, declared, of_some_precoders, public_name
+from cea_zf.keys.point import declared, of_some_precoders
 from cea_zf.metrics.quantities import Quantity, metric_named, quantity
-from cea_zf.store.summary_file import keys_of, points_in
+from cea_zf.store.summary_file import OVERLOADED, keys_of, points_in
 
 _ENDS = {"value": "", "ci_low": "_low", "ci_high": "_high", "theory": "_theory"}
 log = logging.getLogger(__name__)
@@ -67,7 +66,8 @@ class Chart:
         own = ", chosen for each value shown" if self.chooses_anew else " for the 95%-likely rate"
         best = dict.fromkeys(key for run in self.runs for key in run.baseline.best)
         parts.append(best_note(list(best), own).rstrip("."))
-        parts += dict.fromkeys(note.rstrip(".") for run in self.runs for note in run.notes)
+        notes = (note for run in self.runs for note in (run.cap_note, *run.pool_notes))
+        parts += dict.fromkeys(note.rstrip(".") for note in notes)
         return " ".join(
             f"{part}."
             for part in (*parts[:1], rate_kinds(points_in(self.rows)), *parts[1:])
@@ -76,25 +76,22 @@ class Chart:
 
 
 def joined(runs: Sequence[Results], rows_of: Callable[[Results], pd.DataFrame]) -> pd.DataFrame:
-    """The rows of all runs. Several get the key `run`. Each gets the others' keys, and the axes."""
+    """The rows of all runs. Several get the key `run`. Each gets the others' keywords."""
     if len({run.config.max_rate for run in runs}) > 1:
         raise InputError(
             "these runs have different values of max_rate, so their rates cannot share a figure. "
             "Give them one, as in --set max_rate=7.4 or --set max_rate=none."
         )
     parts = [rows_of(run) for run in runs]
-    spec = runs[0].config.plot
-    axes = [key for key in (spec.x, *spec.y, spec.panels) if key in KEYS]
-    keys = list(dict.fromkeys([*(key for part in parts for key in keys_of(part)), *axes]))
-    if len(parts) == 1 and keys == keys_of(parts[0]):
+    if len(parts) == 1:
         return parts[0]
+    keys = list(dict.fromkeys(key for part in parts for key in keys_of(part)))
     names = [run.folder.path.resolve().name if run.folder else "summary" for run in runs]
     for i, (name, part) in enumerate(zip(names, parts, strict=True)):
         points = points_in(part, unique=False)
         absent = {key: [point[key] for point in points] for key in keys if key not in part}
-        if len(parts) > 1:
-            absent["run"] = [name if names.count(name) == 1 else f"{name} ({i + 1})"] * len(part)
-        first = [*keys, *["run"] * (len(parts) > 1)]
+        absent["run"] = [name if names.count(name) == 1 else f"{name} ({i + 1})"] * len(part)
+        first = [*keys, "run"]
         parts[i] = part.assign(**absent)[[*first, *(c for c in part if c not in first)]]
     rows = pd.concat([part.astype(object) for part in parts], ignore_index=True)
     return rows.infer_objects()
@@ -123,9 +120,9 @@ def chart_of(runs: Sequence[Results], x: str, shown: Sequence[Quantity]) -> Char
     labels = {one.name: one.label(baseline_label(first.baseline)) for one in shown}
     labels["x"] = against.label() if (against := quantity(x)) else axis_label(x)
     levels = {one.name: float(one.form == "ratio") for one in shown if one.is_compared}
-    labels = {
-        name: in_unit(for_noise(label, points), first.config.plot) for name, label in labels.items()
-    }
+    labels = {name: in_unit(label, first.config.plot, points) for name, label in labels.items()}
+    for one in shown:
+        _warn_of_lost_points(summary, rows[rows["y"] == one.name], one, x, first)
     return Chart(rows, x, labels, levels, first.config.plot, pairing(runs) * bool(levels), runs)
 
 
@@ -169,9 +166,28 @@ def axis_values(rows: pd.DataFrame, key: str) -> list[float | str]:
     return [absent if pd.isna(value) else value_text(key, value) for value in rows[key]]
 
 
-def warn_of_hidden(values: "pd.Series[float]", logarithmic: bool) -> None:
-    if logarithmic and (hidden := int((values < 0).sum())):
-        log.warning("log_y hides %s below 0. Leave it out to see all.", counted(hidden, "value"))
+def _warn_of_lost_points(
+    summary: pd.DataFrame, drawn: pd.DataFrame, shown: Quantity, x: str, run: Results
+) -> None:
+    """No curve vanishes without a word. A baseline has none, nor has a point not chosen."""
+    values = drawn["value"].fillna(drawn["theory"])
+    is_drawn = values.notna() & (drawn["x"].notna() | (not metric_named(x)))
+    if run.config.plot.log_y:
+        is_drawn &= values >= 0
+    there = set(points_in(drawn[is_drawn]))
+    lost = [point for point in points_in(summary) if point not in there]
+    if shown.is_compared:
+        lost = [point for point in lost if not run.baseline.has(point)]
+    if run.baseline.best:
+        lost = [point for point in lost if point.precoder not in {p.precoder for p in there}]
+    if lost:
+        names = listing(dict.fromkeys(value_text("precoder", point.precoder) for point in lost))
+        lacking = shown.name + (f" or no {x}" if metric_named(x) else "")
+        log.warning(
+            "the figure leaves out %s of %s, which have no %s%s.",
+            *(counted(len(lost), "point"), names, lacking),
+            " above 0, as log_y needs" if run.config.plot.log_y else "",
+        )
 
 
 def fitted_slope(x: Array, y: Array) -> float | None:
@@ -185,11 +201,11 @@ def fitted_slope(x: Array, y: Array) -> float | None:
 def column_name(values: Mapping[str, Any], last: str = "") -> str:
     """As in cea_zf_K20_rate95. It has no character that TeX or a formula would read."""
     parts = [
-        f"{public_name(key)}{number_text(value)}"
+        f"{key}{number_text(value)}"
         if not isinstance(value, str)
         else value
         if key == "precoder"
-        else f"{public_name(key)}_{value}"
+        else f"{key}_{value}"
         for key, value in values.items()
         if value is not None
     ]
@@ -200,7 +216,15 @@ def column_name(values: Mapping[str, Any], last: str = "") -> str:
 def estimate_columns(rows: pd.DataFrame, name: str, index: list[str]) -> pd.DataFrame:
     """The columns of one curve that have any number."""
     table = rows.set_index(index)[list(_ENDS)].astype(float).dropna(axis=1, how="all")
-    return table.rename(columns={column: name + end for column, end in _ENDS.items()})
+    table = table.rename(columns={column: name + end for column, end in _ENDS.items()})
+    if (marks := overloaded(rows)).any():
+        table[f"{name}_overloaded"] = marks.astype(float)
+    return table
+
+
+def overloaded(rows: pd.DataFrame) -> Array:
+    marks = rows[OVERLOADED] if OVERLOADED in rows else [False] * len(rows)
+    return np.array([pd.notna(mark) and mark for mark in marks], bool)
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
@@ -218,7 +242,7 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
         if is_numeric and column.map("{:.6g}".format, "ignore").nunique() < column.nunique():
             table = table.assign(**{name: column.map(number_text, "ignore")})
 
-    names = pd.Series(list(map(public_name, table.columns)), dtype=object)
+    names = pd.Series(list(table.columns), dtype=object)
     repeats = names.groupby(names).cumcount()
     unique = [f"{name}_{n + 1}" if n else name for name, n in zip(names, repeats, strict=True)]
     text = table.map(cell).to_csv(

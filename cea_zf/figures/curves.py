@@ -11,19 +11,28 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
-from cea_zf.analysis.labels import REFINES, axis_label, describe, keywords_in_names, value_text
+from cea_zf.analysis.labels import (
+    BOUND,
+    RATE_KIND,
+    REFINES,
+    axis_label,
+    describe,
+    keywords_in_names,
+    value_text,
+)
 from cea_zf.analysis.sweep import Sweep, split
 from cea_zf.base.text import counted, listing
 from cea_zf.errors import InputError
 from cea_zf.figures import style
-from cea_zf.figures.chart import Chart, column_name, estimate_columns, fitted_slope, warn_of_hidden
+from cea_zf.figures.chart import Chart, column_name, estimate_columns, fitted_slope, overloaded
 from cea_zf.figures.style import Note, place_notes
-from cea_zf.keys.point import KEYS, declared, of_some_precoders, public_name
+from cea_zf.keys.point import KEYS, declared, of_some_precoders
 from cea_zf.metrics.quantities import metric_named
 
 MOST_CURVES, _CROWDED = 300, 24
 _LEGIBLE, _MOST_OWN_PANELS = 12, 6  # more curves are spread over panels, up to so many
 _MOST_SPREAD = 3
+_OVERLOADED: dict[str, Any] = {"marker": "x", "markersize": 8, "color": "k", "linestyle": ""}
 log = logging.getLogger(__name__)
 
 
@@ -125,12 +134,11 @@ class _Drawing:
         )
         self.panel_keys, self.chosen = panel_keys, sweep.chosen
         if count > _CROWDED * max(len(rows[panel_keys].drop_duplicates()), 1):
-            log.warning(
-                "the figure has %d curves. `panels` in plot spreads them, and `ceazf plot --set "
+            log.info(
+                "The figure has %d curves. `panels` in plot spreads them, and `ceazf plot --set "
                 "KEY=VALUE` chooses among them.",
                 count,
             )
-        warn_of_hidden(rows["value"], self.spec.log_y)
         self.precoders = list(rows["precoder"].unique())
         self.variants = list(dict.fromkeys(describe(v) for v, _ in split(rows, self.styled)))
         self.theory = rows["theory"].notna().any() and not self.against_metric
@@ -173,7 +181,7 @@ class _Drawing:
         if not self.against_metric:
             self._columns[name] = estimate_columns(curve, name, ["x"])
             if chosen := [key for key in self.chosen if curve[key].notna().any()]:
-                names = {key: f"{name}_{public_name(key)}" for key in chosen}
+                names = {key: f"{name}_{key}" for key in chosen}
                 self._columns[f"{name} chosen"] = curve.set_index("x")[chosen].rename(columns=names)
             return
         curve = curve.assign(along=curve[self.along or "population"])
@@ -186,7 +194,10 @@ class _Drawing:
         table = pd.concat(self._columns.values(), axis=1, sort=False)
         first = (self.along or "population") if self.against_metric else self.x
         table = table if self.categories or self.against_metric else table.sort_index()
-        return table.copy().rename_axis(first).reset_index()  # a copy has its columns in one block
+        table = table.copy().rename_axis(first).reset_index()  # a copy has its columns in one block
+        if any(BOUND in label for label in self.chart.labels.values()):
+            table[RATE_KIND] = BOUND
+        return table
 
     def _curve(self, axes: Axes, curve: pd.DataFrame, look: dict[str, Any], index: int) -> None:
         columns = curve[["x", "value", "ci_low", "ci_high", "theory"]].to_numpy(float).T
@@ -208,6 +219,8 @@ class _Drawing:
             axes.plot(x, value, markevery=(3 * index % every, every), **look)
             if self.spec.intervals:
                 axes.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+        if (marks := overloaded(curve)).any():
+            axes.plot(x[marks], value[marks], markevery=max(1, len(x) // 11), **_OVERLOADED)
         if self.theory and np.isfinite(theory).any():
             dots = _dots(self.theories.index(describe(split(curve, self.theory_keys)[0][0])))
             axes.plot(
@@ -326,6 +339,8 @@ class _Drawing:
             for i, text in enumerate(self.theories):
                 label = f"theory, {text}" if text else "Theorem 1, Corollary 1"
                 entries.append((label, {"color": "0.35"} | _dots(i)))
+        if overloaded(self.chart.rows).any():
+            entries.append(("overloaded: the queues still grow", _OVERLOADED))
         if self.along:
             note = f"end labels: {axis_label(self.along).rpartition(', ')[2]}"
             entries.append((note, {"linestyle": ""}))

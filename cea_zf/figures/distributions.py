@@ -9,8 +9,9 @@ import pandas as pd
 
 from cea_zf.analysis.best import best_rows
 from cea_zf.analysis.comparison import shared_drops
-from cea_zf.analysis.labels import baseline_label, for_noise, in_unit
+from cea_zf.analysis.labels import baseline_label, in_unit
 from cea_zf.analysis.measure import Groups, check_column, groups_of, mean_rates, measure
+from cea_zf.analysis.reliability import is_overloaded
 from cea_zf.analysis.results import Results
 from cea_zf.analysis.sweep import with_chosen
 from cea_zf.base.arrays import Array
@@ -21,12 +22,13 @@ from cea_zf.keys.pairing import Baseline, pairs
 from cea_zf.keys.point import Point
 from cea_zf.metrics.paired import paired_difference
 from cea_zf.metrics.quantities import POPULATIONS, RATE, Metric, Quantity
-from cea_zf.store.summary_file import columns_of, key_rows, key_types, typed_frame
+from cea_zf.store.summary_file import OVERLOADED, key_types, points_in, rows_by_point, typed_frame
 from cea_zf.store.tables import TableFile
 
 _STEPS = 160
 _COLUMNS = {"population": "object", "theta_db": "float64", "y": "object"}
 _COLUMNS |= dict.fromkeys(("x", "value", "ci_low", "ci_high", "theory"), "float64")
+_COLUMNS[OVERLOADED] = "bool"
 _LABELS = {
     "rate": f"Rate ({RATE})",
     "sir_db": "SIR (dB)",
@@ -49,9 +51,8 @@ def _stored_best(run: Results) -> Results:
     """With only the points that are stored, and under `plot.best` the best for the edge rate."""
     tables, points = run.with_tables("for this figure").tables, run.config.points
     if best := run.baseline.best:
-        rows = best_rows(run.rows, best, ["rate95"])
-        cells, winners = columns_of(rows).cells, set(key_rows(rows))
-        points = tuple(point for point in points if cells(point) in winners)
+        rows = best_rows(run.rows, best, "rate95")
+        points = tuple(filter(None, rows_by_point(rows, points)))
     points = tuple(point for point in points if point in tables)
     return replace(run, config=run.config.model_copy(update={"points": points}))
 
@@ -59,7 +60,9 @@ def _stored_best(run: Results) -> Results:
 def _frame(run: Results, rows: Iterator[tuple[Point, str, Any, Any]]) -> pd.DataFrame:
     """From each row's point, y, x and estimate."""
     columns, population = run.with_tables("").stored.columns, run.config.plot.population
-    cells = [(*columns.cells(p), population, None, y, x, *found, None) for p, y, x, found in rows]
+    heads = {point: columns.cells(point) for point in run.config.points}
+    marks = {point: is_overloaded(point, tuple(files)) for point, files in _tables(run).items()}
+    cells = [(*heads[p], population, None, y, x, *found, None, marks[p]) for p, y, x, found in rows]
     return with_chosen(typed_frame(cells, key_types(columns) | _COLUMNS), run.config.plot.best)
 
 
@@ -102,7 +105,7 @@ def cdf_chart(runs: Sequence[Results]) -> Chart:
                     (1, 1, 1) if is_above_cap else (1 - value, 1 - most, 1 - least),
                 )
 
-    labels = {"x": in_unit(for_noise(_LABELS[x], factors), spec), "cdf": "Share of users below"}
+    labels = {"x": in_unit(_LABELS[x], spec, factors), "cdf": "Share of users below"}
     frame = joined(shown, lambda run: _frame(run, rows(run)))
     return Chart(frame, x, labels, {}, spec, runs=runs, chooses_anew=False)
 
@@ -127,7 +130,7 @@ def profile_chart(runs: Sequence[Results]) -> Chart:
         raise InputError(f"{runs[0].config.source}: no user had data. Raise slots or traffic_mbps.")
     gap = Quantity("", Metric("", "Mean rate", RATE), "difference").label(baseline_label(baseline))
     labels = {"x": _LABELS[x], "mean_rate": f"Mean rate ({RATE})", "mean_rate_difference": gap}
-    labels = {name: in_unit(label, spec) for name, label in labels.items()}
+    labels = {name: in_unit(label, spec, points_in(rows)) for name, label in labels.items()}
     return Chart(rows, x, labels, {"mean_rate_difference": 0}, spec, pairing(runs), runs, False)
 
 

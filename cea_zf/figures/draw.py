@@ -56,11 +56,13 @@ _OF_ONE_RUN: dict[str, Callable[[Results], style.Sheet]] = {
 
 
 def kind_of(runs: Sequence[Results]) -> str:
-    """By default curves, or the map of a site file if only the precoder is swept."""
-    config = runs[0].config
-    swept = len({replace(point, precoder="") for point in config.points}) > 1
-    wants_curves = swept or config.plot.x or config.plot.y or not config.uses_sites or runs[1:]
-    return config.plot.implied_kind or ("curves" if wants_curves else "map")
+    """By default curves. If only the precoder is swept, the sites' map or the users' CDF."""
+    config, spec = runs[0].config, runs[0].config.plot
+    swept = any(len({replace(p, precoder="") for p in run.config.points}) > 1 for run in runs)
+    wants_curves = swept or spec.x or spec.y or spec.panels or spec.theory or config.theta_db[3:]
+    if wants_curves or not all(run.has_tables for run in runs):
+        return spec.implied_kind or "curves"
+    return spec.implied_kind or ("map" if config.uses_sites and not runs[1:] else "cdf")
 
 
 def figure_of(runs: Sequence[Results], kind: str, onto: Sequence[Axes] = ()) -> Figure:

@@ -9,17 +9,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import CenteredNorm, LogNorm, Normalize
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import StrMethodFormatter
 
 from cea_zf.analysis.cells import RATES, cell_rates, site_baselines
-from cea_zf.analysis.labels import (
-    REFINES,
-    axis_label,
-    describe,
-    fixed_setting,
-    rate_kinds,
-    value_text,
-)
+from cea_zf.analysis.labels import REFINES, axis_label, describe, in_unit, rate_kinds, value_text
+from cea_zf.analysis.parameters import fixed_setting
+from cea_zf.analysis.reliability import is_overloaded
 from cea_zf.analysis.results import Results
 from cea_zf.analysis.sweep import Sweep, split
 from cea_zf.base.arrays import Array
@@ -35,13 +31,18 @@ from cea_zf.figures.chart import (
     estimate_columns,
     joined,
     longest_sweeps,
-    warn_of_hidden,
+    overloaded,
 )
 from cea_zf.keys.point import varying_keys
+from cea_zf.metrics.paired import stands_out
 from cea_zf.metrics.quantities import RATE, quantity
 from cea_zf.store.folder import Folder
 
 _NAMES = ("95%-likely rate", "Mean rate")
+_OF_COLOURS = (
+    "A cell that cannot be told from the median cell has the median's colour, and a difference "
+    "that cannot be told from 0 is white. Hatched cells transmit, but are not reported."
+)
 log = logging.getLogger(__name__)
 
 
@@ -77,7 +78,6 @@ def heatmap(runs: Sequence[Results]) -> style.Sheet:
             f"no heatmap is drawn, since it would have {len(panels):,} panels. Choose fewer points."
         )
     figure, grid, is_regular = style.panel_grid(1, len(panels), spec.width, aspect=0.8)
-    warn_of_hidden(rows["shown"], spec.log_y and not shown.is_compared)
     colours = _colours(rows["shown"], chart.levels.get(shown.name), spec.log_y)
     places = [_ordered(rows[column]) for column in ("up", "x")]
     for axes, (values, part) in zip(grid, panels, strict=True):
@@ -85,6 +85,12 @@ def heatmap(runs: Sequence[Results]) -> style.Sheet:
             index=places[0], columns=places[1]
         )
         mesh = _cells(axes, table, colours)
+        over = part[overloaded(part)]
+        marked = (
+            [order.index(v) for v in over[c]] for order, c in zip(places, ("up", "x"), strict=True)
+        )
+        for row, column in zip(*marked, strict=True):
+            axes.add_patch(Rectangle((column - 0.5, row - 0.5), 1, 1, fill=False, hatch="xx", lw=0))
         labels = spec.x_label or chart.labels["x"], (*spec.y_label, axis_label(y))[0]
         axes.set(xlabel=style.wrapped(labels[0], 9), ylabel=style.wrapped(labels[1], 9))
         axes.set_title(style.wrapped(describe(values), style.panel_inches(axes)[0] - 0.4))
@@ -96,7 +102,8 @@ def heatmap(runs: Sequence[Results]) -> style.Sheet:
         bar.set_ticks(np.geomspace(mesh.norm.vmin, mesh.norm.vmax, 5).tolist())
         bar.formatter = StrMethodFormatter("{x:.3g}")
         bar.minorticks_off()
-    style.add_below(figure, [], chart.caption("") * spec.caption)
+    hatched = " Hatched: overloaded." if overloaded(rows).any() else ""
+    style.add_below(figure, [], chart.caption("") + hatched if spec.caption else hatched)
     style.add_title(figure, spec.title)
     columns = [estimate_columns(p, column_name(v, shown.name), ["x", "up"]) for v, p in panels]
     figure.numbers = pd.concat(columns, axis=1).sort_index().rename_axis([x, y]).reset_index()
@@ -164,26 +171,38 @@ def site_map(config: Config, folder: Folder) -> style.Sheet:
     paired = site_baselines(folder, config)
     point = max(points[::-1], key=lambda p: (p in paired, p.precoder == "cea_zf"))
     baseline = paired.get(point)
-    factor, unit = config.plot.rate_factor(point), config.plot.unit or RATE
+    unit = style.wrapped(in_unit(RATE, config.plot, [point]), 2)
     sites, outlines = np.array(manifest.sites_km), manifest.outlines_km()
     cells = np.flatnonzero(network.reported)
-    found = cell_rates(folder, point, baseline, config.max_rate)
+    found = cell_rates(folder, point, baseline, config)
     label, other = (value_text("precoder", one.precoder) for one in (point, baseline or point))
     titles = {rate: f"{name}, {label}" for rate, name in zip(RATES, _NAMES, strict=True)}
     titles |= {
         f"{r}_difference": f"{t} minus {other}" for r, t in titles.items() if f"{r}_gain" in found
     }
-    values = found[list(titles)].set_axis(cells).reindex(range(len(sites))) * factor
+    values = found[list(titles)].set_axis(cells).reindex(range(len(sites)))
     figure, grid, _ = style.panel_grid(len(titles) // 2, 2, config.plot.width, aspect=0.85)
     for axes, (column, title) in zip(grid, titles.items(), strict=True):
         colours: dict[str, Any] = {"cmap": "PuOr_r", "norm": CenteredNorm()}
-        colours = {"cmap": "viridis"} if column in RATES else colours
-        _polygons(axes, outlines, sites, values[column].to_numpy(), title, unit, **colours)
+        value, low, high = (
+            found.reindex(columns=[column, f"{column}_low", f"{column}_high"]).to_numpy().T
+        )
+        median, error = np.nanmedian(value), (high - low) / 3.92
+        shown = np.where(stands_out(value - median, error) | np.isnan(value), value, median)
+        if column in RATES:
+            colours = {"cmap": "viridis", "norm": Normalize(np.nanmin(value), np.nanmax(value))}
+        else:
+            shown = shown * stands_out(value, error)
+            colours["norm"] = CenteredNorm(0, np.nanmax(np.abs(value), initial=1e-9))
+        everywhere = pd.Series(shown, cells).reindex(range(len(sites))).to_numpy()
+        _polygons(axes, outlines, sites, everywhere, title, unit, **colours)
     row = dict(zip(manifest.columns.keys, manifest.columns.cells(point), strict=True))
     setting = fixed_setting(pd.DataFrame([row | {"population": ""}]), varying_keys(config.points))
-    notes = " ".join([f"{rate_kinds([point])}.", *Results(config, folder, pd.DataFrame).notes])
-    caption = f"{setting}. {notes} Hatched cells transmit, but are not reported."
-    style.add_below(figure, [], caption * config.plot.caption)
+    notes = [f"{setting}. {rate_kinds([point])}.", Results(config, folder, pd.DataFrame).cap_note]
+    notes = [*notes, _OF_COLOURS] if config.plot.caption else []
+    if any(is_overloaded(one, tuple(stored[one])) for one in (point, baseline or point)):
+        notes.append("The network is overloaded: its queues still grow.")
+    style.add_below(figure, [], " ".join(filter(None, notes)))
     figure.numbers = pd.DataFrame(sites, columns=["east_km", "north_km"]).join(values)
     return figure
 

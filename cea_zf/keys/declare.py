@@ -60,18 +60,14 @@ class Between:
 
 @dataclass(frozen=True)
 class Words:
-    """Names, each with its label. With `numbers`, the key takes those too, and holds text.
-
-    hints: what to tell someone who writes another common word.
-    """
+    """Names, each with its label. With `numbers`, the key takes those too, and holds text."""
 
     labels: Mapping[str, str]
     numbers: Between | None = None
-    hints: Mapping[str, str] = field(default_factory=dict)
 
 
-def words(*plain: str, hints: Mapping[str, str] | None = None, **labelled: str) -> Words:
-    return Words({word: word for word in plain} | labelled, hints=hints or {})
+def words(*plain: str, **labelled: str) -> Words:
+    return Words({word: word for word in plain} | labelled)
 
 
 class Problem(NamedTuple):
@@ -96,6 +92,7 @@ class AnyBut:
         return value not in self.values
 
 
+HIDING = "*"  # after the name of a plug-in that hides a built-in
 GIVEN, POSITIVE = AnyBut([None]), AnyBut([None, 0])
 
 
@@ -110,7 +107,7 @@ class Key:
     decides: the first step of a simulation that the value changes.
     only_if: the values that other keys must have. Elsewhere this key is None.
     or_if: other values, with which it applies too.
-    lenient: whether a value that cannot apply gets only a warning, as it did in release 1.0.0.
+    idle: a test for the points at which it applies but changes no result, and the reason.
     presets: the defaults of other keys that a value of this one calls for.
     implied: for some keys, the other default that their presence in a config calls for.
     derived: the default, as a function of the point, where it follows from other keys.
@@ -119,13 +116,12 @@ class Key:
     paper: the values under which the paper's analysis holds, if not all.
     refines: a key whose values this one qualifies, and with which it is named.
     pluggable: whether a value may be the name of a user's function. That applies whatever `only_if`
-        says, so where it cannot, `engines/checks.py` must refuse it.
+        says, so where it cannot, `config/checks.py` must refuse it.
     plugin_noun: what such a function is called, if not as the key is.
     free: whether a stored run may be extended with values that it does not have yet.
     tuned: whether each precoder may be given a value of its own, and still be compared.
     assumed: whether even its default is an assumption that decides results, and does not merely
         leave something out. Captions then name it wherever it has an effect.
-    stated: whether it has a column wherever it applies, even at its default.
     hint: what to add to a refusal, where people take the key for another.
     """
 
@@ -142,7 +138,7 @@ class Key:
     optional: bool = False
     only_if: Conditions = field(default_factory=dict)
     or_if: Conditions = field(default_factory=dict)
-    lenient: bool = False
+    idle: tuple[Callable[[Any], object], str] | None = None
     presets: Callable[[Any], Mapping[str, object]] | None = None
     implied: Mapping[str, object] = field(default_factory=dict)
     derived: Callable[[Any], object] | None = None
@@ -154,7 +150,6 @@ class Key:
     free: bool = False
     tuned: bool = False
     assumed: bool = False
-    stated: bool = False
     hint: str = ""
     name: str = ""
 
@@ -196,8 +191,13 @@ class Key:
         def meets(conditions: Conditions) -> bool:
             return all(getattr(point, other) in values for other, values in conditions.items())
 
+        if not self.only_if:
+            return True
         is_met = meets(self.only_if) or (bool(self.or_if) and meets(self.or_if))
         return is_met or self.names_plugin(point)
+
+    def has_effect(self, point: object) -> bool:
+        return self.applies(point) and not (self.idle and self.idle[0](point))
 
     def names_plugin(self, point: object) -> bool:
         return self.pluggable and getattr(point, self.name) not in (None, *self.words)
@@ -212,13 +212,20 @@ class Key:
         """A value alone, as in a table's cell."""
         if value is None:  # unset may stand for something, as for full buffers
             return self.default_text if None in self.special and self.default_text else "none"
-        return self.words.get(value, value) if isinstance(value, str) else number_text(value)
+        if isinstance(value, str):
+            return self.words.get(value, plain_name(value))
+        return number_text(value)
 
     def phrase(self, value: Any) -> str:
         """A value that names its key, as in a legend. Empty where the key does not apply."""
         if value in self.special or value is None:
             return self.special.get(value, "")
         return f"{self.one.format(self.text(value))} {self.unit}".strip()
+
+
+def plain_name(name: str) -> str:
+    """A plug-in's name as its author wrote it. See `held_name`."""
+    return name.removesuffix(HIDING)
 
 
 def conditions_text(conditions: Conditions) -> str:

@@ -10,7 +10,7 @@ from typing import Any, Protocol, TypeAlias
 
 from cea_zf.base.text import number_text
 from cea_zf.keys.declare import Params
-from cea_zf.keys.point import Point, as_keywords, keyword_name, public_name
+from cea_zf.keys.point import KEYWORD, Point, keyword_name
 
 WORD = r"[A-Za-z][A-Za-z0-9_.+-]{0,39}"
 _CONSTANTS = {"true": True, "false": False, "none": None}
@@ -31,11 +31,6 @@ class Keywords:
     texts: tuple[str, ...] = ()
     any_name: bool = False
 
-    def __post_init__(self) -> None:
-        for names in ("names", "required", "floats", "texts"):
-            object.__setattr__(self, names, tuple(map(keyword_name, getattr(self, names))))
-        object.__setattr__(self, "defaults", as_keywords(self.defaults))
-
     @classmethod
     def of(cls, function: Callable[..., object], but: Container[str] = ()) -> "Keywords":
         """Of all arguments but the first, and those named in `but`."""
@@ -52,13 +47,19 @@ class Keywords:
         def declared_as(kind: type) -> tuple[str, ...]:
             hints = (kind, kind.__name__)
             return tuple(
-                p.name for p in named if isinstance(p.default, kind) or p.annotation in hints
+                keyword_name(p.name)
+                for p in named
+                if isinstance(p.default, kind) or p.annotation in hints
             )
 
         return cls(
-            tuple(p.name for p in named),
-            tuple(p.name for p in named if p.default is p.empty),
-            tuple((p.name, value) for p in named if (value := _held(p.default)) is not None),
+            tuple(keyword_name(p.name) for p in named),
+            tuple(keyword_name(p.name) for p in named if p.default is p.empty),
+            tuple(
+                (keyword_name(p.name), value)
+                for p in named
+                if (value := _held(p.default)) is not None
+            ),
             declared_as(float),
             declared_as(str),
             any(p.kind is p.VAR_KEYWORD for p in rest),
@@ -79,12 +80,12 @@ class Keywords:
                 arguments[name] = (
                     int(value) if value % 1 == 0 and name not in self.floats else value
                 )
-        return {public_name(name): value for name, value in arguments.items()}
+        return {name.removeprefix(KEYWORD): value for name, value in arguments.items()}
 
 
 def takes_rng(function: Callable[..., object]) -> bool:
-    """Whether it asks for a generator. With a default, `rng` is a keyword like any other."""
-    return "rng" in Keywords.of(function).required
+    """Whether it asks for a generator."""
+    return "rng" in Keywords.of(function).names
 
 
 class Function(Protocol):

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from cea_zf.base.arrays import grouped
 from cea_zf.base.text import number_text
-from cea_zf.keys.point import KEYS, Point, follows_others, public_name
+from cea_zf.keys.declare import plain_name
+from cea_zf.keys.point import KEYS, Point, follows_others
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,8 @@ class Baseline:
             number_text(v, 12) if isinstance(v, float) else "null" if v is None else v
             for v in self.fixed.values()
         )
-        names = map(public_name, self.fixed)
-        return ",".join([precoder, *(f"{n}={v}" for n, v in zip(names, values, strict=True))])
+        pairs = (f"{name}={value}" for name, value in zip(self.fixed, values, strict=True))
+        return ",".join(map(plain_name, [precoder, *pairs]))
 
 
 class Pair(NamedTuple):

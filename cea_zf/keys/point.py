@@ -1,13 +1,17 @@
 """One point of a sweep, with the declaration of every model key."""
 
 import math
-from collections.abc import Collection, Hashable
+import re
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
+from cea_zf.keys import rules
 from cea_zf.keys.declare import (
     GIVEN,
+    HIDING,
     POSITIVE,
     AnyBut,
     Between,
@@ -17,6 +21,7 @@ from cea_zf.keys.declare import (
     Topic,
     Words,
     key,
+    plain_name,
     words,
 )
 from cea_zf.keys.precoders import PRECODER_TABLE
@@ -35,11 +40,13 @@ _BUDGET = {"bs_power_dbm": GIVEN}
 _REGULARISED = AnyBut(
     [name for name, row in PRECODER_TABLE.items() if not row.regulariser], "a regularised precoder"
 )
+_NO_SCALE = (rules.no_scale, "without noise, the SIR does not depend on the scale")
+_NO_UPLINK = (rules.no_uplink, "it needs the uplink, or pilots that are sent at user_power_dbm")
 _NOISE_FIGURES = (Between(0, 20), "Receivers have 3 to 10 dB")
-_COMMON = {"layout": "hex", "cells": 16, "csi": "pilots", "power": "0.3", "user_power_dbm": 23.0}
+_COMMON = {"layout": "hex", "csi": "pilots", "power": "0.3", "user_power_dbm": 23.0}
 _SCENARIOS = {
-    "uma": _COMMON | {"isd_m": 500.0, "bs_power_dbm": 49.0},
-    "umi": _COMMON | {"isd_m": 200.0, "bs_power_dbm": 44.0},
+    "uma": _COMMON | {"isd_m": rules.SPACING_M["uma"], "bs_power_dbm": 49.0},
+    "umi": _COMMON | {"isd_m": rules.SPACING_M["umi"], "bs_power_dbm": 44.0},
 }
 
 
@@ -59,13 +66,7 @@ class Point:
     # A precoder says itself which earlier stages it shares with others.
     precoder: str = key(
         "ceu_zf",
-        Words(
-            {name: row.label for name, row in PRECODER_TABLE.items()},
-            hints=dict.fromkeys(("zf", "zfbf", "zero_forcing"), "Plain zero forcing is ceu_zf.")
-            | dict.fromkeys(("mr", "mf", "mrc", "cb", "conjugate"), "Maximum ratio is mrt.")
-            | {"mmse": "Multi-cell MMSE is m_mmse, and single-cell MMSE s_mmse."}
-            | {"slnr": "By whom it knows, SLNR is s_slnr, cea_slnr or m_slnr."},
-        ),
+        Words({name: row.label for name, row in PRECODER_TABLE.items()}),
         "Precoder", decides=Stage.POWERS, paper=("ceu_zf", "cea_zf"), pluggable=True, free=True,
         topic=Topic.PAPER, default_text="[ceu_zf, cea_zf]",
         about="ceu_zf is plain zero forcing, and cea_zf also nulls the "
@@ -93,12 +94,13 @@ class Point:
     )
     F: int = key(
         7, Between(1, 1000, whole=True), "Pilot reuse factor, F", "F = {}", decides=Stage.ESTIMATES,
+        idle=(rules.no_reuse, "tau2 fixes the CSI, or centre_share puts all on the same pilots"),
         tuned=True, free=True, assumed=True, topic=Topic.PAPER,
         about="The cells are split into F groups with different pilots. A higher F gives better "
         "estimates, and takes more symbols.",
     )
     csi: str = key(
-        "reuse", words("reuse", "fixed", "pilots", hints={"perfect": "Perfect CSI is `tau2: 0`."}),
+        "reuse", words("reuse", "fixed", "pilots"),
         "CSI model", "CSI: {}", decides=Stage.ESTIMATES, implied={"tau2": "fixed"},
         paper=("reuse", "fixed"), topic=Topic.PAPER,
         about="What the base stations know of the channels. reuse is the paper's error from the "
@@ -107,28 +109,25 @@ class Point:
     )
     tau2: float | None = key(
         0.0, Between(0, 1, open="high"), "CSI error variance, τ²", "τ² = {}",
-        decides=Stage.ESTIMATES, optional=True, only_if={"csi": ("fixed",)}, lenient=True,
+        decides=Stage.ESTIMATES, optional=True, only_if={"csi": ("fixed",)},
         free=True, assumed=True, topic=Topic.PAPER,
         about="The share of an own user's channel power that its estimate misses. 0 is perfect "
         "CSI.",
     )
     tau2_ratio: float | None = key(
         1.8, Between(0, 1000), "Neighbours' τ² over own users'", "τ² ratio {}",
-        decides=Stage.ESTIMATES, only_if={"csi": ("fixed",)}, lenient=True,
+        decides=Stage.ESTIMATES, only_if={"csi": ("fixed",)},
+        idle=(rules.no_foreign_errors, "it needs a tau2 above 0, and a precoder that nulls"),
         assumed=True, topic=Topic.PAPER,
         about="The error of every other user's estimate is this times tau2.",
     )
     power: str = key(
         "native",
-        Words(
-            {"native": "native"},
-            numbers=Between(0, 1),
-            hints=dict.fromkeys(("equal", "uniform"), "Equal power is `power: 0`.")
-            | dict.fromkeys(("max_min", "maxmin"), "Max-min is `power: 1` with `power_control`."),
-        ),
+        Words({"native": "native"}, numbers=Between(0, 1)),
         "Power exponent, ν", "ν = {}", special={"native": "native power"}, decides=Stage.POWERS,
-        paper=("native", "1"),
+        paper=("native", "1"), idle=(rules.no_choice_of_power, "K is 1, or a plug-in sets powers"),
         tuned=True, free=True, assumed=True, topic=Topic.PAPER,
+        hint="Equal power is `power: 0`, and max-min is `power: 1` with `power_control`.",
         about="How the users share the power. ν = 0 is equal power, and ν = 1 evens out what "
         "power_control names. native is each precoder's own rule, which for ZF is the paper's. In "
         "the uplink, ν is that of the users' fractional power control.",
@@ -153,19 +152,20 @@ class Point:
     )
     density_per_km2: float | None = key(
         1.0, Between(1e-4, 1e5), "Base stations per km²", "{} per km²",
-        only_if=_ON_TORUS | {"isd_m": (None,)}, lenient=True,
+        only_if=_ON_TORUS | {"isd_m": (None,)}, idle=_NO_SCALE,
         assumed=True, topic=Topic.NETWORK,
         about="The density λ of the sites. Without noise, the SIR does not depend on it.",
     )
     cells: int | None = key(
-        64, Between(4, 20_000, whole=True), "Simulated sites", "{} sites", only_if=_ON_TORUS,
-        lenient=True, topic=Topic.NETWORK,
+        None, Between(4, 20_000, whole=True), "Simulated sites", "{} sites", only_if=_ON_TORUS,
+        optional=True, derived=rules.enough_sites, assumed=True, topic=Topic.NETWORK,
+        default_text="64, and more with strong shadowing; in uma and umi 36, or 64 below 300 m",
         about="The mean number of sites in a drop, with wrap-around. In uma and umi each has three "
         "cells. hex takes the nearest even square.",
     )
     min_spacing_km: float | None = key(
         None, Between(0, 100), "Minimum site distance", "d = {}", unit="km", optional=True,
-        only_if={"layout": ("hardcore",)}, lenient=True, refines="layout", topic=Topic.NETWORK,
+        only_if={"layout": ("hardcore",)}, refines="layout", topic=Topic.NETWORK,
         about="No two sites are closer. It must be below 1/√(πλ).",
     )
     shadowing_db: float | None = key(
@@ -182,19 +182,20 @@ class Point:
     pilot_plan: str | None = key(
         "planned", words("planned", "random"), "Pilot plan", "{} pilots",
         decides=Stage.ESTIMATES,
-        only_if={"csi": ("pilots",)}, lenient=True, refines="csi", pluggable=True,
+        only_if={"csi": ("pilots",)}, refines="csi", pluggable=True,
+        idle=(rules.no_plan, "it needs an F above 1, and users outside the centre_share"),
         assumed=True, topic=Topic.CSI,
         about="How the cells get their groups of pilots: far apart, or at random.",
     )
     link: str = key(
-        "downlink",
-        words("downlink", "uplink", hints={"dl": "Write downlink.", "ul": "Write uplink."}), "Link",
+        "downlink", words("downlink", "uplink"), "Link",
         decides=Stage.KNOWN_SET, paper=("downlink",), topic=Topic.POWER,
         about="In the uplink, a precoder's beams are the base station's combiners.",
     )
     power_control: str | None = key(
         "gain", words("gain", "cell", "network", "joint"), "Power control", "{} control",
         decides=Stage.POWERS, only_if={"link": ("downlink",)},
+        idle=(rules.same_powers, "at power: 0, or K = 1, the rules share the power alike"),
         paper=("gain",), tuned=True, free=True, pluggable=True, topic=Topic.POWER,
         about="What the ν of power evens out in the downlink: the beams' gains, the SIRs within "
         "each cell, or those of the whole network. joint optimises the powers and the null depths "
@@ -205,18 +206,14 @@ class Point:
     centre_share: float | None = key(
         0.0, Between(0, 1), "Share of users on the pilots of all cells", "centre share {}",
         decides=Stage.ESTIMATES, only_if={"csi": ("pilots",)},
+        idle=(lambda point: not point.centre_users, "share·K rounds to no user"),
         tuned=True, free=True, topic=Topic.CSI,
         about="Fractional pilot reuse: this share of each cell's users, the strongest, send "
         "pilots that all cells use.",
     )
     scenario: str = key(
         "paper",
-        words(
-            paper="the paper's model",
-            uma="UMa",
-            umi="UMi",
-            hints=dict.fromkeys(("rma", "sma", "inh", "inf"), "That scenario is not modelled."),
-        ),
+        words(paper="the paper's model", uma="UMa", umi="UMi"),
         "Scenario", presets=lambda scenario: _SCENARIOS.get(scenario, {}), paper=("paper",),
         topic=Topic.SCENARIO,
         about="uma and umi are the urban macro and micro cells of TR 38.901, with three sectors a "
@@ -234,7 +231,7 @@ class Point:
     )
     isd_m: float | None = key(
         None, Between(5, 100_000), "Inter-site distance", "ISD {}", unit="m",
-        special={None: "ISD from the density"}, optional=True, only_if=_ON_TORUS,
+        special={None: "ISD from the density"}, optional=True, only_if=_ON_TORUS, idle=_NO_SCALE,
         realistic=(Between(20, 100_000), "It is in metres"), topic=Topic.NETWORK,
         about="The distance between the sites of a lattice, as another way to give "
         "density_per_km2.",
@@ -243,6 +240,7 @@ class Point:
         None, Between(-30, 100), "Base station's power", "BS at {}", unit="dBm",
         special={None: "no link budget"},
         realistic=(Between(10, 65), "Small cells send about 24 dBm, and macro cells 46 dBm (40 W)"),
+        idle=(lambda p: p.link == "uplink" and p.user_power_dbm is not None, "only users send"),
         decides=Stage.ESTIMATES, optional=True, paper=(None,), topic=Topic.NOISE,
         about="A base station's total power. It sets up a link budget, in place of snr_1km_db.",
     )
@@ -250,7 +248,7 @@ class Point:
         None, Between(-50, 60), "Users' power", "users at {}", unit="dBm",
         special={None: "noise-free pilots"},
         realistic=(Between(5, 35), "A handset sends up to 23 dBm, which is 0.2 W"),
-        decides=Stage.ESTIMATES, optional=True, only_if=_BUDGET,
+        decides=Stage.ESTIMATES, optional=True, only_if=_BUDGET, idle=_NO_UPLINK,
         topic=Topic.NOISE,
         about="A user's highest power. Giving it makes the pilots noisy.",
     )
@@ -263,6 +261,7 @@ class Point:
     noise_figure_db: float | None = key(
         9.0, Between(0, 40), "Noise figure", "noise figure {}", unit="dB",
         realistic=_NOISE_FIGURES, decides=Stage.ESTIMATES, only_if=_BUDGET,
+        idle=(rules.no_users_noise, "in the uplink only bs_noise_figure_db counts"),
         assumed=True, topic=Topic.NOISE,
         about="That of the users' receivers.",
     )
@@ -288,25 +287,21 @@ class Point:
     )
     bound: str = key(
         "none",
-        words(
-            none="no bound",
-            hardening="hardening bound",
-            hints={"uatf": "That is hardening.", "ergodic": "Ergodic rates need only `fades`."},
-        ),
+        words(none="no bound", hardening="hardening bound"),
         "Bound", decides=Stage.POWERS, paper=("none",), topic=Topic.FADING,
         about="hardening gives the rates of users who know only their mean channel. It needs 50 "
         "fades or more.",
     )
     scattering: str | None = key(
-        "small_angle", words(small_angle="small-angle", exact="exact"), "Local scattering",
+        "exact", words(small_angle="small-angle", exact="exact"), "Local scattering",
         "{} scattering", decides=Stage.ESTIMATES, only_if={"angular_spread_deg": GIVEN},
         assumed=True, topic=Topic.FADING,
         about="The covariance of correlated antennas. The textbook's small_angle gives users near "
-        "the array's axis no spread, and so needs sectors.",
+        "the array's axis no spread, which ruins ZF where an array serves all around it.",
     )
     o2i: str | None = key(
         None, words("legacy", "low", "high", "mixed"), "Building penetration loss", "O2I loss: {}",
-        only_if=_IN_SCENARIO,
+        only_if=_IN_SCENARIO, idle=(lambda point: not point.indoor_share, "nobody is indoors"),
         optional=True,
         derived=lambda point: "legacy" if point.carrier_ghz < 6 else "mixed",
         assumed=True, topic=Topic.SCENARIO,
@@ -318,25 +313,21 @@ class Point:
         None, Between(0, 40), "Base station's noise figure", "BS noise figure {}", unit="dB",
         realistic=_NOISE_FIGURES, decides=Stage.ESTIMATES, only_if=_BUDGET, optional=True,
         derived=lambda point: 5.0 if point.scenario in _SCENARIOS else point.noise_figure_db,
+        idle=_NO_UPLINK,
         assumed=True, topic=Topic.NOISE, default_text="noise_figure_db; 5 in uma and umi",
         about="For the pilots and the uplink.",
     )
     downtilt_deg: float | None = key(
-        12.0, Between(-30, 60), "Downtilt", "downtilt {}", unit="deg", only_if=_IN_SCENARIO,
-        assumed=True, topic=Topic.SCENARIO,
+        None, Between(-30, 60), "Downtilt", "downtilt {}", unit="deg", only_if=_IN_SCENARIO,
+        optional=True, derived=rules.downtilt, assumed=True, topic=Topic.SCENARIO,
+        default_text="12; beyond the scenario's own spacing, 12 times that over the actual one",
         special={0: "no downtilt"},
         realistic=(Between(1, 60), "It is in degrees, not radians, and positive for down"),
         about="How far the sectors' antennas are steered below the horizon.",
     )
     fading: str = key(
         "rayleigh",
-        words(
-            rayleigh="Rayleigh fading",
-            clusters="TR 38.901 clusters",
-            given="given channels",
-            hints=dict.fromkeys(("cdl", "scm", "3gpp", "38_901"), "TR 38.901's is clusters.")
-            | dict.fromkeys(("iid", "independent"), "Independent fading is rayleigh."),
-        ),
+        words(rayleigh="Rayleigh fading", clusters="TR 38.901 clusters", given="given channels"),
         "Fading", presets=lambda fading: {"N": 64, "K": 10} if fading == "clusters" else {},
         paper=("rayleigh",), topic=Topic.FADING,
         about="clusters are those of TR 38.901 at a dual-polarised panel, in uma and umi. given "
@@ -344,7 +335,7 @@ class Point:
     )
     release: int | None = key(
         19, Between(16, 19, whole=True), "Release of TR 38.901", "release {}",
-        only_if=_WITH_CLUSTERS, stated=True, assumed=True, topic=Topic.FADING,
+        only_if=_WITH_CLUSTERS, assumed=True, topic=Topic.FADING,
         about="Whose tables the clusters follow: 16 or 19. Release 19 has much narrower spreads.",
     )
     panel_rows: int | None = key(
@@ -365,7 +356,7 @@ class Point:
     )
     csi_delay_ms: float = key(
         5.0, Between(0, 1000), "CSI delay", "CSI delay {}", unit="ms",
-        decides=Stage.ESTIMATES,
+        decides=Stage.ESTIMATES, idle=(lambda point: not point.speed_kmh, "nobody moves"),
         realistic=(Between(0.1, 1000), "It is in milliseconds, and a slot has 0.125 or more"),
         assumed=True, topic=Topic.CSI,
         about="The time from the pilots to the data, for users who move.",
@@ -378,6 +369,7 @@ class Point:
     regulariser: float | None = key(
         1.0, Between(1e-9, 1e9), "Factor on the regulariser Z", "Z × {}", decides=Stage.BEAMS,
         only_if={"precoder": _REGULARISED}, tuned=True, free=True, topic=Topic.POWER,
+        idle=(lambda p: p.precoder == "rzf" and not p.has_noise, "without noise, rzf has none"),
         about="It multiplies the regulariser of the RZF, MMSE and SLNR precoders, and a plug-in's "
         "load. Below 1 their nulls get deeper. Sweep it to give a baseline its best.",
     )
@@ -391,11 +383,7 @@ class Point:
     )
     scheduling: str = key(
         "none",
-        words(
-            none="no scheduler", all="all streams sent", pf="proportional fair",
-            hints={"proportional_fair": "That is pf."}
-            | dict.fromkeys(("round_robin", "rr", "max_rate"), "Write it as a plug-in."),
-        ),
+        words(none="no scheduler", all="all streams sent", pf="proportional fair"),
         "Scheduling", implied=dict.fromkeys(_SLOT_KEYS, "pf"), decides=Stage.POWERS,
         presets=lambda scheduling: {} if scheduling == "none" else {"power": "0"},
         paper=("none",), pluggable=True, plugin_noun="scheduler", topic=Topic.SLOTS,
@@ -417,15 +405,16 @@ class Point:
         about="A user's highest rank. It is at most user_antennas and N.",
     )
     max_layers: int | None = key(
-        12, Between(1, 1024, whole=True), "Layers per base station, at most", "up to {} layers",
-        special={1: "one layer"}, decides=Stage.POWERS,
+        None, Between(1, 65_536, whole=True), "Layers per base station, at most", "max_layers = {}",
+        decides=Stage.POWERS, optional=True, derived=lambda point: max(2, point.N // 4),
+        default_text="N/4, and at least 2",
         only_if={"scheduling": AnyBut(["none", "all"], "scheduling: pf or a plug-in")},
         tuned=True, free=True, assumed=True, topic=Topic.SLOTS,
         about="The most streams that a base station sends at once. pf does not see what nulls "
         "cost, so sweep this for a fair contest.",
     )
     traffic_mbps: float | None = key(
-        None, Between(0, 1_000_000, open="low"), "Traffic offered per cell", "traffic {}",
+        None, Between(0.001, 1_000_000), "Traffic offered per cell", "traffic {}",
         unit="Mbit/s", special={None: "full buffers"}, decides=Stage.POWERS, optional=True,
         only_if=_WITH_SLOTS | _BUDGET, free=True, topic=Topic.SLOTS, default_text="full buffers",
         about="Files arrive at random, as in 3GPP's FTP model 3, at this mean rate. A user's rate "
@@ -435,8 +424,9 @@ class Point:
     slots: int | None = key(
         None, Between(5, 10_000_000, whole=True), "Slots per drop", "{} slots",
         decides=Stage.POWERS, optional=True, only_if=_WITH_SLOTS,
-        derived=lambda point: 1000 if point.traffic_mbps else 100,
-        assumed=True, topic=Topic.SLOTS, default_text="100; 1000 with traffic",
+        derived=rules.enough_slots, assumed=True, topic=Topic.SLOTS,
+        default_text="100, or more where a user would get under 5 turns; with traffic enough for "
+        "10 files a user, from 1,000 to 20,000",
         about="Each has a new fade. The first fifth lets the scheduler and the queues settle, and "
         "is not counted.",
     )
@@ -466,9 +456,8 @@ class Point:
     # fmt: on
 
     def __post_init__(self) -> None:
-        if self.params or self.defaults:
-            object.__setattr__(self, "params", tuple(sorted(as_keywords(self.params))))
-            object.__setattr__(self, "defaults", as_keywords(self.defaults))
+        if self.params:
+            object.__setattr__(self, "params", tuple(sorted(self.params)))
         for name, declared in _CONDITIONAL.items():
             if getattr(self, name) is None or not declared.applies(self):
                 object.__setattr__(self, name, declared.default_at(self))
@@ -484,9 +473,6 @@ class Point:
 
     def has_default(self, name: str) -> bool:
         return bool(self[name] == KEYS[name].default_at(self))
-
-    def needs_column(self, name: str) -> bool:
-        return not self.has_default(name) or (KEYS[name].stated and self[name] is not None)
 
     def names_plugin(self, key: str) -> bool:
         """Whether this key's value is none of its built-in ones."""
@@ -520,7 +506,7 @@ class Point:
     @property
     def plugins(self) -> tuple[str, ...]:
         """The names under which a run would record its plug-ins."""
-        return tuple(record_name(key, self[key]) for key in PLUGGABLE)
+        return tuple(record_name(key, self[key]) for key in PLUGGABLE if self[key])
 
     @property
     def departure(self) -> str | None:
@@ -536,52 +522,40 @@ KEYS: dict[str, Key] = {
 }
 MODEL_KEYS = tuple(KEYS)
 PLUGGABLE = tuple(name for name, declared in KEYS.items() if declared.pluggable)
-# Every run has these columns. Those of later keys are only in the runs that use them.
-FIRST_KEYS = MODEL_KEYS[: MODEL_KEYS.index("pilot_plan") + 1]
 # A threshold is no model key, since it costs no simulation. But it is read and shown like one.
 THETA = Key(0.0, Between(-200, 200), "SIR threshold, θ", "θ = {}", unit="dB")
 
-LATER_DETAILS = ("neighbour_db", "indoor", "los")
-# What a point with a scheduler stores in place of `sir`, and the other names of its results.
-SLOT_COLUMNS = ("rate", "served", "offered", "layers", "utilisation")
-SLOT_NAMES = (
-    *SLOT_COLUMNS[1:3],
-    *(m + end for m in ("mean_rate", *SLOT_COLUMNS[3:]) for end in ("", "_gain", "_difference")),
-)
-# Release 1.1.0 let plug-ins have keywords of these names, so such a keyword wins over the key.
-LATER_NAMES = (
-    *MODEL_KEYS[MODEL_KEYS.index("bound") + 1 :],
-    *("channels", "max_rate", *LATER_DETAILS, *SLOT_NAMES),
-)
-_KEYWORD = "params."
 
+KEYWORD = "params."
+# The config's other keys, the columns of our tables, and the metrics in all their forms.
+_TAKEN = re.compile(
+    "|".join(KEYS) + "|name|seed|drops|precision|engine|theta_db|likely|details|coherence_symbols"
+    "|max_rate|sites|channels|plot|params|cases|drop|cell|user|sir|sir_db|cell_area|capped|rate"
+    "|served|offered|distance_km|gain_db|geometry_db|neighbour_db|indoor|los|signal|own_cell"
+    "|other_cells|noise|population|metric|value|ci_low|ci_high|theory|samples|capped_cells"
+    "|overloaded|baseline|difference|ratio|target|key|met|run|label|unit|rates_in|outage"
+    r"|(net_)?(rate\d+|sum_rate|mean_rate|coverage|mean_sir_db|layers|utilisation|nulled)"
+    "(_gain|_difference)?",
+    re.IGNORECASE,
+)
 _RUN = Key(None, words(), "Run")  # in a figure of several
 _CONDITIONAL = {name: declared for name, declared in KEYS.items() if declared.only_if}
 _DECIDING = {s: attrgetter(*(name for name, k in KEYS.items() if k.decides <= s)) for s in Stage}
 
 
 def keyword_name(name: str) -> str:
-    """What a plug-in's keyword is called within the package, where no key has the same name."""
-    return _KEYWORD + name if name.lower() in LATER_NAMES else name
+    """What a plug-in's keyword is called: `params.NAME` where a key or a column has its name."""
+    return KEYWORD + name if _TAKEN.fullmatch(name) else name
 
 
-def public_name(name: str) -> str:
-    """The inverse: what its function, its column and its label call it."""
-    return name.removeprefix(_KEYWORD)
-
-
-def as_keywords(params: Params) -> Params:
-    return tuple((keyword_name(name), value) for name, value in params)
-
-
-def preferring(keywords: Collection[str], word: str) -> str:
-    """What a user means by a word: one of these keywords, if that is its public name."""
-    return keyword_name(word) if keyword_name(word) in keywords else word
+def held_name(key: str, name: str) -> str:
+    """How a point names a plug-in. One that hides a built-in must not be simulated as that."""
+    return name + HIDING if name in KEYS[key].words else name
 
 
 def record_name(key: str, name: str) -> str:
     """A plug-in's name in a manifest. Precoders were the first kind, and have no prefix."""
-    return name if key == "precoder" else f"{key} {name}"
+    return plain_name(name) if key == "precoder" else f"{key} {plain_name(name)}"
 
 
 def recorded(record: str) -> tuple[str, str]:
@@ -594,8 +568,7 @@ def declared(name: str) -> Key:
     """The declaration behind a column that tells the rows of a summary apart."""
     if found := KEYS.get(name) or {"theta_db": THETA, "run": _RUN}.get(name):
         return found
-    label = public_name(name)  # of a plug-in's keyword
-    return Key(None, Between(-1e300, 1e300), label, f"{label} = {{}}")
+    return Key(None, Between(-1e300, 1e300), name, f"{name} = {{}}")  # a plug-in's keyword
 
 
 def of_some_precoders(name: str) -> bool:
@@ -603,7 +576,8 @@ def of_some_precoders(name: str) -> bool:
     return name not in KEYS or "precoder" in KEYS[name].only_if
 
 
-def usual_values(point: Point) -> dict[str, object]:
+@lru_cache(maxsize=20_000)
+def usual_values(point: Point) -> Mapping[str, object]:
     """The value that each key has unless a config gives it, beside the point's other keys."""
     usual = {name: k.default_at(point) for name, k in KEYS.items()}
     for name, k in KEYS.items():

@@ -122,11 +122,12 @@ def measure_chunks(
             with_load.add(served + _load_error(chunk, rate, samples, cells), total)
     estimates: dict[Key, Estimate] = {key: p.estimate() for key, p in percentiles.items()}
     deviations: dict[Key, Array] = {k: p.deviations() for k, p in percentiles.items() if keep_drops}
-    cap = np.inf if "mean_rate" in means else max_rate or np.inf  # `rate_model` has its own
+    cap = np.inf if "layers" in means else max_rate or np.inf  # `rate_model` has its own
     for key, found in estimates.items():
         estimates[key] = Estimate(*np.minimum(found, cap).tolist())
         if keep_drops and found.low >= cap:  # it is surely at the cap
             deviations[key] = np.zeros(rate.drops)
+    means.setdefault("mean_rate", rate)
     means["sum_rate"] = with_load if with_load.drops else rate
     for i, population in enumerate(POPULATIONS):
         keys = [(population, "coverage", theta) for theta in thetas]

@@ -47,6 +47,17 @@ def paired_ratio(a: float, b: float, ours: Array, theirs: Array) -> Estimate:
     return Estimate(value, max(float(low), 0.0), float(high))
 
 
+def stands_out(gaps: Array, errors: Array) -> Array:
+    """Which of many gaps [n] differ from 0, so that about one in twenty of those does by chance.
+
+    That is Benjamini and Hochberg's rule. A gap with no standard error never does.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        p = np.nan_to_num(2 * ndtr(-np.abs(gaps) / errors), nan=1.0)
+    passing = np.sort(p)[np.sort(p) <= 0.05 * np.arange(1, len(p) + 1) / len(p)]
+    return np.asarray(p <= passing.max(initial=-1))
+
+
 class Candidates(NamedTuple):
     """values: [n]. deviations: [n, drops], each drop's share of their errors, or NaN if unknown.
 

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from cea_zf.keys.point import SLOT_COLUMNS, Point
+from cea_zf.keys.columns import SLOT_COLUMNS
+from cea_zf.keys.point import Point
 
 POPULATIONS = ("scheduled", "typical")
 RATE = "bit/s/Hz"
@@ -66,7 +67,7 @@ METRICS = {
         _SUM_RATE.net,
         likely_rate(95).net,
         Metric("mean_sir_db", "Mean SIR", "dB", column="sir", has_ratio=False),
-        Metric("mean_rate", "Mean rate", RATE, digits=3, column="rate"),
+        Metric("mean_rate", "Mean rate", RATE, digits=3),
         Metric("layers", "Layers per base station", column="layers"),
         Metric("utilisation", "Utilisation", digits=3, column="utilisation"),
         Metric("nulled", "Neighbours nulled per cell", column="nulled"),
@@ -106,6 +107,11 @@ class Quantity:
     @property
     def is_compared(self) -> bool:
         return self.form in ("ratio", "difference")
+
+    @property
+    def less_is_better(self) -> bool:
+        """As of an outage, and of what a network spends."""
+        return self.form == "complement" or self.metric in ("layers", "utilisation", "nulled")
 
     @property
     def unit(self) -> str:

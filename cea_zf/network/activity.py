@@ -23,6 +23,7 @@ class ActiveDrop(Drop):
         self.unit_gain, self.mean_shadowing = full.unit_gain, full.mean_shadowing
         self.numbers, self.served = full.numbers[cells], full.served[cells]
         self.reported, self.area_km2 = full.reported[cells], full.area_km2[cells]
+        self.traffic_weight = np.broadcast_to(full.traffic_weight, full.B)[cells]
         self.serving_gain = full.serving_gain[users]
         self.flags = {name: flag[users] for name, flag in full.flags.items()}
         second, scale = ranked(lambda some: full.gains(cells, users[some]), self.U, self.K)

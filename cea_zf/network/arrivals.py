@@ -21,7 +21,6 @@ from cea_zf.network.clusters import (
     table_frequencies,
 )
 
-BYTES_PER_CLUSTER = 10
 _LIGHT_M_PER_S = 299_792_458
 _ASSUMED_DELAY_SPREAD_S = 240e-9
 _MOST_ASA = 104

@@ -102,12 +102,14 @@ class Drop(ABC):
 
     unit_gain: the unit of all gains, which keeps them within single precision.
     reported: [B], the cells whose users count. area_km2: [B], from which each draws its users.
+    traffic_weight: [B], each cell's share of the traffic over the mean.
     flags: what else `details` tells of each user, by its column, [U].
     """
 
     B: int
     users: Users
     unit_gain: float
+    traffic_weight: Array | float = 1.0
     reported: Array
     area_km2: Array
     mean_shadowing = 1.0

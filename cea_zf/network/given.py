@@ -42,6 +42,7 @@ class PoolDrop(Drop):
         sizes = np.array([len(members) for members in cells.members])
         self.numbers = np.flatnonzero(sizes)
         self.B, self.served = len(self.numbers), np.minimum(sizes[self.numbers], self.K)
+        self.traffic_weight = sizes[self.numbers] / sizes[self.numbers].mean()
         self.chosen = np.zeros(self.U, np.intp)
         self.chosen[self.is_served] = np.concatenate(
             [rng.choice(m, min(len(m), self.K), replace=False) for m in cells.members if len(m)]
@@ -147,22 +148,15 @@ class Gains:
 
 @dataclass(frozen=True)
 class GivenLayout:
-    """`draw` takes a generator, the model keys in `model_keys`, and its `keywords`.
-
-    may_take_N: whether it has an N with a default, as in `def traced(rng, N=64)`. If it returns
-        channels, that gets the point's N. If it returns gains, its N may mean anything, and is left
-        alone.
-    """
+    """`draw` takes a generator, the model keys in `model_keys`, and its `keywords`."""
 
     name: str
     draw: Callable[..., Gains | Pool | UserPool]
     model_keys: tuple[str, ...] = ()
     keywords: Keywords = field(default_factory=Keywords)
-    may_take_N: bool = False
 
     def arguments(self, point: Point) -> dict[str, object]:
-        keys = (*self.model_keys, *["N"] * (self.may_take_N and point.fading == "given"))
-        return {key: point[key] for key in keys} | self.keywords.arguments(point.params)
+        return {key: point[key] for key in self.model_keys} | self.keywords.arguments(point.params)
 
     def result(self, point: Point, generators: Generators) -> Gains | UserPool:
         given = self.draw(generators(Use.STATIONS), **self.arguments(point))

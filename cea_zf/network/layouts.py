@@ -84,17 +84,6 @@ def _spacing_problem(point: Point) -> Problem | None:
     )
 
 
-def _other_size(point: Point) -> Problem | None:
-    n = lattice_side(_cells(point))
-    if n * n == point.cells:
-        return None
-    return Problem(
-        "cells",
-        f"layout: hex simulates {n * n} sites where cells is {point.cells}, since its lattice is "
-        "n × n with n even (16, 36, 64, 100, ...).",
-    )
-
-
 @dataclass(frozen=True)
 class Layout:
     """How to place base stations, how many there are on average, and what that needs of a point.
@@ -107,7 +96,6 @@ class Layout:
     place: Placement
     stations: Callable[[Point], int] = _cells
     problem: Callable[[Point], Problem | None] = lambda point: None
-    remark: Callable[[Point], Problem | None] = lambda point: None
     reported: int | None = None
     is_fixed: bool = False
     lattice: Callable[[Point], int | None] = lambda point: None
@@ -124,7 +112,6 @@ LAYOUTS = {
     "hex": Layout(
         hexagonal,
         lambda point: lattice_side(_cells(point)) ** 2,
-        remark=_other_size,
         is_fixed=True,
         lattice=lambda point: lattice_side(_cells(point)),
     ),

@@ -50,17 +50,6 @@ class OutsideGain:
         return np.asarray(self._all_links * (self._shares @ weights))
 
 
-def enough_cells(point: Point) -> float:
-    """How many cells keep shadowing's error at the border below 2% of every metric.
-
-    A user's strongest base station may lie outside. The logarithm of its squared distance gains a
-    normal term with the mean s²/2 and the deviation s = 2σ/α. In simulations at α from 3 to 5 and
-    up to 16 dB, the edge rate was 2% low where the area held 2.7 of those deviations.
-    """
-    s = 2 * shadowing_sigma(point.shadowing_db or 0) / point.path_exponent
-    return float(np.exp(s * s / 2 + 2.8 * s))
-
-
 def gain_outside(polygons: Array, alpha: float) -> Array:
     """∫ r^(-α) dA outside anticlockwise convex polygons [..., n, 2] around the origin.
 

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from cea_zf.base.arrays import Array
 from cea_zf.base.shared_array import MAPPED_BYTES, SharedArray
-from cea_zf.base.text import counted
 from cea_zf.errors import InputError
 
 VALUES_AT_ONCE = 2**22
@@ -54,8 +53,7 @@ class UserPool:
 
     source: the channels [network, station, user, snapshot, antenna], or else the linear gains
         [network, station, user].
-    user_antennas: how many the file has. On average the first lies `first_weaker_db` below a
-        link's strongest.
+    user_antennas: how many the file has.
     held: how many of them `source` has. Its last axis has all antennas for each of them in turn.
     """
 
@@ -64,7 +62,6 @@ class UserPool:
     offset_db: float = 0.0
     min_gain_db: float | None = None
     user_antennas: int = 1
-    first_weaker_db: float = 0.0
     held: int = 1
     _own_memos: dict[object, dict[object, object]] = field(default_factory=dict, init=False)
 
@@ -159,24 +156,6 @@ class UserPool:
             memo["power", network] = gains.reshape(self.source.shape[1:3]), is_empty
         return cast(tuple[Array, Array], memo["power", network])
 
-    def marker(self, network: int, N: int) -> str:
-        """What to say if some users have only one low value, which seems to stand for no path."""
-        gains = self.gains(network, N)
-        best = gains.max(axis=0)
-        is_flat = (best == gains.min(axis=0)) & (best > _LEAST_GAIN) & (best < best.max())
-        values, counts = np.unique(best[is_flat], return_counts=True)
-        if len(gains) == 1 or not len(values) or (len(values) > 1 and counts.max() == 1):
-            return ""
-        count, level = counts.max(), self.offset_db + 10 * math.log10(values[counts.argmax()])
-        if self.min_gain_db is not None and level <= self.min_gain_db:
-            return ""
-        cure = f"add `min_gain_db: {math.floor(level + 1.5)}` under channels"
-        cure = cure if isinstance(self.source, SharedArray) else "write -inf dB or 0 instead"
-        return (
-            f"{self.name} has the same gain of {level:.4g} dB on every link of "
-            f"{counted(int(count), 'user')}. If that marks no path, {cure}."
-        )
-
     def _sorted_into_cells(self, network: int, N: int, M: int) -> PoolCells:
         gains = self.gains(network, N, M)
         parts = np.array_split(gains, gains.size // VALUES_AT_ONCE + 1, axis=1)
@@ -198,9 +177,9 @@ class UserPool:
         median = float(np.median(gain[counts]))
         if not gain.max() < np.float64(median * 10 ** (RANGE_DB / 10)):
             raise InputError(
-                self.marker(network, N)
-                or f"{self.name} has a gain over {RANGE_DB} dB above the median user's, at user "
-                f"{gain.argmax()}. Mend that value. If most users are far too weak, leave them out."
+                f"{self.name} has a gain over {RANGE_DB} dB above the median user's, at user "
+                f"{gain.argmax()}. Mend that value. If a low value marks no path, write NaN or 0."
+                " Or leave weak users out with min_gain_db."
             )
         users = np.flatnonzero(counts & (gain > np.float64(median * 10 ** (-RANGE_DB / 10))))
         users = users[np.argsort(station[users], kind="stable")]

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from cea_zf.base.text import fold
-from cea_zf.keys.declare import Between, Key, Words
+from cea_zf.keys.declare import Between, Key, Words, plain_name
 from cea_zf.keys.keywords import WORD
 from cea_zf.keys.point import KEYS, PLUGGABLE
 from cea_zf.parsing.tree import Node
@@ -18,8 +18,8 @@ def model_readers(names: Mapping[str, Collection[str]]) -> dict[str, Reader[tupl
     for name in PLUGGABLE:
         key = KEYS[name]
         own = f" For a {key.noun} of your own, give --plugin FILE."
-        options = dict.fromkeys([*key.words, *names.get(name, ())])
-        readers[name] = several(choice(options, own, getattr(key.values, "hints", {})))
+        options = {plain_name(option): option for option in [*key.words, *names.get(name, ())]}
+        readers[name] = several(choice(list(options.values()), own))
     return readers
 
 
@@ -35,16 +35,14 @@ def _one(values: Between | Words) -> Reader[Any]:
         return number(values)
     names, limits = values.labels, values.numbers
     if limits is None:
-        return choice(names, hints=values.hints)
+        return choice(names)
 
-    allowed, hints = f"`{'`, `'.join(names)}` or {limits}", values.hints
+    allowed = f"`{'`, `'.join(names)}` or {limits}"
 
     @reader(anyOf=[{"enum": list(names)}, number(limits).schema])
     def word_or_number(node: Node, key: str) -> str:
         if isinstance(node.value, str) and fold(node.value) in names:
             return fold(node.value)
-        if isinstance(node.value, str) and fold(node.value) in hints:
-            node.fail(f"{key} must be {allowed}, not {node.shown()}. {hints[fold(node.value)]}")
         decimal(node, key, allowed)
         return f"{number(limits)(node, key):.12g}"
 

@@ -8,51 +8,11 @@ from typing import Any
 
 from cea_zf.base.text import fold, listing, suggestion
 from cea_zf.errors import InputError
+from cea_zf.keys.point import KEYS
 from cea_zf.parsing.tree import Node
 
-# What people look for among the keys, but the model lacks. No spelling is offered for these.
-_LACKING = {
-    "subcarriers subcarrier_spacing ofdm numerology resource_blocks prbs delay_spread": (
-        "frequency-selective fading: a rate is that of one subcarrier, but see subband_khz"
-    ),
-    "modulation mcs qam coding code_rate harq bler": (
-        "modulation and coding: rates are Shannon's, but see rate_model and max_rate"
-    ),
-    "queue latency packet_size file_size": "latency or a choice of file size, but see traffic_mbps",
-    "handover mobility trajectory": "users' paths: for old estimates, use speed_kmh",
-    "cell_free comp joint_transmission cooperation": "base stations that send together",
-    "fdd duplex codebook feedback feedback_bits": "FDD or feedback: estimates come from the uplink",
-    "rf_chains hybrid adc_bits dac_bits evm phase_noise hardware": "the radio's hardware",
-    "rician rice_factor rician_factor k_factor": "a K-factor but 3GPP's, in its clusters",
-    "ris relay relays small_cells tiers": "relays, reflecting surfaces or several tiers",
-}
-_OTHER_NAMES = {"m": "N", "antennas": "N", "users": "K", "trials": "drops", "iterations": "drops"}
-_OTHER_NAMES |= dict.fromkeys(("log", "times", "ratio", "multiply"), "factor")
-_OTHER_NAMES |= dict.fromkeys(("sheet", "layer", "member", "variable"), "part")
-_OTHER_NAMES |= dict.fromkeys(("epsg", "srid", "projection", "proj"), "crs")
-_OTHER_NAMES |= {"load": "activity", "velocity": "speed", "tilt": "downtilt", "snr": "snr_1km"}
-_OTHER_NAMES |= {"delay": "csi_delay", "prg": "subband", "unit": "holds", "units": "holds"}
-_OTHER_NAMES |= dict.fromkeys(("fc", "frequency", "carrier_frequency"), "carrier")
-_OTHER_NAMES |= dict.fromkeys(("nu", "ν", "fpc", "fpc_alpha", "uplink_alpha", "ul_alpha"), "power")
-_OTHER_NAMES |= dict.fromkeys(("dims", "dimensions", "order"), "axes")
-_OTHER_NAMES |= dict.fromkeys(("scheduler", "schedule", "proportional_fair"), "scheduling")
-_OTHER_NAMES |= dict.fromkeys(("ue_antennas", "rx_antennas", "n_rx", "nr"), "user_antennas")
-_OTHER_NAMES |= {"layers": "max_layers", "rank": "streams", "traffic_model": "traffic"}
 _ALIASES = {"τ2": "tau2", "τ2_ratio": "tau2_ratio", "α": "alpha", "θ": "theta_db"}
 _ALIASES |= {"θ_db": "theta_db", "center": "centre"}
-_UNIT = (
-    r"_(db[mi]?|[kmg]?hz|k?m|kmh|km_h|kph|mph|mps|m_s|[mun]?s|deg|degrees|rad|m?w|per_k?m2"
-    r"|[kmg]bps)$"
-)
-_DENSITY = "Use density_per_km2. Our density is per km², so the paper's 1e-6 per m² is 1. "
-
-
-def not_modelled(word: str) -> str:
-    """A sentence that says so, or nothing."""
-    stem = fold(word).removesuffix("_db").removesuffix("_khz").removesuffix("_ns")
-    stem = stem.removeprefix("num_").removesuffix("_type")
-    found = (what for words, what in _LACKING.items() if stem in words.split())
-    return next((f"ceazf does not model {what}." for what in found), "")
 
 
 def typed(node: Node) -> str:
@@ -92,11 +52,16 @@ def is_key(name: Node, keys: Collection[str]) -> bool:
 
 
 def known_key(name: Node, what: str, keys: Collection[str]) -> str:
-    word = typed(name)
-    key = match(word, keys)
-    if key is not None:
+    if (key := match(word := typed(name), keys)) is not None:
         return key
-    raise UnknownKeyError(name, what, _unknown(name, word, what, keys))
+    if word.isdigit():
+        name.fail(f"{what} has a stray {word}. If that is a decimal comma, use a decimal point.")
+    # The field's word for a key, such as antennas, is in the key's label.
+    labelled = [k for k in keys if k in KEYS and fold(word) in fold(KEYS[k].label).split("_")]
+    hint = f"Did you mean {listing(labelled, 4)}? " if labelled else suggestion(word, keys)
+    command = f"ceazf keys {what}" if what.isalpha() else "ceazf keys"
+    hint += f"`{command}` lists them." if len(keys) > 20 else f"The keys are {listing(keys)}."
+    raise UnknownKeyError(name, what, f"unknown key {name.shown()} in {what}. {hint}")
 
 
 class UnknownKeyError(InputError):
@@ -108,26 +73,3 @@ class UnknownKeyError(InputError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return InputError, self.args
-
-
-def with_unit(word: str, keys: Collection[str]) -> list[str]:
-    """The keys that are this word with a unit, or with another unit than its own."""
-    stem = re.sub(_UNIT, "", fold(word))
-    return [key for key in keys if re.sub(_UNIT, "", key.lower()) == stem]
-
-
-def _unknown(name: Node, word: str, what: str, keys: Collection[str]) -> str:
-    is_of_model, meant = "alpha" in keys, _OTHER_NAMES.get(re.sub(_UNIT, "", fold(word)), word)
-    if word.isdigit():
-        return f"{what} has a stray {word}. If that is a decimal comma, use a decimal point."
-    if is_of_model and (lacking := not_modelled(word)):
-        return f"there is no key {name.shown()}. {lacking} `ceazf keys` lists what it has."
-    hint = suggestion(next(iter(with_unit(meant, keys)), meant), keys)
-    if is_of_model:
-        hint = _DENSITY if fold(word) in ("lambda", "λ", "density") else hint
-        hint += "`ceazf keys` lists them."
-    elif what in ("plot", "sites", "channels"):
-        hint += f"`ceazf keys {what}` lists them."
-    return (
-        f"unknown key {name.shown()} in {what}. {hint.strip() or f'The keys are {listing(keys)}.'}"
-    )

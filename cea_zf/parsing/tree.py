@@ -25,13 +25,11 @@ class Node:
     """Text, nothing, a list of nodes, or a mapping as a tuple of (key, value) nodes.
 
     `where` is the place for messages. `tight` marks a list item that follows a bare comma.
-    `cut_at` is a comment that may have been meant as the end of the text, as in `Run #3`.
     """
 
     value: "str | list[Node] | tuple[tuple[Node, Node], ...] | None"
     where: str
     tight: bool = False
-    cut_at: str = ""
 
     def fail(self, message: str) -> NoReturn:
         raise InputError(f"{self.where}: {message}")
@@ -61,14 +59,21 @@ def parse(text: str, source: str, *, lines: bool = True) -> Node:
     """The tree of one YAML document. `source` names it in messages."""
     text = re.sub("[\u200b\u2060]", "", re.sub("[\xa0\u202f\u2009\u3000]", " ", text))
     rows = [row.rstrip(" \t") for row in text.split("\n")]
-    builder = _Builder(source, rows, lines)
+    builder = _Builder(source, lines)
     try:
         documents = [
             builder.node(document, 0)
             for document in yaml.compose_all("\n".join(rows), yaml.SafeLoader)
         ]
     except yaml.MarkedYAMLError as error:
-        raise InputError(_syntax_message(error, builder)) from None
+        # The slip is where a key or a bracket begins, unless it is one of indentation.
+        is_within = error.context_mark and "block" not in (error.context or "")
+        mark = error.context_mark if is_within else error.problem_mark
+        line = min(mark.line if mark else 0, len(rows) - 1)
+        raise InputError(
+            f"{builder.place(line)}: is not valid YAML ({error.problem}). Write `key: value` with "
+            "spaces and no tabs, begin comments with #, and check the brackets and quotes."
+        ) from None
     except yaml.reader.ReaderError as error:
         line = "\n".join(rows).count("\n", 0, error.position)
         raise InputError(f"{builder.place(line)}: has a control character. Delete it.") from None
@@ -102,9 +107,8 @@ def from_python(value: object, where: str) -> Node:
 
 
 class _Builder:
-    def __init__(self, source: str, rows: list[str], lines: bool) -> None:
-        self.source, self.rows, self.lines, self.count = source, rows, lines, 0
-        self._seen: set[yaml.Node] = set()
+    def __init__(self, source: str, lines: bool) -> None:
+        self.source, self.lines, self.count = source, lines, 0
 
     def place(self, line: int) -> str:
         return f"{self.source}, line {line + 1}" if self.lines else self.source
@@ -112,14 +116,10 @@ class _Builder:
     def node(self, raw: yaml.Node, depth: int, tight: bool = False) -> Node:
         here = Node(None, self.place(raw.start_mark.line))
         self.count += 1
-        self._seen.add(raw)
         if self.count > MOST_NODES or depth > MOST_DEPTH:
-            aliases = "with its aliases expanded, " * (len(self._seen) < self.count)
             here.fail(
-                f"{aliases}the config is over the limit of {MOST_DEPTH} levels. Flatten it."
-                if depth > MOST_DEPTH
-                else f"{aliases}the config is over the limit of {MOST_NODES:,} values. List fewer, "
-                "or use a range."
+                f"the config is over the limit of {MOST_DEPTH} levels or {MOST_NODES:,} values, "
+                "with each *alias in full. Flatten it, or use a range."
             )
         if not _STANDARD_TAG.match(raw.tag):
             here.fail(f"the tag {raw.tag} is not allowed. A config holds plain values only.")
@@ -136,50 +136,12 @@ class _Builder:
             return Node(None, here.where, tight)
         # JSON writes a character beyond U+FFFF as two escapes, which PyYAML leaves apart.
         text = raw.value.encode("utf-16", "surrogatepass").decode("utf-16", "surrogatepass")
-        return Node(text.strip(), here.where, tight, self._cut_at(raw))
-
-    def _cut_at(self, raw: yaml.Node) -> str:
-        end = raw.end_mark
-        if getattr(raw, "style", None) or end.line >= len(self.rows):
-            return ""
-        rest = self.rows[end.line][end.column :]
-        return rest.strip() if re.match(r" #[^\s#]", rest) else ""
+        return Node(text.strip(), here.where, tight)
 
     def _pairs(self, raw: yaml.MappingNode, depth: int) -> tuple[tuple[Node, Node], ...]:
-        pairs = []
-        merged: list[tuple[Node, Node]] = []
-        for raw_key, raw_value in raw.value:
-            key, value = self.node(raw_key, depth), self.node(raw_value, depth)
-            if key.value != "<<":
-                pairs.append((key, value))
-                continue
-            for other in value.value if isinstance(value.value, list) else [value]:
-                if not isinstance(other.value, tuple):
-                    other.fail("`<<` merges mappings only. Point it at one.")
-                merged.extend(other.value)
-        for key, value in merged:
-            if all(key.value != present.value for present, _ in pairs):
-                pairs.append((key, value))
-        return tuple(pairs)
-
-
-def _syntax_message(error: yaml.MarkedYAMLError, builder: _Builder) -> str:
-    """Point at the line of a known slip near the error, or else at the parser's line."""
-    rows = builder.rows
-    marks = [mark.line for mark in (error.problem_mark, error.context_mark) if mark] or [0]
-    slips = (
-        (r"^[^#]*\t", "has a tab, which YAML forbids. Use spaces."),
-        (r"^\s*%", "has `%`. A comment begins with `#`."),
-        (r"^\s*\w+\s*=", "has `=`. Write `key: value`."),
-        (r"^\s*\w+:[^\s]", "needs a space after the colon, as in `N: 100`."),
-        (r'^[^#]*"[^"]*\\', "has a backslash in double quotes. Use single quotes, or `/`."),
-    )
-    for line in (*marks, marks[0] - 1):
-        for pattern, cure in slips:
-            if 0 <= line < len(rows) and re.search(pattern, rows[line]):
-                return f"{builder.place(line)}: {cure}"
-    line = marks[-1] if "flow" in (error.context or "") else marks[0]
-    return (
-        f"{builder.place(min(line, len(rows) - 1))}: is not valid YAML ({error.problem}). "
-        "Check the brackets, quotes and indentation there."
-    )
+        """A mapping's own keys may repeat, to be refused later. Those that `<<` merges give way."""
+        own = [pair for pair in raw.value if pair[0].value != "<<"]
+        yaml.SafeLoader("").flatten_mapping(raw)
+        merged = {str(key.value): (key, value) for key, value in raw.value}
+        raw.value = own + [p for name, p in merged.items() if all(name != k.value for k, _ in own)]
+        return tuple((self.node(key, depth), self.node(value, depth)) for key, value in raw.value)

@@ -1,4 +1,8 @@
-"""Readers that turn a node into a value, or fail with the key, the line and the cure."""
+"""Readers that turn a node into a value, or fail with the key, the line and the cure.
+
+Numbers are read as decimals and not by pydantic, whose floats would make 0.30000000000000004 of a
+range's 0.3, and which takes the ambiguous count 1.000 for 1.
+"""
 
 import logging
 import re
@@ -12,7 +16,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from pydantic import Field
 
 from cea_zf.base.frozen import Frozen
-from cea_zf.base.text import fold, listing, suggestion
+from cea_zf.base.text import listing, suggestion
 from cea_zf.errors import InputError
 from cea_zf.keys.declare import Between, Topic
 from cea_zf.keys.point import KEYS
@@ -30,21 +34,6 @@ RANGE_SCHEMA = {
 Value = TypeVar("Value")
 
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?"
-_CURES = (
-    (
-        r"[+-]?\d+,\d+",
-        "A comma is ambiguous: use a decimal point (3.8), no thousands separator, and brackets "
-        "for a list ([3, 8]).",
-    ),
-    (rf"{_NUMBER}([\s,;]+{_NUMBER})+", "Write a number without spaces, and a list as [1, 2, 3]."),
-    (r".*%.*", "A comment begins with #, and a share is written as a fraction."),
-    (r".*;", "Remove the semicolon."),
-    (
-        r".*[(^*/].*",
-        "Nothing is calculated: write the values out, or as a range with a step or a factor.",
-    ),
-    (r"(?i)\+?\.?inf", "To leave a key unset, as for no noise, write null."),
-)
 # By the last word of a key: its unit, and the ways to write that.
 _UNITS = {
     unit.lower(): (unit, unit) for unit in ["dB", "dBm", "kHz", "MHz", "GHz", "m", "km", "ms"]
@@ -119,17 +108,11 @@ def decimal(node: Node, key: str, allowed: str = "a number") -> Decimal:
     text = re.sub(rf"(?i)(?<=[\d.])\s*({spellings})$", "", text)
     if re.fullmatch(_NUMBER, text) and len(text) < 100:
         return Decimal(text)
-    has_other_unit = unit and re.fullmatch(rf"{_NUMBER}\s*[^\W\d]+(/s)?", text)
-    cure = f"Its unit is {unit}: convert the value." if has_other_unit else _cure(text)
-    node.fail(f"{key} must be {allowed}, not {node.shown()}. {cure}".strip())
-
-
-def _cure(text: str) -> str:
-    """For the slips of people who write MATLAB, or write numbers in another country's way."""
-    if re.fullmatch(rf"{_NUMBER}(\s*:\s*{_NUMBER}){{1,2}}", text):
-        first, *step, last = (part.strip() for part in text.split(":"))
-        return f"Write a range as {{from: {first}, to: {last}, step: {step[0] if step else 1}}}."
-    return next((cure for pattern, cure in _CURES if re.fullmatch(pattern, text)), "")
+    cure = "Write a decimal point, a list as [1, 2], and a range as {from: 1, to: 9, step: 2}."
+    if re.fullmatch(rf"{_NUMBER}\s*[^\d,;:.]+", text):
+        cure = f"Its unit is {unit}: convert the value." if unit else "Write the bare number."
+        cure += " A share is a fraction." if "%" in text else ""
+    node.fail(f"{key} must be {allowed}, not {node.shown()}. {cure}")
 
 
 def number(limits: Between) -> Reader[Any]:
@@ -159,31 +142,21 @@ def number(limits: Between) -> Reader[Any]:
     return read
 
 
-def choice(
-    options: Collection[str], hint: str = "", hints: Mapping[str, str] | None = None
-) -> Reader[str]:
-    """Reads one of `options`, in any letter case and with any punctuation.
-
-    `hints` say what to write for other common words.
-    """
+def choice(options: Collection[str], hint: str = "") -> Reader[str]:
+    """Reads one of `options`, in any letter case and with any punctuation."""
 
     @reader(enum=list(options))
     def read(node: Node, key: str) -> str:
-        word = typed(node)
-        found = match(word, options)
-        if found is None:
-            known = (hints or {}).get(fold(word))
-            cure = f"{known} " if known else suggestion(word, _misspelt(word, options))
-            node.fail(f"{key} cannot be {node.shown()}. {cure}It may be {listing(options)}.{hint}")
+        if (found := match(typed(node), options)) is None:
+            # With one other letter, an acronym names another method.
+            letters = set(typed(node).lower()) - {"-"}
+            meant = suggestion(
+                typed(node), (o for o in options if o[7:] or letters <= {*o.lower()})
+            )
+            node.fail(f"{key} cannot be {node.shown()}. {meant}It may be {listing(options)}.{hint}")
         return found
 
     return read
-
-
-def _misspelt(word: str, options: Collection[str]) -> list[str]:
-    """Those that may be meant. With one other letter, an acronym names another method."""
-    letters = set(fold(word)) - {"_"}
-    return [o for o in options if len(o.replace("_", "")) > 6 or letters <= set(o.lower())]
 
 
 @reader(type="boolean")
@@ -198,11 +171,6 @@ def exact_text(node: Node, key: str) -> str:
         node.fail(f"{key} must be text, not {node.shown()}. Put it in quotes.")
     if re.search(r"[\x00-\x08\x0b-\x1f\ud800-\udfff]", node.value):
         node.fail(f"{key} has a control character or half a character. Type it again.")
-    if node.cut_at:
-        log.warning(
-            "%s: %s ends before %r, since # begins a comment. To keep that, put all in quotes.",
-            *(node.where, key, node.cut_at),
-        )
     return node.value
 
 
@@ -277,7 +245,7 @@ def _expanded(node: Node, key: str, whole: bool) -> list[Node]:
         count = _count(node, key, (last - first) / step if step else Decimal(-1), "step")
         values = [first + i * step for i in range(count)]
     if abs(values[-1] - last) > abs(last - first) * Decimal("1e-9"):
-        log.warning(
+        log.info(
             "%s: the range of %s ends at %s, since its next value would pass %s. To include "
             "that, write [{from: ...}, %s].",
             *(node.where, key, f"{values[-1].normalize():f}", last, last),

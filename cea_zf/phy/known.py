@@ -137,10 +137,6 @@ class KnownSet:
     per_user: int | None = 3
     selective: bool = False
 
-    @property
-    def multi_cell(self) -> bool:
-        return self.per_user is None
-
     def most(self, N: int, K: int) -> float:
         """Its largest size in a cell of K users."""
         return float(K + self.most_others(N, K))

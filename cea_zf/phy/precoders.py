@@ -54,11 +54,6 @@ class Precoder:
         return KNOWN_SETS[self.known]
 
     @property
-    def native_exponent(self) -> str | None:
-        """The `power` that gives the same as its native rule, if any."""
-        return "0" if self.power == "equal" else "1" if self.depth is full_nulls else None
-
-    @property
     def uses_prices(self) -> bool:
         """Whether its beams follow the prices of `power_control: joint`."""
         return self.regulariser is not None and self.regulariser.counts_interference

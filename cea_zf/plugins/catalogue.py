@@ -15,8 +15,8 @@ from typing import Any, TypeAlias
 from cea_zf.base.files import user_path
 from cea_zf.base.text import listing
 from cea_zf.errors import InputError, InputTypeError
-from cea_zf.keys.keywords import Functions, Keywords
-from cea_zf.keys.point import KEYS, record_name, recorded
+from cea_zf.keys.keywords import Functions
+from cea_zf.keys.point import held_name, recorded
 from cea_zf.network.given import GivenLayout
 from cea_zf.phy.network_state import NetworkRule
 from cea_zf.phy.precoders import PRECODERS, Precoder
@@ -46,7 +46,9 @@ class Catalogue:
         own: dict[str, dict[str, Any]] = {key: {} for key in KINDS}
         for record, mark in (stored or {}).items():
             key, name = recorded(record)
-            own[key][name] = KINDS[key].stand_in(name, mark.known, mark.keywords)
+            own[key][held_name(key, name)] = KINDS[key].stand_in(
+                held_name(key, name), mark.known, mark.keywords
+            )
         for plugin in self._given.values():
             own[plugin.key][plugin.name] = plugin
         self._installed = _Installed()
@@ -60,35 +62,24 @@ class Catalogue:
 
     def plugin(self, record: str) -> Plugin | None:
         """By one of `Point.plugins`. None for what is built in."""
-        return self._given.get(record) or self._installed.get(record)
+        return self._given.get(record) or self._installed.get(held_name("precoder", record))
 
     def warn_of_mix_ups(self, used: Collection[str]) -> None:
-        """Say where another function may run than the user thinks."""
+        """Say where another function runs than the user may think."""
+        plugins = filter(None, map(self.plugin, used))
+        hiding = [plugin.code.name for plugin in plugins if plugin.name != plugin.code.name]
+        if hiding:
+            log.warning("your plug-in hides the built-in of its name: %s.", listing(hiding))
         if self._given and self._given.keys().isdisjoint(used):
             log.warning("no plug-in runs, since the config does not list %s.", listing(self._given))
-        built_in = (record_name(key, name) for key in KINDS for name in KEYS[key].words)
-        twins = {name.replace("_", ""): name for name in built_in}
-        for name in used:
-            keywords = plugin.keywords if (plugin := self.plugin(name)) else Keywords()
-            if "rng" in keywords.names and "rng" not in dict(keywords.defaults):
-                log.warning(
-                    "%s gets no generator, since its rng has a default. For a seeded one, remove "
-                    "the default.",
-                    name,
-                )
-            if self.plugin(name) and (twin := twins.get(name.replace("_", ""))):
-                log.warning(
-                    "%s is your plug-in here. Without it, that name means the built-in %s, so "
-                    "another name would be safer.",
-                    *(name, twin),
-                )
 
 
 class _Installed(Mapping[str, Plugin]):
     """The precoders of entry points. Each is loaded only when it is asked for."""
 
     def __init__(self) -> None:
-        self._entries = {entry.name.lower(): entry for entry in entry_points(group=ENTRY_POINTS)}
+        entries = entry_points(group=ENTRY_POINTS)
+        self._entries = {held_name("precoder", entry.name.lower()): entry for entry in entries}
         self._loaded = functools.cache(self._load)
 
     def __getitem__(self, name: str) -> Plugin:

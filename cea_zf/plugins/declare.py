@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import linecache
 import re
 import types
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -17,6 +18,7 @@ from cea_zf.base.arrays import grouped
 from cea_zf.base.files import read_text
 from cea_zf.base.text import listing
 from cea_zf.errors import InputError, InputTypeError
+from cea_zf.keys.point import held_name
 from cea_zf.phy.known import KNOWN_SETS
 from cea_zf.phy.precoders import NATIVE_POWER, Precoder
 from cea_zf.plugins.checked import Function, place_of
@@ -121,7 +123,11 @@ def _declare(
     kind: type[Declared], name: str | None, label: str | None, function: Function, **more: Any
 ) -> Declared:
     title = _title(kind, function, name)
-    fields = {"name": title, kind.field: kind.checked(title, function), "label": _checked(label)}
+    fields: dict[str, object] = {
+        "name": held_name(kind.key, title),
+        kind.field: kind.checked(title, function),
+    }
+    fields["label"] = _checked(label)
     plugin = cast(Callable[..., Declared], kind)(**fields, **kind.signature(function), **more)
     if (record := _declared.get()) is not None:
         record.append(plugin)
@@ -144,7 +150,7 @@ def _title(kind: type[Plugin], function: object, name: str | None) -> str:
             f"@cea_zf.{kind.noun()} takes a function. If that has no name, add name= as text"
         )
     title = title.lower()
-    if not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", title) or title in kind.reserved + _NOT_TEXT:
+    if not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", title) or title in _NOT_TEXT:
         why = ", which tables would not keep as text" if title in _NOT_TEXT else ""
         raise InputError(
             f"a {kind.noun()} cannot be named {title!r}{why}. Choose a name of its own, of "
@@ -165,7 +171,7 @@ def recording() -> Iterator[list[Plugin]]:
 
 
 def load_file(path: Path) -> list[Plugin]:
-    return load_source(read_text(path, most_mb=10).content, str(path))
+    return load_source(read_text(path, most_mb=10), str(path))
 
 
 def load_source(source: str, file: str, local_modules: LocalModules | None = None) -> list[Plugin]:
@@ -178,6 +184,7 @@ def load_source(source: str, file: str, local_modules: LocalModules | None = Non
             folder = Path(file).resolve().parent
             local_modules = LocalModules(folder, imported_from(folder, code))
             local_modules.adopt_imported()
+        linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)
         local_modules.modules[module.__name__] = module
         with local_modules.importable(), recording() as declared:
             exec(compile(code, file, "exec"), vars(module))

@@ -8,8 +8,8 @@ import numpy as np
 
 from cea_zf.base.arrays import Array
 from cea_zf.errors import InputError
-from cea_zf.keys.keywords import Keywords, takes_rng
-from cea_zf.keys.point import KEYS, record_name
+from cea_zf.keys.keywords import Keywords
+from cea_zf.keys.point import KEYS, KEYWORD, record_name
 from cea_zf.network.given import GivenLayout
 from cea_zf.network.pool import Pool
 from cea_zf.phy.beams import matched
@@ -43,16 +43,13 @@ class _Origin:
 
 
 class Plugin(_Origin, ABC):
-    """A user's function.
+    """A user's function. Its `name` is the one that points hold, and its code has the plain one.
 
     key: the model key whose value names it. field: the attribute that holds its code, `checked`.
-    reserved: the built-in names that it cannot have. One that is built in later is never among
-        them, since a plug-in of that name must keep working.
     """
 
     key: ClassVar[str]
     field: ClassVar[str]
-    reserved: ClassVar[tuple[str, ...]]
     checked: ClassVar[type[Checked]]
     name: str
     keywords: Keywords
@@ -60,7 +57,7 @@ class Plugin(_Origin, ABC):
     @classmethod
     def signature(cls, function: Function) -> dict[str, Any]:
         """The fields that follow from what the function takes."""
-        return {"keywords": Keywords.of(function, but=["rng"] * takes_rng(function))}
+        return {"keywords": Keywords.of(function, but=["rng"])}
 
     @classmethod
     @abstractmethod
@@ -95,7 +92,6 @@ class Plugin(_Origin, ABC):
 @dataclass(frozen=True, kw_only=True)
 class PrecoderPlugin(Precoder, Plugin):
     key, field, checked = "precoder", "beams", CheckedBeams
-    reserved = ("mrt", "ceu_zf", "cea_zf", "cea_rzf", "m_mmse", "mc_mmse")
 
     @classmethod
     def stand_in(cls, name: str, known: str, keywords: Keywords) -> Self:
@@ -115,16 +111,13 @@ class PrecoderPlugin(Precoder, Plugin):
 
 @dataclass(frozen=True, kw_only=True)
 class LayoutPlugin(GivenLayout, Plugin):
-    key, field, reserved = "layout", "draw", ("ppp", "hex", "hardcore", "sites")
-    checked = CheckedGains
+    key, field, checked = "layout", "draw", CheckedGains
 
     @classmethod
     def signature(cls, function: Function) -> dict[str, Any]:
-        named = Keywords.of(function)
-        takes = {"K": named.names, "F": named.names, "N": named.required}
-        model_keys = tuple(key for key, names in takes.items() if key in names)
-        keywords = Keywords.of(function, but=takes)
-        return {"model_keys": model_keys, "keywords": keywords, "may_take_N": "N" in named.names}
+        names = Keywords.of(function).names
+        model_keys = tuple(key for key in ("K", "F", "N") if KEYWORD + key in names)
+        return {"model_keys": model_keys, "keywords": Keywords.of(function, but=model_keys)}
 
     @classmethod
     def stand_in(cls, name: str, known: str, keywords: Keywords) -> Self:
@@ -168,15 +161,15 @@ class RulePlugin(NetworkRule, Plugin):
 
 
 class PowerControlPlugin(RulePlugin):
-    key, checked, reserved = "power_control", CheckedPowers, tuple(KEYS["power_control"].words)
+    key, checked = "power_control", CheckedPowers
 
 
 class PilotPlanPlugin(RulePlugin):
-    key, checked, reserved = "pilot_plan", CheckedPilots, tuple(KEYS["pilot_plan"].words)
+    key, checked = "pilot_plan", CheckedPilots
 
 
 class SchedulerPlugin(RulePlugin):
-    key, checked, reserved = "scheduling", CheckedStreams, tuple(KEYS["scheduling"].words)
+    key, checked = "scheduling", CheckedStreams
 
     def trial(self) -> Array:
         number = np.arange(10.0)

@@ -1,17 +1,19 @@
 """The modules beside a plug-in. They are read once, and imported from that text on every worker.
 
+With their folder on `sys.path`, a restarted worker would read a file that has been edited since.
 They are in `sys.modules` only while the plug-in runs. So two plug-ins may each have a `helper.py`,
 and a worker or notebook that lives on never serves an old one.
 """
 
 import ast
+import linecache
 import sys
 import sysconfig
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
-from importlib.util import spec_from_file_location
+from importlib.util import decode_source, spec_from_file_location
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, NamedTuple
@@ -33,6 +35,8 @@ class _FromText(SourceFileLoader):
         self._source = file.source
 
     def get_code(self, fullname: str) -> CodeType:
+        lines = decode_source(self._source).splitlines(keepends=True)
+        linecache.cache[self.path] = (len(self._source), None, lines, self.path)
         return compile(self._source, self.path, "exec", dont_inherit=True)
 
 

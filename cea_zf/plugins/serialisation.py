@@ -1,8 +1,9 @@
 """Sending a plug-in to a worker, which may have neither its file nor its folder.
 
-No one way serves every plug-in. A copy of the function keeps the data that its file loaded, but
-cannot hold an open file. The file's text can, but a notebook has none. So it is serialised in each
-way that works, and the worker takes the first that gives the same trial result as here.
+No one call of a library serves every plug-in. Importing its file on a worker fails for the data
+that the file loads, unless they share a disk, and a notebook has no file. cloudpickle fails on
+caches, locks and open files. So it is serialised in each way that works, and the worker takes the
+first that gives the same trial result as here.
 """
 
 import ast
@@ -23,6 +24,7 @@ from typing import Any
 import cloudpickle
 
 from cea_zf.errors import InputError
+from cea_zf.keys.declare import plain_name
 from cea_zf.plugins.checked import Checked, Function
 from cea_zf.plugins.declare import Declared, load_source
 from cea_zf.plugins.fingerprint import alike, response
@@ -108,7 +110,7 @@ def _deserialised(code: SerialisedCode) -> Checked:
         except Exception as error:
             problem = problem or f"{type(error).__name__}: {error}"
             continue
-        beams = code.kind(code.shell.name, function, local_modules)
+        beams = code.kind(plain_name(code.shell.name), function, local_modules)
         trial = response(code.shell.with_code(beams))
         # One that fails on the trial fails on the first drop too, and says why.
         if not code.response or alike(trial, code.response):

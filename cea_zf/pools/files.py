@@ -3,39 +3,26 @@
 import glob
 import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 from cea_zf.base.files import user_path
 from cea_zf.base.machine import memory_limit
-from cea_zf.base.text import listing, size_text, suggestion
+from cea_zf.base.text import fold, listing, size_text
 from cea_zf.errors import InputError
 from cea_zf.pools.axes import Axes
-from cea_zf.pools.formats import StoredArray, arrays_in, check_address_space, octave_name
+from cea_zf.pools.formats import StoredArray, arrays_in
 from cea_zf.pools.spec import PoolSpec
 
 MOST_BYTES = 4e9  # of all files' values, in single precision
-_QUADRATURE = r"(?i)(^|_)q($|_)"
-_UNPACKING = {
-    "cell array": "H = cat(ndims(NAME{1}) + 1, NAME{:})",
-    "struct": "H = NAME.FIELD",
-    "sparse matrix": "H = full(NAME)",
-    "array of objects": "H = np.stack(NAME)",
-}
 
 
 class PoolFile(NamedTuple):
-    """`parts` are one array, or a real and an imaginary one.
-
-    doubt: why the file's author may have meant another variable, which cannot be read.
-    """
+    """`parts` are one array, or a real and an imaginary one."""
 
     path: Path
     parts: list[StoredArray]
     axes: Axes
-    doubt: str
 
     @property
     def is_complex(self) -> bool:
@@ -69,7 +56,7 @@ def pool_files(spec: PoolSpec, folder: Path) -> list[PoolFile]:
     """One file for all stations, or one for each."""
     paths, files = paths_of(spec, folder), list[PoolFile]()
     for path in paths:
-        parts = _chosen(path, arrays := arrays_in(path), spec.variable)
+        parts = _chosen(path, arrays_in(path), spec.variable)
         first, is_complex = parts[0], len(parts) == 2 or parts[0].is_complex
         if files and (first.shape, is_complex) != (files[0].parts[0].shape, files[0].is_complex):
             raise InputError(
@@ -83,10 +70,8 @@ def pool_files(spec: PoolSpec, folder: Path) -> list[PoolFile]:
                 f"{path}: has complex channels of the shape {list(first.shape)}, but holds is for "
                 "real gains. Remove holds."
             )
-        doubt = "" if spec.variable or is_complex else _doubt(first, arrays)
-        with doubted(path, doubt):
-            axes = Axes(str(path), first, is_complex, spec.axes, len(paths) > 1)
-        files.append(PoolFile(path, parts, axes, doubt))
+        axes = Axes(str(path), first, is_complex, spec.axes, len(paths) > 1)
+        files.append(PoolFile(path, parts, axes))
     return files
 
 
@@ -98,10 +83,7 @@ def _check_size(path: Path, parts: list[StoredArray], size: int) -> None:
             f"{size_text(size)} in single precision, over the limit of "
             f"{size_text(MOST_BYTES)}. Keep fewer snapshots or users."
         )
-    # The file is mapped while it is copied, and then the copy, at times twice.
     loaded = sum(part.load_bytes for part in parts)
-    stored = 0 if loaded else path.stat().st_size
-    check_address_space(path, max(stored + loaded, 2 * size))
     if loaded > (limit := memory_limit()).bytes:
         raise InputError(
             f"{path}: needs about {size_text(loaded)} of memory to be read, and {limit}. Save it "
@@ -109,79 +91,24 @@ def _check_size(path: Path, parts: list[StoredArray], size: int) -> None:
         )
 
 
-def _unreadable(array: StoredArray) -> str:
-    """Names a container, with the line that makes a plain array of it."""
-    name = array.name
-    cure = _UNPACKING[array.container].replace("NAME", name)
-    if array.container == "cell array" and sum(n > 1 for n in array.shape) > 1:
-        cure = f"H = reshape({cure.removeprefix('H = ')}, [size({name}{{1}}), size({name})])"
-    return (
-        f"has the {array.container} {name} {list(array.shape)}, but channels reads only plain "
-        f"arrays. In {'MATLAB' if array.is_matlab else 'NumPy'}, make one to save with `{cure}`."
-    )
-
-
-def _doubt(chosen: StoredArray, arrays: list[StoredArray]) -> str:
-    """A real array beside a larger container is often a table of positions."""
-    larger = [a for a in arrays if a.container and a.load_bytes > 32 * math.prod(chosen.shape)]
-    if not larger:
-        return ""
-    return (
-        f"{_unreadable(max(larger, key=lambda array: array.load_bytes))} If {chosen.name} "
-        f"{list(chosen.shape)} does hold the gains, add `variable: {chosen.name}` under channels."
-    )
-
-
-@contextmanager
-def doubted(path: Path, doubt: str) -> Iterator[None]:
-    """What is wrong with an array that was not meant would only mislead."""
-    try:
-        yield
-    except InputError:
-        if doubt:
-            raise InputError(f"{path}: {doubt}") from None
-        raise
-
-
 def _chosen(path: Path, arrays: list[StoredArray], names: tuple[str, ...]) -> list[StoredArray]:
-    containers = sorted((a for a in arrays if a.container), key=lambda array: -array.load_bytes)
-    arrays = sorted((a for a in arrays if not a.container), key=lambda a: -math.prod(a.shape))
-    wanted = {re.split(r"[./{(\[]", name.strip("/"))[0].lower() for name in names}
-    wanted -= {array.name.lower() for array in arrays}
-    if meant := [a for a in containers if a.name.lower() in wanted or not arrays]:
-        raise InputError(f"{path}: {_unreadable(meant[0])}")
-    if not arrays:
-        raise InputError(
-            f"{path}: has no numeric array. Text, objects and links to other files are passed "
-            "over. Save the channels as one plain array."
-        )
-    held = listing((f"{array.name} {list(array.shape)}".strip() for array in arrays), 8)
-    if not names:
-        large = [array for array in arrays if sum(n > 1 for n in array.shape) > 1]
-        if len(large) == 1 or len(arrays) == 1:
-            return (large or arrays)[:1]
-        pair = arrays[0].shape == arrays[1].shape and len(arrays[0].shape) > 2
-        is_pair = pair and not (arrays[0].is_complex or arrays[1].is_complex)
-        both = sorted(
-            (a.name for a in arrays[:2]), reverse=True
-        )  # real before imag, but I before Q
-        line = f"[{listing(sorted(both, key=lambda n: bool(re.search(_QUADRATURE, n))))}]" * is_pair
-        raise InputError(
-            f"{path}: has several arrays: {held}. Under channels, add the one to read, as in "
-            f"`variable: {line or arrays[0].name}`."
-        )
-    parts = []
-    for name in (name.strip("/").replace(".", "/") for name in names):
-        spelled = {array.name.replace(".", "/"): array for array in arrays}
-        name = name if name in spelled else octave_name(name)
-        found = [a for n, a in spelled.items() if n.lower() == name.lower()]
-        if name not in spelled and len(found) != 1:
-            cure = suggestion(name, spelled) + "Mend" if arrays[0].name else "Remove"
-            raise InputError(f"{path}: has no numeric array {name}, but {held}. {cure} variable.")
-        parts.append(spelled.get(name) or found[0])
-    if len(parts) == 2 and (parts[0].shape != parts[1].shape or any(p.is_complex for p in parts)):
-        raise InputError(
-            f"{path}: two names under variable must be the real and the imaginary part, of one "
-            f"shape. It has {held}."
-        )
-    return parts
+    """A file's only matrix needs no name, unless it may be the positions beside a cell array."""
+    arrays = sorted(arrays, key=lambda array: -math.prod(array.shape))
+    plain = [array for array in arrays if not array.container]
+    large = [array for array in plain if sum(n > 1 for n in array.shape) > 1] or plain
+    if not names and len(large) == 1:
+        may_be_positions = not large[0].is_complex and min(large[0].shape, default=0) <= 3
+        if plain == arrays or not may_be_positions:
+            return large
+    by_name = {fold(array.name): array for array in plain} | {array.name: array for array in plain}
+    names = tuple(name.removesuffix("/value") for name in names)  # as Octave keeps them
+    parts = [found for name in names if (found := by_name.get(name) or by_name.get(fold(name)))]
+    is_pair = len({part.shape for part in parts}) == 1 and not any(p.is_complex for p in parts)
+    if parts and len(parts) == len(names) and (len(parts) == 1 or is_pair):
+        return parts
+    held = listing((f"{a.container} {a.name} {list(a.shape)}".strip() for a in arrays), 8)
+    raise InputError(
+        f"{path}: has {held or 'no numeric array'}. channels reads one plain numeric array, and no "
+        "cell array, struct or object, so save it as such. Of several, name it under channels "
+        "with `variable: NAME`, or its two parts with `variable: [RE, IM]`."
+    )

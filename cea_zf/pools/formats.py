@@ -1,29 +1,26 @@
 """The numeric arrays in a .npy, .npz, .mat or HDF5 file. A file's bytes tell its format.
 
-Listing them reads only their headers. Nothing is unpickled, and no link out of a file is followed.
+Nothing is unpickled, and no link out of a file is followed.
 """
 
 import math
 import os
+import re
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy
 
-from cea_zf.base import matlab
 from cea_zf.base.arrays import Array
-from cea_zf.base.machine import address_space_limit
-from cea_zf.base.text import size_text
+from cea_zf.base.files import matlab_variables
 from cea_zf.errors import InputError, blaming_file
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"  # at the start, or after a header of 512 bytes times a power of 2
-# The numbers that The HDF Group has registered for common compression filters.
-_FILTERS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "Bitshuffle", 32015: "Zstandard"}
 _COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
 _SAVE = "Save one numeric array, with np.save, or in MATLAB or Octave with save and '-v7'."
 
@@ -34,7 +31,7 @@ class StoredArray(NamedTuple):
     load: gives the array, or its real and its imaginary part.
     load_bytes: the memory that `load` needs. It is 0 where the file is only mapped.
     container: for a cell array or the like, what it is. It cannot be loaded, and is listed only so
-        that a message can name it. `load_bytes` is then its size.
+        that a message can name it.
     """
 
     name: str
@@ -50,14 +47,6 @@ def damage_explained(path: Path) -> AbstractContextManager[None]:
     return blaming_file(str(path), "file of arrays", "Is it whole? Copy or save it again.")
 
 
-def check_address_space(path: Path, need: float) -> None:
-    if (space := address_space_limit()) and need > space.bytes:
-        raise InputError(
-            f"{path}: has {size_text(path.stat().st_size)}, and needs about {size_text(need)} of "
-            f"address space. But {space}. Raise that cap, or keep fewer snapshots or users."
-        )
-
-
 def arrays_in(path: Path) -> list[StoredArray]:
     if not path.is_file():
         problem = "is a folder. Name its files, as in folder/*.npy" if path.is_dir() else ""
@@ -71,8 +60,8 @@ def arrays_in(path: Path) -> list[StoredArray]:
             return list(_npz(path))
         if any(start.startswith(_HDF5, place) for place in (0, *(512 << i for i in range(7)))):
             return list(_hdf5(path, is_matlab=start.startswith(b"MATLAB")))
-        if matlab.is_matlab(start):
-            return list(_mat(path, is_level_5=start.startswith(b"MATLAB")))
+        if start.startswith(b"MATLAB"):
+            return list(_mat(path))
     kind = "a pickle, which could run code" if start.startswith(b"\x80") else "no file of arrays"
     raise InputError(f"{path}: is {kind}. channels reads .npy, .npz, .mat and HDF5. {_SAVE}")
 
@@ -111,11 +100,6 @@ def _npz(path: Path) -> Iterator[StoredArray]:
         return [array]
 
     with zipfile.ZipFile(path) as archive:
-        if any(member.endswith("data.pkl") for member in archive.namelist()):
-            raise InputError(
-                f"{path}: is a pickle of PyTorch, which could run code. Save the tensor with "
-                "np.save(FILE, h.numpy())."
-            )
         for member in (name for name in archive.namelist() if name.endswith(".npy")):
             with archive.open(member) as file:
                 shape, dtype = _header(file)
@@ -125,19 +109,33 @@ def _npz(path: Path) -> Iterator[StoredArray]:
                     member[:-4], shape, dtype.kind == "c", partial(load, member), size
                 )
             elif dtype.hasobject:
-                size = archive.getinfo(member).file_size
-                yield StoredArray(
-                    member[:-4], shape, False, list, size, container="array of objects"
-                )
+                yield StoredArray(member[:-4], shape, False, list, container="objects")
 
 
-def _mat(path: Path, is_level_5: bool) -> Iterator[StoredArray]:
-    if not is_level_5:
-        raise InputError(f"{path}: is in MATLAB's -v4 format. Save it again with -v7.")
-    check_address_space(path, path.stat().st_size)
-    for v in matlab.variables(np.memmap(path, mode="r").data):
-        size = v.length if v.container else 2 * v.length * (v.length != len(v.element))
-        yield StoredArray(v.name, v.shape, v.is_complex, v.parts, size, True, v.container)
+def _mat(path: Path) -> Iterator[StoredArray]:
+    from scipy.io import whosmat
+
+    with path.open("rb") as file:
+        listed = [whosmat(one)[0] for one in matlab_variables(file).values()]
+    for name, shape, kind in listed:
+        if re.fullmatch(r"double|single|u?int\d+", kind):
+            load, size = partial(_variable, path, name), 32 * math.prod(shape)
+            is_complex = _is_complex(path, name, path.stat().st_mtime_ns)
+            yield StoredArray(name, shape, is_complex, load, size, is_matlab=True)
+        elif kind in ("cell", "struct", "sparse"):
+            yield StoredArray(name, shape, False, list, container=kind)
+
+
+def _variable(path: Path, name: str) -> list[Array]:
+    from scipy.io import loadmat
+
+    return [loadmat(path, variable_names=[name])[name]]
+
+
+@lru_cache(maxsize=4096)
+def _is_complex(path: Path, name: str, changed: int) -> bool:
+    """SciPy tells that only by loading the variable."""
+    return np.iscomplexobj(_variable(path, name)[0])
 
 
 def _hdf5(path: Path, is_matlab: bool) -> Iterator[StoredArray]:
@@ -150,16 +148,6 @@ def _hdf5(path: Path, is_matlab: bool) -> Iterator[StoredArray]:
             'run: pip install -e ".[hdf5]"'
         ) from None
 
-    def check_filters(settings: Any) -> None:
-        for code, _, _, title in map(settings.get_filter, range(settings.get_nfilters())):
-            if not h5py.h5z.filter_avail(code):
-                name = _FILTERS.get(code) or title.decode("latin-1")[:40] or "a filter"
-                raise InputError(
-                    f"{path}: is compressed with {name} (HDF5's filter {code}), which h5py lacks "
-                    'here. Save it again with compression="gzip", or set HDF5_PLUGIN_PATH to the '
-                    "folder of that filter."
-                )
-
     def load(name: str, is_reversed: bool) -> list[Array]:
         with h5py.File(path, "r") as file:
             dataset = file[name]
@@ -168,11 +156,7 @@ def _hdf5(path: Path, is_matlab: bool) -> Iterator[StoredArray]:
                     f"{path}: {name} takes its values from other files, which channels does not "
                     "follow. Name those files, or copy the values into this one."
                 )
-            try:
-                array = dataset[()].T if is_reversed else dataset[()]
-            except OSError:
-                check_filters(dataset.id.get_create_plist())
-                raise
+            array = dataset[()].T if is_reversed else dataset[()]
         return [array[field] for field in _complex_fields(array.dtype) or ()] or [array]
 
     with h5py.File(path, "r") as file:
@@ -191,16 +175,10 @@ def _hdf5(path: Path, is_matlab: bool) -> Iterator[StoredArray]:
                     item.shape[:: -1 if is_reversed else 1],
                     partial(load, name, is_reversed),
                 )
-                title = octave_name(name) if is_octave else name
+                title = name.replace("/value", "") if is_octave else name  # it keeps H as H/value
                 yield StoredArray(title, shape, is_complex, values, item.nbytes, is_reversed)
-            elif item.attrs.get("MATLAB_class") == b"cell":  # its contents are under #refs#
-                size = sum(getattr(v, "nbytes", 0) for n, v in found.items() if n[0] == "#")
-                yield StoredArray(name, item.shape[::-1], False, list, size, True, "cell array")
-
-
-def octave_name(name: str) -> str:
-    """Octave keeps its variable H as H/value."""
-    return name.replace("/value/", "/").removesuffix("/value")
+            elif item.attrs.get("MATLAB_class") == b"cell":
+                yield StoredArray(name, item.shape[::-1], False, list, container="cell")
 
 
 def _complex_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:

@@ -2,7 +2,6 @@
 
 import hashlib
 import itertools
-import logging
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,12 +12,9 @@ from cea_zf.base.arrays import Array
 from cea_zf.base.shared_array import SharedArray
 from cea_zf.errors import InputError
 from cea_zf.network.pool import VALUES_AT_ONCE, UserPool, linear_gains
-from cea_zf.pools.files import PoolFile, doubted, pool_files
+from cea_zf.pools.files import PoolFile, pool_files
 from cea_zf.pools.formats import damage_explained
 from cea_zf.pools.spec import PoolSpec
-
-_MOST_DB = 40  # so that a dead antenna does not decide a mean
-log = logging.getLogger(__name__)
 
 
 def read_pool(spec: PoolSpec, folder: Path, has_handsets: bool = False) -> UserPool:
@@ -31,34 +27,25 @@ def read_pool(spec: PoolSpec, folder: Path, has_handsets: bool = False) -> UserP
     shape = (length("network"), length("station") * len(files), *map(length, ("user", *per_user)))
     held = length("user_antenna") if has_handsets and per_user else 1
     shared = SharedArray((*shape[:-1], shape[-1] * held), np.complex64 if per_user else np.float32)
-    holds, weaker_db = spec.holds, []
+    holds = spec.holds
     for number in range(len(files)):
         file = files.pop(0)  # which lets go of its mapping afterwards
         with damage_explained(file.path):
             parts = [array for part in file.parts for array in part.load()]
         if not file.is_complex:
-            with doubted(file.path, file.doubt):
-                holds = _kind_of_gains(file, parts[0], holds)
-            if file.doubt and min(parts[0].shape) <= 3:  # as a table of positions has
-                log.warning("%s: %s", file.path, file.doubt)
-        weaker_db += _copy(file, [file.axes.ordered(part) for part in parts], holds, shared, number)
+            holds = _kind_of_gains(file, parts[0], holds)
+        _copy(file, [file.axes.ordered(part) for part in parts], holds, shared, number)
         del parts
     name = str(folder / spec.file[0]) + f" and {len(spec.file) - 1} more" * (len(spec.file) > 1)
-    weaker = np.concatenate([np.empty(0), *weaker_db])
-    antennas = length("user_antenna"), float(weaker.sum() / max(len(weaker), 1))
-    return UserPool(name, shared, spec.offset_db, spec.min_gain_db, *antennas, held)
+    return UserPool(name, shared, spec.offset_db, spec.min_gain_db, length("user_antenna"), held)
 
 
 def _copy(
     file: PoolFile, parts: Sequence[Array], holds: str | None, shared: SharedArray, first: int
-) -> list[Array]:
-    """A few users at a time. `first` is the number of the file's first station.
-
-    Returns the `_shortfall_db` of its links.
-    """
+) -> None:
+    """A few users at a time. `first` is the number of the file's first station."""
     networks, users = len(parts[0]), file.axes.length("user")
     step = max(1, VALUES_AT_ONCE * users * networks // parts[0].size)
-    weaker_db = []
     for network, start in itertools.product(range(networks), range(0, users, step)):
         index = (slice(None), *file.axes.of_users(range(start, min(start + step, users))))
         pieces = [part[network][index] for part in parts]
@@ -67,7 +54,6 @@ def _copy(
         else:
             held = shared.shape[4] // pieces[0].shape[-3]
             values = _channels([np.moveaxis(piece[..., :held], -1, -3) for piece in pieces])
-        weaker_db += [_shortfall_db(pieces)] if parts[0].shape[-1] > 1 else []
         if not (is_finite := np.isfinite(values)).all():
             station, user = np.argwhere(~is_finite)[0, :2] + [first, start]
             what = "an infinite gain" if holds else "NaN or infinity"
@@ -76,16 +62,6 @@ def _copy(
         for station, rows in enumerate(values, first):
             link = np.ravel_multi_index((network, station, start), shared.shape[:3])
             shared.write(int(link) * math.prod(shared.shape[3:]), rows)
-    return weaker_db
-
-
-def _shortfall_db(pieces: Sequence[Array]) -> Array:
-    """How far each link's first user antenna, on the last axis, lies below its strongest."""
-    within = tuple(range(2, pieces[0].ndim - 1))
-    with np.errstate(all="ignore"):
-        power = np.sum([np.square(np.abs(p), dtype=float).sum(axis=within) for p in pieces], axis=0)
-        best = np.nan_to_num(power).max(axis=-1)
-        return np.asarray(np.minimum(10 * np.log10(best / power[..., 0]), _MOST_DB)[best > 0])
 
 
 def _channels(pieces: Sequence[Array]) -> Array:

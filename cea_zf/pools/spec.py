@@ -1,7 +1,10 @@
 """The `channels` key of a config, and what a run records of a pool."""
 
+from typing import Any
+
 from cea_zf.base.frozen import Frozen
 from cea_zf.keys.declare import Between
+from cea_zf.network.pool import UserPool
 from cea_zf.parsing.spelling import mapping
 from cea_zf.parsing.tree import Node
 from cea_zf.parsing.values import (
@@ -20,15 +23,12 @@ from cea_zf.parsing.values import (
 AXES = ("network", "station", "user", "snapshot", "antenna", "path", "user_antenna")
 SIONNA = "sionna"
 HOLDS = ("gain_db", "loss_db", "gain")
-_AXIS_HINTS = dict.fromkeys(("time", "subcarrier", "frequency", "symbol"), "That is snapshot.")
-_AXIS_HINTS |= dict.fromkeys(("bs", "tx", "cell", "sector", "base_station"), "That is station.")
-_AXIS_HINTS |= dict.fromkeys(("ue", "ut", "rx"), "That is user.") | {"batch": "That is network."}
 
 
 @reader(anyOf=[{"const": SIONNA}, {"type": "array", "items": {"enum": list(AXES)}}])
 def _axes(node: Node, key: str) -> tuple[str, ...]:
     if isinstance(node.value, list):
-        return tuple(choice(AXES, hints=_AXIS_HINTS)(item, "an axis") for item in node.value)
+        return tuple(choice(AXES)(item, "an axis") for item in node.value)
     hint = " Or list the axes in brackets, as in [station, user, antenna]."
     return (choice([SIONNA], hint)(node, key),)
 
@@ -89,6 +89,7 @@ class PoolRecord(Frozen):
     digest: of a file's values, whatever their format and the order of their axes. `offset_db` and
     `min_gain_db` are those of its `channels` key. It is of each user's first antenna, and
     `handset_digest` of all, once a run has read them.
+    snapshots, empty_snapshots: 0 and None until a run has counted them.
     """
 
     layout: str
@@ -98,7 +99,14 @@ class PoolRecord(Frozen):
     handset_digest: str = ""
     offset_db: float = 0.0
     min_gain_db: float | None = None
-    empty_snapshots: int = 0
+    snapshots: int = 0
+    empty_snapshots: int | None = None
+
+    @classmethod
+    def of(cls, layout: str, pool: UserPool, **more: Any) -> "PoolRecord":
+        snapshots, empty = pool.source.shape[3] if pool.antennas else 0, pool.empty_snapshots
+        counts: dict[str, Any] = {"antennas": pool.antennas, "snapshots": snapshots - empty}
+        return cls(layout=layout, empty_snapshots=empty, **counts | more)
 
     @property
     def presets(self) -> dict[str, object]:

@@ -17,7 +17,7 @@ import cloudpickle
 import cea_zf
 from cea_zf.base.arrays import Array
 from cea_zf.base.shared_array import COPIES, SharedArray
-from cea_zf.engines import samplers
+from cea_zf.engines import models
 from cea_zf.errors import InputError, RunError
 from cea_zf.runs.batch import Batch, Computed, Listener, compute
 from cea_zf.runs.executors import Pending, Results, Runner, in_flight
@@ -69,7 +69,7 @@ def cluster_workers(
 def software() -> str:
     """What must be the same here and on every worker."""
     python = "{}.{}".format(*sys.version_info)
-    return f"cea-zf {cea_zf.__version__} (sampler {samplers.SAMPLER_VERSION}) on Python {python}"
+    return f"cea-zf {cea_zf.__version__} (sampler {models.SAMPLER_VERSION}) on Python {python}"
 
 
 class _TooEarlyError(Exception):
@@ -186,7 +186,7 @@ class _Cluster:
             self._send(self._shared, [worker for worker in new if worker in self._checked])
 
     def _send(self, shared: SharedArray, workers: list[str]) -> None:
-        """In pieces, so that neither the scheduler nor a worker holds it in memory."""
+        """In pieces. `scatter` would keep it in each worker's memory, and skip new ones."""
         size, step = math.prod(shared.shape), _BYTES_AT_ONCE // shared.dtype.itemsize
         for start in range(0, size, step):
             piece = shared.values.ravel()[start : start + step]

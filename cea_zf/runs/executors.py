@@ -121,7 +121,7 @@ class _Pool:
                         f"Workers keep dying, {self._cause(error)}. What was finished is stored: "
                         "run the same command with fewer --workers to go on."
                     ) from None
-                log.warning("a worker died. Starting the workers again.")
+                log.info("A worker died. Starting the workers again.")
                 queue = itertools.chain(pending.values(), queue)
                 self.stop()
                 self._start()

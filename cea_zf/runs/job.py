@@ -8,16 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cea_zf.base.text import listing
-from cea_zf.channels.choice import channel_model
 from cea_zf.config.schema import Config
 from cea_zf.engines.models import Setup
-from cea_zf.engines.samplers import Correction
-from cea_zf.engines.trial_drop import trial_warnings
 from cea_zf.keys.keywords import Functions, fit, named_by
 from cea_zf.keys.point import Point
 from cea_zf.network.given import FILE_LAYOUT, file_layout
 from cea_zf.network.pool import UserPool
-from cea_zf.network.tr38901 import SCENARIOS
 from cea_zf.phy.precoders import BUILT_IN
 from cea_zf.plugins.catalogue import Catalogue
 from cea_zf.plugins.fingerprint import fingerprint
@@ -28,11 +24,13 @@ from cea_zf.pools.spec import PoolRecord
 from cea_zf.runs import resources
 from cea_zf.runs.memory import worker_bytes
 from cea_zf.runs.plan import Plan, checkpoints, groups
+from cea_zf.runs.trial import trial_warnings
 from cea_zf.sites.deployment import as_sites, read_sites
 from cea_zf.store.conflicts import extended
 from cea_zf.store.folder import Folder
 from cea_zf.store.manifest import Manifest
 from cea_zf.store.tables import TableFile, gaps
+from cea_zf.store.upgrade import Correction, correction_of
 
 _FEW_SIRS = 500_000  # the fastest path gives so many in about two seconds
 log = logging.getLogger(__name__)
@@ -50,26 +48,22 @@ def read_inputs(config: Config, catalogue: Catalogue, kept: Manifest | None = No
     """This reads its channel file, and its site file unless the config is that of a `kept` run."""
     sites = places = pool = None
     pools = dict(config.pools)
-    is_plugin = FILE_LAYOUT in catalogue.functions["layout"]
-    if config.channels and config.uses_channel_file and not is_plugin:
+    if config.channels and config.uses_channel_file:
         has_handsets = any((point.user_antennas or 1) > 1 for point in config.points)
         pool = read_pool(config.channels, Path(config.folders["channels"]), has_handsets)
-        pools[FILE_LAYOUT] = PoolRecord(
-            layout=FILE_LAYOUT,
-            antennas=pool.antennas,
+        pools[FILE_LAYOUT] = PoolRecord.of(
+            FILE_LAYOUT,
+            pool,
             digest=digest_of(pool),
             handset_digest=digest_of(pool, pool.held) if pool.held > 1 else "",
             offset_db=pool.offset_db,
             min_gain_db=pool.min_gain_db,
-            empty_snapshots=pool.empty_snapshots,
         )
     if kept and kept.sites_km and config.uses_sites and config.sites == kept.config.sites:
         sites, places = kept.sites_km, kept.places
     elif config.sites and config.uses_sites:
-        on_sites = [point for point in config.points if point.layout == "sites"]
-        one_density = any(point.csi == "reuse" for point in on_sites)
-        antennas = " ".join(dict.fromkeys(filter(None, map(_antennas, on_sites))))
-        km, places = read_sites(config.sites, Path(config.folders["sites"]), one_density, antennas)
+        one_density = any((p.layout, p.csi) == ("sites", "reuse") for p in config.points)
+        km, places = read_sites(config.sites, Path(config.folders["sites"]), one_density)
         sites = as_sites(km)
     names = config.plugins
     catalogue.warn_of_mix_ups(names)
@@ -84,21 +78,6 @@ def read_inputs(config: Config, catalogue: Catalogue, kept: Manifest | None = No
         pools=pools,
     )
     return Inputs(manifest, catalogue, pool)
-
-
-def _antennas(point: Point) -> str:
-    """What the point assumes of the antennas at real sites."""
-    if point.scenario in SCENARIOS:
-        return (
-            f"In scenario: {point.scenario} each site has three sectors at a height of "
-            f"{SCENARIOS[point.scenario].height:g} m, with the tilt downtilt_deg, and is turned at "
-            "random in each drop."
-        )
-    return (
-        "Every site has one array, which faces east."
-        if channel_model(point).array_of(point)
-        else ""
-    )
 
 
 @dataclass(frozen=True)
@@ -196,15 +175,11 @@ def plan_job(inputs: Inputs, folder: Folder, options: Options) -> Job:
     wanted = {point: max(first, inventory.reached.get(point, 0)) for point in config.points}
     plan = Plan(missing(inventory.kept, {**inventory.reached, **wanted}), setup)
     if adds:
-        idle = not (plan.rows or config.precision)
-        sampler = folder.stored.sampler_version if idle else manifest.sampler_version
-        kept = (file for files in inventory.kept.values() for file in files)
-        earlier = folder.stored.made_before(sampler, kept)
+        kept = (files[0].point for files in inventory.kept.values())
+        samplers = {i: folder.stored.sampler_of(i) for i in kept}
         ends = {**inventory.reached, **inventory.deferred}
         owed = {i: ends[point] for i, point in enumerate(manifest.points) if point in ends}
-        manifest = manifest.model_copy(
-            update={"sampler_version": sampler, "earlier_samplers": earlier, "owed": owed}
-        )
+        manifest = manifest.model_copy(update={"samplers": samplers, "owed": owed})
     warnings = tuple(dict.fromkeys(trial_warnings(config.points, setup)))
     for message in warnings:
         log.warning("%s: %s", config.source, message)
@@ -233,7 +208,7 @@ def _inventory(folder: Folder, new: Manifest, setup: Setup) -> Inventory:
     obsolete, damaged, stranded = [], [], []
     for point, end in ends.items():
         files = tables.get(point, [])
-        correction = next(filter(None, map(stored.correction_of, files)), None)
+        correction = correction_of(stored, files[0].point) if files else None
         if correction and point in asked:
             wrong |= dict.fromkeys(files, correction)
             continue
@@ -282,7 +257,7 @@ def _say_if_lengths_are_replaced(config: Config, setup: Setup) -> None:
 def _workers(need: float, options: Options, source: str) -> int | None:
     if options.scheduler is not None:
         if options.workers is not None:
-            log.warning("--workers has no effect beside --scheduler.")
+            log.info("--workers has no effect beside --scheduler.")
         return None
     return resources.fitting_workers(need, options.workers, source)
 

@@ -76,7 +76,7 @@ def check_disk(plan: Plan, folder: Path, source: str) -> None:
             "disk."
         )
     if plan.files > _MANY_FILES:
-        log.warning(
+        log.info(
             "%s: this writes about %s files into %s. Check that your quota allows so many.",
             *(source, f"{plan.files:,}", folder),
         )

@@ -7,15 +7,12 @@ from contextlib import ExitStack
 from typing import Never
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 from tqdm import tqdm
 
 from cea_zf.analysis.measure import measure
 from cea_zf.base.arrays import grouped
 from cea_zf.base.shared_array import SharedArray
 from cea_zf.base.text import counted, listing
-from cea_zf.engines.samplers import gives_todays_samples
 from cea_zf.errors import InputError
 from cea_zf.keys.point import Point, recorded
 from cea_zf.runs.batch import Batch
@@ -24,7 +21,10 @@ from cea_zf.runs.executors import in_process, local_workers
 from cea_zf.runs.job import Job, missing
 from cea_zf.runs.plan import Plan, checkpoints, rows
 from cea_zf.runs.resources import check_disk
+from cea_zf.store import upgrade
 from cea_zf.store.folder import SUPERSEDED, TABLES
+from cea_zf.store.manifest import Manifest
+from cea_zf.store.tables import read_columns, reader_of
 
 _BRIEF_SECONDS = 2  # starting workers takes about one
 log = logging.getLogger(__name__)
@@ -38,8 +38,7 @@ def execute(job: Job, progress: bool, begun: Callable[[], None]) -> None:
     config, folder, plan = job.config, job.folder, job.plan
     with ExitStack() as stack:
         run = (dispatcher := _Dispatcher(job, stack)).run
-        if plan.rows or config.precision:
-            check_replay(job, run)
+        check_replay(job, run)
         _announce(job)
         _prepare(job, begun)
         with _progress_bar(job, progress and bool(plan.rows or config.precision)) as bar:
@@ -164,62 +163,58 @@ def _refine(job: Job, fill: Callable[[Plan], None]) -> list[Point]:
 def _announce(job: Job) -> None:
     """Say what becomes of the stored drops."""
     config, inventory, path, old = job.config, job.inventory, job.folder.path, job.folder.manifest
-    for file in inventory.damaged:
-        log.warning("%s is damaged, and will be computed again.", file.path)
-    for file in inventory.stranded:
-        log.warning("%s is damaged. Run a config with its point to mend it.", file.path)
-    if job.folder.foreign:
-        log.warning(
-            "%s has files that are not ours (%s). ceazf ignores them, but pandas will not.",
-            *(path / TABLES, listing(job.folder.foreign, 3)),
-        )
-    if old is None:
-        return
-    for same in grouped(inventory.wrong, inventory.wrong.get):
-        log.warning(
-            "computing %s of %s again, since %s. The old tables move to %s.",
-            counted(len({file.point for file in same}), "point"),
-            *(path, inventory.wrong[same[0]].reason, path / SUPERSEDED),
-        )
+    for problem in _problems(job):
+        log.warning("%s", problem)
     if redone := inventory.reached.keys() - inventory.kept.keys():
         log.info("Computing all stored drops of %s again.", counted(len(redone), "point"))
-    if inventory.deferred:
-        names = listing(
-            dict.fromkeys(
-                name for p in inventory.deferred for name in p.plugins if name in old.plugins
-            )
-        )
-        log.warning(
-            "%s lacks drops of %s, which this config cannot compute. Run one with the plug-in %s.",
-            *(path, counted(len(inventory.deferred), "stored point"), names),
-        )
-    if inventory.obsolete:
-        log.warning(
-            "%s loses %s, whose params the plug-in's new code does not take or has as defaults.",
-            *(path, counted(len(inventory.obsolete), "stored point")),
-        )
-    reused = [
-        inventory.reached[p] for p in config.points if p in inventory.reached and p not in redone
-    ]
+    reused = [inventory.reached[p] for p in config.points if p in inventory.reached.keys() - redone]
     if reused:
         count = counted(len(reused), "point")
         log.info("%s has drops of %s. Computing only what is new.", path, count)
-    if job.manifest.earlier_samplers and old.sampler_version != job.manifest.sampler_version:
-        log.info(
-            "%s has drops of an earlier sampler, under which a seed may give other samples of the "
-            "same distribution. They stay as they are, and manifest.json records which.",
-            path,
-        )
-    if job.manifest.versions.get("numpy") != np.__version__:
-        log.warning(
-            "%s was begun with another NumPy. New drops have the same distribution, but may "
-            "not be those of an unbroken run.",
-            path,
-        )
     if max(reused, default=0) > config.drops:
-        log.warning(
-            "%s has up to %s, more than the %d asked for. The summary uses them all.",
-            *(path, counted(max(reused), "drop"), config.drops),
+        log.info("It has up to %s, and the summary uses them all.", counted(max(reused), "drop"))
+    if (
+        old
+        and reused
+        and job.plan.rows
+        and not all(_repeats(old, i) for i in job.manifest.samplers)
+    ):
+        log.info(
+            "It was begun with another release of cea-zf or NumPy. New drops have the same "
+            "distribution, but may not be those of an unbroken run."
+        )
+
+
+def _repeats(stored: Manifest, index: int) -> bool:
+    """Whether a seed still gives the stored samples of the point with this index."""
+    is_same = stored.sampler_of(index) >= upgrade.SAME_SAMPLES_SINCE
+    return is_same and stored.versions.get("numpy") == np.__version__
+
+
+def _problems(job: Job) -> Iterator[str]:
+    inventory, path = job.inventory, job.folder.path
+    for file in inventory.damaged:
+        yield f"{file.path} is damaged, and will be computed again."
+    for file in inventory.stranded:
+        yield f"{file.path} is damaged. Run a config with its point to mend it."
+    if foreign := listing(job.folder.foreign, 3):
+        yield f"{path / TABLES} has files that are not ours ({foreign}), which pandas will read."
+    for same in grouped(inventory.wrong, inventory.wrong.get):
+        yield (
+            f"computing {counted(len({file.point for file in same}), 'point')} of {path} again, "
+            f"since {inventory.wrong[same[0]].reason}. The old tables move to {path / SUPERSEDED}."
+        )
+    if inventory.deferred:
+        used = {name for point in inventory.deferred for name in point.plugins}
+        yield (
+            f"{path} lacks drops of {counted(len(inventory.deferred), 'stored point')}, which this "
+            "config cannot compute. Run one with the plug-in "
+            f"{listing(sorted(used & job.folder.stored.plugins.keys()))}."
+        )
+    if inventory.obsolete:
+        yield (
+            f"{path} loses {counted(len(inventory.obsolete), 'stored point')}, whose params the "
+            "plug-in's new code does not take or has as defaults."
         )
 
 
@@ -238,16 +233,15 @@ def _progress_bar(job: Job, shown: bool) -> "tqdm[Never]":
 def check_replay(job: Job, run: Callable[[Plan], Iterable[tuple[Batch, list[bytes]]]]) -> None:
     """Simulate one stored drop of each plug-in's points again, and refuse if its SIRs differ.
 
-    That reveals a change in any file that it reads.
+    That reveals a change in its data, or in any file that it reads.
     """
     stored, plugins = job.folder.manifest, job.manifest.plugins
-    if not stored or stored.versions.get("numpy") != np.__version__:
+    if not stored:
         return
     first = {
         point: files[0]
         for point, files in job.inventory.kept.items()
-        if point in job.inventory.reached
-        and gives_todays_samples(stored.sampler_of(files[0]), point)
+        if point in job.inventory.reached and _repeats(stored, files[0].point)
         if (used := [plugins[name] for name in point.plugins if name in plugins])
         if not any(mark.is_random for mark in used)
     }
@@ -255,10 +249,11 @@ def check_replay(job: Job, run: Callable[[Plan], Iterable[tuple[Batch, list[byte
     for batch, tables in run(plan):
         for point, table in zip(batch.points, tables, strict=True):
             name = "served" if point.has_slots else "sir"
-            now = pq.ParquetFile(pa.BufferReader(table)).read([name])[name].to_numpy()
+            now = read_columns(reader_of(table), [name])[name].to_numpy()
             then = first[point].read([name])[name].to_numpy()[: len(now)]
             # Rounding differs between CPUs, which now and then gives a few users other samples.
-            if len(now) != len(then) or np.isclose(now, then, 0.01, 0).mean() < 0.9:
+            # The edge rate rests on a twentieth of them, so far fewer than that may differ.
+            if len(now) != len(then) or np.isclose(now, then, 0.002, 0).mean() < 0.995:
                 names = [recorded(name)[1] for name in point.plugins if name in plugins]
                 raise InputError(
                     f"{job.config.source}: does not match the run in {job.folder.path}: the "

@@ -3,7 +3,8 @@
 import logging
 import os
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from itertools import compress
 from pathlib import Path
@@ -21,9 +22,9 @@ from cea_zf.network.layouts import Network
 from cea_zf.network.region import UnusableSitesError, site_network, spacing
 from cea_zf.sites import data_checks, identity, systems
 from cea_zf.sites.coordinates import KM_PER_UNIT
-from cea_zf.sites.formats.choice import read_table
-from cea_zf.sites.identity import chained, components
-from cea_zf.sites.positions import Positions, read_positions
+from cea_zf.sites.formats import read_table
+from cea_zf.sites.identity import chained
+from cea_zf.sites.positions import Positions, listed_in, read_positions
 from cea_zf.sites.spec import SiteSpec
 from cea_zf.sites.systems import Plane
 
@@ -48,53 +49,59 @@ class Deployment(NamedTuple):
     places: Places
 
 
-def read_sites(
-    spec: SiteSpec, folder: Path, one_density: bool = False, antennas: str = ""
-) -> Deployment:
-    """`one_density` says whether the study takes all cells to have the same.
-
-    `antennas` says how the study points and mounts them, if that matters to it.
-    """
+def read_sites(spec: SiteSpec, folder: Path, one_density: bool = False) -> Deployment:
+    """`one_density` says whether the study takes all cells to have the same."""
     table = read_table(_site_file(spec, folder), spec)
     path, positions = table.name, read_positions(table, spec)
     rows = _within_radius(positions, path, spec)
     values, unit = positions.values[rows], positions.unit
     columns = identity.attributes(table, [table.rows[positions.places[i]] for i in rows])
-    ids = identity.named_column(spec.id, columns, path) if spec.id else None
-    masts, mast = _masts(values, unit, ids, path, spec)
+    id_ = spec.id and list(columns)[replace(table, header=list(columns)).column(spec.id, "id")]
+    masts, mast = _masts(values, unit, columns[id_] if id_ else None, path, spec)
     kept = _main_group(masts, path)
     if not kept.all():
         strays = (f"({a:g}, {b:g})" for a, b in np.unique(values[~kept[mast]], axis=0))
         count = counted(int((~kept).sum()), "stray site")
         log.warning("%s: left out %s far from the rest: %s.", path, count, listing(strays, 3))
-    sites, plane = _on_plane(masts[kept], positions, path)
+    sites, plane = _on_plane(masts[kept], unit, path)
     order, stays = np.lexsort(sites.round(3).T), kept[mast]
     sites, site = sites[order], np.argsort(order)[(np.cumsum(kept) - 1)[mast[stays]]]
     columns = {title: list(compress(cells, stays)) for title, cells in columns.items()}
+    title = id_ or identity.name_column(columns, site)
     # Who chooses several values of a column has pooled them on purpose.
-    unchosen = {t: cells for t, cells in columns.items() if fold(t) not in map(fold, spec.where)}
-    if warning := data_checks.pooled(sites, unchosen, site, spec.merge_m):
-        log.warning("%s: %s", path, warning)
+    unused = {
+        t: c for t, c in columns.items() if t != title and fold(t) not in map(fold, spec.where)
+    }
+    if title or unused:
+        used = f"the sites' names are from {title}. " if title else ""
+        log.info("%s: %sNot used: %s.", path, used, listing(_described(unused), 60) or "nothing")
+    _warn(path, data_checks.pooled(sites, unused, site, spec.merge_m))
     network = _checked_network(sites, len(np.unique(values[stays], axis=0)), path, spec)
     log.info(
         "%s: %s transmit. The %s well inside their area are reported, at %.3g per km². %s.",
         *(path, counted(len(sites), "site"), f"{network.reported.sum():,}", network.unit_km**-2),
         plane.where(),
     )
-    if warning := data_checks.few_cells(network.reported):
-        log.warning("%s: %s", path, warning)
-    if antennas:
-        titles = listing(data_checks.antenna_columns(columns))
-        ignored = f"only positions are used, and not {titles}. " if titles else ""
-        log.info("%s: %s%s", path, ignored, antennas)
-    own = plane.own(sites) if unit else plane.degrees(sites)
-    if one_density and (warning := data_checks.uneven(sites, network.reported, own)):
-        log.warning("%s: %s", path, warning)
-    names = list(compress(ids, stays)) if ids else identity.name_column(columns, site)
+    _warn(path, data_checks.few_cells(network.reported))
+    if one_density:
+        own = plane.own(sites) if unit else plane.degrees(sites)
+        _warn(path, data_checks.uneven(sites, network.reported, own))
     lines = identity.site_names([positions.places[i] for i in rows[stays]], site)
-    given = identity.site_names(names, site) if names else lines
+    given = identity.site_names(columns[title], site) if title else lines
     shown = tuple(name or line for name, line in zip(given, lines, strict=True))
     return Deployment(sites, Places(names=shown, plane=plane))
+
+
+def _warn(path: str, problem: str | None) -> None:
+    if problem:
+        log.warning("%s: %s", path, problem)
+
+
+def _described(columns: Mapping[str, Sequence[str]]) -> Iterator[str]:
+    """With their values where those are few, as operators and bands are."""
+    for title, cells in columns.items():
+        values = sorted({value[:30] for cell in set(cells) for value in listed_in(cell)})
+        yield f"{title} ({' / '.join(values)})" if 1 < len(values) <= 5 else title
 
 
 def _checked_network(sites: Array, positions: int, path: str, spec: SiteSpec) -> Network:
@@ -131,16 +138,16 @@ def _masts(
         label = identity.labels_of(ids)
         group = np.where(label >= 0, label, label.max() + 1 + row)
         group = np.unique(group, return_inverse=True)[1]
-        if (astray := _far_flung(points[row], group)).any():
+        if (astray := identity.far_flung(points[row], group)).any():
             names = listing(dict.fromkeys(compress(ids, astray)), 3)
-            log.warning(
+            log.info(
                 "%s: the rows with %s: %s lie too far apart for one mast, so each counts alone.",
                 *(path, spec.id, names),
             )
             group = np.unique(np.where(astray, len(group) + row, group), return_inverse=True)[1]
-        points, row = _means(points[row], group), group
+        points, row = identity.means_of(points[row], group), group
     mast = chained(points, max(spec.merge_m, 0.01) / 1000)
-    masts = _means(points, mast)
+    masts = identity.means_of(points, mast)
     if len(masts) > MOST_SITES:
         raise InputError(too_many)
     if len(masts) < len(values):
@@ -154,25 +161,14 @@ def _masts(
     return masts, mast[row]
 
 
-def _far_flung(points: Array, group: Array) -> Array:
-    """The rows of the groups in which most rows have several other masts nearer than their own."""
-    means = _means(points, group)
-    nearer = KDTree(means).query(points, [data_checks.NEARER_MASTS])[0][:, 0]
-    is_far = np.linalg.norm(points - means[group], axis=1) > nearer
-    return np.asarray(np.bincount(group, is_far) > np.bincount(group) / 2)[group]
-
-
-def _means(points: Array, group: Array) -> Array:
-    return np.stack([np.bincount(group, axis) / np.bincount(group) for axis in points.T], axis=1)
-
-
-def _on_plane(points: Array, positions: Positions, path: str) -> tuple[Array, Plane]:
-    if positions.unit:
-        crs, km = positions.crs.to_wkt() if positions.crs else None, KM_PER_UNIT[positions.unit]
-    elif np.linalg.norm(points - points.mean(axis=0), axis=1).max() > _WIDEST_KM:
-        raise InputError(f"{path}: sites lie over {_WIDEST_KM} km from their centre. {_CHOOSE}.")
-    else:
-        (points, crs), km = systems.flattened(points), 1
+def _on_plane(points: Array, unit: str | None, path: str) -> tuple[Array, Plane]:
+    crs, km = None, KM_PER_UNIT[unit or "km"]
+    if not unit:
+        if np.linalg.norm(points - points.mean(axis=0), axis=1).max() > _WIDEST_KM:
+            raise InputError(
+                f"{path}: sites lie over {_WIDEST_KM} km from their centre. {_CHOOSE}."
+            )
+        points, crs = systems.flattened(points)
     centre = points.mean(axis=0)
     return (points - centre).round(6), Plane(crs=crs, origin=(centre / km).tolist(), km=km)
 
@@ -181,31 +177,18 @@ def _within_radius(positions: Positions, path: str, spec: SiteSpec) -> Array:
     """The numbers of the positions in the chosen circle."""
     if spec.radius_km is None:
         return np.arange(len(positions.values))
-    points, crs = _in_space(positions.values, positions.unit), positions.crs
-
-    def distances(centre: Array) -> Array:
-        """Of degrees or of x and y in the file's grid, the reading that lies among the sites."""
-        readings = [centre] if positions.unit or np.abs(centre).max() <= 360 else []
-        if crs and not positions.unit and crs.is_projected:
-            readings.append(systems.to_degrees(crs, centre[None] * positions.to_grid)[0])
-        with np.errstate(invalid="ignore"):
-            apart = [
-                np.linalg.norm(points - _in_space(reading[None], positions.unit), axis=1)
-                for reading in readings or [centre]
-            ]
-        known = np.nan_to_num(apart, nan=np.inf)
-        return np.asarray(known[known.min(axis=1).argmin()])
-
     middle = np.median(positions.values, axis=0)
-    centre = middle if spec.centre is None else np.array(spec.centre)
-    inside = distances(centre) <= spec.radius_km
+    centre = np.array([middle if spec.centre is None else spec.centre])
+    if positions.from_grid and np.abs(centre).max() > 360:
+        centre = positions.from_grid(centre)
+    with np.errstate(invalid="ignore"):
+        apart = _in_space(positions.values, positions.unit) - _in_space(centre, positions.unit)
+        inside = np.linalg.norm(apart, axis=1) <= spec.radius_km
     if not inside.any():
         order = "[LAT, LON]" if positions.unit is None else f"[x, y] in {positions.unit}"
-        swapped = distances(centre[::-1]).min() <= spec.radius_km
         raise InputError(
-            f"{path}: no site is within radius_km of the centre, which is {order}. "
-            + ("Its two numbers look swapped. " if swapped else "")
-            + f"The sites lie around [{middle[0]:.7g}, {middle[1]:.7g}]."
+            f"{path}: no site is within radius_km of the centre, which is {order}. The sites lie "
+            f"around [{middle[0]:.7g}, {middle[1]:.7g}]."
         )
     outside = counted(int((~inside).sum()), "row")
     log.info("%s: left out %s beyond %g km of the centre.", path, outside, spec.radius_km)
@@ -243,11 +226,7 @@ def _main_group(masts: Array, path: str) -> Array:
         return np.ones(len(masts), bool)
     radii = np.linalg.norm(masts - np.median(masts, axis=0), axis=1)
     gap = max(10 * np.quantile(spacing(masts), 0.75), np.quantile(radii, 0.75) / 2)
-    # One mast stands for each small box, which keeps the number of pairs down.
-    boxes = np.floor((masts - masts.min(axis=0)) / (gap / 8))
-    _, first, box = np.unique(boxes, axis=0, return_index=True, return_inverse=True)
-    pairs = KDTree(masts[first]).query_pairs(gap, output_type="ndarray")
-    group = components(len(first), pairs)[box.ravel()]
+    group = chained(masts, gap)
     kept = group == np.bincount(group).argmax()
     if kept.mean() < 0.8:
         raise InputError(f"{path}: the sites form groups over {gap:.3g} km apart. {_CHOOSE}.")

@@ -78,7 +78,8 @@ class SiteSpec(Frozen):
     where: dict[str, tuple[str, ...]] = _where.means(
         "Which rows to keep",
         "Those with this value, or one of a list, in each named column, as in {operator: Orange}. "
-        "Case and accents do not matter.", default={},
+        "A cell may list several, as a shared mast's does. Case and accents do not matter.",
+        default={},
     )
     centre: tuple[float, float] | None = _centre.means(
         "The centre of a circle to keep",
@@ -107,7 +108,8 @@ class SiteSpec(Frozen):
         "EPSG:27700, or anything else that PROJ knows. It overrides the file's own.",
     )
     unit: str | None = choice(KM_PER_UNIT).means(
-        "The unit of x and y", "Not needed with crs, or if the header says it, as in x_km.",
+        "The unit of x and y",
+        "Not needed if the file or crs gives a system, or the header says it, as in x_km.",
     )
     decimal: str | None = choice(("point", "comma")).means(
         "The decimal mark", "For x and y such as 573,458, which could be read either way.",

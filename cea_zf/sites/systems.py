@@ -78,6 +78,13 @@ def to_degrees(crs: "CRS | str", east_north: Array) -> Array:
     return np.column_stack([lat, lon])
 
 
+def from_grid(crs: "CRS", km_per_unit: float | None, east_north: Array) -> Array:
+    """The same from a projected system, whose numbers may be in another unit than its own."""
+    scale = km_per_unit * 1000 / crs.axis_info[0].unit_conversion_factor if km_per_unit else 1
+    # Feet differ by millionths between countries, and the system knows which it has.
+    return to_degrees(crs, east_north * (scale if abs(scale - 1) > 1e-4 else 1))
+
+
 def in_area_of(crs: "CRS", degrees: Array) -> bool:
     """Whether most of these places are within 3° of where the system is meant for."""
     (lat, lon), area = np.nan_to_num(degrees.T, posinf=1e3, neginf=1e3), crs.area_of_use
@@ -92,12 +99,6 @@ def in_space(degrees: Array) -> Array:
     lat, lon = degrees.T.tolist()
     metres = _transformed(WGS84, _GEOCENTRIC, lon, lat, [0] * len(lat))
     return np.asarray(np.transpose(metres) / 1000)
-
-
-def on_surface(points: Array) -> Array:
-    """The inverse of `in_space`."""
-    lon, lat, _ = _transformed(_GEOCENTRIC, WGS84, *(1e3 * points.T).tolist())
-    return np.column_stack([lat, lon])
 
 
 class Plane(Frozen):
@@ -128,7 +129,9 @@ class Plane(Frozen):
 
 def flattened(points: Array) -> tuple[Array, str]:
     """Points in space on the plane that touches the ellipsoid at their centre, and its system."""
-    lat, lon = on_surface(points.mean(axis=0, keepdims=True))[0]
+    (lon,), (lat,), _ = _transformed(
+        _GEOCENTRIC, WGS84, *(1e3 * points.mean(axis=0)[:, None]).tolist()
+    )
     crs = f"+proj=ortho +lat_0={lat:.9f} +lon_0={lon:.9f} +datum=WGS84 +units=km"
-    lats, lons = on_surface(points).T.tolist()
+    lons, lats, _ = _transformed(_GEOCENTRIC, WGS84, *(1e3 * points.T).tolist()).tolist()
     return _transformed(WGS84, crs, lons, lats).T, crs

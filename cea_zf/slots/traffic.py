@@ -8,9 +8,8 @@ from scipy.special import pdtrik
 from cea_zf.base.arrays import Array
 from cea_zf.base.randomness import Generators, Use
 from cea_zf.keys.point import Point
+from cea_zf.keys.rules import FILE
 from cea_zf.network.drop import Drop
-
-FILE = 40  # slots at 1 bit/s/Hz, which is 0.5 MB in slots of 1 ms at 100 MHz
 
 
 def offered_rate(point: Point) -> float:
@@ -28,7 +27,8 @@ class Queues:
 
     def __init__(self, point: Point, drop: Drop) -> None:
         self.length = np.where(drop.is_served, 0 if point.traffic_mbps else np.inf, 0.0)
-        self._mean = drop.is_served * offered_rate(point) / FILE / drop.served.repeat(drop.K)
+        files = drop.traffic_weight * offered_rate(point) / FILE
+        self._mean = drop.is_served * (files / drop.served).repeat(drop.K)
         self._no_file = np.exp(-self._mean)
 
     def fill(self, generators: Generators) -> Array:

@@ -6,12 +6,13 @@ from dataclasses import replace
 from cea_zf.base.text import listing
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import Columns
-from cea_zf.keys.point import KEYS, THETA, recorded
+from cea_zf.keys.point import KEYS, THETA, follows_others, recorded
 from cea_zf.network.given import FILE_LAYOUT
 from cea_zf.pools.spec import PoolRecord
 from cea_zf.sites.deployment import Places, same_sites
 from cea_zf.store.folder import Folder
 from cea_zf.store.manifest import Manifest
+from cea_zf.store.upgrade import completed, other_defaults
 
 _ELSEWHERE = "another folder (--out DIR), or discard the stored run (--overwrite)"
 
@@ -20,6 +21,15 @@ def extended(folder: Folder, new: Manifest) -> Manifest:
     """The stored run with the points of `new` added, unless the two conflict."""
     old = folder.stored
     start = f"{new.config.source}: does not match the run in {folder.path}"
+    known = set(old.points)
+    added = [point for point in new.points if point not in known]
+    left_open = new.config.left_open
+    if former := dict.fromkeys(d for point in added for d in other_defaults(old, point, left_open)):
+        raise InputError(
+            f"{start}, which began under other defaults ({listing(former)}). To go on with those, "
+            f"add them to the config, or use `ceazf run {folder.path}/`. For today's, use "
+            f"{_ELSEWHERE}."
+        )
     if conflict := next(_conflicts(old, new), None):
         raise InputError(f"{start}: {conflict}. Use {_ELSEWHERE}.")
     asked = {name for point in new.points for name in point.plugins}
@@ -43,6 +53,7 @@ def extended(folder: Folder, new: Manifest) -> Manifest:
         "pools": pools,
         "versions": old.versions,
         "columns": old.columns,
+        "began_under_former_defaults": old.began_under_former_defaults,
     }
     return new.model_copy(update=update)
 
@@ -59,13 +70,15 @@ def _conflicts(old: Manifest, new: Manifest) -> Iterator[str]:
         if here != there:
             yield f"{key} is {here} here, and {there} there"
     yield from _changes_of_file(old.pools.get(FILE_LAYOUT), new.pools.get(FILE_LAYOUT))
-    if lacking := old.columns.lacking(Columns.of(new.points, (), new.columns.details)):
+    if lacking := dict.fromkeys(_lacking(old.columns, new)):
         yield (
             f"its tables have no column for {listing(lacking)}, since the config that began it "
             "did not name that, and stored rows never change"
         )
     # Where these share no value with the folder, the config is taken for another study.
     for key in (name for name, declared in KEYS.items() if not declared.free):
+        if follows_others(key, old.points + new.points):
+            continue
         here, there = (dict.fromkeys(point[key] for point in m.points) for m in (new, old))
         if not here.keys() & there.keys():
             ours, theirs = (
@@ -75,6 +88,18 @@ def _conflicts(old: Manifest, new: Manifest) -> Iterator[str]:
     if old.sites_km and new.sites_km and same_sites(old.sites_km, new.sites_km) is None:
         counts = f"{len(new.sites_km)} here, {len(old.sites_km)} there"
         yield f"the positions of the sites differ ({counts})"
+
+
+def _lacking(held: Columns, new: Manifest) -> Iterator[str]:
+    """The columns without which a point's rows would pass for another's."""
+    needed = Columns.of(new.points)
+    yield from (name for name in needed.params if name not in held.params)
+    yield from (f"{name} as text" for name in set(needed.text) & set(held.params) - set(held.text))
+    if new.columns.details and not held.details:
+        yield "details"
+    for point in new.points if held.model != needed.model else ():
+        implied = completed({name: point[name] for name in held.model})
+        yield from (name for name in KEYS if implied[name] != point[name])
 
 
 def _changes_of_file(old: PoolRecord | None, new: PoolRecord | None) -> Iterator[str]:
@@ -90,12 +115,7 @@ def _changes_of_file(old: PoolRecord | None, new: PoolRecord | None) -> Iterator
 def _change_of(name: str, old: Manifest, new: Manifest) -> str | None:
     before, now = old.plugins.get(name), new.plugins.get(name)
     if before and now:
-        since = "" if before.syntax else " (to release 1.0.0, which ran it, comments counted too)"
-        return (
-            None
-            if before.matches(now)
-            else f"the plug-in {name} has changed, in its code or its data{since}"
-        )
+        return None if before.matches(now) else f"the plug-in {name} has changed"
     if before or now:
         here, there = ("a plug-in", "built in") if now else ("built in", "a plug-in")
         return f"{name} is {here} here, and {there} there"

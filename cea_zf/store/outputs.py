@@ -65,12 +65,11 @@ def write_numbers(figure: Path, data: bytes) -> None:
     """Beside the figure, as NAME.csv unless a file of the user's has that name."""
     ours, names = _numbers_of(figure)
     free = (n for n in names if n in ours or not n.exists() or n.read_bytes() == data)
-    if (path := next(free, None)) is None:
-        log.warning("%s is not ours, so the figure's numbers are not written.", names[-1])
-        return
-    if path != names[0]:
-        log.warning("%s is not ours, so the figure's numbers are in %s.", names[0], path.name)
-    write_whole(path, data)
+    if (path := next(free, None)) != names[0]:
+        where = f"in {path.name}" if path else "not written"
+        log.warning("%s is not ours, so the figure's numbers are %s.", names[0], where)
+    if path:
+        write_whole(path, data)
 
 
 def remove_outputs(folder: Path, name: str) -> None:

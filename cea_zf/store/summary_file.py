@@ -1,28 +1,32 @@
 """summary.csv: its columns, and writing and reading it."""
 
-import csv
 import io
-from collections.abc import Callable, Collection, Mapping, Sequence
+import zlib
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import cea_zf
 from cea_zf.base.arrays import Array
 from cea_zf.base.files import read_text, write_whole
 from cea_zf.base.text import number_text
 from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import Columns
-from cea_zf.keys.point import FIRST_KEYS, KEYS, Point, keyword_name, public_name
+from cea_zf.keys.point import KEYS, Point, keyword_name
 from cea_zf.metrics.quantities import metric_named
 from cea_zf.phy.csi import data_share
+from cea_zf.store.folder import Folder
 from cea_zf.store.outputs import SUMMARY, check_replaceable
+from cea_zf.store.upgrade import PAPER_KEYS, completed, first_keyword
 
-CAP = "max_rate"
+CAP, OVERLOADED = "max_rate", "overloaded"
+_STAMP = ".summary.crc"
 _DTYPES = {str: "object", int: "Int64", float: "float64"}
 _RESULTS = (
     dict.fromkeys(("population", "metric"), "object")
@@ -53,54 +57,48 @@ def keys_of(summary: pd.DataFrame) -> list[str]:
     return names[: names.index("baseline" if "baseline" in names else "population")]
 
 
-def public(table: pd.DataFrame) -> pd.DataFrame:
-    """With its keywords' public names, and a note of them from which `internal` undoes that."""
-    renamed = {name: public_name(name) for name in table.columns if public_name(name) != name}
-    table = table.rename(columns=renamed)
-    table.attrs |= {"keywords": list(renamed.values())} if renamed else {}
-    return table
-
-
-def internal(table: pd.DataFrame) -> pd.DataFrame:
-    return table.rename(columns={n: keyword_name(n) for n in table.attrs.get("keywords", ())})
-
-
-def write_summary(summary: pd.DataFrame, folder: Path) -> pd.DataFrame:
+def write_summary(summary: pd.DataFrame, folder: Folder) -> pd.DataFrame:
     """Returns what the file holds, which is what it held if that differs only by rounding.
 
     So a summary under version control, and the figure drawn from it, change only with the results.
     """
-    check_replaceable(folder / SUMMARY)
+    check_replaceable(path := folder.path / SUMMARY)
     # Results are cut to 9 digits, below which they depend on the order of summation.
     results = summary[list(_ROUNDING)].map(lambda value: f"{value:.9g}", na_action="ignore")
     short = summary.assign(**{str(name): column for name, column in results.items()})
-    data = public(short).to_csv(index=False, lineterminator="\n").encode()
-    path = folder / SUMMARY
-    if path.is_file() and _has_same_form(path.read_bytes(), data):
+    data, held = short.to_csv(index=False, lineterminator="\n").encode(), None
+    if path.is_file() and path.read_bytes().partition(b"\n")[0] == data.partition(b"\n")[0]:
         with suppress(InputError):
-            if _differ_by_rounding(held := read_summary(folder, points_in(summary)), summary):
-                path.touch()
-                return held
-    write_whole(path, data)
-    return short.astype(dict.fromkeys(_ROUNDING, "float64"))
+            held = read_summary(folder.path)
+    if held is None or not _differ_by_rounding(held, summary):
+        write_whole(path, data)
+        held = short.astype(dict.fromkeys(_ROUNDING, "float64"))
+    if folder.has_tables:
+        write_whole(folder.path / _STAMP, _stamp(folder), durable=False)
+    return held
 
 
-def _has_same_form(old: bytes, new: bytes) -> bool:
-    """The same header, and as many lines and cells."""
-    counts = [
-        (text.partition(b"\n")[0], text.count(b"\n"), text.count(b",")) for text in (old, new)
-    ]
-    return counts[0] == counts[1]
+def _stamp(folder: Folder) -> bytes:
+    """A table's name holds the checksum of its bytes."""
+    names = (file.path.name for files in folder.tables.values() for file in files)
+    start = zlib.crc32(repr([cea_zf.__version__, folder.stored.config.theta_db, *names]).encode())
+    return b"%08x" % zlib.crc32((folder.path / SUMMARY).read_bytes(), start)
+
+
+def is_fresh(folder: Folder) -> bool:
+    """Whether summary.csv is as we wrote it, and of the tables that are there now."""
+    with suppress(OSError):
+        return (folder.path / _STAMP).read_bytes() == _stamp(folder)
+    return False
 
 
 def _differ_by_rounding(old: pd.DataFrame, new: pd.DataFrame) -> bool:
     labels = [name for name in new if name not in _ROUNDING]
     half = ((new["ci_high"] - new["ci_low"]) / 2).fillna(0).to_numpy()
-    same_cost = np.allclose(_net_shares(old), _net_shares(new), 1e-7, 0, equal_nan=True)
     return (
         list(old) == list(new)
         and old[labels].equals(new[labels])
-        and same_cost
+        and np.allclose(_net_shares(old), _net_shares(new), 1e-7, 0, equal_nan=True)
         and all(
             np.isclose(old[name], new[name], rtol=1e-6, atol=share * half, equal_nan=True).all()
             for name, share in _ROUNDING.items()
@@ -110,23 +108,23 @@ def _differ_by_rounding(old: pd.DataFrame, new: pd.DataFrame) -> bool:
 
 def _net_shares(summary: pd.DataFrame) -> Array:
     """The share of each sum rate that the pilots leave, which tells the `coherence_symbols`."""
-    net, gross = (summary["value"][summary["metric"] == m] for m in ("net_sum_rate", "sum_rate"))
+    plain = summary[summary["scheduling"] == "none"]
+    net, gross = (plain["value"][plain["metric"] == m] for m in ("net_sum_rate", "sum_rate"))
     return np.asarray(net.to_numpy() / gross.where(gross > 0).to_numpy()[: len(net)])
 
 
 def with_cap(
     table: pd.DataFrame, max_rate: float | None, before: str | None = None
 ) -> pd.DataFrame:
-    """A table whose rates are capped says so in a column, by default its last."""
+    """Rows whose rates are capped say so in a column. A scheduler's have their own rate model."""
     if max_rate is not None:
-        if keyword_name(CAP) in table:
-            raise InputError(f"{CAP} is both a key and a plug-in's keyword. Rename the keyword.")
-        table.insert(list(table.columns).index(before) if before else table.shape[1], CAP, max_rate)
+        place = list(table.columns).index(before) if before else table.shape[1]
+        table.insert(place, CAP, np.where(table["scheduling"] == "none", max_rate, np.nan))
     return table
 
 
 def cap_of(summary: pd.DataFrame) -> float | None:
-    return float(summary[CAP].iloc[0]) if CAP in summary.columns[len(keys_of(summary)) :] else None
+    return next(iter(summary[CAP].dropna().tolist()), None) if CAP in summary else None
 
 
 def is_for(summary: pd.DataFrame, config: Config) -> bool:
@@ -146,72 +144,71 @@ def has_net_rates(summary: pd.DataFrame, coherence_symbols: int | None) -> bool:
 def write_table(table: pd.DataFrame, folder: Path, name: str) -> Path:
     """Another table that is made from the run."""
     check_replaceable(folder / name)
-    exact = (
-        c
-        for c in table.columns[: table.columns.tolist().index("metric")]
-        if table[c].dtype == float
-    )
-    labels = {c: table[c].map(partial(number_text, digits=9), na_action="ignore") for c in exact}
-    text = public(table.assign(**labels)).to_csv(
-        index=False, lineterminator="\n", float_format="%.9g"
-    )
+    labels = table.loc[:, :"metric"].select_dtypes(float)
+    exact = {
+        str(c): labels[c].map(partial(number_text, digits=9), na_action="ignore") for c in labels
+    }
+    text = table.assign(**exact).to_csv(index=False, lineterminator="\n", float_format="%.9g")
     write_whole(folder / name, text.encode())
     return folder / name
 
 
-def read_summary(folder: Path, points: Collection[Point] = ()) -> pd.DataFrame:
-    """summary.csv, also after a spreadsheet has changed its separators and letter case.
-
-    `points` have the true letter case of plug-ins' keywords and their values.
-    """
+def read_summary(folder: Path) -> pd.DataFrame:
+    """summary.csv, also after a spreadsheet has changed its separators and letter case."""
     path = folder / SUMMARY
     if not path.is_file():
         raise InputError(f"{path}: not found. Make it with `ceazf run` or `ceazf aggregate`.")
-    content = read_text(path, _MOST_MB).content
-    separator = max(",;\t", key=content.lstrip().partition("\n")[0].count)
-    reader = csv.reader(io.StringIO(content), delimiter=separator, skipinitialspace=True)
-    words = {
-        w for p in points for pair in p.defaults + p.params for w in pair if isinstance(w, str)
+    text = read_text(path, _MOST_MB).lstrip()
+    separator = max(",;\t", key=text.partition("\n")[0].count)
+    with suppress(ValueError, LookupError, TypeError, AttributeError):
+        options: dict[str, Any] = {"dtype": object, "keep_default_na": False, "na_values": [""]}
+        cells = pd.read_csv(io.StringIO(text), sep=separator, skipinitialspace=True, **options)
+        summary = whole_summary(cells.dropna(how="all").rename(columns=str.strip))
+        known = all(metric_named(name) for name in summary["metric"].unique())
+        if len(summary) and known and not summary["precoder"].hasnans:
+            return summary
+    raise InputError(
+        f"{path}: lacks columns or numbers that ceazf wrote. Write it again with `ceazf "
+        f"aggregate {folder}`."
+    )
+
+
+def whole_summary(table: pd.DataFrame) -> pd.DataFrame:
+    """With the names and types of today's summary, and a column for every key."""
+    proper = {name.lower(): name for name in (*KEYS, *_RESULTS, CAP, OVERLOADED)}
+    named = [proper.get(name.lower(), name) for name in table.columns]
+    keywords = slice(first_keyword(named[: named.index("population")]), named.index("population"))
+    named[keywords] = params = list(map(keyword_name, table.columns[keywords]))
+    table = table.set_axis(named, axis=1).reset_index(drop=True)
+    text = [name for name in params if table[name].dropna().astype(str).str[0].str.isalpha().any()]
+    types = key_types(Columns(tuple(params), tuple(text))) | _RESULTS
+    types |= {
+        name: kind for name, kind in ((CAP, "float64"), (OVERLOADED, "boolean")) if name in table
     }
-    spelling = {public_name(word).lower(): word for word in words}
-
-    def spelled(word: str) -> str:
-        return word if word in words else spelling.get(word.lower(), word)
-
-    try:
-        header, *rows = ([cell.strip() for cell in row] for row in reader if "".join(row).strip())
-        keywords = {name.lower() for p in points for name, _ in p.defaults + p.params}
-        header = [spelled(n) if keyword_name(n).lower() in keywords else n for n in header]
-        place = {name.lower(): i for i, name in enumerate(header)}
-        later = tuple(key for key in KEYS if key not in FIRST_KEYS and key.lower() in place)
-        last = max(place[key.lower()] for key in FIRST_KEYS + later)
-        params = tuple(map(spelled, header[last + 1 : place["population"]]))
-        text = [p for p in params if any(row[place[p.lower()]][:1].isalpha() for row in rows)]
-        columns = Columns(later, params, tuple(text))
-        readers = [
-            (place[name.lower()], _reader(kind, spelled if name in params else str.lower))
-            for name, kind in (key_types(columns) | _RESULTS).items()
-        ]
-        cells = [[read(row[i]) if row[i] else None for i, read in readers] for row in rows]
-        summary = summary_frame(cells, columns)
-        if CAP in place:
-            (cap,) = {float(row[place[CAP]].replace(",", ".")) for row in rows}
-            summary[CAP] = cap
-    except (ValueError, LookupError, TypeError, csv.Error):
-        summary = summary_frame([], Columns())
-    known = all(metric_named(str(name)) for name in summary["metric"].unique())
-    if summary.empty or not known or summary["precoder"].hasnans:
-        raise InputError(
-            f"{path}: lacks columns or numbers that ceazf wrote. Write it again with `ceazf "
-            f"aggregate {folder}`."
+    table = table.assign(**{n: _typed(table[n], types[n], n in text) for n in types if n in table})
+    held = [*PAPER_KEYS, *(name for name in KEYS if name in table and name not in PAPER_KEYS)]
+    if lacking := [name for name in KEYS if name not in held]:
+        rows = key_rows(table[[*held, "population"]])
+        full = {row: completed(dict(zip(held, row, strict=True))) for row in set(rows)}
+        table = table.join(
+            typed_frame(
+                [[full[r][n] for n in lacking] for r in rows], {n: types[n] for n in lacking}
+            )
         )
-    return summary
+    return table[list(types)]
 
 
-def _reader(kind: str, spelled: Callable[[str], str]) -> Callable[[str], object]:
-    """None of our text has a comma, so it is a decimal one."""
-    convert = spelled if kind == "object" else float
-    return lambda cell: convert(cell.replace(",", "."))
+def _typed(column: "pd.Series[Any]", kind: str, keeps_case: bool) -> "pd.Series[Any]":
+    """Each distinct cell is read once. None of our text has a comma, so it is a decimal one."""
+
+    def read(cell: Any) -> object:
+        text = str(cell).strip().replace(",", ".")
+        if kind == "boolean":
+            return text.lower() == "true"
+        return float(text) if kind != "object" else text if keeps_case else text.lower()
+
+    codes, cells = pd.factorize(column)
+    return pd.Series(np.array([*map(read, cells), None], object)[codes], dtype=object).astype(kind)  # type: ignore[call-overload, no-any-return]
 
 
 def key_rows(summary: pd.DataFrame) -> list[tuple[Any, ...]]:
@@ -223,16 +220,30 @@ def key_rows(summary: pd.DataFrame) -> list[tuple[Any, ...]]:
 
 def points_in(summary: pd.DataFrame, unique: bool = True) -> list[Point]:
     """Each point once, or else that of each row."""
-    rows, keys, points = key_rows(summary), keys_of(summary), {}
-    for row in dict.fromkeys(rows):
-        values = dict(zip(keys, row, strict=True))
-        params = tuple((n, v) for n, v in values.items() if n not in KEYS and v is not None)
-        points[row] = Point(**{n: v for n, v in values.items() if n in KEYS}, params=params)
+    rows, keys = key_rows(summary), tuple(keys_of(summary))
+    points = {row: _point_of(keys, row) for row in dict.fromkeys(rows)}
     return list(points.values()) if unique else [points[row] for row in rows]
 
 
+@lru_cache(maxsize=20_000)
+def _point_of(keys: tuple[str, ...], row: tuple[Any, ...]) -> Point:
+    values = dict(zip(keys, row, strict=True))
+    point = Point(
+        params=tuple((n, v) for n, v in values.items() if n not in KEYS and v is not None)
+    )
+    # As they stand, since a row does not tell whether a name is a plug-in's.
+    vars(point).update((name, value) for name, value in values.items() if name in KEYS)
+    return point
+
+
 def columns_of(summary: pd.DataFrame) -> Columns:
-    later = [name for name in keys_of(summary) if name not in FIRST_KEYS]
-    params = tuple(name for name in later if name not in KEYS)
-    text = tuple(name for name in params if summary[name].dtype != float)
-    return Columns(tuple(name for name in later if name in KEYS), params, text)
+    params = tuple(name for name in keys_of(summary) if name not in KEYS)
+    return Columns(params, tuple(name for name in params if summary[name].dtype != float))
+
+
+def rows_by_point(summary: pd.DataFrame, points: Collection[Point]) -> list[Point | None]:
+    """Which of these points each row is of."""
+    columns = columns_of(summary)
+    shown = (p for p in points if all(name in columns.params for name, _ in p.params))
+    by_cells = {columns.cells(point): point for point in shown}
+    return [by_cells.get(row) for row in key_rows(summary)]

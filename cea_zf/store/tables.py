@@ -19,13 +19,14 @@ import pyarrow.parquet as pq
 from cea_zf.base.arrays import Array
 from cea_zf.engines.models import Sample, Setup
 from cea_zf.errors import RunError
-from cea_zf.keys.columns import FLAGS, Columns
-from cea_zf.keys.point import KEYS, Point, declared, public_name
+from cea_zf.keys.columns import FLAGS, SLOT_COLUMNS, Columns
+from cea_zf.keys.point import KEYS, Point, declared
 
 _NAME = re.compile(r"point(\d+)-drops(\d+)-(\d+)-([0-9a-f]{8})\.parquet")
-BYTES_PER_ROW, BYTES_PER_DETAILS, BYTES_PER_FILE = 6, 26, 3000
+BYTES_PER_ROW, BYTES_PER_DETAILS, BYTES_PER_FILE = 6, 26, 7500
 NULLED, EDGE_RATES, SCHEDULED = "ceazf.nulled", "ceazf.edge_rates", "ceazf.scheduled"
 
+_MAY_LACK = (*SLOT_COLUMNS, *FLAGS)
 # Text is given to the writer as a dictionary, and read back as plain text.
 _TYPES = {str: pa.dictionary(pa.int32(), pa.string()), int: pa.int64(), float: pa.float64()}
 
@@ -43,19 +44,29 @@ class TableFile:
         data = self.path.read_bytes()
         return data if zlib.crc32(data) == self.checksum else None
 
-    def read(
-        self, columns: Sequence[str] | None = None, as_categories: Sequence[str] = ()
-    ) -> pa.Table:
-        return self.open(as_categories).read(columns, use_threads=False)
+    def read(self, columns: Sequence[str]) -> pa.Table:
+        return read_columns(self.open(), columns)
 
-    def open(self, as_categories: Sequence[str] = ()) -> pq.ParquetFile:
+    def open(self) -> pq.ParquetReader:
         data = self.intact_bytes()
         if data is None:
             raise RunError(
                 f"{self.path}: is damaged. Run the config again with `ceazf run`, which computes "
                 "only this file anew."
             )
-        return pq.ParquetFile(pa.BufferReader(data), read_dictionary=as_categories)
+        return reader_of(data)
+
+
+def reader_of(data: bytes) -> pq.ParquetReader:
+    """`ParquetFile` would take longer to list sixty columns than to read the five that we need."""
+    reader = pq.ParquetReader()
+    reader.open(pa.BufferReader(data))
+    return reader
+
+
+def read_columns(reader: pq.ParquetReader, names: Sequence[str]) -> pa.Table:
+    place = reader.schema_arrow.get_field_index
+    return reader.read_all(list(map(place, names)), use_threads=False)
 
 
 def table_file(path: Path) -> TableFile | None:
@@ -83,21 +94,20 @@ def gaps(stored: Iterable[TableFile], drops: int) -> list[range]:
 @lru_cache(maxsize=4)
 def _schema(columns: Columns) -> pa.Schema:
     keys = [
-        pa.field(public_name(n), _TYPES[columns.type(n)], declared(n).nullable)
-        for n in columns.keys
+        pa.field(title, _TYPES[columns.type(name)], declared(name).nullable)
+        for name, title in columns.titles.items()
     ]
     results = [
         *(pa.field(name, pa.int32(), nullable=False) for name in ("drop", "cell", "user")),
-        pa.field("sir", pa.float32(), nullable=bool(columns.of_slots)),
+        pa.field("sir", pa.float32(), nullable="rate" in columns.results),
         pa.field("cell_area", pa.float64(), nullable=False),
         pa.field("capped", pa.bool_(), nullable=False),
-        *(pa.field(name, pa.float32()) for name in columns.of_slots),
+        *(
+            pa.field(name, pa.bool_() if name in FLAGS else pa.float32(), name in _MAY_LACK)
+            for name in columns.results
+        ),
     ]
-    details = [
-        pa.field(n, pa.bool_() if n in FLAGS else pa.float32(), n in FLAGS)
-        for n in columns.per_user
-    ]
-    return pa.schema(keys + results + details)
+    return pa.schema(keys + results)
 
 
 def encoded(
@@ -160,12 +170,12 @@ def _sending(sample: Sample, i: int) -> Array | int:
     return sample.details["utilisation"][i, :, 0] + 1e-30 if sample.sir is None else 1
 
 
-def holds_rates(file: pq.ParquetFile) -> bool:
+def holds_rates(file: pq.ParquetReader) -> bool:
     """Whether it is of a point with a scheduler."""
     return SCHEDULED.encode() in (file.metadata.metadata or {})
 
 
-def stored_note(file: pq.ParquetFile, name: str) -> Array | None:
+def stored_note(file: pq.ParquetReader, name: str) -> Array | None:
     """[2, drops], if the file has it."""
     text = (file.metadata.metadata or {}).get(name.encode())
     return None if text is None else np.array(json.loads(text)).T
@@ -175,19 +185,23 @@ def _file(
     point: Point, results: dict[str, Array], columns: Columns, notes: dict[str, str]
 ) -> bytes:
     schema, rows = _schema(columns), len(results["drop"])
-    cells = zip(map(public_name, columns.keys), columns.cells(point), strict=True)
-    keys = {name: _constant(schema.field(name).type, value, rows) for name, value in cells}
+    keys = {
+        title: _constant(schema.field(title).type, columns.cell(point, name), rows)
+        for name, title in columns.titles.items()
+    }
+    # Empty text is three times as fast to write without a dictionary, and reads back the same.
+    fields = (f.with_type(keys[f.name].type) if f.name in keys else f for f in schema)
+    schema = pa.schema(fields)
     arrays = {
-        field.name: _array(results[field.name], nan_is_null=field.name in columns.of_slots)
+        field.name: _array(results[field.name], nan_is_null=field.name in SLOT_COLUMNS)
         if field.name in results
         else pa.nulls(rows, field.type)
         for field in list(schema)[len(keys) :]
     }
     sink = pa.BufferOutputStream()
     # Constant floats are faster to compress than to put in a dictionary; other constants are not.
-    listed = [name for name, column in keys.items() if column.type != pa.float64()]
-    # Uncompressed, the dictionary of an empty column has no bytes, which fastparquet refuses.
-    raw = [*["sir"] * ("sir" in results), *(name for name in listed if not keys[name].null_count)]
+    listed = [name for name, c in keys.items() if c.type != pa.float64() and not c.null_count]
+    raw = {"sir", *listed}
     with pq.ParquetWriter(
         sink,
         schema,
@@ -203,10 +217,10 @@ def _file(
     return bytes(sink.getvalue().to_pybytes())
 
 
-@lru_cache(maxsize=len(KEYS) + 3)
+@lru_cache(maxsize=2 * len(KEYS))
 def _constant(kind: pa.DataType, value: object, rows: int) -> pa.Array:
     if value is None:
-        return pa.nulls(rows, kind)
+        return pa.nulls(rows, pa.string() if kind == _TYPES[str] else kind)
     if isinstance(value, str):
         text = value.encode()
         words = pa.StringArray.from_buffers(

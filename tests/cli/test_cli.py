@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from cea_zf.phy.precoders import PRECODERS
-from tests.helpers import ROOT, ceazf, start, tables, write_config
+from tests.helpers import ROOT, ceazf, parameters, start, tables, write_config
 
 pytestmark = pytest.mark.renders
 
@@ -72,7 +72,7 @@ def test_configs_are_listed_and_copied_without_overwriting():
         (["run", "quick", "--workers", "0"], "--workers must be"),
         (["run", "quick", "--workers", "1000000"], "Give at most"),
         (["run", "quick", "--set", "N"], "KEY=VALUE"),
-        (["run", "quick", "--set", "N=50,100"], "brackets for a list"),
+        (["run", "quick", "--set", "N=50,100"], "a list as [1, 2]"),
         (["run", "quick", "--out", "file"], "cannot be made a folder"),
         (["run", "quick", "--plugin", "none.py"], "none.py: cannot be read"),
         (["aggregate", "none"], "no such folder"),
@@ -108,12 +108,12 @@ def test_a_lattice_is_reported_at_its_real_size():
     config = write_config(layout="hex", cells=25, precoder="mrt")
     assert "about 192 rows" in ceazf("run", config, "--dry-run").stdout
     ceazf("run", config, "--no-summary")
-    assert "simulates 16 sites" in ceazf("aggregate").stdout
+    assert parameters(ceazf("aggregate").stdout)["Simulated sites"] == "16"
 
 
 def test_cases_that_differ_in_many_keys_get_a_column_for_each():
     other = {"N": 9, "K": 3, "F": 2, "alpha": 4, "link": "uplink", "shadowing_db": 4}
     ceazf("run", write_config(cases=[{}, other], drops=20), "--no-summary")
-    assert "N = 9, K = 3" in ceazf("compare", "study", "--set=N=9").stdout
+    assert parameters(ceazf("compare", "study", "--set=N=9").stdout)["Users per cell, K"] == "3"
     printed = " ".join(ceazf("compare", "study").stdout.split())
     assert "uplink" in printed and "shadowing_db" in printed

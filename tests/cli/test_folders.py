@@ -96,8 +96,8 @@ def test_a_config_wins_over_a_folder_of_its_name():
     ("name", "words"),
     [
         ("format1", "cea-zf 1.0.0"),
-        ("format1_long", "Wrong results at 1 point: release 1.0.0 planned pilots"),
-        ("format2", "Nothing that concerns these points"),
+        ("format1_long", "wrong results at 1 of its points: release 1.0.0 planned pilots"),
+        ("format2", "Format 2"),
         ("format2_corrected", "pointed the sectors"),
         ("format3", "cea-zf 1.2.0"),
         ("format4", "cea-zf 1.3.0"),
@@ -110,7 +110,7 @@ def test_the_folders_of_every_release_are_told_and_continued(name, words):
     drops = int(cea_zf.load_summary("run")["drops"].max()) + 1
     plugins = ["--plugin", DATA / "conjugate.py", "--no-summary", "--workers", 1]
     ceazf("run", "run", "--drops", drops, *plugins)
-    assert f"Drops {drops} per point" in info("run") and "Wrong results" not in info("run")
+    assert f"Drops {drops} per point" in info("run") and "wrong results" not in info("run")
     assert len({path.name[:10] for path in tables("run")}) == len({p.name[:10] for p in before})
 
 

@@ -12,8 +12,8 @@ import pytest
 import cea_zf
 from cea_zf.cli.formats import Printout, Table
 from cea_zf.cli.latex import escaped
-from cea_zf.cli.table import estimate_text
-from tests.helpers import TINY, ceazf, start, write_config
+from cea_zf.cli.table import decimals
+from tests.helpers import TINY, ceazf, parameters, start, write_config
 
 LABEL = r"=A|b $x$ 5% [a](b) <i> τ² \u_1"
 COMMANDS = [["aggregate"], ["compare"], ["target", "sum_rate=6"]]
@@ -41,10 +41,12 @@ def test_markdown_and_latex_have_the_terminals_numbers_and_keep_a_label_as_text(
         printed(run, command, "--format", f) for f in ("text", "markdown", "latex")
     )
     rows = [line for line in markdown.splitlines() if line.startswith("|")]
+    latex = re.sub(r"{0\.42|{1\.15", "", latex)
     numbers = sorted(re.findall(r"\d+\.\d+", "".join(rows)))
     assert numbers and numbers == sorted(re.findall(r"\d+\.\d+", re.sub(r".caption.*", "", latex)))
     assert set(numbers) <= set(re.findall(r"\d+\.\d+", text)) and LABEL in text
-    assert len({len(re.findall(r"(?<!\\)\|", row)) for row in rows}) == 1
+    for table in (block for block in markdown.split("\n\n") if block.startswith("|")):
+        assert len({len(re.findall(r"(?<!\\)\|", row)) for row in table.splitlines()}) == 1
     assert r"=A\|b \$x\$ 5% [a]\(b) \<i\> τ² \\u_1" in markdown
     assert (
         escaped(LABEL) == r"=A$|$b \$x\$ 5\% {[}a{]}(b) $<$i$>$ $\tau{}^{2}$ \textbackslash{}u\_1"
@@ -82,7 +84,7 @@ def test_several_runs_share_one_csv_with_the_keys_that_tell_them_apart(run):
 
 
 def floats(table):
-    return Printout([table], pd.DataFrame()).as_latex("my run").split("\n\n")
+    return Printout([table], pd.DataFrame()).as_latex(True, "my run", False).split("\n\n")
 
 
 def test_a_latex_table_takes_the_least_room_and_is_split_where_no_page_holds_it():
@@ -90,14 +92,13 @@ def test_a_latex_table_takes_the_least_room_and_is_split_where_no_page_holds_it(
         table = Table(
             "t", [["k", *["[1]"] * lines]], [["v", *[cell] * lines]] * columns, name="a_b"
         )
-        return [re.match(r".begin.(\S+).\n.centering.(\w+)", one).groups() for one in floats(table)]
+        return [re.match(r".begin.(\S+).", one)[1] for one in floats(table)]
 
-    assert shape(3, 36) == [("table", "small")] and shape(3, 37) == [("table", "small")] * 2
-    assert shape(6, 1) == [("table*", "small")] and len(shape(12, 1)) == 2
-    first, second = floats(Table("t", [["k", *["[1]"] * 40]], [["v", *["-1"] * 40]], name="a_b"))
-    assert r"\label{tab:my-run-a-b}" in first and r"\label{tab:my-run-a-b-2}" in second
-    assert "{[}1{]} & $-$1" in second and "Part 2 of 2" in second
-    assert "{rp{" in floats(Table("t", [["k", "1"]], [["v", "many words " * 20]]))[0]
+    assert shape(3, 44) == ["table"] and shape(3, 45) == ["table"] * 2
+    assert shape(6, 1) == ["table*"] and len(shape(12, 1)) == 2
+    first, second = floats(Table("t", [["k", *["[1]"] * 50]], [["v", *["-1"] * 50]], name="a_b"))
+    assert r"\label{tab:my-run-a-b}" in first and r"\label{tab:my-run-a-b-p2}" in second
+    assert "{[}1{]} & $-$1" in second and "Continued" in second
 
 
 def test_symbols_become_mathematics_and_any_other_is_warned_of(caplog):
@@ -114,21 +115,27 @@ def test_output_for_a_file_is_utf_8_under_any_code_page(run):
     assert "θ = 0 dB" in start("aggregate", run, "--format", "markdown", env=env).communicate()[0]
 
 
-def test_digits_follow_the_interval():
-    def text(value, half):
-        return estimate_text({"value": value, "ci_low": value - half, "ci_high": value + half}, 3)
+def test_a_table_has_one_number_of_decimals_which_follows_its_intervals(run):
+    widths = [[87.3], [0.12, 0.1, 0.9], [0.0008], [0.6], [0, np.nan]]
+    assert [decimals(3, pd.Series(some)) for some in widths] == [0, 3, 4, 2, 3]
+    for command in (["aggregate"], ["compare"], ["compare", "--best=N"]):
+        for table in printed(run, command, "--set=caption=false").split("\n\n")[1:]:
+            cells = table.partition("interval")[2]
+            assert len({len(digits) for digits in re.findall(r"\d\.(\d+)", cells)}) <= 1
 
-    assert [text(89.61, 43.657), text(1.5, 0.061), text(1.5, 0.0004), text(-0.001, 0.3)] == [
-        *("90 ±44", "1.500 ±0.061", "1.5000 ±0.0004", "0.00 ±0.30")
-    ]
 
-
-def test_compare_prints_two_tables_and_their_setting(run):
-    _, edge, total, notes = printed(run, ["compare"]).split("\n\n")
+def test_the_fixed_keys_stand_once_and_a_caption_says_what_its_table_shows(run):
+    _, fixed, _, edge, total = printed(run, ["compare"]).split("\n\n")
+    assert parameters(fixed)["Users per cell, K"] == "2"
     assert edge.startswith("95%-likely rate, ratio") and total.startswith(
         "Sum rate per cell, ratio"
     )
-    assert notes.startswith("K = 2") and "--metric" in ceazf("compare", "-h").stdout
+    latex = printed(run, ["aggregate"], "--format=latex")
+    assert latex.count("Users per cell") == 1
+    assert max(len(text.split()) for text in re.findall(r"caption{.*", latex)) < 25
+    for form in ("latex", "markdown"):
+        bare = printed(run, ["aggregate"], "--format", form, "--set=caption=false")
+        assert "CEA-ZF" in bare and not re.search("caption|Users per cell|scheduled users", bare)
 
 
 def test_run_prints_coverage_only_where_the_config_asks_for_it():
@@ -144,19 +151,21 @@ def test_run_prints_coverage_only_where_the_config_asks_for_it():
         (["--metric", "coverage"], ["Coverage probability minus", "Coverage probability, ratio"]),
         (["--metric", "rate50_gain"], ["50%-likely rate, ratio"]),
         (["--likely", "50"], ["95%-likely rate", "Sum rate", "50%-likely rate"]),
-        (["--metric", "all"], [*["Cov", "95%", "Sum"] * 2, "Mean SIR minus"]),
+        (["--metric", "all"], [*["Cov", "95%", "Sum", "Mean rate"] * 2, "Mean SIR minus"]),
     ],
 )
 def test_a_metric_can_be_chosen(run, options, titles):
     blocks = printed(run, ["compare"], *options, "--format", "markdown").split("\n\n")
-    found = sorted(block for block in blocks if block.strip() and not block.startswith("|"))
+    found = sorted(
+        block for block in blocks if block.strip() and not block.startswith(("|", "Simul"))
+    )
     assert all(a.startswith(b) for a, b in zip(found, sorted(titles), strict=True))
 
 
 @pytest.mark.parametrize(
     ("options", "cure"),
     [
-        (["--format", "tex"], "Write latex"),
+        (["--format", "tex"], "latex, csv"),
         (["--metric", "rate"], "Did you mean rate95?"),
         (["--metric", "all", "--metric", "net_rate95"], "coherence_symbols"),
         (["--metric", "outage"], "Compare coverage"),

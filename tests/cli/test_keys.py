@@ -59,8 +59,8 @@ def test_messages_point_to_the_command(keys, words):
     assert words in said and " more" not in said
 
 
-@pytest.mark.parametrize("word", ["handover", "num_subcarriers", "MCS"])
+@pytest.mark.parametrize("word", ["MCS", "handover", "trials"])
 def test_what_is_not_modelled_gets_no_spelling(word):
     for command in (["keys", word], ["run", write_config(**{word: 1})]):
         said = ceazf(*command, status=2).stderr
-        assert "does not model" in said and "Did you mean" not in said
+        assert "`ceazf keys` lists them" in said and "Did you mean" not in said

@@ -43,7 +43,7 @@ def test_a_run_is_named_the_same_way_everywhere(name):
     ceazf("run", "study", "--no-summary")
     assert str(Path("results/mine/summary.csv")) in ceazf("aggregate", name).stdout
     assert ceazf("plot", name).stdout.strip() == str(Path("results/mine/mine.png"))
-    assert len(cea_zf.load_sir(name)) == cea_zf.load_summary(name)["samples"].sum() / 8
+    assert len(cea_zf.load_sir(name)) == cea_zf.load_summary(name)["samples"].sum() / 10
     assert "Did you mean mine?" in ceazf("plot", "mien", status=2).stderr
 
 
@@ -67,13 +67,11 @@ def test_text_from_the_command_line_stays_whole(title):
         assert load_config({}, [parse_change(f"plot.title={typed}")]).plot.title == title
 
 
-def test_a_hash_is_never_dropped_silently():
+def test_a_command_line_has_no_comments():
     changes = map(parse_change, ["name=run #3", "sites=masts #2.csv"])
     config = load_config({}, list(changes))
     assert (config.name, config.sites.file) == ("run #3", "masts #2.csv")
     assert "not '8 #9'" in ceazf("run", "quick", "--set", "N=8 #9", status=2).stderr
-    Path("a.yaml").write_text("name: a  # a comment\nplot:\n  title: Run #3\n")
-    assert ceazf("run", "a.yaml", "--dry-run").stderr.count("ends before") == 1
 
 
 def test_json_escapes_in_a_title():

@@ -4,24 +4,23 @@ import numpy as np
 import pytest
 
 import cea_zf
-from tests.helpers import TINY, ceazf, write_config
+from tests.helpers import TINY, ceazf, parameters, write_config
 
 
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
         ({"speed": 3}, "Did you mean speed_kmh?"),
-        ({"speed_mps": 3}, "Did you mean speed_kmh?"),
+        ({"antennas": 3}, "Did you mean N, user_antennas?"),
         ({"isd": 200}, "Did you mean isd_m?"),
         ({"theta": 3}, "Did you mean theta_db?"),
-        ({"fc_ghz": 28}, "Did you mean carrier_ghz?"),
         ({"sites": {"file": "a.csv", "radius": 3}}, "Did you mean radius_km?"),
         ({"cases": [{"sites": "a.csv"}]}, "sites is not a key of a case. Move it to the top"),
-        ({"cases": [{"seed": 1}]}, "a config of its own"),
+        ({"cases": [{"seed": 1}]}, "seed is not a key of a case"),
         ({"plot": {"K": 4}}, "K is not a key of plot"),
-        ({"radius_km": 3}, "goes under sites"),
-        ({"log_y": True}, "goes under plot"),
-        ({"channels": {"file": "h.npy", "unit": "m", "merge_m": 1}}, "goes under sites"),
+        ({"radius_km": 3}, "Move it to `sites: {...}`"),
+        ({"log_y": True}, "Move it to `plot: {...}`"),
+        ({"channels": {"file": "h.npy", "unit": "m", "merge_m": 1}}, "Move it to `sites: {...}`"),
         ({"link": "uplink", "alpha": 0.6}, "that is the key power"),
         ({"link": "uplink", "power_control": "open_loop"}, "`power: 0.8`"),
         ({"link": "uplink", "power_control": "cell"}, "`power: 0.8`"),
@@ -58,10 +57,10 @@ def test_angles_in_radians_or_upwards_get_a_warning(keys, warns):
 def test_captions_name_the_defaults_that_decide_a_result(keys, named, unnamed):
     ceazf("run", write_config(**keys, N=[8, 16], drops=2), "--no-summary")
     figure = cea_zf.plot("study").legends[0].get_title().get_text()
+    assert [words for words in named + unnamed if words in " ".join(figure.split())] == named
     commands = (["aggregate", "study"], ["compare", "study"], ["target", "study", "sum_rate=5"])
-    for text in (figure, *(ceazf(*words).stdout for words in commands)):
-        text = " ".join(text.split())
-        assert [words for words in named + unnamed if words in text] == named
+    first, *others = (parameters(ceazf(*words).stdout) for words in commands)
+    assert others == [first] * 2 and len(first) >= len(named) + 3
 
 
 @cea_zf.precoder(known="neighbours")

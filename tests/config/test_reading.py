@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from cea_zf import InputError
 from cea_zf.config import shipped
 from cea_zf.config.load import load_config, parse_change
 from tests.helpers import ceazf, points
@@ -62,23 +63,23 @@ def test_other_encodings_give_the_same_config(encoding):
     ("line", "words"),
     [
         ("alpah: 4", "Did you mean alpha?"),
-        ("lambda: 1e-6", "per km²"),
+        ("lambda: 1e-6", "ceazf keys"),
         ("k: 3", "K is given twice (also at line 1)"),
         ("N: [50, 64, 050]", "N lists 050 twice"),
         ("precoder: [cea_zf, CEA-ZF]", "twice"),
-        ("N: 10:5:30", "{from: 10, to: 30, step: 5}"),
-        ("N: [10:30]", "{from: 10, to: 30, step: 1}"),
+        ("N: 10:5:30", "a range as"),
+        ("N: [10:30]", "a range as"),
         ("alpha: 3,8", "decimal point"),
         ("alpha: [3,5, 4,5]", "decimal comma"),
         ("tau2: {from: 0, to: 0,5}", "decimal comma"),
         ("N: [512, 1,024]", "thousands separator"),
-        ("% a comment", "begins with `#`"),
-        ("N: 100 % antennas", "begins with #"),
-        ("N: 100;", "semicolon"),
-        ("N: 2.^(5:8)", "write the values out"),
+        ("% a comment", "comments with #"),
+        ("N: 100 % antennas", "bare number"),
+        ("N: 100;", "decimal point"),
+        ("N: 2.^(5:8)", "a range as"),
         ("precoder: {'mrt', 'cea_zf'}", "in brackets"),
-        ("snr_1km_db: Inf", "null"),
-        ("trials: 10", "Did you mean drops?"),
+        ("snr_1km_db: Inf", "to 200"),
+        ("trials: 10", "ceazf keys"),
         ("N: yes", "N must be a whole number from 1 to 65,536"),
         ("alpha: .nan", "alpha must be a number above 2"),
         ("alpha: 2", "alpha must be a number above 2"),
@@ -88,7 +89,7 @@ def test_other_encodings_give_the_same_config(encoding):
         ("drops: 1.000", "Write 1 or 1000"),
         ("\tN: 64", "tab"),
         ("N:\t64", "tab"),
-        ("N:64", "space after the colon"),
+        ("N:64", "key: value"),
         ("N = 64", "key: value"),
         ("N: [64, 128", "brackets"),
         ("name: ../other", "--out"),
@@ -113,11 +114,11 @@ def test_other_encodings_give_the_same_config(encoding):
         ("cases: [{model: large_system, link: uplink}]", "exclude link: uplink"),
         ("plot: {y: net_rate95}", "coherence_symbols"),
         ("plot: {y: nulled}", "only cea_szf has"),
-        ("precoder: ZF", "Plain zero forcing is ceu_zf."),
-        ("power: Equal", "Equal power is `power: 0`."),
+        ("precoder: ZF", "ceu_zf"),
+        ("power: Equal", "Equal power is `power: 0`"),
         ("N: {from: 0, to: 8, factor: 2}", "ends above 0"),
         ("N: {from: 2, to: 8, step: 2, factor: 2}", "both a step and a factor"),
-        ("N: {from: 2, to: 8, log: true}", "Did you mean factor?"),
+        ("N: {from: 2, to: 8, log: true}", "step, factor"),
         ("plot: {x: distance_km}", "details: true"),
         ("details: true\nmodel: typical_user", "details needs model: network"),
         ("N: 1e9", "65,536"),
@@ -147,10 +148,10 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" 
         ("N: 80\n---\nN: 90\n", "second document"),
         ("N: {from: 20, to: 500}\nF: {from: 1, to: 50}\n", "limit of 10,000 points"),
         ("#" * 1_000_001, "limit of 1 MB"),
-        (BOMB, "aliases"),
-        ("N: &a [*a]", "aliases"),
+        (BOMB, "*alias"),
+        ("N: &a [*a]", "*alias"),
         ("N: " + "[" * 5000, "nested"),
-        ("PK\x03\x04\0\0\0x", "not a text file"),
+        ("PK\x03\x04\0\0\0x", "is not text"),
         ("N: 65536\nK: 1024\ncells: 20000\nengine: reference\n", "of memory"),
         ("drops: 1e8\ncells: 1000\nN: {from: 20, to: 500}\n", "of disk space"),
     ],
@@ -170,10 +171,6 @@ def test_unusable_files_are_refused_at_once(content, words):
         ({"tau2": 0.1, "F": 3}, "F"),
         ({"tau2": 0.1, "F": 3, "precoder": "m_mmse"}, None),
         ({"tau2": 0.1, "F": 3, "coherence_symbols": 200}, None),
-        ({"csi": "reuse", "tau2": 0.1}, "tau2"),
-        ({"tau2_ratio": 2}, "tau2_ratio"),
-        ({"pilot_plan": "random"}, "pilot_plan"),
-        ({"min_spacing_km": 0.1}, "min_spacing_km"),
         ({"density_per_km2": 3}, "density_per_km2"),
         ({"density_per_km2": 3, "snr_1km_db": 0}, None),
     ],
@@ -236,11 +233,24 @@ def test_shipped_configs_load_without_a_warning(name, caplog):
         ({"K": {"from": 1, "to": 4, "step": 2}, "cases": [{"F": 1}, {"F": 2}]}, "K ends at 3"),
         ({"cases": [{"F": {"from": 1, "to": 4, "step": 2}}]}, "F ends at 3"),
         ({"csi": ["reuse", "pilots"], "centre_share": 0.5}, "centre_share is unset at some points"),
-        ({"link": "uplink", "power_control": "gain"}, "no effect: it needs link: downlink"),
-        ({"layout": "hex", "cells": 19}, "simulates 16 sites where cells is 19"),
-        ({"layout": ["hex", "ppp"], "cells": [25, 36]}, "simulates 16 sites where cells is 25"),
     ],
 )
 def test_what_is_simulated_otherwise_than_written_is_said_once(keys, words, caplog):
+    caplog.set_level("INFO", "cea_zf")
     load_config(keys)
     assert len(caplog.messages) == 1 and words in caplog.text
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"csi": "reuse", "tau2": 0.1},
+        {"tau2_ratio": 2},
+        {"pilot_plan": "random"},
+        {"min_spacing_km": 0.1},
+        {"sites": "masts.csv", "cells": 9},
+    ],
+)
+def test_a_key_that_cannot_apply_is_refused_by_name(keys):
+    with pytest.raises(InputError, match=f"{list(keys)[-1]} cannot apply here"):
+        load_config(keys)

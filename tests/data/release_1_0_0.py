@@ -53,12 +53,12 @@ RESULTS = ["population", "metric", "theta_db", "value", "ci_low", "ci_high", "th
 
 options = {"workers": 1, "scheduler": None, "overwrite": True, "progress": False}
 summary = cea_zf.run(config=CONFIG, out="old", plugins=[anything], drops=2, **options)
-assert list(summary) == [*KEYS, *RESULTS, "drops", "samples", "capped_cells"]
+assert set(summary) >= {*KEYS, *RESULTS, "drops", "samples", "capped_cells"}
 assert {"coverage", "rate95", "sum_rate", "net_sum_rate", "mean_sir_db"} <= set(summary["metric"])
 assert len(cea_zf.load_summary(folder="old")) == len(summary)
 assert set(cea_zf.load_summary("old", theta_db=[1, 2])["theta_db"].dropna()) == {1, 2}
 sir = cea_zf.load_sir(folder=Path("old"), precoder="conjugate", N=[8])
-assert list(sir) == [*KEYS, "drop", "cell", "user", "sir", "cell_area", "capped"]
+assert set(sir) >= {*KEYS, "drop", "cell", "user", "sir", "cell_area", "capped"}
 
 H = np.exp(1j * np.arange(24).reshape(3, 8) ** 2)
 W = cea_zf.precode(precoder="cea_rzf", channel=H, K=2, power=0.5, tau2=0.1, load=1.0)

@@ -107,6 +107,7 @@ def test_the_gram_matrix_gives_the_textbook_beams(beams, spread):
 @pytest.mark.parametrize("precoder", ["mrt", "cea_zf"])
 def test_merged_links_have_the_mean_and_variance_of_exact_ones(precoder, monkeypatch):
     keys = {"precoder": precoder, "N": 32, "K": 8, "cells": 9, "angular_spread_deg": 8}
+    keys["scattering"] = "small_angle"
     monkeypatch.setattr(links, "exact_links", lambda K: 1)
     monkeypatch.setattr(fast, "stations_at_once", lambda link, N: 1)
     ratios = []

@@ -158,7 +158,14 @@ CASES = {
         {"mrt": [(0.39651, 0.014), (6.0298, 0.031)], "cea_zf": [(0.96596, 0.03), (11.37, 0.099)]},
     ),
     "correlated": (
-        {"power": 0.5, "K": 4, "N": 24, "angular_spread_deg": 15, "cells": 25},
+        {
+            "scattering": "small_angle",
+            "power": 0.5,
+            "K": 4,
+            "N": 24,
+            "angular_spread_deg": 15,
+            "cells": 25,
+        },
         {
             "ceu_zf": [(0.62438, 0.014), (11.933, 0.069)],
             "cea_rzf": [(0.88845, 0.015), (15.032, 0.076)],
@@ -179,7 +186,16 @@ CASES = {
         },
     ),
     "correlated_pilots": (
-        {"power": 0.5, "K": 4, "N": 24, "F": 3, "angular_spread_deg": 15, "cells": 25} | RANDOM,
+        {
+            "scattering": "small_angle",
+            "power": 0.5,
+            "K": 4,
+            "N": 24,
+            "F": 3,
+            "angular_spread_deg": 15,
+            "cells": 25,
+        }
+        | RANDOM,
         {
             "cea_zf": [(0.35609, 0.015), (11.836, 0.089)],
             "m_mmse": [(0.65319, 0.015), (14.188, 0.085)],

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import cea_zf
-from cea_zf.engines.samplers import SAMPLER_VERSION, gives_todays_samples
-from cea_zf.keys.point import Point
+from cea_zf.engines.models import SAMPLER_VERSION
+from cea_zf.store.upgrade import SAME_SAMPLES_SINCE
 from tests.helpers import ROOT, samples
 
 FILE = ROOT / "tests/data/pinned.npz"
@@ -24,10 +24,12 @@ SETTINGS = {
     "uplink": UPLINK,
     "uplink on pilots": UPLINK | PILOTS | {"pilot_plan": "random"},
     "hardening": {"fades": 50, "bound": "hardening", "cells": 4},
-    "small angles": {"angular_spread_deg": 10, "fades": 2},
+    "small angles": {"angular_spread_deg": 10, "scattering": "small_angle", "fades": 2},
     "exact angles on pilots": PILOTS | {"angular_spread_deg": 10, "scattering": "exact"},
     "uma": {"scenario": "uma", "cells": 4},
-    "umi": UPLINK | {"scenario": "umi", "cells": 4, "o2i": "mixed", "angular_spread_deg": 20},
+    "umi": UPLINK
+    | {"scenario": "umi", "cells": 4, "o2i": "mixed", "angular_spread_deg": 20}
+    | {"scattering": "small_angle"},
     "clusters": {"scenario": "uma", "cells": 4, "fading": "clusters", "N": 16},
 }
 CASES = [(engine, name) for engine in ("fast", "reference") for name in SETTINGS]
@@ -50,12 +52,9 @@ def drawn(engine, name):
 @pytest.mark.parametrize(("engine", "name"), CASES)
 def test_a_seed_gives_the_pinned_samples(engine, name):
     with np.load(FILE) as pinned:
-        assert gives_todays_samples(
-            int(pinned["sampler_version"]), Point(csi="pilots", angular_spread_deg=9)
-        )
+        assert pinned["sampler_version"] >= SAME_SAMPLES_SINCE
         is_same = np.isclose(drawn(engine, name), pinned[f"{engine}: {name}"], rtol=1e-3, atol=0)
-    # Rounding differs between CPUs, which now and then makes two links swap their random numbers.
-    assert is_same.mean(axis=(1, 2)).min() > 0.9
+    assert is_same.all()
 
 
 if __name__ == "__main__":

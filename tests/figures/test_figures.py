@@ -40,6 +40,10 @@ def test_a_shipped_summary_draws_with_labelled_axes(name):
 
 @pytest.mark.parametrize("name", ["fig1", "fig2", "fig4", "fig6"])
 def test_figures_that_need_no_samples(name):
+    for axes in cea_zf.plot(name).axes:
+        drawn = [len(line.get_xydata()) for line in axes.lines]
+        drawn += [len(one.get_paths()) + len(one.get_offsets()) for one in axes.collections]
+        assert sum(drawn) > 15 and np.isfinite(axes.dataLim.get_points()).all()
     path = Path(ceazf("plot", name).stdout.strip())
     assert path.read_bytes().startswith(b"\x89PNG")
     assert path.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
@@ -72,7 +76,11 @@ def test_curves_show_the_summary_and_a_precoder_keeps_its_look():
 )
 def test_awkward_sweeps_get_a_figure(keys):
     ceazf("run", write_config(**keys), "--out", "run")
-    assert Path("run", keys.get("name", "study") + ".png").stat().st_size > 10_000
+    assert Path("run", keys.get("name", "study") + ".png").exists()
+    figure = cea_zf.plot("run")
+    assert figure.numbers.iloc[:, 1:].notna().any(axis=None)
+    for axes, column in zip(figure.axes, figure.numbers.columns[1:], strict=False):
+        assert sum(len(line.get_xdata()) for line in axes.lines) >= 1, column
 
 
 def test_second_order_cells_hold_the_right_users():

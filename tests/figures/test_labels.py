@@ -69,7 +69,9 @@ def test_every_report_has_the_plots_unit():
     ceazf("run", write_config(**keys, plot={"y": "sum_rate", "unit": "Mbit/s"}))
     rates = cea_zf.load_summary("study").query("metric == 'sum_rate'")["value"]
     level = round(rates.mean(), 1)
-    assert "(Mbit/s) is" in ceazf("target", "study", f"sum_rate={100 * level}").stdout
+    assert (
+        "(Mbit/s, Shannon bound) is" in ceazf("target", "study", f"sum_rate={100 * level}").stdout
+    )
     ours, plain = (cea_zf.target("study", sum_rate=v) for v in (100 * level, f"{level} bit/s/Hz"))
     assert ours["value"].notna().all() and set(ours["unit"]) == {"Mbit/s"}
     pd.testing.assert_series_equal(ours["value"], plain["value"])

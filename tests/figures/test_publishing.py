@@ -157,7 +157,7 @@ def test_categories_are_not_joined():
         (["--out", "a.jpg"], ".pdf, .svg or .png"),
         (["--set", "N=9"], "It is 8, 16."),
         (["--set", "drops=9"], "needs a simulation"),
-        (["--set", "kind=contour"], "use heatmap"),
+        (["--set", "kind=contour"], "profile, heatmap"),
         (["--set", "kind=cdf", "--set", "x=N"], "rate, sir_db"),
         (["--set", "y=rate95_gain", "--set", "precoder=ceu_zf"], "needs ceu_zf and another"),
         (["--width", "colum"], "Did you mean column?"),

@@ -1,4 +1,3 @@
-import json
 import shutil
 import subprocess
 import sys
@@ -86,7 +85,6 @@ def test_a_new_precoder_takes_one_row():
     assert "CEA-MMSE" in done.stdout, done.stderr
     sir = pd.read_parquet("new/sir").groupby(["precoder", "power"])["sir"].sum()
     assert sir["cea_mmse", "native"] == sir["cea_rzf", "0"] != sir["cea_rzf", "native"]
-    assert json.loads(Path("new/manifest.json").read_text())["format_version"] == 4
 
 
 @pytest.mark.parametrize("more", [{}, {"angular_spread_deg": 10}])
@@ -115,14 +113,12 @@ def test_a_new_key_takes_its_declaration_and_its_use():
     assert "outside_db" in done.stdout, done.stderr
     quiet, loud = pd.read_parquet("new/sir").groupby("outside_db")["sir"].median()
     assert loud < quiet / 2
-    assert json.loads(Path("new/manifest.json").read_text())["format_version"] == 4
     before = Path("new/summary.csv").read_bytes()
     assert "the key outside_db" in ceazf("aggregate", "new", status=2).stderr
     assert Path("new/summary.csv").read_bytes() == before
     shutil.copytree(ROOT / "tests/data/format1", "old")
     assert not run(ROOT / "tests/data/format1.yaml", "old").returncode
-    assert "outside_db" not in pd.read_csv("old/summary.csv")
-    ceazf("aggregate", "old")
+    assert "outside_db" not in pd.read_parquet("old/sir")
 
 
 def test_a_key_that_can_be_unset_is_typed_so_that_a_manifest_reads_it_back():

@@ -61,12 +61,13 @@ def test_a_candidate_without_errors_counts_only_if_it_may_be_the_best():
 
 
 def test_a_point_with_few_drops_is_named_as_the_limit(caplog):
+    caplog.set_level("INFO", "cea_zf")
     cea_zf.run(TINY, power=[0.2, 0.5], drops=12, out="run")
     cea_zf.compare("run", best="power")
     assert "drops count" not in caplog.text
     cea_zf.run(TINY, precoder="cea_zf", power=0.8, drops=5, out="run")
     cea_zf.compare("run", best="power")
-    assert "only 5 of 12 drops count, since CEA-ZF, ν = 0.8 has no more" in caplog.text
+    assert "Only 5 of 12 drops count, since CEA-ZF, ν = 0.8 has no more" in caplog.text
 
 
 def test_each_side_is_converted_before_bandwidths_are_compared(caplog):
@@ -76,15 +77,17 @@ def test_each_side_is_converted_before_bandwidths_are_compared(caplog):
     narrow, wide = (width * summary["mrt", width] for width in (5, 40))
     row = edge(cea_zf.compare("run", baseline="bandwidth_mhz=5", unit="Mbit/s")).iloc[0]
     assert (row["difference"], row["ratio"]) == pytest.approx((wide - narrow, wide / narrow))
-    assert row["rates_in"] == "Mbit/s" and "per Hz" not in caplog.text
+    assert row["rates_in"] == "Mbit/s"
     words = ["--baseline", "bandwidth_mhz=5", "--set", "unit=Mbit/s", "--metric", "rate95"]
     assert f"+{wide - narrow:.1f}"[:-2] in ceazf("compare", "run", *words).stdout
     best = edge(cea_zf.compare("run", best="bandwidth_mhz", unit="Mbit/s"))
     assert best[["bandwidth_mhz", "baseline_bandwidth_mhz"]].to_numpy().tolist() == [[40, 40]]
     # Between equal bandwidths the file stays in bit/s/Hz.
     assert cea_zf.compare("run", unit="Mbit/s").equals(cea_zf.compare("run"))
-    assert edge(cea_zf.compare("run", baseline="bandwidth_mhz=5"))["ratio"].max() < 1
-    assert "per Hz" in caplog.text
+    assert edge(cea_zf.compare("run", baseline="bandwidth_mhz=5"))["ratio"].min() > 1
+    assert (
+        edge(cea_zf.compare("run", baseline="bandwidth_mhz=5", unit="bit/s/Hz"))["ratio"].max() < 1
+    )
 
 
 def edge(table):
@@ -95,7 +98,7 @@ def test_each_precoder_is_taken_at_its_own_best(caplog):
     keys = {"precoder": ["mrt", "ceu_zf", "cea_rzf"], "power": [0.1, 0.5, 1], "N": [8, 24]}
     summary = cea_zf.run(TINY | keys, K=4, drops=30, out="run").query("population == 'scheduled'")
     table = cea_zf.compare("run", best="power").query("population == 'scheduled'")
-    assert list(table)[-13:-11] == ["baseline", "baseline_power"] and len(table) == 16
+    assert list(table)[-13:-11] == ["baseline", "baseline_power"] and len(table) == 20
     best = summary.loc[summary.groupby(["precoder", "N", "metric"])["value"].idxmax()]
     best = best.set_index(["precoder", "N", "metric"])
     for row in table.itertuples():
@@ -105,8 +108,8 @@ def test_each_precoder_is_taken_at_its_own_best(caplog):
         assert row.difference_at_best == pytest.approx(ours["value"] - theirs["value"])
     assert "end of the sweep for" in caplog.text and "ν = 0.1 in sum_rate (MRT" in caplog.text
     printed = " ".join(ceazf("compare", "run", "--best", "Power").stdout.split())
-    assert "N precoder ν baseline's ν measured to expect 8 MRT" in printed
-    assert "K = 4" in printed and "native" not in printed
+    assert "N precoder ν baseline's ν ratio 8 MRT" in printed
+    assert "K 4" in printed and "native" not in printed
     against_paper = cea_zf.compare("run", best=["power", "N"], baseline="ceu_zf,power=1")
     assert set(against_paper["baseline_power"]) == {"1"} and len(edge(against_paper)) == 3
 

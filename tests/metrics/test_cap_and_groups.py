@@ -41,7 +41,7 @@ def test_the_cap_applies_to_every_rate_and_to_nothing_else(computed):
 
 def test_no_summary_is_shown_for_another_cap():
     config = write_config(N=[8, 16], max_rate=2, plot={"y": "sum_rate"})
-    assert "Rates capped at 2 bit/s/Hz" in " ".join(ceazf("run", config).stdout.split())
+    assert "Rates are capped at 2 bit/s/Hz" in " ".join(ceazf("run", config).stdout.split())
     at_2 = cea_zf.load_summary("study")
     assert "capped" not in ceazf("aggregate", "study", "--max-rate", "none").stdout.split("Too")[0]
     assert "max_rate" not in pd.read_csv("results/study/summary.csv")
@@ -111,7 +111,7 @@ def test_a_group_that_one_point_lacks_stays_for_the_others():
 
 def test_a_run_without_a_column_says_how_to_get_it():
     cea_zf.run(TINY, out="plain", details=True)
-    assert "neighbour_db" in (users := cea_zf.load_sir("plain")) and "indoor" not in users
+    assert "neighbour_db" in (users := cea_zf.load_sir("plain")) and users["indoor"].isna().all()
     assert "only points in scenario" in ceazf("compare", "plain", "--by", "los", status=2).stderr
     shutil.copytree(ROOT / "tests/data/format2", "old")
     assert "`details: true`" in ceazf("compare", "old", "--by", "neighbour_db", status=2).stderr

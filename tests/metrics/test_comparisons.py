@@ -43,7 +43,7 @@ def test_paired_intervals_cover_a_known_truth():
             level.expect(lambda x: np.logaddexp(0, x) / np.log(2)) for level in levels
         ],
     }
-    hits, narrowing = [], []
+    hits, narrowing, truths["mean_rate", None] = [], [], truths["sum_rate", None]
     for _ in range(600):
         drop = np.arange(40).repeat(rng.poisson(150, 40))
         shared, area = (

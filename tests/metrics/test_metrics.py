@@ -26,6 +26,7 @@ def test_the_summary_pools_the_users_of_all_drops(monkeypatch):
             "sum_rate": 2 * np.average(rate, weights=weights),
             "net_sum_rate": 2 * np.average(rate, weights=weights) * (1 - 14 / 56),
             "net_rate95": np.quantile(rate, 0.05, weights=weights, method="inverted_cdf") * 0.75,
+            "mean_rate": np.average(rate, weights=weights),
             "mean_sir_db": np.average(10 * np.log10(sir), weights=weights),
         }
         assert summary.loc[population, "value"].to_dict() == pytest.approx(expected)
@@ -43,7 +44,7 @@ def test_intervals_cover_a_known_truth_although_users_are_correlated():
         )[0],
         ("mean_sir_db", None): 10 / np.log(10),
     }
-    hits = []
+    hits, truth["mean_rate", None] = [], truth["sum_rate", None]
     for _ in range(800):
         drop = np.arange(40).repeat(rng.poisson(60, 40))
         sir = np.exp(rng.normal(1, 0.4, 40)[drop] + rng.normal(size=len(drop))).astype(np.float32)
@@ -92,7 +93,7 @@ def test_an_sir_of_zero_puts_no_infinity_in_the_summary():
 def test_theory_is_filled_only_under_the_papers_assumptions(keys, applies):
     summary = cea_zf.run(TINY | {"precoder": "cea_zf"} | keys, out="run")
     filled = set(summary.dropna(subset="theory")["metric"])
-    assert filled == ({"coverage", "rate95", "sum_rate"} if applies else set())
+    assert filled == ({"coverage", "rate95", "sum_rate", "mean_rate"} if applies else set())
     if applies:
         expected = cea_zf.theory.coverage("cea_zf", 0, N=8, K=2, tau2=keys.get("tau2"))
         assert summary["theory"][0] == pytest.approx(expected)

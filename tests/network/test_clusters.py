@@ -1,5 +1,6 @@
 """TR 38.901's clusters, and the panel that they arrive at."""
 
+import re
 from contextlib import contextmanager
 from unittest.mock import patch
 
@@ -15,7 +16,7 @@ from cea_zf.engines import fast
 from cea_zf.network import scenario, tr38901
 from cea_zf.network.clusters import ClusterModel, Clusters, conditions
 from cea_zf.phy import csi
-from tests.helpers import LIMIT, ceazf, drop_of, points, samples, write_config, z_score
+from tests.helpers import LIMIT, ceazf, drop_of, parameters, points, samples, write_config, z_score
 
 SMALL = {"scenario": "uma", "fading": "clusters", "cells": 4, "K": 2, "N": 16}
 
@@ -146,7 +147,7 @@ def test_one_key_makes_a_study_of_64_ports_and_every_output_names_the_release():
     point = points(scenario="uma", fading="clusters")[0]
     assert (point.N, point.K, point.release, point.panel_rows, point.subarray) == (64, 10, 19, 4, 2)
     printed = ceazf("run", write_config(**SMALL, drops=2)).stdout + ceazf("compare", "study").stdout
-    assert " ".join(printed.split()).count("release 19") == 2
+    assert " ".join(printed.split()).count("Release of TR 38.901 19") == 2
     assert set(pd.read_csv("results/study/summary.csv")["release"]) == {19}
     figure = cea_zf.plot("study")
     texts = (t.get_text() for t in figure.findobj(lambda artist: hasattr(artist, "get_text")))
@@ -169,10 +170,15 @@ def test_what_cannot_go_with_clusters_is_refused(keys, words):
         points(**SMALL | keys)
 
 
-def test_a_sweep_that_changes_the_default_sizes_gets_a_warning(caplog):
-    points(scenario="uma", fading=["rayleigh", "clusters"], K=4)
-    assert (
-        "N differs between the points (100, 64)" in caplog.text and "K differs" not in caplog.text
+def test_a_size_that_another_key_sets_has_a_column_and_the_elements_are_given():
+    keys = {"scenario": "uma", "cells": 4, "fading": ["rayleigh", "clusters"], "K": 2, "drops": 1}
+    cea_zf.run(keys, out="sizes")
+    assert re.search(r"N +fading|fading +N", ceazf("aggregate", "sizes").stdout)
+    cea_zf.run(keys, fading="clusters", N=[8, 16], out="panels")
+    elements = parameters(ceazf("aggregate", "panels").stdout)["Antenna elements"]
+    assert elements == "16 with N = 8; 32 with N = 16"
+    assert "elements = 32" in " ".join(
+        cea_zf.plot("panels").legends[0].get_title().get_text().split()
     )
 
 

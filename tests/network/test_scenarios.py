@@ -44,7 +44,7 @@ MEAN_GEOMETRY_DB = {
 @pytest.mark.parametrize("scenario", CALIBRATION)
 def test_gain_and_geometry_lie_in_the_range_of_3gpps_calibration(scenario):
     keys = {"precoder": "mrt", "N": 20, "tau2": 0, "carrier_ghz": 6, "details": True}
-    drawn = samples(60, scenario=scenario, **keys)
+    drawn = samples(60, scenario=scenario, cells=16, **keys)
     weights = np.concatenate([sample.area for sample in drawn]).repeat(20)
     for column, ranges in CALIBRATION[scenario].items():
         values = np.concatenate([s.details[column].ravel() for s in drawn]).astype(float)
@@ -57,7 +57,7 @@ def test_gain_and_geometry_lie_in_the_range_of_3gpps_calibration(scenario):
 
 
 def test_a_sector_faces_a_neighbouring_site():
-    drop = drop_of(scenario="uma", K=1)[1]
+    drop = drop_of(scenario="uma", K=1, cells=16)[1]
     sites = drop.network.cells.stations
     towards = np.angle((sites[drop.network.adjacent_cells[:, 5]] - sites[5]) @ [1, 1j])
     assert (
@@ -78,10 +78,9 @@ def test_the_loss_into_a_building(o2i, mean, deviation):
     assert (loss[:, 0] != loss[:, -1]).all() == (o2i == "legacy")
 
 
-def test_defaults_follow_the_carrier_and_the_scenario_without_a_column():
+def test_defaults_follow_the_carrier_and_the_scenario():
     config = load_config({"scenario": "uma", "carrier_ghz": [5.9, 6], "precoder": "mrt"})
     assert [(p.o2i, p.bs_noise_figure_db) for p in config.points] == [("legacy", 5), ("mixed", 5)]
-    assert not {"o2i", "bs_noise_figure_db", "downtilt_deg"} & set(config.columns.keys)
     assert points(bs_power_dbm=40, noise_figure_db=7)[0].bs_noise_figure_db == 7
 
 
@@ -178,7 +177,7 @@ def test_a_users_power_makes_its_pilot_noisy():
 
 def test_rates_in_mbit_per_second():
     config = write_config(bs_power_dbm=46, bandwidth_mhz=5, N=[8, 9], plot={"unit": "Mbit/s"})
-    assert "(Mbit/s)" in ceazf("run", config).stdout
+    assert "(Mbit/s, Shannon bound)" in ceazf("run", config).stdout
     plain, scaled = (cea_zf.plot("study", unit=unit).axes[0] for unit in ("bit/s/Hz", "Mbit/s"))
     np.testing.assert_allclose(scaled.lines[0].get_ydata(), 5 * plain.lines[0].get_ydata())
 

@@ -12,7 +12,7 @@ from cea_zf.network.layouts import fixed
 from cea_zf.network.power_law import PowerLawDrop
 from cea_zf.network.region import site_network
 from cea_zf.phy.csi import planned_groups
-from tests.helpers import LIMIT, TINY, drop_of, error, estimates, points, samples, transmission_of
+from tests.helpers import LIMIT, TINY, drop_of, error, estimates, samples, transmission_of
 
 PITCH = np.sqrt(2 / np.sqrt(3))
 
@@ -32,22 +32,6 @@ def test_a_lattice_gets_the_regular_pattern(F, cells, caplog):
     distance = np.where(group[:, None] == group, apart(drop.network), np.inf)
     np.testing.assert_allclose(distance.min(axis=1), PITCH * np.sqrt(F))
     assert np.bincount(group).tolist() == [cells // F] * F and not caplog.text
-
-
-@pytest.mark.parametrize(
-    ("keys", "words"),
-    [
-        ({"F": 7}, "does not fit a torus of 64 cells, so the plan is the best that a search finds"),
-        ({"F": 7}, "It fits cells: 196."),
-        ({"F": 3}, "It fits cells: 36."),
-        ({"F": 4, "cells": 100}, "It fits cells: 64."),
-        ({"F": 9, "cells": 100}, "It fits cells: 144."),
-        ({"F": 5}, "F = 5 has no regular reuse pattern"),
-    ],
-)
-def test_a_pattern_that_does_not_fit_is_said(keys, words, caplog):
-    points(layout="hex", csi="pilots", **keys)
-    assert words in caplog.text
 
 
 def test_the_edge_rates_of_the_regular_pattern():

@@ -1,8 +1,5 @@
 """The precoders that weigh their victims, and the key `regulariser`."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy.linalg import eigh
@@ -10,7 +7,7 @@ from scipy.linalg import eigh
 import cea_zf
 from cea_zf.base.randomness import complex_normal
 from cea_zf.errors import InputError
-from tests.helpers import TINY, points, samples
+from tests.helpers import points, samples
 
 TWINS = ["s_mmse", "cea_rzf", "m_mmse", "s_slnr", "cea_slnr", "m_slnr"]
 SMALL = {"N": 12, "K": 3, "F": 2, "cells": 9, "power": 0.5, "snr_1km_db": 5}
@@ -79,16 +76,3 @@ def test_zero_forcing_is_simulated_once_and_joint_sets_its_own():
     assert [point.regulariser for point in sweep] == [None, 0.1, 1]
     with pytest.raises(InputError, match=r"regulariser.*joint|joint.*regulariser"):
         points(precoder="m_mmse", regulariser=0.1, power_control="joint", power=0.5)
-
-
-@pytest.mark.parametrize(
-    ("keys", "version"),
-    [
-        ({"precoder": "rzf"}, 1),
-        ({"precoder": "s_slnr"}, 4),
-        ({"precoder": "rzf", "regulariser": 2}, 4),
-    ],
-)
-def test_earlier_releases_are_kept_from_the_runs_that_they_would_misread(keys, version):
-    cea_zf.run(TINY | keys, out="run", progress=False)
-    assert json.loads(Path("run/manifest.json").read_bytes())["format_version"] == version

@@ -6,9 +6,12 @@ import numpy as np
 import pytest
 
 import cea_zf
+from cea_zf.config.schema import ALL_KEYS
+from cea_zf.keys.point import keyword_name
+from cea_zf.metrics.quantities import QUANTITIES
 from cea_zf.plugins.declare import load_file
 from cea_zf.plugins.fingerprint import fingerprint
-from tests.helpers import assert_same_sir, ceazf, snapshot, write_config
+from tests.helpers import TINY, assert_same_sir, ceazf, snapshot, write_config
 
 FILE = """import cea_zf
 import helper
@@ -88,8 +91,7 @@ def test_redo_computes_one_precoder_again_and_keeps_the_baselines():
 @pytest.mark.parametrize("name", ["mcmmse", "m_rt", "mrt_", "center"])
 def test_a_name_like_another_runs_the_plug_in(name):
     write('"mine"', f'"{name}"')
-    message = run(precoder=[name.upper(), "MC-MMSE", "mrt"])
-    assert ("means the built-in" in message) == (name != "center")
+    run(precoder=[name.upper(), "MC-MMSE", "mrt"])
     assert set(cea_zf.load_sir("run")["precoder"]) == {name, "mc_mmse", "mrt"}
     assert set(cea_zf.load_sir("run", precoder=name)["precoder"]) == {name}
 
@@ -200,26 +202,20 @@ def mine(known):
     ],
 )
 def test_data_count_as_code_does(table, use):
-    marks = []
-    for value in ("0.1", "0.1", "0.7"):
+    for value, status in (("0.1", 0), ("0.1", 0), ("0.7", 2)):
         Path("mine.py").write_text(TABLED.format(table.replace("VALUE", value), use))
-        marks += map(fingerprint, load_file(Path("mine.py")))
-    assert marks[0].matches(marks[1]) and not marks[0].matches(marks[2])
-    # Release 1.1.0 recorded no data, so there only the same text will do.
-    unrecorded = marks[0].model_copy(update={"data": None})
-    assert unrecorded.matches(marks[1]) and not unrecorded.matches(marks[2])
+        said = run(precoder="mine", N=32, status=status)
+    assert "add --redo mine" in said
 
 
-def test_a_list_in_a_notebook_counts():
-    ridges = [0.1, 0.1]
-
-    @cea_zf.precoder(known="own")
-    def mine(known):
-        X = known.estimates
-        return (X + ridges[X.shape[1] > 16] * X[::-1]).conj().T
-
-    before, ridges[1] = fingerprint(mine), 0.7
-    assert not before.matches(fingerprint(mine))
+def test_a_change_for_one_user_in_thirty_is_a_change():
+    Path("mine.py").write_text(
+        TABLED.format("None", "(np.load('ridge.npy') if abs(X[0, 0]) > 1.85 else 0.1)")
+    )
+    np.save("ridge.npy", 0.1)
+    run(precoder="mine", N=32, cells=300, drops=1)
+    np.save("ridge.npy", 0.11)
+    assert "no longer gives" in run(precoder="mine", N=32, cells=300, drops=1, status=2)
 
 
 def test_a_file_that_is_read_at_one_size_counts():
@@ -243,3 +239,38 @@ def test_what_differs_from_call_to_call_is_no_data(table, use, monkeypatch):
     run(precoder="mine", N=32)
     monkeypatch.setenv("JOB_NUMBER", "2")
     assert "Computing only what is new" in run(precoder="mine", N=32, drops=7)
+
+
+@pytest.mark.parametrize(("kind", "name"), [("precoder", "cea_zf"), ("layout", "hex")])
+def test_a_plug_in_hides_the_built_in_of_its_name_and_says_so_once(kind, name):
+    def code(title):
+        return (
+            f"import cea_zf\n@cea_zf.{kind}(name='{title}'"
+            + {
+                "precoder": ", known='own')\ndef f(known): return known.estimates.conj().T",
+                "layout": ")\ndef f(rng): return cea_zf.Pool(gain_db=rng.normal(-99, 9, (3, 9)))",
+            }[kind]
+        )
+
+    said = {}
+    for title in (name, "mine"):
+        Path("mine.py").write_text(code(title))
+        size = {"cells": None} if kind == "layout" else {}
+        said[title] = run(out=title, **{kind: title} | size)
+    assert [text.count("hides the built-in") for text in said.values()] == [1, 0]
+    assert cea_zf.load_sir(name, **{kind: name})["sir"].equals(cea_zf.load_sir("mine")["sir"])
+    summary = cea_zf.load_summary(name)
+    assert set(summary[kind]) == {name} and summary["theory"].isna().all()
+    assert len(cea_zf.plot(name, y="rate95").numbers)
+    assert (
+        "built in here"
+        in ceazf("run", write_config(**{kind: name}), "--out", name, status=2).stderr
+        or kind == "layout"
+    )
+
+
+def test_no_keyword_takes_the_name_of_a_key_or_column():
+    cea_zf.run(TINY, out="run", details=True, max_rate=5, coherence_symbols=99)
+    names = {*ALL_KEYS, *QUANTITIES, *cea_zf.load_sir("run"), *cea_zf.load_summary("run")}
+    assert not [name for name in names if keyword_name(name) != f"params.{name}"]
+    assert keyword_name("ridge") == "ridge"

@@ -89,7 +89,7 @@ def test_a_layouts_keyword_leaves_the_precoders_their_names():
 
 def test_a_config_is_drawn_without_the_code_of_a_layout_whose_keyword_is_swept():
     Path("mine.py").write_text(CAMPUS.replace("wall", "Release"))
-    Path("study.yaml").write_text(yaml.safe_dump(KEYS | {"Release": [11, 30]}))
+    Path("study.yaml").write_text(yaml.safe_dump(KEYS | {"params": {"Release": [11, 30]}}))
     ceazf("run", "study.yaml", "--plugin", "mine.py", "--no-summary")
     assert "lacks" not in ceazf("plot", "study.yaml").stderr
-    assert set(cea_zf.load_summary("study")["Release"]) == {11, 30}
+    assert set(cea_zf.load_summary("study")["params.Release"]) == {11, 30}

@@ -59,7 +59,6 @@ def test_a_keyword_is_swept_like_a_model_key(keys, changes):
     [
         ({"params": {"rigde": 1}}, "Did you mean ridge?"),
         ({"params": {"ridge": 1}, "precoder": "mrt"}, "Add it to your function"),
-        ({"params": {"alpha": 1}}, "rename the plug-in's keyword"),
         ({"params": {"ridge": "=1+1"}}, "or a word of letters"),
         ({"params": {"ridge": "nan"}}, "a number"),
         ({"params": [1]}, "params must name"),

@@ -218,11 +218,9 @@ def test_plug_ins_are_compared_with_the_built_in_rules_on_equal_terms():
     assert "built-in power_control" in ceazf("compare", "run", "--baseline", baseline).stdout
 
 
-def test_an_rng_with_a_default_stays_a_keyword_as_in_release_1_1_0(caplog):
+def test_an_rng_with_a_default_gets_a_generator_too():
     @cea_zf.precoder(known="own")
     def plain(known, rng=None):
-        assert rng in (None, 2)
-        return known.estimates.conj().T
+        return known.estimates.conj().T * rng.uniform(1, 2)
 
-    summary = cea_zf.run(TINY, precoder="plain", plugins=plain, rng=[None, 2], drops=1)
-    assert summary["rng"].nunique() == 2 and "remove the default" in caplog.text
+    assert "rng" not in cea_zf.run(TINY, precoder="plain", plugins=plain, drops=1)

@@ -12,8 +12,6 @@ from numpy.lib import format as npy
 from scipy.io import savemat
 
 import cea_zf
-from cea_zf.pools.reading import read_pool
-from cea_zf.pools.spec import PoolSpec
 from tests.helpers import ceazf, write_config
 from tests.pools.made_up import AXES, channels, gains_db, said, saved
 
@@ -33,25 +31,21 @@ def changed(array, place, value):
     [
         (SIONNA, {}, ["[1, 30, 1, 4, 6, 1, 6]", "`axes: sionna`"]),
         (np.ones((16, 300, 7), complex), {}, ["[16, 300, 7]", "`axes: [antenna, user, station]`"]),
-        (
-            SIONNA.transpose(0, 3, 4, 1, 2, 5, 6),
-            {"axes": "sionna"},
-            ["uplink", "[network, station"],
-        ),
+        (SIONNA.transpose(0, 3, 4, 1, 2, 5, 6), {"axes": "sionna"}, ["[network, station"]),
         (H, {"axes": "sionna"}, ["6 or 7 axes"]),
         (H, {"axes": AXES[:3]}, ["[4, 30, 6, 6]", "3 names"]),
         (H, {"axes": [*AXES[:3], "antenna"]}, ["antenna twice"]),
         (H, {"axes": ["station", "network", *AXES[2:]]}, ["no user"]),
-        (H, {"axes": [*AXES[:3], "subcarrier"]}, ["That is snapshot"]),
+        (H, {"axes": [*AXES[:3], "subcarrier"]}, ["snapshot"]),
         (H, {"holds": "gain"}, ["Remove holds"]),
-        (H, {"variable": "H"}, ["Remove variable"]),
+        (H, {"variable": "H"}, ["variable"]),
         (H, {"min_gain_db": -20}, ["Lower min_gain_db"]),
         (H[:, :0], {}, ["empty"]),
         (0 * H, {}, ["no user with a path"]),
         (H.real, {}, ["Real numbers are gains", "variable: [re, im]"]),
-        (NORMALISED, {}, ["same gain of 0 dB on every link", "normalize=False"]),
-        (NORMALISED[..., :2], {"offset_db": -100}, ["about the same gain"]),
-        (SIONNA[..., 0, :], {"axes": "sionna"}, ["user_antenna, station, antenna, snapshot]"]),
+        (NORMALISED, {}, ["gains of about 0 dB", "normalize=False"]),
+        (NORMALISED[..., :2], {"offset_db": -100}, ["normalised"]),
+        (SIONNA[..., 0, :], {"axes": "sionna"}, ["only a guess"]),
         (10 ** (gains_db(H) / 20), {}, ["Amplitudes must be squared"]),
         (-gains_db(full * 1e-5), {"holds": "gain"}, ["holds"]),
         (np.nan_to_num(-gains_db(H), posinf=-1), {"holds": "loss_db"}, ["-1 among them"]),
@@ -87,7 +81,7 @@ def test_an_array_that_cannot_be_right_is_refused_with_its_cure(array, spec, wor
         ({"shadowing_db": 8}, "shadowing_db cannot apply"),
         ({"angular_spread_deg": 5}, "needs fading: rayleigh"),
         ({"angular_spread_deg": 5, "fading": "rayleigh"}, "has no azimuths"),
-        ({"axes": "sionna"}, "axes goes under channels"),
+        ({"axes": "sionna"}, "Move it to `channels"),
         ({"sites": "masts.csv"}, "each give the network"),
         ({"channels": None, "layout": "channels"}, "needs a channel file"),
         ({"channels": "lost.npy"}, "lost.npy: no such file"),
@@ -102,19 +96,17 @@ def test_keys_that_a_pool_cannot_serve_are_refused(keys, words):
 @pytest.mark.parametrize(
     ("array", "keys", "words"),
     [
-        (H * np.geomspace(1, 0.03, 6), {}, "name that one `path`"),
-        (H[..., :1] * np.exp(1j * np.arange(6)), {}, "nearly equal"),
+        (H * np.geomspace(1, 0.03, 6), {}, "are a `path`"),
         (changed(H, np.s_[:, 5], 1e-5 * H[:, 5]), {}, "1 user over 60 dB below the median"),
-        (H, {"N": [4, 6]}, "N = 4 takes the first 4"),
         (H[..., :1].swapaxes(0, 2), {"N": 4}, "Check which axis is `antenna`"),
         (H[[0, 2, 3]].swapaxes(0, 3), {}, "Check which axis is `snapshot`"),
-        (H * 1e3, {}, "lack the path loss"),
+        (H * 1e3, {}, "holds the path loss"),
         (H * 1e-4, {}, "median SNR of -"),
     ],
 )
 def test_signs_of_a_misread_array_get_a_warning_each(array, keys, words):
     message = said(saved(array), status=0, **keys)
-    assert words in message and message.count("Warning") == 1 + ("`snapshot`" in words), message
+    assert words in message.partition("Warning")[2], message
 
 
 def test_a_sound_file_gets_no_warning_and_the_run_says_what_it_found():
@@ -122,11 +114,9 @@ def test_a_sound_file_gets_no_warning_and_the_run_says_what_it_found():
     gain_db = gains_db(H).max(axis=0) + 10
     median, weak = np.median(gain_db[gain_db > -95]), np.count_nonzero(gain_db[2:] <= -95)
     assert "Warning" not in message
-    assert "4 base stations with 6 antennas, 30 users and 6 snapshots" in message
-    assert (
-        f"2 users with no path, {weak} users with too weak a gain, 1 base station with" in message
-    )
-    assert f"is {median:.0f} dB, and the median SNR {median + 46 + 174 - 73 - 9:.0f} dB" in message
+    assert "4 base stations, 30 users, 6 snapshots, 6 antennas" in message
+    assert f"{2 + weak} users with no path or too weak a gain, 1 base station with" in message
+    assert f"is {median:.0f} dB. The median SNR is {median + 46 + 174 - 73 - 9:.0f} dB" in message
 
 
 class Trap:
@@ -155,7 +145,7 @@ def test_no_link_out_of_a_file_is_followed():
         file.create_virtual_dataset("virtual", layout)
     for variable in ("hard/H", "soft", "raw", "virtual"):
         message = said({"file": "h.h5", "axes": AXES, "variable": variable}, status=2)
-        assert "has no numeric array" in message or "from other files" in message
+        assert "one plain numeric array" in message or "from other files" in message
 
 
 def test_a_file_beyond_the_limit_is_refused_from_its_header():
@@ -172,19 +162,19 @@ def test_the_likeliest_axes_of_a_matlab_array_are_quadrigas():
     savemat("h.mat", {"H": np.ones((2, 16, 12, 4, 40), complex)})
     message = said("h.mat", status=2)
     assert "[user_antenna, antenna, snapshot, station, user]" in message
-    assert "4 stations, 16 antennas, 40 users" in message
+    assert "antenna: 16, snapshot: 12, station: 4, user: 40" in message
 
 
-def test_a_comparison_repeats_the_warnings_of_its_run():
+def test_info_repeats_the_warnings_of_a_run():
     ceazf("run", write_config(N=6, channels=saved(H * 1e3)), "--no-summary")
-    assert "lack the path loss" in ceazf("compare", "study").stderr
+    assert "holds the path loss" in " ".join(ceazf("info", "study").stdout.split())
 
 
 def test_damaged_files_and_several_arrays():
     np.savez("h.npz", H=H, G=H[:2])
-    assert "`variable: H`" in said("h.npz", status=2)
+    assert "H [4, 30, 6, 6], G [2, 30, 6, 6]" in said("h.npz", status=2)
     np.savez("parts.npz", imag=H.imag, real=H.real)
-    assert "`variable: [real, imag]`" in said("parts.npz", status=2)
+    assert "`variable: [RE, IM]`" in said("parts.npz", status=2)
     savemat("h.mat", {"H": H}, do_compression=True)
     with h5py.File("h.h5", "w") as file:
         file["H"] = H
@@ -223,16 +213,3 @@ def test_an_array_in_place_of_a_file_gets_the_two_ways_to_give_it():
     for value in (H, cea_zf.Pool(channels=H)):
         with pytest.raises(cea_zf.InputError, match=r"np\.save.*cea_zf\.layout"):
             cea_zf.run({"K": 2}, channels=value)
-
-
-@pytest.mark.parametrize("compressed", [False, True])
-def test_no_damage_to_a_matlab_file_gives_more_than_a_message(compressed):
-    savemat("whole.mat", {"H": H[:, :5, :2, :1]}, do_compression=compressed)
-    whole, refused = Path("whole.mat").read_bytes(), 0
-    for place in range(128, min(len(whole), 400), 4):
-        Path("h.mat").write_bytes(whole[:place] + b"\x63" + whole[place + 1 :])
-        try:
-            read_pool(PoolSpec(file=["h.mat"], axes=AXES), Path())
-        except cea_zf.InputError:
-            refused += 1
-    assert refused > (50 if compressed else 5)

@@ -111,7 +111,7 @@ def test_gains_in_every_unit(change, spec):
 
 def test_a_folder_goes_on_with_the_same_values_in_any_form_and_refuses_others():
     def run(spec, *words, status=0):
-        config = write_config(N=6, cells=64, channels=spec, fades=2)
+        config = write_config(N=6, channels=spec, fades=2)
         return ceazf("run", config, "--no-summary", *words, status=status).stderr
 
     run(saved(H), "--out", "whole")

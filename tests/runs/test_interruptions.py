@@ -109,7 +109,7 @@ def test_a_write_that_finds_no_space(unbroken):
     ceazf(*RUN, "--drops", 5)
     process = start(
         *(*RUN, "--workers", 1),
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000)),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000)),
     )
     message = process.communicate(timeout=120)[1]
     assert process.returncode == 1

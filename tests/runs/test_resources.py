@@ -50,10 +50,10 @@ def job_limits(request, monkeypatch):
 
 def test_a_jobs_limits_set_the_workers_and_the_refusal(job_limits, monkeypatch):
     assert "may use 1.0 GB" in ceazf("run", write_config(**LARGE), status=2).stderr
-    assert "Give at most 3" in ceazf("run", write_config(), "--workers", 8, status=2).stderr
+    assert "Give at most 2" in ceazf("run", write_config(), "--workers", 8, status=2).stderr
     assert machine.cores() == 1
     monkeypatch.setattr(machine, "cores", lambda: 64)
-    assert resources.fitting_workers(300e6, None, "") == 2
+    assert resources.fitting_workers(250e6, None, "") == 2
 
 
 def test_a_limit_that_slurm_only_states(monkeypatch):
@@ -145,7 +145,7 @@ def test_the_memory_estimate_holds_a_pilot_plans_search_a_panels_rays_and_slots(
     simulate(sweep, setup, 0)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < memory.worker_bytes(sweep, setup) - memory.PROCESS_BYTES < 3 * peak
+    assert peak + 300e6 < memory.worker_bytes(sweep, setup) < 3 * (peak + 300e6)
 
 
 @pytest.mark.parametrize("engine", ["fast", "reference"])

@@ -31,28 +31,22 @@ def test_pooled_networks_get_the_where_that_parts_them(title, caplog):
     assert len(deployment(content, where={title: "A"}).km) == 64 and not caplog.text
 
 
-@pytest.mark.parametrize(
-    ("title", "names", "are_operators"),
-    [
-        ("Veitandi", ["Hringur", "Norn", "Sula"], True),
-        ("Üzemeltető", ["alfa mobil", "beta telecom kft"], True),
-        ("ผู้ให้บริการ", ["ฟ้าใส", "ดาวเหนือ", "สายลม"], True),
-        ("Gerð", ["þak", "mastur", "staur"], False),
-        ("Hersteller", ["Ericsson", "Nokia", "Huawei"], False),
-        ("Structure", ["Lattice", "Guyed", "Chimney"], False),
-    ],
-)
-def test_operators_are_known_by_their_values_too(title, names, are_operators, caplog):
+@pytest.mark.parametrize("names", [["21000", "21080"], ["þak", "mastur", "staur"]])
+def test_other_columns_of_few_values_get_no_warning_and_are_named_as_unused(names, caplog):
     places = np.random.default_rng(3).random((len(names), 70, 2)) * 9
-    deployment(table(title, zip(names, places, strict=True)))
-    assert ("`where: {" in caplog.text) == are_operators
-    caplog.clear()
-    districts = places / [len(names), 1] + np.arange(len(names))[:, None, None] * [
-        9 / len(names),
-        0,
-    ]
-    deployment(table(title, zip(names, districts, strict=True)))
+    deployment(table("Gerð", zip(names, places, strict=True)))
     assert not caplog.text
+    caplog.set_level("INFO", "cea_zf")
+    deployment(None)
+    assert f"Not used: Gerð ({' / '.join(sorted(names))})" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "shared", ['"Red,Blue"', "Blue / Red", "Red;Blue", "Blue+Red", "Blue & Red"]
+)
+def test_where_keeps_the_masts_that_an_operator_shares(shared):
+    content = table("who", [("Red", GRID[:30]), (shared, GRID[30:]), ("Redder", GRID + 0.5)])
+    assert len(deployment(content, where={"who": "red"}).km) == 64
 
 
 def test_scattered_sectors_get_the_id_that_joins_them(caplog):
@@ -90,6 +84,7 @@ def test_one_network_gets_no_warning(caplog):
 
 
 def test_distant_rows_that_share_a_name_are_no_mast(caplog):
+    caplog.set_level("INFO", "cea_zf")
     names = ["unknown" if i in (0, 1, 63) else f"S{i}" for i in range(64)]
     content = table("site", [(name, xy[None]) for name, xy in zip(names, GRID, strict=True)])
     assert len(deployment(content, id="site").km) == 64

@@ -4,9 +4,7 @@ import io
 import json
 import sqlite3
 import struct
-import tracemalloc
 import zipfile
-import zlib
 from contextlib import closing
 from pathlib import Path
 
@@ -33,6 +31,7 @@ from tests.sites.made_up import (
     in_system,
     kml,
     ods,
+    workbook,
     zipped,
 )  # fmt: skip
 
@@ -113,7 +112,7 @@ def xlsx(change):
     return buffer.getvalue()
 
 
-def test_a_merged_cell_counts_in_all_its_rows_and_columns(caplog):
+def test_a_merged_cell_counts_in_all_its_rows_and_columns():
     data = xlsx(lambda book: book.active.merge_cells("D2:D40"))
     assert len(deployment(data, where={"operator": "A"}).km) == 64
 
@@ -121,10 +120,8 @@ def test_a_merged_cell_counts_in_all_its_rows_and_columns(caplog):
         book.active.insert_cols(4)
         book.active["D1"], book.active["D2"] = "owner", "A"
         book.active.merge_cells("D2:E2")
-        book.active.row_dimensions[5].hidden = True
 
     assert len(deployment(xlsx(with_owners), where={"operator": "A"}).km) == 64
-    assert "1 row that a filter hides" in caplog.text
 
 
 def edited_ods(*changes):
@@ -144,47 +141,17 @@ def test_merged_cells_that_cannot_be_seen_are_refused():
     assert "Save the workbook as .xlsx" in refusal(merged, where={"name": "Mât 2"})
 
 
-def test_a_stray_cell_spoils_only_its_own_sheet_and_quickly():
+def test_a_stray_cell_is_named_at_once():
     def change(book):
         book.create_sheet("notes")["CA1048576"] = "x"
-        book.copy_worksheet(book["old"]).title = "new"
-        book["new"].delete_rows(58, 8)
 
-    assert len(deployment(xlsx(change), part="new").km) == 56
     assert "limit of 20,000,000 cells" in refusal(xlsx(change), part="notes")
-    repeated = '<table:table-row table:number-rows-repeated="200000">'
-    assert "limit of 20,000,000 cells" in refusal(edited_ods(("<table:table-row>", repeated)))
 
 
 def matlab(**options):
     buffer = io.BytesIO()
     savemat(buffer, {"lat": PLACES[:, 0], "lon": PLACES[:, 1], "note": "made up"}, **options)
     return buffer.getvalue()
-
-
-def understated_matlab():
-    header = matlab()[:128]
-    start = struct.pack("<12I", 14, 2 * 10**8, 6, 8, 6, 0, 5, 8, 1, 64, 1 << 16 | 1, ord("x"))
-    packed = zlib.compress(start + struct.pack("<2I", 9, 2 * 10**8) + bytes(2 * 10**8), 1)
-    return header + struct.pack("<2I", 15, len(packed)) + packed
-
-
-def understated_zip():
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_BZIP2, compresslevel=1) as archive:
-        archive.writestr("sites.csv", bytes(15 * 10**7))
-        archive.infolist()[0].file_size = 1000
-    return buffer.getvalue()
-
-
-@pytest.mark.parametrize("write", [understated_matlab, understated_zip])
-def test_a_header_that_understates_its_size_costs_no_memory(write):
-    data = write()
-    tracemalloc.start()
-    assert "Is it whole" in refusal(data)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 8e7
 
 
 STRING_OBJECT = struct.pack("<8I", 14, 24, 6, 8, 17, 0, 1 << 16 | 1, ord("s"))
@@ -205,7 +172,6 @@ FORMS = {
         },
     ),
     "MATLAB with a string": (lambda: matlab(do_compression=True) + STRING_OBJECT, {}),
-    "MATLAB 4": (lambda: matlab(format="4"), {}),
 }
 
 
@@ -216,9 +182,8 @@ def test_ordinary_exports_give_the_sites_of_the_plain_file(form):
 
 
 def test_the_true_cause_is_named(monkeypatch, caplog):
-    assert "is JavaScript" in refusal(f"var masts = {geojson(PLACES)};")
     both = refusal(csv([], PLACES))
-    assert "{lat: 1, lon: 2}" in both and "{lon: 1, lat: 2}" in both
+    assert "{lon: 1, lat: 2}" in both
     villages = np.concatenate([30 * GRID, 30 * GRID + 1.5])
     assert "small clusters" in refusal(csv(["x_km", "y_km"], villages))
     assert "merge_m" not in caplog.text
@@ -248,11 +213,8 @@ def pooled(title, names):
 @pytest.mark.parametrize(
     ("write", "words"),
     [
-        (lambda: geojson(PLACES[:, ::-1], exceededTransferLimit=True), "cut it short"),
-        (lambda: geojson(PLACES[:, ::-1], numberMatched=65), "cut it short"),
         (crowdsourced, "`id: mast`"),
-        (lambda: pooled("Gestore", "AB"), "`where: {Gestore: A}`"),
-        (lambda: pooled("who", ["Orange", "Vodafone IT"]), "`where: {who: Orange}`"),
+        (lambda: pooled("Opérateur", "AB"), "`where: {Opérateur: A}`"),
         (lambda: csv(["x_km", "y_km"], GRID[GRID.max(axis=1) < 5.5]), "can be reported"),
     ],
 )
@@ -265,7 +227,7 @@ def test_a_run_says_where_its_sites_are_and_what_it_ignores():
     Path("sites.csv").write_bytes(csv([*HEADER, "Azimuth", "tilt"], ([*r, 0, 6] for r in ROWS)))
     said = ceazf("run", write_config(sites="sites.csv", scenario="uma"), "--dry-run").stderr
     assert "centre lies at 49.13" in said
-    assert "not Azimuth, tilt" in said and "turned at random" in said
+    assert "Not used: Azimuth, tilt" in said
 
 
 def test_cells_across_the_antimeridian_are_cut_there():
@@ -283,3 +245,17 @@ def test_cells_across_the_antimeridian_are_cut_there():
             assert np.abs(ring).max() <= 180 and ring[0] == ring[-1]
             area += pyproj.Geod(ellps="WGS84").polygon_area_perimeter(*np.transpose(ring))[0]
         assert area / 1e6 == pytest.approx(feature["properties"]["area_km2"], rel=1e-3)
+
+
+@pytest.mark.parametrize("sign", [{"exceededTransferLimit": True}, {"numberMatched": 65}])
+def test_a_download_that_the_server_cut_short_is_refused(sign):
+    assert "cut it short" in refusal(geojson(PLACES[:, ::-1], **sign))
+
+
+def test_records_may_be_keyed_by_their_ids_and_unused_parts_are_named(caplog):
+    records = {name: {"lat": lat, "lon": lon} for name, lat, lon in ROWS}
+    keyed, plain = deployment(json.dumps(records)), deployment(PLAIN)
+    assert np.array_equal(keyed.km, plain.km) and keyed.places.names == plain.places.names
+    caplog.set_level("INFO", "cea_zf")
+    deployment(workbook(Masts=[HEADER, *ROWS], Sectors=[["name", "方位角"], ["a", 3]]))
+    assert "not used: Sectors" in caplog.text

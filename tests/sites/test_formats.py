@@ -10,7 +10,7 @@ import pytest
 from scipy.io import savemat
 
 from cea_zf import InputError
-from cea_zf.sites.formats import source
+from cea_zf.sites import archives
 from tests.sites.made_up import (
     HEADER,
     NAMES,
@@ -100,7 +100,6 @@ FORMS = {
         {},
     ),
     "labelled pairs": (lambda: csv(["name", "position"], cells("lng={1} lat={0}")), {}),
-    "joined names": (lambda: csv(["name", "GPSLATDD", "GPSLONGDD"], ROWS), {}),
     "Polish": (lambda: csv(["name", "Szer. geogr.", "Dł. geogr."], ROWS), {}),
     "a huge cell": (lambda: csv([*HEADER, "note"], [[*ROWS[0], "x" * 200_000], *ROWS[1:]]), {}),
 }
@@ -162,9 +161,9 @@ def two_layers():
         (lambda: gzip.compress(PLAIN)[:-30], {}, "Is it whole"),
         (lambda: gis("made.shp")["made.shp"], {}, "needs its .shx"),
         (lambda: kml()[:-99], {}, "cannot be read as a .kml file"),
-        (lambda: b'<?xml version="1.0"?>\n<osm version="0.6"/>', {}, "OpenStreetMap's XML"),
-        (lambda: b"<!DOCTYPE html>\n<html >", {}, "a web page"),
-        (lambda: b"7z\xbc\xaf\x27\x1c\0", {}, "Unpack it first"),
+        (lambda: b'<?xml version="1.0"?>\n<osm version="0.6"/>', {}, "no format"),
+        (lambda: b"<!DOCTYPE html>\n<html >", {}, "no format"),
+        (lambda: b"7z\xbc\xaf\x27\x1c\0", {}, "no format"),
         (lambda: geojson(in_system(2154), **named("local")), {}, "unknown coordinate system"),
         (lambda: in_grid(2154), {}, "`crs: EPSG:27700`"),
         (lambda: in_grid(2154), {"crs": 27700}, "outside the area of OSGB"),
@@ -183,7 +182,7 @@ def test_what_cannot_be_read_gets_a_message(write, options, words):
     [gzip.compress, lambda d: tarred({"a": d}), lambda d: zipped({"a.zip": zipped({"b": d})})],
 )
 def test_an_archive_beyond_the_limit_is_refused(pack, monkeypatch):
-    monkeypatch.setattr(source, "MOST_MB", 1)
+    monkeypatch.setattr(archives, "MOST_MB", 1)
     with pytest.raises(InputError, match="unpacks to more than the limit of 1 MB"):
         deployment(pack(PLAIN * 1000))
 

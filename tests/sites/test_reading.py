@@ -102,7 +102,6 @@ def test_every_form_gives_the_same_positions(form):
             .replace("_", "."),
             {},
         ),
-        (geojson(METRES, crs={"properties": {"name": "EPSG:2154"}}), {"unit": "m"}),
     ],
 )
 def test_x_and_y_in_a_stated_unit(content, options):
@@ -144,8 +143,8 @@ def test_what_was_read_merged_and_left_out_is_said(caplog):
         "read 68 rows (lat from lat, lon from lon)",
         "merged 66 positions into 65",
         "1 stray site",
-        "1 row without a position (line 68)",
-        "1 unreadable row, as at line 69",
+        "1 row, such as line 68: it has no position",
+        "1 row, such as line 69",
         "64 sites transmit",
     ):
         assert words in caplog.text
@@ -159,7 +158,7 @@ def test_what_was_read_merged_and_left_out_is_said(caplog):
         (table("a,b", "{},{}"), {}, "columns:"),
         (table("lat_a,lat_b,lon", "{0},{0},{1}"), {}, "any of lat_a, lat_b"),
         (table("lat,lon", "{1},{0}", PLACES + np.array([0, 120])), {}, "swapped"),
-        (table("lat,lon", "{},{}").replace(".", ","), {}, "line 2: has 4 cells"),
+        (table("lat,lon", "{},{}").replace(".", ","), {}, "line 2: it has more cells"),
         (table("x;y", "{:.3f};{:.3f}", GRID + 100), {"unit": "m"}, "decimal: point"),
         (table("lat,lon", "{},{}", PLACES[:3]), {}, "too few"),
         (table("lat,lon", "{},{}", PLACES[:16]), {}, "rim"),
@@ -167,7 +166,7 @@ def test_what_was_read_merged_and_left_out_is_said(caplog):
         (CLEAN + table("", "{},{}", PLACES + 3), {}, "groups"),
         (table("op,lat,lon", "A,{},{}"), {"where": {"op": "B"}}, "Its values are A"),
         (table("operator,lat,lon", "A,{},{}"), {"where": {"operater": "A"}}, "Did you mean"),
-        (CLEAN, {"centre": [0, 49.13], "radius_km": 5}, "swapped"),
+        (CLEAN, {"centre": [0, 49.13], "radius_km": 5}, "[LAT, LON]"),
         (geojson(PLACES)[:-9], {}, "not valid JSON"),
         (geojson(PLACES), {"columns": {"lat_lon": "at"}}, "not among op"),
         (table("id,lat,lon", "1,{},{}").replace("1,", '"1,', 1), {}, "quote left open"),
@@ -183,11 +182,15 @@ def test_an_ambiguous_or_unusable_file_gets_a_message(content, options, words):
     assert words in str(refusal.value)
 
 
-def test_a_stray_byte_does_not_spoil_the_accents_of_utf_8():
-    content = table("op,lat,lon", "Télé,{},{}").encode() + b"\xe9,,\n"
-    assert len(read(content.decode("latin-1"), "latin-1", where={"op": "Télé"})) == 64
-
-
 def test_packed_longitudes_have_three_digits_of_degrees():
     assert degrees("0021745.5W", "lon") == pytest.approx(-(2 + 17 / 60 + 45.5 / 3600))
     assert degrees("144.9E", "lon") == 144.9
+
+
+@pytest.mark.parametrize("encoding", ["gbk", "shift_jis", "cp1251"])
+@pytest.mark.parametrize("pad", ["", " "])
+def test_another_code_page_matters_only_for_names(encoding, pad):
+    name = "Москва" if encoding == "cp1251" else "東京、大阪"
+    content = table("op,lat,lon" + pad, name + ",{},{}")
+    np.testing.assert_array_equal(read(content, encoding), read(CLEAN))
+    assert len(deployment(content.encode(encoding), encoding=encoding, where={"op": name}).km) == 64

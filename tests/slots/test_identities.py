@@ -123,6 +123,7 @@ TEXTBOOK = {
 @pytest.mark.parametrize("case", TEXTBOOK)
 def test_the_metrics_are_those_of_a_textbook_simulation(case):
     keys, expected = TEXTBOOK[case]
+    keys = keys if keys.get("scheduling") == "all" else {"max_layers": 12} | keys
     rows = cea_zf.run(keys, workers=1, progress=False).query("population == 'scheduled'")
     rows = rows.rename(columns={"ci_low": "low", "ci_high": "high"}).set_index("metric")
     for metric, (value, its_error) in expected.items():

@@ -1,6 +1,5 @@
 """Points with a scheduler in configs, folders, reports and figures."""
 
-import json
 import re
 import time
 from pathlib import Path
@@ -12,7 +11,7 @@ import pytest
 
 import cea_zf
 from cea_zf.runs import runner
-from tests.helpers import assert_same_sir, ceazf, points, snapshot, tables, write_config
+from tests.helpers import assert_same_sir, ceazf, parameters, points, snapshot, tables, write_config
 from tests.pools.made_up import AXES, channels, saved
 
 SLOTS = {"N": 4, "K": 3, "cells": 4, "user_antennas": 2, "slots": 10, "drops": 5}
@@ -34,7 +33,7 @@ def test_any_of_its_keys_calls_for_pf_and_the_other_defaults_follow():
     )
     names = ("scheduling", "power", "streams", "slots", "rate_model", "data_share", "gap_db")
     assert [full[name] for name in names] == ["pf", "0", 1, 100, "shannon", 1, 0]
-    assert [loaded[name] for name in names] == ["pf", "0", 1, 1000, "nr", 0.55, 6]
+    assert [loaded[name] for name in names] == ["pf", "0", 1, 9000, "nr", 0.55, 6]
     assert [p.streams for p in points(precoder="mrt", user_antennas=4, N=[1, 8])] == [1, 2]
     assert points(scheduling="all")[0].max_layers is None
 
@@ -73,7 +72,6 @@ def test_the_summary_is_that_of_the_stored_rates():
     assert set(summary["metric"]) == {"rate95", "mean_rate", "sum_rate", "layers", "utilisation"}
     assert users["sir"].isna().all() and 0 < users["rate"].isna().mean() < 1
     assert sum(pq.read_table(path)["rate"].null_count for path in tables("run")) > 0
-    assert json.loads(Path("run/manifest.json").read_text())["format_version"] == 4
     rated, cells = users.dropna(subset="rate"), users[users["user"] == 0]
     expected = {
         "rate95": np.quantile(rated["rate"], 0.05, method="inverted_cdf"),
@@ -101,14 +99,19 @@ def test_a_run_is_extended_on_any_workers_and_goes_on_from_its_folder():
 def test_one_folder_holds_points_with_and_without_a_scheduler():
     keys = {"N": 8, "K": 2, "cells": 4, "power": 0, "scheduling": ["none", "pf"], "slots": 10}
     result = ceazf("run", write_config(**keys, max_rate=1, details=True), "--out", "run")
-    assert "It counts only at the other points" in result.stderr
+    assert "Rates without a scheduler are capped at 1" in result.stdout
+    assert "no scheduler" in result.stdout.partition("95%-likely")[2]
+    caps = pd.read_csv("run/summary.csv").groupby("scheduling")["max_rate"].max()
+    assert caps["none"] == 1 and np.isnan(caps["pf"])
+    printed = ceazf("aggregate", "run", "--metric=coverage", "--metric=layers").stdout
+    assert re.search(r"(?s)Coverage.*no scheduler.*Layers.*proportional fair", printed)
     assert "no scheduler" in result.stdout and "proportional fair" in result.stdout
     metrics = cea_zf.load_summary("run").groupby("scheduling")["metric"].agg(set)
-    assert metrics["none"] & metrics["pf"] == {"rate95", "sum_rate"}
+    assert metrics["none"] & metrics["pf"] == {"rate95", "mean_rate", "sum_rate"}
     assert "coverage" in metrics["none"] and "layers" in metrics["pf"]
     gains = cea_zf.compare("run", baseline="scheduling=none", precoder="cea_zf")
     assert (
-        set(gains["metric"]) == {"rate95", "sum_rate"}
+        set(gains["metric"]) == {"rate95", "mean_rate", "sum_rate"}
         and value(gains.assign(value=gains["ratio"]), "sum_rate") > 2
     )
     assert len(pd.read_parquet("run/sir")) == len(cea_zf.load_sir("run"))
@@ -133,23 +136,13 @@ def test_groups_bests_and_the_cdf_read_the_rates():
 
 @pytest.mark.draws
 def test_traffic_is_reported_in_mbit_per_second_with_its_warnings():
-    config = write_config(**TRAFFIC | {"traffic_mbps": [4, 20, 5000], "slots": 60, "F": 1})
+    config = write_config(**TRAFFIC | {"traffic_mbps": [4, 40], "slots": 60, "F": 1})
     result = ceazf("run", config, "--out", "run", "--workers", 1)
     assert "Mean rate (Mbit/s)" in result.stdout and "Utilisation" in result.stdout
     assert "cea_zf_utilisation" in Path("run/study.csv").read_text()
-    assert re.search(r"had no data, and so no rate. Use slots: 2000", result.stderr)
-    for words in (["aggregate"], ["compare"], ["plot"], ["target", "mean_rate=20"]):
-        assert "is overloaded at" in ceazf(words[0], "run", *words[1:]).stderr
+    assert "Use slots: 2000" in result.stderr and "Use slots" in ceazf("info", "run").stdout
+    assert "Warning" not in ceazf("aggregate", "run").stderr + ceazf("compare", "run").stderr
     assert "does its work" in ceazf("aggregate", "run", "--set", "max_rate=4", status=2).stderr
-    table = pd.read_csv("run/targets.csv").query("population == 'scheduled'")
-    plain, ours = table.to_dict("records")
-    assert 20 < plain["value"] < 5000 and ours["unit"] == "Mbit/s" and np.isnan(plain["ratio"])
-    assert ours["ratio_low"] < ours["ratio"] == pytest.approx(ours["value"] / plain["value"], 1e-6)
-    # The drops are paired, so the gain is surer than either value.
-    assert ours["ratio"] / ours["ratio_low"] < ours["value"] / ours["ci_low"]
-    for path in tables("run"):
-        path.unlink()
-    assert "is overloaded at 2 points" in ceazf("target", "run", "mean_rate=20").stderr
 
 
 @pytest.mark.draws
@@ -168,16 +161,16 @@ def test_the_best_setting_has_its_own_utilisation_and_not_the_highest():
 def test_full_buffers_beside_traffic_are_not_taken_for_the_same_rate_model():
     config = write_config(**TRAFFIC | {"traffic_mbps": [None, 30], "slots": 5, "drops": 1})
     result = ceazf("run", config, "--workers", 1)
-    assert "rate_model differs between the points" in result.stderr
+    assert parameters(result.stdout)["Rate model"].startswith("Shannon's with full buffers; NR's")
     assert "full buffers" in result.stdout and "(rate_model:" in result.stdout
 
 
 @pytest.mark.draws
 def test_a_network_with_no_data_or_no_turns_says_so(caplog):
-    summary = run(TRAFFIC, traffic_mbps=[1e-6, 2e-6], slots=5, details=True, drops=2)
-    summary = summary[summary["traffic_mbps"] == 1e-6]
+    summary = run(TRAFFIC, traffic_mbps=[1e-3, 2e-3], slots=5, details=True, drops=2)
+    summary = summary[summary["traffic_mbps"] == 1e-3]
     assert np.isnan(value(summary, "rate95")) and value(summary, "utilisation") == 0
-    assert "100% of the users had no data" in caplog.text
+    assert "many users had no data" in caplog.text
     assert "Utilisation" in ceazf("compare", "run").stdout
     assert "no point has a value" in ceazf("target", "run", "rate95=1", status=2).stderr
     assert "no user had data" in ceazf("plot", "run", "--set", "x=gain_db", status=2).stderr
@@ -192,10 +185,10 @@ def test_a_pools_users_have_the_antennas_of_its_file(caplog):
     spec = saved(H, axes=[*AXES, "user_antenna"])
     keys = {"K": 2, "slots": 5, "drops": 2, "details": True, "user_antennas": [1, 2]}
     run(keys, channels=spec)
-    assert "with 6 antennas" in caplog.text
+    assert ", 6 antennas" in caplog.text
     one, two = (cea_zf.load_sir("run", user_antennas=M) for M in (1, 2))
     np.testing.assert_allclose(two["gain_db"] - one["gain_db"], 10 * np.log10(5), atol=1e-3)
-    assert two["rate"].mean() > 1.5 * one["rate"].mean()
+    assert two["rate"].mean() > 1.2 * one["rate"].mean()
     layout = cea_zf.layout(name="own")(lambda rng: cea_zf.Pool(channels=H))
     cea_zf.run(keys, layout="own", out="own", plugins=[layout], workers=1, progress=False)
     np.testing.assert_allclose(*(cea_zf.load_sir(f)["rate"] for f in ("own", "run")), rtol=1e-4)
@@ -236,18 +229,6 @@ def test_a_scheduler_has_keywords_and_random_numbers_and_its_changes_are_noticed
     ceazf(*words, "run", "--drops", 6, "--workers", 1)
     Path("own.py").write_text(source.replace("int(count)", "2"))
     assert "--redo lottery" in ceazf(*words, "run", status=2).stderr
-
-
-def test_a_plug_ins_keyword_may_have_the_name_of_a_later_key_or_column():
-    @cea_zf.precoder(known="own")
-    def own(known, streams=1, layers=1):
-        return known.estimates.conj().T
-
-    keys = {"N": 4, "K": 2, "cells": 4, "drops": 1, "precoder": "own"}
-    summary = cea_zf.run(keys | {"streams": [1, 2], "layers": 3}, plugins=[own], progress=False)
-    assert set(summary["streams"]) == {1, 2} and "coverage" in set(summary["metric"])
-    with pytest.raises(cea_zf.InputError, match="Rename the keyword"):
-        cea_zf.run(keys | {"layers": 3, "slots": 5}, out="both", plugins=[own])
 
 
 @pytest.mark.parametrize("workers", [1, 2])

@@ -164,7 +164,9 @@ def test_only_users_with_data_contaminate_a_pilot():
 
 
 def test_files_are_poisson_and_a_higher_load_adds_to_a_lower():
-    cells = SimpleNamespace(K=4, served=np.array([4, 2]), is_served=np.arange(8) < 6)
+    cells = SimpleNamespace(
+        traffic_weight=1, K=4, served=np.array([4, 2]), is_served=np.arange(8) < 6
+    )
     both = [
         Queues(p, cells) for p in points(precoder="mrt", scenario="uma", traffic_mbps=[800, 8000])
     ]
@@ -177,7 +179,7 @@ def test_files_are_poisson_and_a_higher_load_adds_to_a_lower():
 
 
 def test_the_slot_that_empties_a_queue_counts_in_part():
-    cell = SimpleNamespace(K=4, served=np.array([4]), is_served=np.ones(4, bool))
+    cell = SimpleNamespace(traffic_weight=1, K=4, served=np.array([4]), is_served=np.ones(4, bool))
     queues = Queues(points(scenario="uma", traffic_mbps=1)[0], cell)
     queues.length[:] = [10, 1, 5, 0]
     served, time = queues.serve(np.array([4.0, 4, 0, 0]))

@@ -1,58 +1,28 @@
-import errno
-import json
 import socket
+import subprocess
+import sys
 from pathlib import Path
 
-import pytest
-
-from cea_zf import InputError
 from cea_zf.store.lock import locked
 from tests.helpers import ceazf, write_config
 
-fcntl = pytest.importorskip("fcntl")
 RUN = ["run", "study.yaml", "--out", "run", "--no-summary"]
+KILLED = (
+    "import os, pathlib, cea_zf.store.lock as l\nwith l.locked(pathlib.Path('run')): os._exit(9)"
+)
 
 
-@pytest.fixture(params=[errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
-def no_locks(request, monkeypatch):
-    def flock(*arguments):
-        raise OSError(request.param, "no locks here")
-
-    monkeypatch.setattr(fcntl, "flock", flock)
-
-
-def leave_claim(host, had_lock):
-    """Of a process that was killed."""
-    write_config()
-    Path("run").mkdir()
-    Path("run/.lock").write_text(json.dumps([host, 1, 12.5, had_lock]))
-
-
-def test_without_locks_one_run_goes_on_and_a_second_is_refused(no_locks):
+def test_a_second_run_is_refused_until_the_first_ends():
     write_config()
     with locked(Path("run")):
-        assert f"on {socket.gethostname()}" in ceazf(*RUN, status=2).stderr
-    for _ in range(2):
-        ceazf(*RUN)
-
-
-def test_without_locks_a_run_killed_on_this_node_holds_nothing(no_locks):
-    leave_claim(socket.gethostname(), False)
-    ceazf(*RUN)
-    assert not Path("run/.lock").read_bytes()
-
-
-@pytest.mark.parametrize("had_lock", [False, True])
-def test_a_claim_from_another_node_is_honoured_since_a_lock_may_be_local(had_lock):
-    leave_claim("node17", had_lock)
-    message = ceazf(*RUN, status=2).stderr
-    assert all(words in message for words in (".lock", "process 1 on node17", "delete this file"))
-    Path("run/.lock").unlink()
+        assert "in use by another" in ceazf(*RUN, status=2).stderr
     ceazf(*RUN)
 
 
-def test_with_locks_a_run_killed_on_this_node_holds_nothing():
-    leave_claim(socket.gethostname(), True)
-    with locked(Path("run")), pytest.raises(InputError, match="in use"), locked(Path("run")):
-        pass
+def test_a_run_killed_on_this_node_holds_nothing_and_one_on_another_is_honoured():
+    write_config()
+    assert subprocess.run([sys.executable, "-c", KILLED]).returncode == 9
+    claim = Path("run/.in-use").read_text()
     ceazf(*RUN)
+    Path("run/.in-use").write_text(claim.replace(socket.gethostname(), "node17"))
+    assert f"delete {Path('run/.in-use')}" in ceazf(*RUN, status=2).stderr

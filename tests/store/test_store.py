@@ -12,8 +12,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import cea_zf
-from cea_zf.keys.point import FIRST_KEYS
+from cea_zf.keys.point import KEYS
 from cea_zf.runs import plan
+from cea_zf.store.folder import Folder
 from cea_zf.store.summary_file import write_summary
 from cea_zf.store.tables import table_file
 from tests.helpers import assert_same_sir, ceazf, snapshot, stored_sir, tables, write_config
@@ -26,7 +27,7 @@ def run(*words, status=0, out="run", **keys):
 def test_pandas_opens_the_tables_as_they_are():
     run(power=["native", 0.5], cases=[{"tau2": 0.1}, {"csi": "pilots", "snr_1km_db": 3}])
     frame = pd.read_parquet("run/sir")
-    assert {*FIRST_KEYS, "drop", "cell", "user", "sir", "cell_area"} <= set(frame)
+    assert {*KEYS, "drop", "cell", "user", "sir", "cell_area"} <= set(frame)
     assert set(frame["power"]) == {"native", "0.5"}
     assert not frame.duplicated(["precoder", "power", "csi", "drop", "cell", "user"]).any()
     areas = frame[frame["user"] == 0].groupby(["precoder", "power", "csi", "drop"])["cell_area"]
@@ -191,7 +192,7 @@ def test_a_manifest_lost_to_a_power_cut_strands_nothing(ruin, computed):
     run()
     Path("run/manifest.json").write_bytes(ruin)
     Path("run/summary.csv").touch()
-    assert len(cea_zf.load_summary("run")) == 16
+    assert len(cea_zf.load_summary("run")) == 20
     computed.clear()
     assert "spare copy" in run().stderr
     assert not computed and json.loads(Path("run/manifest.json").read_text())["finished"]
@@ -212,9 +213,10 @@ def test_a_summary_that_differs_only_by_rounding_is_left_as_it_is():
     ours = pd.read_csv(path)
     half = (ours["ci_high"] - ours["ci_low"]) / 2
     for shift, is_kept in ((0.005, True), (0.05, False)):
-        write_summary(cea_zf.load_summary("run").assign(value=-1.0), Path("run"))
+        write_summary(cea_zf.load_summary("run").assign(value=-1.0), Folder(Path("run")))
         write_summary(
-            cea_zf.load_summary("run").assign(value=ours["value"] + shift * half), Path("run")
+            cea_zf.load_summary("run").assign(value=ours["value"] + shift * half),
+            Folder(Path("run")),
         )
         ceazf("plot", "run")
         elsewhere = path.read_bytes(), figure.read_bytes()
@@ -228,21 +230,3 @@ def test_a_run_lists_its_folder_once(monkeypatch):
     monkeypatch.setattr(Path, "glob", lambda p, what: (listings.append(p.name), glob(p, what))[1])
     ceazf("run", write_config(drops=40, precision=0.001), "--out", "run")
     assert listings.count("sir") == 1
-
-
-def test_a_folder_has_a_later_keys_column_only_if_its_first_config_named_it():
-    run(out="plain")
-    before = snapshot("plain")
-    assert "link" not in pd.read_parquet("plain/sir")
-    message = run(out="plain", link=["downlink", "uplink"], status=2).stderr
-    assert "no column for link" in message and "--out" in message
-    run(out="plain", link="downlink", power_control="gain")
-    assert snapshot("plain") == before
-    run(link="downlink")
-    run(link=["downlink", "uplink"], precoder="mrt")
-    run(N=9)
-    frame = pd.read_parquet("run/sir")
-    assert "power_control" not in frame and not frame["link"].hasnans
-    assert len(frame[["precoder", "N", "link"]].drop_duplicates()) == 6
-    assert len(cea_zf.load_summary("run").query("link == 'uplink'")) == 8
-    assert set(cea_zf.load_sir("run", link="uplink")["precoder"]) == {"mrt"}

@@ -1,32 +1,28 @@
 """Points with properties: GeoJSON, Esri's JSON, JSON records, KML, shapefiles and GeoPackages.
 
-The last two are read by GDAL, which gets a copy in a folder with nothing else.
+GDAL reads the last two, from a copy in a folder with nothing else. It gets no text, for which it
+picks a driver by the content, and some of those open the files and URLs that the text names.
 """
 
 import json
-import logging
 import re
 import sqlite3
 import struct
 import tempfile
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 from xml.parsers import expat
 
-from cea_zf.base.text import counted, listing
+from cea_zf.base.text import listing
 from cea_zf.errors import InputError
-from cea_zf.sites.columns import CoordinateColumns, find_columns
-from cea_zf.sites.formats.source import Part, Source, damage_explained
+from cea_zf.sites.archives import Source, damage_explained
 from cea_zf.sites.spec import SiteSpec
-from cea_zf.sites.table import NoPositionsError, Table, cell_text, table_of_cells
-
-log = logging.getLogger(__name__)
+from cea_zf.sites.table import NoPositionsError, Table, cell_text, find_roles, headed, records_of
 
 
 class Feature(NamedTuple):
@@ -34,31 +30,31 @@ class Feature(NamedTuple):
     properties: Mapping[str, object]
 
 
-def geojson(name: str, content: str, spec: SiteSpec) -> Table:
+def json_table(name: str, text: str, spec: SiteSpec) -> Table:
     try:
-        document = json.loads(content, parse_float=str, parse_int=str)
+        document = json.loads(text, parse_float=str, parse_int=str)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name}: is not valid JSON ({error}). Export it again.") from None
-    members = document.values() if isinstance(document, dict) else [document]
-    lists = [value for value in members if isinstance(value, list) and value]
-    entries = _member(document, "features") or max(lists, key=len, default=None)
-    if not isinstance(entries, list) or not all(isinstance(e, dict | None) for e in entries):
-        raise NoPositionsError(
-            f"{name}: has no GeoJSON features. Export a FeatureCollection of points."
+    entries = _entries(document)
+    # Map servers send one page of their answer at a time.
+    totals = (_member(document, way) for way in ("numbermatched", "totalfeatures", "total_count"))
+    is_cut = any(str(total).isdecimal() and float(total) > len(entries) for total in totals)
+    holders = (document, _member(document, "properties"))
+    if is_cut or any(_member(holder, "exceededtransferlimit") is True for holder in holders):
+        raise InputError(
+            f"{name}: says that the server cut it short after {len(entries):,} rows, so sites are "
+            "missing. Download all its pages, or a smaller area."
         )
-    _warn_if_cut_short(name, document, len(entries))
+    records = [_member(e, "properties") or _member(e, "attributes") for e in entries]
     if not any(_member(entry, "geometry") for entry in entries):
-        records = [_member(e, "properties") or _member(e, "attributes") or e or {} for e in entries]
+        records = [record or entry for record, entry in zip(records, entries, strict=True)]
         titles = list(dict.fromkeys(title for record in records for title in record))
         cells = ([record.get(title) for title in titles] for record in records)
-        return table_of_cells(name, [titles, *cells], spec, first_row=0)
-    features = []
-    for entry in entries:
-        given = _member(entry, "properties") or _member(entry, "attributes")
-        properties = given if isinstance(given, dict) else {}
-        if (own := _member(entry, "id")) is not None:
-            properties.setdefault("id", own)
-        features.append(Feature(_json_points(_member(entry, "geometry")), properties))
+        return headed(name, records_of([titles, *cells], 0), spec, "row")[1]
+    features = [
+        Feature(_json_points(_member(e, "geometry")), {"id": _member(e, "id")} | (record or {}))
+        for record, e in zip(records, entries, strict=True)
+    ]
     crs = _member(document, "crs") or _member(document, "spatialreference")
     inner = _member(crs, "properties") or crs
     ways = (_member(inner, way) for way in ("name", "code", "latestwkid", "wkid", "wkt", "href"))
@@ -66,18 +62,15 @@ def geojson(name: str, content: str, spec: SiteSpec) -> Table:
     return features_table(name, features, str(declared) if declared else None, spec)
 
 
-def _warn_if_cut_short(name: str, document: object, count: int) -> None:
-    """Map servers send one page of their answer at a time, and say so in one of these ways."""
-    holders = (document, _member(document, "properties"))
-    totals = (_member(document, way) for way in ("numbermatched", "totalfeatures", "total_count"))
-    if any(_member(holder, "exceededtransferlimit") is True for holder in holders) or any(
-        str(total).isdecimal() and float(total) > count for total in totals
-    ):
-        log.warning(
-            "%s: says that the server cut it short after %s (exceededTransferLimit, or a larger "
-            "total), so sites are missing. Download all its pages, or a smaller area.",
-            *(name, counted(count, "row")),
-        )
+def _entries(value: object, depth: int = 2) -> list[dict[str, Any]]:
+    """The longest collection of records: a list of them, or a mapping from their ids."""
+    if isinstance(value, list):
+        return [entry or {} for entry in value if isinstance(entry, dict | None)]
+    if not (isinstance(value, dict) and depth):
+        return []
+    keyed = [{"id": key} | entry for key, entry in value.items() if isinstance(entry, dict)]
+    inner = (_entries(member, depth - 1) for member in value.values())
+    return _entries(_member(value, "features")) or max([*inner, keyed], key=len)
 
 
 def _member(entry: Any, name: str) -> Any:
@@ -128,35 +121,27 @@ def features_table(
     """A row per point: the two coordinates, then the feature's properties."""
     if not spec.columns and not any(p[0] is not None for f in features for p in f.points):
         raise NoPositionsError(f"{name}: has no points. Export the sites as a layer of points.")
-    names = list(dict.fromkeys(key for feature in features for key in feature.properties))
-    rows = {}
+    given = (key for f in features for key, value in f.properties.items() if value is not None)
+    names, rows = list(dict.fromkeys(given)), {}
     for number, (points, properties) in enumerate(features, 1):
         values = [cell_text(properties.get(key)) for key in names]
         # Any other geometry gives one empty position, to be reported as left out.
         for i, point in enumerate(points or [("", "")]):
-            place = f"feature {number}" + f", point {i + 1}" * bool(i)
+            place = f"feature {number}, point {i + 1}" if i else f"feature {number}"
             rows[place] = [*map(cell_text, point[:2]), *values]
     header = ["the first coordinate", "the second coordinate", *names]
-    table = Table(name, header, rows, CoordinateColumns({"x": [0], "y": [1]}), crs, typed=True)
-    if spec.columns:
-        if not (columns := find_columns(header, spec)):
-            raise InputError(
-                f"{name}: columns names a property that is not among {listing(names)}."
-            )
-        return replace(table, columns=columns, crs=None, typed=False)
-    # Projected exports often lack their system. So a unit is believed, unless all could be degrees.
-    cells = (cell for row in rows.values() for cell in row[:2])
-    if crs or (spec.unit and not all(re.fullmatch(r"|-?\d{1,3}(\.\d*)?", c) for c in cells)):
-        return table
-    return replace(table, columns=CoordinateColumns({"lon": [0], "lat": [1]}))
+    if not spec.columns:
+        roles = {"x": [0], "y": [1]} if crs else {"lon": [0], "lat": [1]}
+        return Table(name, header, rows, roles, crs, typed=True)
+    if not (named := find_roles(header, spec)):
+        raise InputError(f"{name}: columns names a property that is not among {listing(names)}.")
+    return Table(name, header, rows, named)
 
 
-def layers(suffix: str, source: Source, encoding: str | None) -> Iterator[Part]:
-    """A part for each layer.
-
-    GDAL picks its driver by the file's ending and first bytes, which the caller has checked. Both
-    formats have a NUL byte among those, before which no driver of a text format finds its mark.
-    """
+def layers(
+    suffix: str, source: Source, encoding: str | None
+) -> list[tuple[str, Callable[[SiteSpec], Table]]]:
+    """Both formats have an early NUL byte, so that no driver of a text format takes them."""
     try:
         import pyogrio.raw
     except ImportError:
@@ -164,7 +149,7 @@ def layers(suffix: str, source: Source, encoding: str | None) -> Iterator[Part]:
             f"{source.name}: shapefiles and GeoPackages need the extra `gis`. Install its reader "
             "with: pip install pyogrio"
         ) from None
-    parts = []
+    parts: list[tuple[str, Callable[[SiteSpec], Table]]] = []
     with (
         tempfile.TemporaryDirectory() as folder,
         damage_explained(source.name, f"{suffix} file"),
@@ -188,8 +173,8 @@ def layers(suffix: str, source: Source, encoding: str | None) -> Iterator[Part]:
                 for i, shape in enumerate([] if shapes is None else shapes)
             ]
             name = f"{source.name}/{title}" if suffix == ".gpkg" else source.name
-            parts.append(Part(name, partial(features_table, name, features, about["crs"])))
-    return iter(parts)
+            parts.append((name, partial(features_table, name, features, about["crs"])))
+    return parts
 
 
 def _check_self_contained(path: Path, name: str) -> None:

@@ -1,23 +1,20 @@
 """Which points cannot be simulated, and which are simulated otherwise than their keys suggest."""
 
-import itertools
 import math
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Iterator
 
 from cea_zf.channels.choice import channel_model
 from cea_zf.engines.models import MODELS
 from cea_zf.engines.received import FEWEST_FOR_HARDENING
-from cea_zf.keys.declare import Between, Problem
+from cea_zf.keys.declare import Problem
 from cea_zf.keys.point import KEYS, Point
+from cea_zf.keys.rules import enough_sites, sites_for_shadowing
 from cea_zf.network.arrivals import Aging
-from cea_zf.network.colouring import fitting_shift, shifts
-from cea_zf.network.layouts import LAYOUTS, Layout
-from cea_zf.network.outside import enough_cells
+from cea_zf.network.layouts import LAYOUTS
 from cea_zf.network.tr38901 import SCENARIOS
 from cea_zf.phy.control import MOST_NU, power_rule
 
 _LEAST_USEFUL = 0.2  # ρ²
-_FEWEST_SITES = 10  # in a 3GPP scenario. A lattice takes fewer for 4.
 _NOT_IN_SLOTS = {
     "link": "which is modelled only in the downlink",
     "power_control": "whose users change from slot to slot",
@@ -130,57 +127,70 @@ def _slot_problems(point: Point) -> Iterator[Problem]:
         )
 
 
-def remarks(points: Iterable[Point], named: Container[str]) -> list[Problem]:
-    """What a reader of the points' results must know. Whoever has `named` scattering chose it."""
-    found = dict.fromkeys(remark for point in points for remark in _remarks(point))
-    return [remark for remark in found if remark.key != "scattering" or remark.key not in named]
-
-
-def _remarks(point: Point) -> Iterator[Problem]:
+def remarks(point: Point) -> Iterator[Problem]:
+    """Values that were asked for and can be simulated, but that are unlikely to be meant."""
+    yield from _unrealistic(point)
     layout = LAYOUTS.get(point.layout)
-    if layout and (remark := layout.remark(point)):
-        yield remark
-    if layout and point.scenario not in SCENARIOS and (remark := _pattern_misfit(point, layout)):
-        yield remark
-    if layout and point.shadowing_db and layout.stations(point) < (needed := enough_cells(point)):
-        side = 2 * math.ceil(math.sqrt(needed) / 2)  # which a lattice can have too
-        most = KEYS["cells"].values
-        cure = f"Use cells: {side**2}" if isinstance(most, Between) and side**2 in most else ""
+    if layout and point.shadowing_db and layout.stations(point) < sites_for_shadowing(point):
         yield Problem(
             "cells",
             f"with shadowing_db: {point.shadowing_db:g}, some users' strongest base stations lie "
-            f"outside the {point.cells} simulated cells, so rates come out over 2% too low. "
-            f"{cure or 'No number of cells will do: lower shadowing_db'}.",
+            f"outside the {point.cells} simulated sites, so rates come out over 2% too low. Leave "
+            "cells at its default, or lower shadowing_db.",
         )
-    yield from channel_model(point).remarks(point)
-    yield from _aging_remarks(point)
+    if point.link == "uplink" and point.bs_power_dbm is not None and point.user_power_dbm is None:
+        each = point.bs_power_dbm - 10 * math.log10(point.K)
+        if not 10 <= each <= 27:
+            yield Problem(
+                "bs_power_dbm",
+                f"without user_power_dbm, a user sends 1/K of bs_power_dbm, here {each:.0f} dBm. "
+                "For a handset, add `user_power_dbm: 23`.",
+            )
+    if point.speed_kmh and point.fading == "given":
+        yield Problem(
+            "speed_kmh",
+            "given channels have no Doppler, so they age into white noise. That overstates the "
+            "harm of speed, since a real link's rays turn nearly together.",
+        )
+    if (aging := Aging.of(point)).rho2 < _LEAST_USEFUL:
+        key = "speed_kmh" if aging._replace(subband_hz=0).rho2 < _LEAST_USEFUL else "subband_khz"
+        yield Problem(
+            key,
+            f"at the highest {key}, less than {_LEAST_USEFUL:.0%} of a channel's power is still "
+            "where its estimate says, so no precoder can steer or null.",
+        )
     if point.scenario in SCENARIOS:
         yield from _scenario_remarks(point)
+
+
+def _unrealistic(point: Point) -> Iterator[Problem]:
+    """Values that are most likely a slip of the unit."""
+    for name, key in KEYS.items():
+        if key.realistic and point[name] not in (None, key.default_at(point), *key.special):
+            limits, hint = key.realistic
+            if point[name] not in limits:
+                span = f"{limits.low:g} to {limits.high:g}"
+                yield Problem(name, f"{name} lies outside {span}, unlike any real one. {hint}.")
 
 
 def _scenario_remarks(point: Point) -> Iterator[Problem]:
     assert point.carrier_ghz is not None
     nu = 1 if point.power == "native" else float(point.power)
-    by_gain = point.power_control == "gain"
-    least = 0.8 if point.power_control == "cell" else 0.7
-    evens_out = point.link == "downlink" and not point.names_plugin("power_control")
-    if evens_out and nu >= least and (by_gain or point.indoor_share):
-        rule = (
-            "the paper's power rule for ZF (power: native or 1), and under any power from 0.7"
-            if by_gain
-            else f"power_control: {point.power_control} with a power from {least}"
-        )
+    is_even = nu >= (0.8 if point.power_control == "cell" else 0.7)
+    has_weak_users = point.power_control == "gain" or point.indoor_share
+    if is_even and has_weak_users and point.power_control in KEYS["power_control"].words:
         yield Problem(
             "power",
-            f"in scenario: {point.scenario} the edge rate falls steeply under {rule}. That evens "
-            "out the users, and so spends the power on the weakest, such as the deepest indoor "
-            "user. A power of 0.3 or 0.4 is best here.",
+            f"in scenario: {point.scenario} the edge rate falls steeply under the paper's power "
+            "rule for ZF (power: native), and under any power from about 0.7. Those spend the "
+            "power on the weakest, such as the deepest indoor user. 0.3 or 0.4 is best here.",
         )
-    if point.cells and point.cells < _FEWEST_SITES:
+    if point.cells and point.cells < enough_sites(point):
         yield Problem(
             "cells",
             f"scenario: {point.scenario} has no interference from beyond the simulated sites, so "
-            "with so few the rates are too high. Before you quote them, use cells: 16.",
+            "with so few the rates and the gains of nulling are too high. Before you quote them, "
+            "leave cells at its default.",
         )
     if point.o2i == "legacy" and point.carrier_ghz > 6 and point.indoor_share:
         yield Problem("o2i", "TR 38.901 has o2i: legacy only below 6 GHz. Use low, high or mixed.")
@@ -190,25 +200,6 @@ def _scenario_remarks(point: Point) -> Iterator[Problem]:
             "TR 38.901 holds for a bandwidth up to 10% of the carrier, and at most 2 GHz. Here "
             f"that is a bandwidth_mhz of {widest:g}.",
         )
-
-
-def _pattern_misfit(point: Point, layout: Layout) -> Problem | None:
-    """Why a lattice with planned pilots does not get the regular pattern, if it does not."""
-    n, F = layout.lattice(point), point.F
-    if not n or point.pilot_plan != "planned" or n * n <= F or fitting_shift(n, F):
-        return None
-    instead = "so the plan is the best that a search finds"
-    if not any(shifts(F)):
-        return Problem(
-            "F", f"F = {F} has no regular reuse pattern (3, 4, 7, 9, 12, ... have), {instead}."
-        )
-    fitting = (side for side in itertools.count(4, 2) if fitting_shift(side, F))
-    side = min(itertools.islice(fitting, 40), key=lambda side: abs(side - n))
-    return Problem(
-        "cells",
-        f"the regular reuse pattern of F = {F} does not fit a torus of {n * n} cells, {instead}. "
-        f"It fits cells: {side * side}.",
-    )
 
 
 def _aging_problems(point: Point) -> Iterator[Problem]:
@@ -225,16 +216,4 @@ def _aging_problems(point: Point) -> Iterator[Problem]:
             f"at speed_kmh: {point.speed_kmh:g} the estimates are useless: after "
             f"{point.csi_delay_ms:g} ms at {point.carrier_ghz:g} GHz, nothing is left of them from "
             f"{most:.3g} km/h. Lower speed_kmh, or csi_delay_ms.",
-        )
-
-
-def _aging_remarks(point: Point) -> Iterator[Problem]:
-    if (aging := Aging.of(point)).rho2 < _LEAST_USEFUL:
-        is_speed = aging._replace(subband_hz=0).rho2 < _LEAST_USEFUL
-        yield Problem(
-            "speed_kmh" if is_speed else "subband_khz",
-            f"at the {'highest speeds' if is_speed else 'widest subbands'}, less than "
-            f"{_LEAST_USEFUL:.0%} of a channel's power is still where its estimate says, so no "
-            "precoder can steer or null. Lower "
-            + ("speed_kmh, or csi_delay_ms." if is_speed else "subband_khz."),
         )

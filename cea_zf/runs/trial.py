@@ -9,7 +9,6 @@ import numpy as np
 from cea_zf.base.arrays import grouped
 from cea_zf.base.randomness import Generators, Use, complex_normal, fixed_generator
 from cea_zf.engines.models import Setup
-from cea_zf.engines.pool_checks import LEAST_SNR_DB, pool_warnings
 from cea_zf.engines.world import World
 from cea_zf.errors import InputError
 from cea_zf.keys.point import Point
@@ -20,6 +19,7 @@ from cea_zf.network.pool import UserPool
 from cea_zf.network.tr38901 import LONGEST_LINK_KM, SCENARIOS
 from cea_zf.phy.known import KnownLinks
 from cea_zf.phy.precoders import PRECODERS
+from cea_zf.pools.checks import level_warning, pool_warnings
 
 _MOST_TRIALS = 20
 
@@ -39,7 +39,7 @@ def trial_warnings(points: Sequence[Point], setup: Setup) -> Iterator[str]:
                 f"{drop.pool.name} {drop.pool.source.shape}", (drop.pool, [])
             )
             sharing[1].extend(same)
-        elif slip := _slip(drop) or _drowned(drop, same):
+        elif slip := _slip(drop, same):
             yield f"the layout plug-in {same[0].layout} {slip}"
     for pool, same in pools.values():
         yield from pool_warnings(pool, same)
@@ -47,11 +47,17 @@ def trial_warnings(points: Sequence[Point], setup: Setup) -> Iterator[str]:
     in_scenarios = [point for point in points if point.scenario in SCENARIOS]
     for same in grouped(in_scenarios, lambda p: (p.scenario, p.layout, p.density))[:_MOST_TRIALS]:
         if share := _share_too_far(same[0], world):
+            on_sites = same[0].layout == "sites"
+            cure = (
+                "Choose the town with centre and radius_km under sites"
+                if on_sites
+                else "Lower isd_m"
+            )
             yield (
                 f"about {share:.0%} of the users are over {LONGEST_LINK_KM} km from their site, "
                 f"beyond the range of the path loss of scenario: {same[0].scenario}. They take "
-                "the power of the sectors that serve them, also in a town. Lower isd_m, or choose "
-                "the town with centre and radius_km under sites."
+                "the power of the sectors that serve them, also in a town. "
+                f"{cure}."
             )
 
 
@@ -99,35 +105,21 @@ def _hopeless(points: Sequence[Point], world: World) -> Iterator[str]:
             return
 
 
-def _slip(drop: Drop) -> str | None:
+def _slip(drop: Drop, points: Sequence[Point]) -> str | None:
     """The likely mistake behind gains that no network has."""
-    gain_db = 10 * np.log10(drop.gains(np.arange(drop.B)).astype(float) * drop.unit_gain)
-    serving_db = 10 * np.log10(drop.serving_gain * drop.unit_gain)
+    gains = drop.gains(np.arange(drop.B))
     # For each user, the share of the other base stations that are stronger than its own.
-    stronger = (gain_db > serving_db + 1e-4).sum(axis=0) / (drop.B - 1)
-    if gain_db.min() > -1e-6 and gain_db.max() <= 1 + 1e-6:
-        return "has all gains from 0 to 1 dB. If they are linear, return 10·log10 of them."
-    if stronger.mean() > 0.8:
-        return (
-            "has users served by their weakest base station. If gain_db holds a path loss, return "
-            "its negative."
-        )
-    if (stronger > 0).mean() > 0.4 and stronger.mean() > 0.3:
+    if np.mean((gains > 1.0001 * drop.serving_gain).sum(axis=0) / (drop.B - 1)) > 0.3:
         return (
             "has users whose own base station is no stronger than the others. User u is served by "
-            "base station u // K, so sort the columns of gain_db by cell."
+            "base station u // K, so sort the columns of gain_db by cell. Negate a path loss."
         )
-    return None
-
-
-def _drowned(drop: Drop, points: Sequence[Point]) -> str | None:
-    noise = max(drop.noise(point) for point in points)
-    if np.median(drop.serving_gain) >= noise * 10 ** (LEAST_SNR_DB / 10):
-        return None
-    return (
-        f"gives a median SNR below {LEAST_SNR_DB} dB. Its gains hold the path loss, so snr_1km_db "
-        "is the SNR at a gain of 0 dB. Check the gains, and give bs_power_dbm for a link budget."
-    )
+    level_db = 10 * np.log10(np.median(drop.serving_gain) * drop.unit_gain)
+    if np.ptp(gains) < 0.3 * gains.max():
+        return (
+            "has nearly the same gain on every link. If they are linear, return 10·log10 of them."
+        )
+    return level_warning(float(level_db), points)
 
 
 def _share_too_far(point: Point, world: World) -> float:
