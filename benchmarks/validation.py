@@ -4,7 +4,7 @@ python benchmarks/validation.py calibration [RANGES.csv]
 python benchmarks/validation.py network FOLDER
 python benchmarks/validation.py merging
 python benchmarks/validation.py rays [DROPS]
-python benchmarks/validation.py slots [DROPS]
+python benchmarks/validation.py weak_links [SETTING ...]
 python benchmarks/validation.py spreads
 python benchmarks/validation.py handsets
 python benchmarks/validation.py sionna RELEASE FILE...
@@ -25,13 +25,12 @@ from threadpoolctl import threadpool_limits
 
 import cea_zf
 from cea_zf.base.randomness import Generators
-from cea_zf.channels import handsets as of_handsets
 from cea_zf.channels import panel
 from cea_zf.config.load import load_config
 from cea_zf.engines.fast import links
 from cea_zf.engines.models import Setup, simulate
 from cea_zf.engines.world import World
-from cea_zf.network.clusters import RAY_OFFSETS, ClusterModel
+from cea_zf.network import cluster_drop
 from cea_zf.phy.precoders import BUILT_IN
 
 PERCENTILES = np.arange(5, 100, 5)
@@ -131,65 +130,40 @@ def _relative_change(metrics, quick, exact):
     return metrics(quick) / metrics(exact) - 1, np.std(ratios, axis=0) * np.sqrt(n - 1)
 
 
-def merged_in_slots(keys, drops, is_coupled=False):
-    """The same under a scheduler, where the two engines differ in nothing else.
+def cluster_change(keys, drops, exact):
+    """The same for a shortcut under clusters, with or without a scheduler.
 
-    For the mean rate and that of the weakest tenth: plain ZF's, and then CEA-ZF's gain in them.
-    is_coupled: whether a merged ray is the sum of the very phases that its 20 rays have on the
-    other side, and not a Gaussian number. The two then see nearly the same fades.
+    The metrics are each precoder's mean rate and its rate around the 5th percentile, and then the
+    same over those of the first precoder. exact: the patches that turn it off.
     """
-    points = load_config(HANDSETS | keys).points
+    points = load_config({"scenario": "uma", "fading": "clusters"} | keys).points
 
     def metrics(parts):
         rates = [np.sort(row[~np.isnan(row)]) for row in np.concatenate(parts, axis=1)]
-        plain, ours = np.array([[r.mean(), r[: len(r) // 10].mean()] for r in rates])
-        return np.concatenate([plain, ours / plain])
+        found = np.array([[r.mean(), r[len(r) // 40 : len(r) * 3 // 40].mean()] for r in rates])
+        return np.concatenate([found, found[1:] / found[0]])
 
-    def rates(*patches):
+    def rates(patches):
         with ExitStack() as stack:
-            for one in (*patches, patch.object(of_handsets, "KEPT_STEERING_BYTES", 3e9)):
+            for one in patches:
                 stack.enter_context(one)
-            drawn = (simulate(points, Setup(0, "fast", BUILT_IN), drop) for drop in range(drops))
-            return [one.details["rate"].reshape(2, -1).astype(float) for one in drawn]
+            drawn = [simulate(points, Setup(0, "fast", BUILT_IN), drop) for drop in range(drops)]
+        every = (s.details["rate"] if s.sir is None else np.log2(1 + s.sir) for s in drawn)
+        # The quarters of a large drop serve as the jackknife's groups.
+        parts = (np.array_split(r, 4 if r.shape[1] > 100 else 1, axis=1) for r in every)
+        return [part.reshape(len(points), -1).astype(float) for some in parts for part in some]
 
-    with_phases = patch.object(of_handsets, "complex_normal_single", of_handsets.phasors)
-    repeated = patch.object(of_handsets.ClusterHandsets, "_rays", _each_repeated)
-    quick = rates(repeated, with_phases) if is_coupled else rates()
-    return _relative_change(metrics, quick, rates(all_rays()[0], with_phases))
-
-
-def _each_repeated(self, user, real=of_handsets.ClusterHandsets._rays):
-    """A user's rays, with each merged one in the place of every ray that it stands for."""
-    rays, drop, steering, picked, first = real(self, user), self.drop, [], [], 0
-    for group in rays.steering:
-        n, _, r = group.shape
-        cell = rays.links[sum(map(len, steering))]
-        clusters = drop.model.conditions[drop.clusters.condition[user, cell // 3]].clusters
-        each = (r - 1) // clusters
-        within = np.argsort(np.argsort(RAY_OFFSETS)) * each // 20 if each < 20 else np.arange(20)
-        index = np.append(each * np.arange(clusters)[:, None] + within, r - 1)
-        steering.append(group[:, :, index] / np.sqrt(np.bincount(index)[index], dtype=np.float32))
-        picked.append((first + r * np.arange(n)[:, None] + index).ravel())
-        first += n * r
-    picked = np.concatenate(picked)
-    direct = np.flatnonzero(np.isin(picked, rays.direct))
-    per_ray = (values[picked] for values in rays[4:])
-    self._kept[user] = type(rays)(steering, rays.links, rays.exact, direct, *per_ray)
-    return self._kept[user]
-
-
-def merged_rays(keys, drops):
-    return paired_change({"scenario": "uma", "fading": "clusters"} | keys, drops, all_rays())
+    return _relative_change(metrics, rates([]), rates(exact))
 
 
 def all_rays():
-    """The patches with which the fast engine draws every ray of every link."""
-    return [
-        patch.object(
-            ClusterModel, "merged_rays", lambda *links, columns: ClusterModel.rays(*links)
-        ),
-        patch.object(panel, "complex_normal_single", panel.phasors),
-    ]
+    """The patches with which the fast engine draws every ray of a link that has a vector."""
+    return [patch.object(panel, "LINKS_WITH_ALL_RAYS", 10**6)]
+
+
+def all_links():
+    """Those with which every link has a vector, and every ray counts in its gain."""
+    return [patch.object(cluster_drop, name, 10**6) for name in ("MOST_LINKS", "WEAK_SITE_DB")]
 
 
 def _print_change(setting, change, error):
@@ -206,36 +180,48 @@ def merging():
 
 
 def rays(drops=300):
-    """The same for merging the rays of weak links."""
+    """The same for merging the rays of all but a user's strongest links."""
     for setting in [
         {},
         {"release": 16, "N": 256},
         {"link": "uplink", "power": 0.8},
         {"scenario": "umi"},
+        HANDSETS | {"scheduling": "all", "K": 6, "slots": 5},
     ]:
-        _print_change(setting, *merged_rays(setting, int(drops)))
+        _print_change(setting, *cluster_change({"cells": 16} | setting, int(drops), all_rays()))
 
 
-def slots(drops=20):
-    """The same under a scheduler."""
-    every_stream = {"scheduling": "all", "K": 6, "slots": 50}
-    for setting, is_coupled in (
-        (every_stream, True),
-        (every_stream, False),
-        ({"traffic_mbps": 250, "slots": 400}, True),
-    ):
-        change = merged_in_slots(setting, int(drops), is_coupled)
-        _print_change(f"{setting}, coupled: {is_coupled}", *change)
+_UMI = {"scenario": "umi", "bs_power_dbm": 44}
+_FADES = {"user_antennas": None, "fades": 5}
+WEAK_LINKS = {
+    "200": (_FADES | {"isd_m": 200}, 6),
+    "500": (_FADES, 16),
+    "umi": (_FADES | _UMI, 6),
+    "uplink": (_FADES | {"isd_m": 200, "link": "uplink", "power": 0.8}, 6),
+    "full_200": ({"isd_m": 200, "slots": 50}, 2),
+    "full_500": ({"slots": 50}, 3),
+    "full_umi": (_UMI | {"slots": 50}, 2),
+    "traffic_200": ({"isd_m": 200, "traffic_mbps": 450, "slots": 400}, 2),
+    "traffic_500": ({"traffic_mbps": 375, "slots": 400}, 3),
+    "traffic_umi": (_UMI | {"traffic_mbps": 300, "slots": 400}, 2),
+}
+
+
+def weak_links(*names):
+    """The same for merging weak links, whose other links have the same fades on both sides."""
+    for name in names or WEAK_LINKS:
+        setting, drops = WEAK_LINKS[name]
+        keys = HANDSETS | {"precoder": ["ceu_zf", "cea_zf", "m_slnr"]} | setting
+        keys = {key: value for key, value in keys.items() if value is not None}
+        _print_change(name, *(v.ravel() for v in cluster_change(keys, drops, all_links())))
 
 
 def serving_links(number, **keys):
     """Of each user in a drop of `uma`: now and at its pilots, [U, 2, M, N]."""
     point = load_config({"scenario": "uma", "fading": "clusters"} | keys).points[0]
-    drop, rng = World().drop(point, Generators(0, number)), np.random.default_rng(number)
-    model = of_handsets.ClusterHandsets(point, drop, True)
-    now = np.empty((model.M, drop.B, model.N), np.complex64)
-    both = ([now, model.draw(user, rng, now)] for user in range(drop.U))
-    return np.array([np.array(pair)[:, :, user // drop.K] for user, pair in enumerate(both)])
+    drop = World().drop(point, Generators(0, number), merges=True)
+    fade = panel.Panel(point, drop).at_handsets(np.arange(drop.U), drop.generators)
+    return np.stack([fade.x[:, :, 0], fade.met[:, :, 0]], axis=1)
 
 
 def lost_share(now, met):
@@ -268,8 +254,9 @@ def serving_spreads(drops, release=16):
     point, found = load_config(keys).points[0], []
     for number in range(drops):
         drop = World().drop(point, Generators(0, number))
-        cell = np.arange(drop.U) // drop.K
-        for users, some in drop.model.rays(drop.clusters, np.arange(drop.U), cell // 3):
+        cell = drop.serving
+        links = drop.links[np.arange(drop.U), drop.site[cell]]
+        for users, some in drop.model.rays(drop.clusters, links):
             angles = (circular_spread(a, some.power) for a in (some.azimuth, some.elevation))
             found.append([drop.area_km2[cell[users]], *angles])
     area, *spreads = np.concatenate(found, axis=1)
@@ -335,5 +322,15 @@ def sionna_slots(file):
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     threadpool_limits(1)
-    checks = calibration, network, merging, rays, slots, spreads, handsets, sionna, sionna_slots
+    checks = (
+        calibration,
+        network,
+        merging,
+        rays,
+        weak_links,
+        spreads,
+        handsets,
+        sionna,
+        sionna_slots,
+    )
     {check.__name__: check for check in checks}[sys.argv[1]](*sys.argv[2:])

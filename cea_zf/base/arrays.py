@@ -43,15 +43,20 @@ def checked(result: Array, info: int) -> Array:
 
 
 def largest(values: Array, n: int) -> Array:
-    """The indices of each row's n largest values, largest first, [b, n]."""
+    """The indices of each row's n largest values, [b, n]: largest first, and equal ones in order.
+
+    The values are at least 0, in single precision. Their bits then rise with them, so each is
+    joined with its index in one integer.
+    """
     width = values.shape[1]
-    top = np.argpartition(values, width - max(n, 1), axis=1)[:, width - n :]
-    order = np.argsort(np.take_along_axis(values, top, axis=1), axis=1)[:, ::-1]
-    return np.take_along_axis(top, order, axis=1)
+    keys = np.arange(width) - (values.view(np.int32).astype(np.int64, order="C") << 32)
+    if 0 < n < width:
+        keys.partition(n - 1, axis=1)
+    return np.asarray(np.sort(keys[:, :n], axis=1) & (2**32 - 1))
 
 
 def about_largest(values: Array, n: int) -> Array:
-    """As `largest`, for single-precision values ≥ 0, but near ties may come in either order.
+    """As `largest`, but near ties may come in either order.
 
     Each index replaces its value's last bits, and sorting those is faster than argpartition.
     """

@@ -92,23 +92,24 @@ def complex_normal_single(rng: np.random.Generator, *shape: int) -> Array:
     Each value is one of 65,536 equally likely points, which have the quantiles of the power as
     their squared radii, and are turned against each other by the golden angle.
     """
-    return _looked_up(_sunflower(), _words(rng, math.prod(shape))).reshape(shape)
+    return complex_normal_of(random_words(rng, math.prod(shape)).reshape(shape))
+
+
+def complex_normal_of(words: Array) -> Array:
+    """The values of `complex_normal_single` for these `random_words`."""
+    return _looked_up(_sunflower(), words.ravel()).reshape(words.shape)
 
 
 def normal_single(rng: np.random.Generator, *shape: int) -> Array:
     """N(0, 1) from 65,536 quantiles, but with exact tails, which a log-normal variable needs."""
-    words = _words(rng, math.prod(shape))
+    words = random_words(rng, math.prod(shape))
     normals, rare = _looked_up(_quantiles(), words), np.flatnonzero(words + np.uint16(16) < 32)
     normals[rare] = ndtri((words[rare] + rng.uniform(1e-9, 1 - 1e-9, len(rare))) / _LEVELS)
     return normals.reshape(shape)
 
 
-def phasors(rng: np.random.Generator, *shape: int) -> Array:
-    """e^(iφ) in single precision, with φ uniform on 65,536 steps."""
-    return _looked_up(_circle(), _words(rng, math.prod(shape))).reshape(shape)
-
-
-def _words(rng: np.random.Generator, count: int) -> Array:
+def random_words(rng: np.random.Generator, count: int) -> Array:
+    """Of 16 bits each."""
     return np.asarray(rng.bit_generator.random_raw(-(-count // 4)).view(np.uint16)[:count])
 
 
@@ -124,13 +125,22 @@ def _sunflower() -> Array:
     return np.asarray((points - points.mean()) / points.std(), np.complex64)
 
 
-@cache
-def _circle() -> Array:
-    return np.asarray(np.exp(2j * np.pi * np.arange(_LEVELS) / _LEVELS), np.complex64)
-
-
 def _looked_up(table: Array, words: Array) -> Array:
     values = np.empty(len(words), table.dtype)
     for start in range(0, len(words), _PIECE):
         table.take(words[start : start + _PIECE], mode="wrap", out=values[start : start + _PIECE])
     return values
+
+
+def words_at(key: np.uint64, places: Array) -> Array:
+    """The 64 random bits at these places of the SplitMix64 sequence that begins at `key`.
+
+    So any set of rays gets the same phases, whichever others are drawn. NumPy's generators can
+    only jump to one place at a time, which costs more than a link's rays.
+    """
+    words = places * np.uint64(0x9E3779B97F4A7C15) + key
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        words ^= words >> np.uint64(shift)
+        words *= np.uint64(factor)
+    words ^= words >> np.uint64(31)
+    return np.asarray(words)

@@ -6,6 +6,7 @@ from cea_zf.channels.model import ChannelModel, GivenChannels, Rayleigh
 from cea_zf.channels.panel import Panel
 from cea_zf.channels.scattering import LocalScattering
 from cea_zf.keys.point import Point
+from cea_zf.network.large_scale import Aging
 
 CHANNEL_MODELS: list[type[ChannelModel]] = [GivenChannels, Panel, LocalScattering, Rayleigh]
 
@@ -17,4 +18,5 @@ def channel_model(point: Point) -> type[ChannelModel]:
 
 def channel_key(point: Point) -> Hashable:
     """Points of one drop that agree in this have the same fading."""
-    return point.N, *((key, point[key]) for key in channel_model(point).keys)
+    of_model = ((key, point[key]) for key in channel_model(point).keys)
+    return point.N, point.user_antennas, Aging.of(point), *of_model

@@ -1,81 +1,64 @@
-"""`fading: clusters`: the rays of TR 38.901 at a dual-polarised planar panel (step 11 of 7.5)."""
+"""`fading: clusters`: TR 38.901's rays between a panel and a handset (step 11 of section 7.5).
 
-from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+Two identities halve the work. An array is symmetric about its centre, so its steering vector e^(iθ)
+is the real cos θ + sin θ times a fixed unitary matrix (`_from_real`). And slanting a crossed pair
+of antennas is unitary too. Neither a receiver nor a built-in precoder can tell, so both are left
+out. At the panel they are the `basis`. A handset needs them only if it lacks half a pair.
+"""
+
+from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.randomness import Generators, Use, complex_normal_single, phasors
-from cea_zf.channels.model import ChannelModel
+from cea_zf.base.randomness import Generators, Use, words_at
+from cea_zf.channels.model import ChannelModel, Fade
 from cea_zf.keys.declare import Problem
 from cea_zf.keys.point import Point
-from cea_zf.network.arrivals import Aging
-from cea_zf.network.cluster_drop import BORESIGHTS, ELEMENT_SPACING, ClusterDrop, port_gain
-from cea_zf.network.clusters import RELEASES
+from cea_zf.network.cluster_drop import ELEMENT_SPACING, ClusterDrop, port_gain
+from cea_zf.network.clusters import RELEASES, Rays
 from cea_zf.network.drop import Drop
-from cea_zf.network.scenario import SECTORS
 from cea_zf.network.tr38901 import SCENARIOS
 
 # The fast engine draws all rays of so many of each user's strongest links. In its other links,
 # each cluster's rays are merged into one or a few Gaussian ones: see docs/validation.md.
 LINKS_WITH_ALL_RAYS = 4
-KEPT_RAY_BYTES = 200e6
-
-
-class Departures(NamedTuple):
-    """The R rays of n links as they leave the panel, each [n, R].
-
-    links: [n], their places in a list. users, sites: [n], their ends in the drop at full load.
-    amplitude: at a port, for a link of the mean power 1. cross_polar: 1/√XPR.
-    row_step, column_step: the phase from one row of ports to the next, and from column to column.
-    is_merged: whether each ray but the direct one stands for many, and so is Gaussian.
-    """
-
-    links: Array
-    users: Array
-    sites: Array
-    amplitude: Array
-    cross_polar: Array
-    row_step: Array
-    column_step: Array
-    is_merged: bool
+KEPT_RAY_BYTES = 1000e6  # the rays of further links are steered anew in every fade
+_RAYS_AT_ONCE = 4000  # whose terms stay in the processor's cache
+_WORDS_PER_LINK = 1024  # of random bits: at most two for each ray
 
 
 class _Steered(NamedTuple):
-    """All of n links that stays the same from one realisation to the next.
+    """What stays the same from fade to fade, of n links with R rays each.
 
-    links: [n], their numbers. weights: [4, n, R], of the four random factors of each ray.
-    rows: [rows, n, R], and columns: [columns, n, R], each ray's phase factors across the panel.
-    turns: the latest `Aging` with no subband, and its factors [n, R], which then stay the same too.
+    panel: [n, N/2, R], each ray's real steering vector.
+    rays: [n, pairs + 3, R]: its amplitude at each of the handset's pairs, then 1/√XPR, and how far
+        it turns in time and across the subband.
     """
 
-    links: Array
-    weights: Array
-    rows: Array
-    columns: Array
-    is_merged: bool
-    turns: dict[Aging, Array]
-
-    @property
-    def nbytes(self) -> int:
-        return int(self.weights.nbytes + self.rows.nbytes + self.columns.nbytes)
+    panel: Array
+    rays: Array
 
 
 class Panel(ChannelModel):
-    """The ports are numbered by column, within that by row, and within that +45° before -45°."""
+    """The ports are numbered by column, within that by row, and within that +45° before -45°.
+
+    A link's kind is twice its condition, plus 1 if its rays are merged. Links of one kind have the
+    same number of rays.
+    """
 
     keys = ("panel_rows",)
 
     def __init__(self, point: Point, drop: Drop) -> None:
         super().__init__(point, drop)
         assert point.panel_rows and point.subarray and isinstance(drop.at_full_load, ClusterDrop)
-        self._full, self._users = drop.at_full_load, drop.users_at_full_load
+        self._full, self._pairs = drop.at_full_load, (self.M + 1) // 2
         self.rows, self.columns = point.panel_rows, point.N // (2 * point.panel_rows)
         self._row_spacing = ELEMENT_SPACING * point.subarray
-        self._latest: tuple[object, int] = None, 0  # which rays were drawn last, and their bytes
-        self._kept: list[_Steered] = []
+        self.basis = np.kron(_from_real(self.N // 2), np.array([[1, 1], [1, -1]]) / np.sqrt(2))
+        self.forget()
 
     @classmethod
     def problems(cls, point: Point) -> Iterator[Problem]:
@@ -99,128 +82,167 @@ class Panel(ChannelModel):
                 f"{' or '.join(map(str, fitting))}, or change panel_rows.",
             )
 
-    def vectors(self, cell: int, rng: np.random.Generator, realisation: int = 0) -> Array:
-        return np.asarray(self._drawn(np.array([cell]), rng, merges=False)[0], complex)
-
-    def batch(self, cells: Array, rng: np.random.Generator, realisation: int = 0) -> Array:
-        return self._drawn(cells, rng, merges=True)
-
-    def at_pilots(
-        self, aging: Aging, x: Array, cells: Array, generators: Generators, is_batch: bool
-    ) -> Array:
-        """The same rays with the same random phases, each turned by its Doppler shift and delay.
-
-        The phases are drawn again, so x must have come from these generators' `Use.CHANNELS`.
-        """
-        if not any(aging):
-            return x
-        place = generators(Use.AGING).random(self._full.U, np.float32) - 0.5
-
-        def turns(rays: _Steered) -> Array:
-            if aging.subband_hz or aging not in rays.turns:
-                row, user = np.divmod(rays.links, self.drop.U)
-                links = self._users[user], self.drop.cells_at_full_load[cells[row]] // SECTORS
-                turn = self._full.arrivals.turn(*links, rays.weights.shape[2], aging, place)
-                rays.turns.clear()
-                rays.turns[aging] = _phase_factors(turn, 2)[1]
-            return rays.turns[aging]
-
-        met = self._drawn(cells, generators(Use.CHANNELS, int(cells[0])), is_batch, turns)
-        return met if is_batch else np.asarray(met[0], complex)
-
-    def _drawn(
-        self,
-        cells: Array,
-        rng: np.random.Generator,
-        merges: bool,
-        turns: Callable[[_Steered], Array] | None = None,
-    ) -> Array:
-        x = np.empty((len(cells) * self.drop.U, self.columns, 2 * self.rows), np.complex64)
-        for rays in self._kept_or_steered(cells, merges):
-            links, weights, rows, columns, is_merged, _ = rays
-            terms = (complex_normal_single if is_merged else phasors)(rng, *weights.shape)
-            direct = terms[0, :, -1] / np.abs(terms[0, :, -1])
-            terms[0, :, -1], terms[3, :, -1] = direct, -direct  # it keeps its polarisation
-            terms *= weights
-            V, H = terms[:2] + terms[2:]  # the vertical and the horizontal field
-            np.add(V, H, out=terms[0])
-            np.subtract(V, H, out=terms[1])
-            if turns:
-                terms[:2] *= turns(rays)
-            # The panel's phase factor is that of the row times that of the column, so the sum over
-            # the rays is one small matrix product per link.
-            by_row = (rows[:, None] * terms[:2]).reshape(-1, *V.shape)
-            x[links] = columns.swapaxes(0, 1) @ by_row.transpose(1, 2, 0)
-        return x.reshape(len(cells), self.drop.U, self.N)
-
-    def _kept_or_steered(self, cells: Array, merges: bool) -> Iterator[_Steered]:
-        """Keeping them costs time, so that waits until the same cells are asked for again."""
-        key, (latest, nbytes) = (cells.tobytes(), merges), self._latest
-        if key == latest and nbytes <= KEPT_RAY_BYTES:
-            self._kept = self._kept or list(self._steered(cells, merges))
-            yield from self._kept
-            return
-        self._kept, nbytes = [], 0
-        for steered in self._steered(cells, merges):
-            nbytes += steered.nbytes
-            yield steered
-        self._latest = key, nbytes
-
     def forget(self) -> None:
-        self._kept = []
+        self._kept, self._filled = dict[int, _Steered](), dict[int, int]()
+        self._room = KEPT_RAY_BYTES
+        self._kept_at: Array = np.zeros(self.drop.vector_links.shape, np.int32)  # counted from 1
 
-    def _steered(self, cells: Array, merges: bool) -> Iterator[_Steered]:
-        """The phases are those of xᴴ, and so have the opposite sign to the standard's."""
-        users = np.tile(np.arange(self.drop.U), len(cells))
-        for rays in self.departures(cells.repeat(self.drop.U), users, merges):
-            slant = self._full.slant[rays.users, None]
-            weights = np.empty((4, *rays.amplitude.shape), np.float32)
-            np.multiply(rays.amplitude, np.array([np.cos(slant), np.sin(slant)]), out=weights[::3])
-            np.multiply(weights[::3], rays.cross_polar, out=weights[1:3])
-            rows = _phase_factors(rays.row_step, self.rows)
-            columns = _phase_factors(rays.column_step, self.columns)
-            yield _Steered(rays.links, weights, rows, columns, rays.is_merged, {})
+    def vectors(self, cell: int, rng: np.random.Generator, realisation: int = 0) -> Array:
+        return self.at_station(cell, self.drop.generators.of_realisation(realisation)).x
 
-    def departures(self, cells: Array, users: Array, merges: bool) -> Iterator[Departures]:
-        """The rays of a list of links, a few links at a time.
+    def at_station(self, cell: int, generators: Generators) -> Fade:
+        users = np.arange(self.drop.U)[None]
+        both = self._drawn(users, self.drop.link_place[cell, users], generators)
+        return Fade(*self.by_ports(both[[0, -1], 0, 0]))
 
-        The strong links come first, so that merging the others leaves their random numbers.
+    def at_stations(self, cells: Array, generators: Generators) -> Fade:
+        place = self.drop.link_place[cells]
+        users = np.argsort(place < 0, axis=1, kind="stable")[:, : (place >= 0).sum(axis=1).max()]
+        place = np.take_along_axis(place, users, axis=1)
+        both = self._drawn(users, place, generators)
+        return Fade(both[0, :, 0], both[-1, :, 0], np.where(place < 0, -1, users))
+
+    def at_handsets(self, users: Array, generators: Generators) -> Fade:
+        rows, places = np.indices((len(users), self._kept_at.shape[1]))
+        both = self._drawn(users[rows], places, generators)
+        return Fade(both[0], both[-1])
+
+    def _drawn(self, users: Array, places: Array, generators: Generators) -> Array:
+        """Now, and with aging at the pilots, [1 or 2, p, M, q, N].
+
+        users, places: [p, q], each link's user and its place in `vector_links`. -1 gives zeros.
         """
-        model, is_weak = self._full.model, self._is_weak[cells, users]
-        users = self._users[users]
-        sites, sectors = np.divmod(self.drop.cells_at_full_load[cells], SECTORS)
-        for is_chosen, is_merged in ((~is_weak, False), (is_weak, merges)):
-            chosen = np.flatnonzero(is_chosen)
-            rays_of = partial(model.merged_rays, columns=self.columns) if is_merged else model.rays
-            for part, rays in rays_of(self._full.clusters, users[chosen], sites[chosen]):
-                links = chosen[part]
-                azimuth = rays.azimuth - BORESIGHTS[sectors[links], None]
-                sine = np.sin(rays.elevation)
-                power = self._full.through_port(rays, azimuth, sine)
-                yield Departures(
-                    links,
-                    users[links],
-                    sites[links],
-                    np.sqrt(power / port_gain(power, rays)[:, None]),
-                    rays.cross_polar,
-                    2 * np.pi * self._row_spacing * sine,
-                    -np.pi * (np.cos(rays.elevation) * np.sin(azimuth)),
-                    is_merged,
-                )
+        (p, q), full, times = users.shape, self._full, 1 + any(self.aging)
+        result = np.empty((times, p, self.M + (self.M > 1) * (self.M % 2), q, self.N), np.complex64)
+        # An element's two ports stay side by side, so they are moved as one number of 16 bytes.
+        by_link = result.view(complex).transpose(1, 3, 0, 2, 4)
+        by_link[places < 0] = 0
+        row, column = np.nonzero(places >= 0)
+        users, places = users[row, column], places[row, column]
+        key = generators(Use.CHANNELS).integers(2**64, dtype=np.uint64)
+        in_subband = generators(Use.AGING).random(full.U, np.float32) - 0.5
+        user, station = self._ends(users, places)
+        first_word = ((user * full.B + station) * _WORDS_PER_LINK).astype(np.uint64)
+        for part, steered, is_merged in self._steered(users, places, generators.realisation > 0):
+            terms = self._terms(steered, is_merged, key, first_word[part], in_subband[user[part]])
+            terms = self._at_antennas(terms, steered, full.slant[user[part], None])
+            sums = steered.panel @ terms.reshape(-1, *terms.shape[-2:]).transpose(1, 2, 0)
+            sums = sums.view(complex).reshape(len(part), self.N // 2, times, -1)
+            by_link[row[part], column[part]] = sums.transpose(0, 2, 3, 1)
+        if result.shape[2] == self.M:
+            return result
+        antennas = np.kron(_from_real(self._pairs), np.eye(2))[: self.M].astype(np.complex64)
+        return (antennas @ result.reshape(times, p, self.M + 1, -1)).reshape(
+            times, p, -1, q, self.N
+        )
 
-    @cached_property
-    def _is_weak(self) -> Array:
-        """[B, U], the links that need not keep all their rays."""
-        gains = self.drop.gains(np.arange(self.drop.B))
-        return np.asarray(gains < np.sort(gains, axis=0)[-min(LINKS_WITH_ALL_RAYS, self.drop.B)])
+    def _terms(
+        self, steered: _Steered, is_merged: bool, key: np.uint64, first_word: Array, place: Array
+    ) -> Array:
+        """Each ray's random polarisation matrix, [times, 2, 2, Re and Im, n, R].
+
+        place: [n], where in its subband each user's pilots were, from -½ to ½.
+        """
+        (n, _, R), times = steered.rays.shape, 1 + any(self.aging)
+        cross_polar, in_time, across = steered.rays[:, -3:].swapaxes(0, 1)
+        words = words_at(key, first_word[:, None] + np.arange(R * (1 + is_merged), dtype=np.uint64))
+        levels = words.view(np.uint16).reshape(n, -1, 4, R).transpose(1, 2, 0, 3)
+        levels = levels.astype(np.float32, order="C")
+        phase = levels[0] * float(2 * np.pi / 2**16)
+        phase[3, :, -1] = phase[0, :, -1] + np.pi  # the direct ray keeps its polarisation
+        turn = np.zeros((times, 1, 2, n, R), np.float32)
+        if times == 2:
+            turn[1] = in_time + place[:, None] * across
+        turn[:, :, 1] -= np.pi / 2  # which makes the cosine a sine
+        terms = phase[:, None] + turn
+        np.cos(terms, out=terms)
+        if is_merged:  # it stands for many rays, and so is Gaussian
+            radius = np.sqrt(-np.log((levels[1] + 0.5) * 2.0**-16))
+            radius[:, :, -1] = 1
+            terms *= radius[:, None]
+        terms[:, 1:3] *= np.ascontiguousarray(cross_polar)
+        return np.asarray(terms.reshape(times, 2, 2, 2, n, R))
+
+    def _at_antennas(self, terms: Array, steered: _Steered, slant: Array) -> Array:
+        """The same at the handset, [times, pairs, antennas of a pair, 2, Re and Im, n, R]."""
+        if self.M % 2:
+            (vertical, horizontal), cos, sin = terms.swapaxes(0, 1), np.cos(slant), np.sin(slant)
+            slanted = [cos * vertical + sin * horizontal]
+            if self.M > 1:
+                slanted.append(cos * horizontal - sin * vertical)
+            terms = np.stack(slanted, axis=1)
+        amplitude = np.ascontiguousarray(steered.rays[:, :-3].swapaxes(0, 1))
+        return np.asarray(terms[:, None] * amplitude[:, None, None, None])
+
+    def _ends(self, users: Array, places: Array) -> tuple[Array, Array]:
+        """The users and base stations of some links, in the drop at full load."""
+        drop = self.drop
+        stations = drop.vector_links[users, places]
+        return drop.users_at_full_load[users], drop.cells_at_full_load[stations]
+
+    def _steered(
+        self, users: Array, places: Array, keeps: bool
+    ) -> Iterator[tuple[Array, _Steered, bool]]:
+        """A list of links, a few of one kind at a time, with their places in the list."""
+        full, (user, station) = self._full, self._ends(users, places)
+        links = full.links[user, full.site[station]]
+        is_weak = (places >= LINKS_WITH_ALL_RAYS) & bool(full.most_links)
+        kinds, kept_at = 2 * full.clusters.condition[links] + is_weak, self._kept_at[users, places]
+        for kind in np.unique(kinds).tolist():
+            is_merged, new = bool(kind % 2), np.flatnonzero((kinds == kind) & (kept_at == 0))
+            merged = partial(full.model.merged_rays, columns=self.columns)
+            for part, rays in (merged if is_merged else full.model.rays)(full.clusters, links[new]):
+                step = _RAYS_AT_ONCE // rays.power.shape[1]
+                whole = self._steer(rays, user[new[part]], station[new[part]], links[new[part]])
+                if keeps and self._room > 0:
+                    self._kept_at[users[new[part]], places[new[part]]] = self._keep(kind, whole)
+                for some in (slice(i, i + step) for i in range(0, len(part), step)):
+                    yield new[part[some]], _Steered(*(v[some] for v in whole)), is_merged
+            if (old := np.flatnonzero((kinds == kind) & (kept_at > 0))).size:
+                step = _RAYS_AT_ONCE // self._kept[kind].rays.shape[2]
+                for part in (old[i : i + step] for i in range(0, len(old), step)):
+                    arrays = (v.take(kept_at[part] - 1, axis=0) for v in self._kept[kind])
+                    yield part, _Steered(*arrays), is_merged
+
+    def _keep(self, kind: int, steered: _Steered) -> Array:
+        """Returns their rows, counted from 1. Memory is reserved at once, and used as it fills."""
+        n, nbytes = len(steered.rays), sum(values.nbytes for values in steered)
+        if kind not in self._kept:
+            most = min(self._kept_at.size, int(self._room * n / nbytes) + 2 * n + _RAYS_AT_ONCE)
+            arrays = (np.empty((most, *values.shape[1:]), np.float32) for values in steered)
+            self._kept[kind], self._filled[kind] = _Steered(*arrays), 0
+        first, self._room = self._filled[kind], self._room - nbytes
+        for kept, values in zip(self._kept[kind], steered, strict=True):
+            kept[first : first + n] = values
+        self._filled[kind] += n
+        return np.arange(first, first + n) + 1
+
+    def _steer(self, rays: Rays, users: Array, stations: Array, links: Array) -> _Steered:
+        """The phases are those of xᴴ, and so have the opposite sign to the standard's."""
+        full, (n, R) = self._full, rays.power.shape
+        azimuth = rays.azimuth - full.stations.boresight[stations, None]
+        columns = _centred(self.columns, -np.pi * (np.cos(rays.elevation) * np.sin(azimuth)))
+        rows = _centred(self.rows, 2 * np.pi * self._row_spacing * np.sin(rays.elevation))
+        panel = (columns[:, None] + (rows - np.pi / 4)).reshape(-1, n, R)
+        np.cos(panel, out=panel)  # cos θ + sin θ is √2·cos(θ - π/4)
+        power = full.through_port(rays, stations)
+        of_rays = np.zeros((self._pairs + 3, n, R), np.float32)
+        of_rays[:-3] = 2 * np.sqrt(power / port_gain(power, rays)[:, None])
+        of_rays[-3] = rays.cross_polar
+        if self._pairs > 1 or any(self.aging):
+            azimuth, delay = full.arrivals.of_rays(links, R)
+            pairs = _centred(self._pairs, np.pi * np.cos(azimuth - full.axis[users, None]))
+            of_rays[:-3] *= 2**0.5 * np.cos(pairs - np.pi / 4)
+            of_rays[-2:] = full.turns(self.aging, users, azimuth, delay)
+        return _Steered(panel.swapaxes(0, 1), of_rays.swapaxes(0, 1))
 
 
-def _phase_factors(step: Array, count: int) -> Array:
-    """e^(i·k·step) for k below `count`, [count, ...]."""
-    factors = np.empty((count, *step.shape), np.complex64)
-    factors[0] = 1
-    if count > 1:
-        factors[1].real, factors[1].imag = np.cos(step), np.sin(step)
-    for k in range(2, count):
-        np.multiply(factors[k - 1], factors[1], out=factors[k])
-    return factors
+def _centred(count: int, step: Array) -> Array:
+    """The phases [count, n, R] of so many elements in a line, from its centre."""
+    return np.asarray((np.arange(count, dtype=np.float32)[:, None, None] - (count - 1) / 2) * step)
+
+
+def _from_real(count: int) -> Array:
+    """e^(iθ) = ((1 + i)·cas θ + (1 - i)·cas(-θ))/2, with cas = cos + sin. The opposite element
+    has -θ."""
+    return np.asarray(((1 + 1j) * np.eye(count) + (1 - 1j) * np.eye(count)[::-1]) / 2)

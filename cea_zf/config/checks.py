@@ -9,7 +9,7 @@ from cea_zf.engines.received import FEWEST_FOR_HARDENING
 from cea_zf.keys.declare import Problem
 from cea_zf.keys.point import KEYS, Point
 from cea_zf.keys.rules import enough_sites, sites_for_shadowing
-from cea_zf.network.arrivals import Aging
+from cea_zf.network.large_scale import Aging
 from cea_zf.network.layouts import LAYOUTS
 from cea_zf.network.tr38901 import SCENARIOS
 from cea_zf.phy.control import MOST_NU, power_rule
@@ -152,12 +152,11 @@ def remarks(point: Point) -> Iterator[Problem]:
             "given channels have no Doppler, so they age into white noise. That overstates the "
             "harm of speed, since a real link's rays turn nearly together.",
         )
-    if (aging := Aging.of(point)).rho2 < _LEAST_USEFUL:
-        key = "speed_kmh" if aging._replace(subband_hz=0).rho2 < _LEAST_USEFUL else "subband_khz"
+    if point.fading != "clusters" and Aging.of(point).rho2 < _LEAST_USEFUL:
         yield Problem(
-            key,
-            f"at the highest {key}, less than {_LEAST_USEFUL:.0%} of a channel's power is still "
-            "where its estimate says, so no precoder can steer or null.",
+            "speed_kmh",
+            f"at the highest speed_kmh, less than {_LEAST_USEFUL:.0%} of a channel's power is "
+            "still where its estimate says, so no precoder can steer or null.",
         )
     if point.scenario in SCENARIOS:
         yield from _scenario_remarks(point)
@@ -209,7 +208,7 @@ def _aging_problems(point: Point) -> Iterator[Problem]:
             f"subband_khz is {point.subband_khz:g}, which is more than the bandwidth. It is in "
             "kHz: two resource blocks at 30 kHz have 720.",
         )
-    if (doppler := Aging.of(point).doppler) >= _FIRST_ZERO:
+    if point.fading != "clusters" and (doppler := Aging.of(point).doppler) >= _FIRST_ZERO:
         most = point.speed_kmh * _FIRST_ZERO / doppler
         yield Problem(
             "speed_kmh",

@@ -53,8 +53,7 @@ def large_system_sir(drop: Drop, received: Received) -> Array:
     gain, tau2 = np.empty((2, drop.B, K))
     nulled, leak = np.empty((drop.B, 1)), np.zeros(drop.U)
     for block in drop.blocks():
-        wanted = known_set.select(block, received.sent.direction)
-        known = wanted.first(known_set.used(wanted, point.N))
+        known = known_set.chosen(block, received.sent.direction, point.N)
         gains, errors = block.gain_to(known.users), csi.tau2(block, known.users)
         gain[block.cells], tau2[block.cells] = gains[:, :K], errors[:, :K]
         nulled[block.cells, 0] = known.count - K

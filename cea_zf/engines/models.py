@@ -35,12 +35,12 @@ from cea_zf.slots.loop import Life, live
 
 Step = TypeVar("Step")
 # Raise this with any change to the samples that a seed gives, and tell store/upgrade.py of it.
-SAMPLER_VERSION = 7
+SAMPLER_VERSION = 8
 
 
 class Engine(NamedTuple):
     transmit: Callable[[Drop, Sequence[Transmission]], list[Received]]
-    merges_far_cells: bool
+    merges: bool
 
 
 ENGINES = {"fast": Engine(fast.transmit, True), "reference": Engine(reference.transmit, False)}
@@ -95,14 +95,14 @@ def _network(points: Sequence[Point], setup: Setup, generators: Generators) -> S
     """The model, step by step. Points share each step that is the same for them."""
     engine = ENGINES[setup.engine]
     # 1. Base stations, their users, and the gain of every link.
-    drop = setup.world.drop(points[0], generators, engine.merges_far_cells)
+    drop = setup.world.drop(points[0], generators, engine.merges)
     # 2. How those links fade.
     channel = _shared(points, channel_key, lambda point: channel_model(point)(point, drop))
     # 3. Who sends which pilot, and so how good each estimate is.
     csi = _shared(points, partial(_csi_key, setup), partial(_csi, setup, drop))
     # 4. The noise, and in the uplink the users' powers.
     direction = _shared(
-        points, lambda p: (csi[p], direction_key(p)), lambda p: _direction(setup, csi[p], p)
+        points, lambda p: (csi[p], direction_key(p)), lambda p: _direction(setup, drop, csi[p], p)
     )
     # 5. The regulariser, and how much each user counts in it.
     Z = {point: setup.precoders[point.precoder].regulariser_at(point) for point in points}
@@ -110,7 +110,7 @@ def _network(points: Sequence[Point], setup: Setup, generators: Generators) -> S
         points, lambda p: (direction[p], Z[p]), lambda p: direction[p].weighting(Z[p])
     )
     # 6. The powers of a rule that does not wait for the fading. Under `joint`, its own regulariser.
-    control = dict(_power_control(points, setup, weighting))
+    control = dict(_power_control(points, setup, drop, weighting))
     all_sent = [
         Transmission(p, setup.precoders[p.precoder], control[p][1], channel[p], control[p][0])
         for p in points
@@ -140,14 +140,14 @@ def _csi(setup: Setup, drop: Drop, point: Point) -> Csi:
     return AssignedPilots(point, drop, plan) if plan else CSI_MODELS[point.csi](point, drop)
 
 
-def _direction(setup: Setup, csi: Csi, point: Point) -> Direction:
+def _direction(setup: Setup, drop: Drop, csi: Csi, point: Point) -> Direction:
     if point.link == "uplink" and (rule := setup.plugin("power_control", point)):
-        return Uplink(point, csi, plugin_powers(rule, point, csi))
+        return Uplink(point, csi, plugin_powers(rule, point, drop, csi))
     return DIRECTIONS[point.link](point, csi)
 
 
 def _power_control(
-    points: Sequence[Point], setup: Setup, weighting: Mapping[Point, Weighting]
+    points: Sequence[Point], setup: Setup, drop: Drop, weighting: Mapping[Point, Weighting]
 ) -> Iterator[tuple[Point, tuple[Array | None, Weighting]]]:
     """Each point's downlink powers [B, K], if they are set beforehand, and its `Weighting`."""
 
@@ -165,7 +165,7 @@ def _power_control(
             continue
         powers = None
         if plugin and first.link == "downlink":
-            powers = plugin_powers(plugin, first, expected.direction.csi).reshape(-1, first.K)
+            powers = plugin_powers(plugin, first, drop, expected.direction.csi).reshape(-1, first.K)
         yield from ((point, (powers, expected.weighting)) for point in same)
 
 
@@ -194,13 +194,20 @@ def _slots(
     points: Sequence[Point], setup: Setup, generators: Generators, tell: Callable[[float], None]
 ) -> Sample:
     """The same drop and the same pilots, which then live through slots."""
-    drop = setup.world.drop(points[0], generators)
+    drop = setup.world.drop(points[0], generators, ENGINES[setup.engine].merges)
     csi = _shared(points, partial(_csi_key, setup), partial(_csi, setup, drop))
     lives = [
-        Life(p, setup.precoders[p.precoder], csi[p], setup.plugin("scheduling", p), setup.details)
+        Life(
+            p,
+            setup.precoders[p.precoder],
+            drop,
+            csi[p],
+            setup.plugin("scheduling", p),
+            setup.details,
+        )
         for p in points
     ]
-    live(drop, lives, ENGINES[setup.engine].merges_far_cells, tell)
+    live(drop, lives, tell)
     cell, columns = np.flatnonzero(drop.reported), [life.columns() for life in lives]
     by_name = {name: np.array([one[name] for one in columns]) for name in columns[0]}
     if setup.details:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cea_zf.base.arrays import Array, grouped
-from cea_zf.base.randomness import Use
+from cea_zf.channels.model import Fade
 from cea_zf.engines.received import Received, Transmission
 from cea_zf.network.drop import Drop
 from cea_zf.phy.direction import Direction, Downlink, Uplink
@@ -34,28 +34,28 @@ def transmit(drop: Drop, all_sent: Sequence[Transmission]) -> list[Received]:
                 estimator = Estimator(channel, block)
                 for same_fading in grouped(same_channel, lambda r: r.sent.realisation):
                     generators = same_fading[0].sent.generators
-                    x = channel.vectors(
-                        cell, generators(Use.CHANNELS, cell), generators.realisation
-                    )
+                    fade = channel.at_station(cell, generators)
                     for same in grouped(same_fading, lambda r: r.sent.beams_key):
                         selection, count = known_sets[same[0]]
-                        _transmit_cell(estimator, selection.rows(part).first(count[part]), x, same)
+                        _transmit_cell(
+                            estimator, selection.rows(part).first(count[part]), fade, same
+                        )
                 channel.forget()
     return all_received
 
 
 def _transmit_cell(
-    estimator: Estimator, known_set: Selection, x: Array, same_beams: Sequence[Received]
+    estimator: Estimator, known_set: Selection, fade: Fade, same_beams: Sequence[Received]
 ) -> None:
     """One base station's beams, under each of the power rules."""
     first, block = same_beams[0].sent, estimator.block
     direction, own = first.direction, block.own[0, : block.served[0]]
-    known = estimator.knowledge(first.weighting, known_set, x, first.generators)
+    known = estimator.knowledge(first.weighting, known_set, fade, first.generators)
     raw = first.precoder.bound(first.point.params)(known)
     V, norms, own_gain = unit_beams(
         known.estimates, block.gain_to(block.own)[0] * direction.unit, raw
     )
-    amplitude = np.sqrt(direction.weighted(block).gain.T, dtype=float) * (x @ V)
+    amplitude = np.sqrt(direction.weighted(block).gain.T, dtype=float) * (fade.x @ V)
     coupling, beams = np.abs(amplitude) ** 2, np.arange(len(own))
     coupling[own, beams] = 0
     pilot = direction.csi.pilot

@@ -14,7 +14,8 @@ from cea_zf.network.drop import Drop
 from cea_zf.network.given import GivenLayout, PoolDrop
 from cea_zf.network.layouts import Network, layout_of
 from cea_zf.network.power_law import PowerLawDrop, reach_of
-from cea_zf.network.scenario import SECTORS, ScenarioDrop
+from cea_zf.network.scenario import ScenarioDrop
+from cea_zf.network.stations import SECTORS
 from cea_zf.network.tr38901 import SCENARIOS
 from cea_zf.phy.csi import CSI_MODELS
 
@@ -63,21 +64,21 @@ class World:
         """How far from a base station the links must be kept apart, if not everywhere."""
         return None if point.layout in self.given else merging_reach(point, self.stations(point))
 
-    def drop(self, point: Point, generators: Generators, merge_far_cells: bool = False) -> Drop:
-        full = self._at_full_load(point, generators, merge_far_cells)
+    def drop(self, point: Point, generators: Generators, merges: bool = False) -> Drop:
+        """merges: whether weak links may count by their mean."""
+        full = self._at_full_load(point, generators, merges)
         return full if point.activity == 1 else ActiveDrop(point, full)
 
-    def _at_full_load(self, point: Point, generators: Generators, merge_far_cells: bool) -> Drop:
+    def _at_full_load(self, point: Point, generators: Generators, merges: bool) -> Drop:
         if point.layout in self.given:
             return self.given[point.layout].drop(point, generators)
         layout = layout_of(point, self.sites)
+        if point.fading == "clusters":
+            return ClusterDrop(point, layout, generators, merges)
         if point.scenario in SCENARIOS:
-            return (ClusterDrop if point.fading == "clusters" else ScenarioDrop)(
-                point, layout, generators
-            )
-        return PowerLawDrop(
-            point, layout, generators, self.reach(point) if merge_far_cells else None
-        )
+            return ScenarioDrop(point, layout, generators)
+        merges = merges and not point.has_slots
+        return PowerLawDrop(point, layout, generators, self.reach(point) if merges else None)
 
     def stations(self, point: Point) -> int:
         """On average."""

@@ -351,8 +351,8 @@ class Point:
     speed_kmh: float = key(
         0.0, Between(0, 1000), "Users' speed", unit="km/h", special={0: "at rest"},
         decides=Stage.ESTIMATES, paper=(0,), topic=Topic.CSI,
-        about="Moving users make the estimates old. A speed at which nothing is left of them is "
-        "refused.",
+        about="Moving users make the estimates old. Except under clusters, a speed at which "
+        "nothing is left of them is refused.",
     )
     csi_delay_ms: float = key(
         5.0, Between(0, 1000), "CSI delay", "CSI delay {}", unit="ms",

@@ -7,7 +7,8 @@ import numpy as np
 from cea_zf.base.arrays import Array
 from cea_zf.base.randomness import Use
 from cea_zf.keys.point import Point
-from cea_zf.network.drop import EVERYBODY, Drop
+from cea_zf.network.drop import Drop
+from cea_zf.network.large_scale import EVERYBODY, Aging
 from cea_zf.network.users import ranked
 
 
@@ -23,6 +24,7 @@ class ActiveDrop(Drop):
         self.unit_gain, self.mean_shadowing = full.unit_gain, full.mean_shadowing
         self.numbers, self.served = full.numbers[cells], full.served[cells]
         self.reported, self.area_km2 = full.reported[cells], full.area_km2[cells]
+        self.site, self.most_links = full.site[cells], full.most_links
         self.traffic_weight = np.broadcast_to(full.traffic_weight, full.B)[cells]
         self.serving_gain = full.serving_gain[users]
         self.flags = {name: flag[users] for name, flag in full.flags.items()}
@@ -52,6 +54,10 @@ class ActiveDrop(Drop):
 
     def serving_distance_km(self) -> Array:
         return np.asarray(self._full.serving_distance_km()[self.users_at_full_load])
+
+    def rho2(self, aging: Aging) -> Array | float:
+        rho2 = self._full.rho2(aging)
+        return rho2 if isinstance(rho2, float) else rho2[self.users_at_full_load]
 
     def planned_groups(self, F: int) -> Array:
         return np.asarray(self._full.planned_groups(F)[self.cells_at_full_load])

@@ -8,11 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import j0
 
 from cea_zf.base.arrays import Array
 from cea_zf.base.randomness import normal_single
-from cea_zf.keys.point import Point
 from cea_zf.network.clusters import (
     INDOORS,
     ClusterModel,
@@ -21,36 +19,8 @@ from cea_zf.network.clusters import (
     table_frequencies,
 )
 
-_LIGHT_M_PER_S = 299_792_458
-_ASSUMED_DELAY_SPREAD_S = 240e-9
 _MOST_ASA = 104
 _LOS_DELAY_SCALING = [0.000017, 0.0002, -0.0433, 0.7705]  # equation 7.5-3
-
-
-class Aging(NamedTuple):
-    """How far the data are from their pilots.
-
-    doppler: 2π times the highest Doppler shift times the delay. subband_hz: of one precoder.
-    """
-
-    doppler: float
-    subband_hz: float
-
-    @classmethod
-    def of(cls, point: Point) -> "Aging":
-        metres = point.speed_kmh / 3.6 * point.csi_delay_ms / 1000
-        doppler = 2 * math.pi * metres * (point.carrier_ghz or 0) * 1e9 / _LIGHT_M_PER_S
-        return cls(doppler, 1000 * (point.subband_khz or 0))
-
-    @property
-    def rho2(self) -> float:
-        """ρ², the share of a channel's power that base stations take to be unchanged."""
-        across = (2 * math.pi * self.subband_hz * _ASSUMED_DELAY_SPREAD_S) ** 2 / 12
-        return float(j0(self.doppler)) ** 2 / (1 + across)
-
-    def turns(self, from_heading: Array, delay: Array) -> tuple[Array, Array]:
-        """How far rays turn by their Doppler shift, and by their delay across the whole subband."""
-        return self.doppler * np.cos(from_heading), 2 * math.pi * self.subband_hz * delay
 
 
 class Spreads(NamedTuple):
@@ -88,11 +58,10 @@ def spreads(scenario: str, f: float, release: int) -> list[Spreads]:
 
 
 class Arrivals:
-    """Of a drop's links [U, sites]. A site's sectors share them.
+    """Of n links between a user and a site.
 
-    toward: [U, sites], the direction from each user to each site.
-    azimuth, delay: [U, sites, 20], of each cluster, the latter in s.
-    heading: [U], in which each user moves.
+    toward: [n], the direction from the user to the site.
+    azimuth, delay: [n, 20], of each cluster, the latter in s.
     """
 
     def __init__(
@@ -100,12 +69,10 @@ class Arrivals:
         model: ClusterModel,
         clusters: Clusters,
         tables: list[Spreads],
-        toward: Array,
         rng: np.random.Generator,
     ) -> None:
         self._model, self._condition, self._tables = model, clusters.condition, tables
-        self.toward = toward.astype(np.float32)
-        self.heading = 2 * np.pi * rng.random(len(toward), np.float32)
+        self.toward = clusters.direct[:, 1] + np.pi
         self.azimuth, self.delay = np.zeros((2, *clusters.power.shape), np.float32)
         for number in range(INDOORS + 1):
             links, table, own = (
@@ -126,31 +93,22 @@ class Arrivals:
                 ds = ds / np.polyval(_LOS_DELAY_SCALING, k_factor_db)
             lateness = clusters.lateness[links, :count]
             self.delay[links, :count] = table.delay_scaling * ds[:, None] * lateness
-        self.azimuth += self.toward[:, :, None]
+        self.azimuth += self.toward[:, None]
         self._pairing = model.pairing_rows(self.azimuth.shape, rng)
 
-    def of_rays(self, users: Array, sites: Array, rays: int) -> tuple[Array, Array]:
+    def of_rays(self, links: Array, rays: int) -> tuple[Array, Array]:
         """The azimuth and the delay of each ray of n links, [n, rays]. The last is the direct one.
 
         The links share one condition. Where their clusters have fewer than 20 rays, those arrive as
         so many of the 20 would.
         """
-        condition = self._condition[users[0], sites[0]]
-        count = self._model.conditions[condition].clusters
-        link, n, each = (users, sites, slice(count)), len(users), (rays - 1) // count
-        within = self._model.pairings[self._pairing[link], :each]
+        condition = self._condition[links[0]]
+        n, count = len(links), self._model.conditions[condition].clusters
+        each = (rays - 1) // count
+        within = self._model.pairings[:, :each].take(self._pairing[links, :count], axis=0)
         within *= math.radians(self._tables[condition].cluster_asa)
-        within += self.azimuth[link][:, :, None]
+        within += self.azimuth[links, :count, None]
         azimuth, delay = np.zeros((2, n, rays), np.float32)
-        azimuth[:, :-1], azimuth[:, -1] = within.reshape(n, -1), self.toward[users, sites]
-        delay[:, :-1] = self.delay[link].repeat(each, axis=1)
+        azimuth[:, :-1], azimuth[:, -1] = within.reshape(n, -1), self.toward[links]
+        delay[:, :-1] = self.delay[links, :count].repeat(each, axis=1)
         return azimuth, delay
-
-    def turn(self, users: Array, sites: Array, rays: int, aging: Aging, place: Array) -> Array:
-        """By how much each ray's phase differed at the pilots, [n, rays].
-
-        place: [U], where in its subband each user's pilots were, from -½ to ½.
-        """
-        azimuth, delay = self.of_rays(users, sites, rays)
-        in_time, in_frequency = aging.turns(azimuth - self.heading[users, None], delay)
-        return np.asarray(in_time + place[users, None] * in_frequency)

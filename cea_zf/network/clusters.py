@@ -2,7 +2,7 @@
 
 Their delays and angles of arrival are in `arrivals.py`. The standard's tables
 are in degrees, and a pair there is a normal variable's mean and deviation. All other angles are in
-radians. Azimuths count from the boresight of the site's first sector, and a zenith angle θ is held
+radians. Azimuths count from the x axis, and a zenith angle θ is held
 as its elevation θ - 90°, which like a downtilt is positive below the horizon.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from cea_zf.base.arrays import Array
 from cea_zf.base.randomness import normal_single
-from cea_zf.network.tr38901 import Paths, UserPlacement
+from cea_zf.network.tr38901 import Paths
 
 RELEASES = (16, 19)
 LOS, NLOS, INDOORS = range(3)  # a link's condition
@@ -114,12 +114,12 @@ def zenith_spread(
 
 
 class Clusters(NamedTuple):
-    """The clusters of links [...]. Those that a link lacks have the power 0.
+    """The clusters of n links. Those that a link lacks have the power 0.
 
     condition: LOS, NLOS or INDOORS. ray_zsd: the zenith spread within a cluster.
-    direct: [..., 3], the direct ray's power, azimuth and elevation.
-    power, azimuth, elevation: [..., 20], of each cluster. lateness: its delay over r_τ·DS.
-    pairing, xpr: [..., 20], which of the model's draws each cluster has for its rays.
+    direct: [n, 3], the direct ray's power, azimuth and elevation.
+    power, azimuth, elevation: [n, 20], of each cluster. lateness: its delay over r_τ·DS.
+    pairing, xpr: [n, 20], which of the model's draws each cluster has for its rays.
     """
 
     condition: Array
@@ -162,13 +162,13 @@ class ClusterModel:
         ]
         self._rms_cross_polar = [np.sqrt(np.square(table).mean()) for table in self._cross_polar]
 
-    def draw(self, paths: Paths, placement: UserPlacement) -> Clusters:
-        """For each link [users, sites]."""
+    def draw(self, paths: Paths) -> Clusters:
+        """For a list of links."""
         rng, shape = self._rng, paths.distance.shape
         outdoors = np.where(paths.is_los, LOS, NLOS)
-        condition = np.where(placement.indoors, INDOORS, outdoors).astype(np.int8)
+        condition = np.where(paths.indoors, INDOORS, outdoors).astype(np.int8)
         mean, deviation, offset = zenith_spread(
-            self._scenario, self._f, paths.distance, placement.height, paths.is_los
+            self._scenario, self._f, paths.distance, paths.height, paths.is_los
         )
         share = np.zeros(shape, np.float32)
         power, azimuth, elevation, lateness = drawn = np.zeros(
@@ -179,11 +179,9 @@ class ClusterModel:
             share[links], drawn[:, links, : table.clusters] = _around_user(
                 table, paths.shadowing[links], mean[links], deviation[links], rng
             )
-        azimuth += paths.azimuth[:, :, :1]
-        elevation += (paths.elevation + _DEGREE * offset)[:, :, None]
-        direct = np.stack(
-            [share, paths.azimuth[:, :, 0], paths.elevation], axis=2, dtype=np.float32
-        )
+        azimuth += paths.azimuth[:, None]
+        elevation += (paths.elevation + _DEGREE * offset)[:, None]
+        direct = np.stack([share, paths.azimuth, paths.elevation], axis=1, dtype=np.float32)
         ray_zsd = (3 / 8 * _DEGREE * 10**mean).astype(np.float32)  # equation 7.5-20
         rows = (
             self.pairing_rows(power.shape, rng),
@@ -194,23 +192,23 @@ class ClusterModel:
     def pairing_rows(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
         return rng.integers(_PAIRINGS, size=shape, dtype=np.uint16)
 
-    def rays(self, clusters: Clusters, users: Array, sites: Array) -> Iterator[tuple[Array, Rays]]:
+    def rays(self, clusters: Clusters, links: Array) -> Iterator[tuple[Array, Rays]]:
         """Those of a list of links, a few links at a time, with their places in the list."""
-        for part, condition, some in self._parts(clusters, users, sites, [RAYS] * 3):
+        for part, condition, some in self._parts(clusters, links, [RAYS] * 3):
             table = self.conditions[condition]
             zenith = self.pairings.take(some.pairing[:, : table.clusters], axis=0)
             cross_polar = self._cross_polar[condition].take(some.xpr[:, : table.clusters], axis=0)
             yield part, _rays(some, table, RAY_OFFSETS, zenith, cross_polar)
 
     def merged_rays(
-        self, clusters: Clusters, users: Array, sites: Array, columns: int
+        self, clusters: Clusters, links: Array, columns: int
     ) -> Iterator[tuple[Array, Rays]]:
         """The same with as few rays in a cluster as a panel of so many columns can tell apart.
 
         They keep the cluster's spreads, unless there is only one, and have the mean of 1/XPR.
         """
         counts = [table.resolved(columns) for table in self.conditions]
-        for part, condition, some in self._parts(clusters, users, sites, counts):
+        for part, condition, some in self._parts(clusters, links, counts):
             groups = np.array_split(np.sort(RAY_OFFSETS), counts[condition])
             offsets = np.array([group.mean() for group in groups])
             offsets = (offsets - offsets.mean()) / max(offsets.std(), 0.1)
@@ -218,16 +216,14 @@ class ClusterModel:
             yield part, _rays(some, table, offsets, zenith, self._rms_cross_polar[condition])
 
     def _parts(
-        self, clusters: Clusters, users: Array, sites: Array, rays: list[int]
+        self, clusters: Clusters, links: Array, rays: list[int]
     ) -> Iterator[tuple[Array, int, Clusters]]:
         """Places in the list, their one condition and their clusters. `rays` is by condition."""
-        flat = users * clusters.condition.shape[1] + sites
-        fields = [values.reshape(-1, *values.shape[2:]) for values in clusters]
         for condition, table in enumerate(self.conditions):
-            links = np.flatnonzero(clusters.condition.take(flat) == condition)
+            places = np.flatnonzero(clusters.condition.take(links) == condition)
             step = RAYS_AT_ONCE // (rays[condition] * table.clusters)
-            for part in (links[start : start + step] for start in range(0, len(links), step)):
-                yield part, condition, Clusters(*(v.take(flat[part], axis=0) for v in fields))
+            for part in (places[start : start + step] for start in range(0, len(places), step)):
+                yield part, condition, Clusters(*(v.take(links[part], axis=0) for v in clusters))
 
 
 def _rays(
@@ -246,9 +242,9 @@ def _rays(
     )
     rays[:3, :, -1], rays[3, :, -1] = clusters.direct.T, 0
     # A ray that passes straight down or straight up is mirrored back.
-    if np.abs(rays[2]).max() > np.pi / 2:
-        zenith = rays[2] + np.pi / 2
-        rays[2] = np.abs(zenith - 2 * np.pi * np.rint(zenith / (2 * np.pi))) - np.pi / 2
+    if (is_beyond := np.abs(rays[2]) > np.pi / 2).any():
+        zenith = rays[2, is_beyond] + np.pi / 2
+        rays[2, is_beyond] = np.abs(zenith - 2 * np.pi * np.rint(zenith / (2 * np.pi))) - np.pi / 2
     return Rays(*rays)
 
 

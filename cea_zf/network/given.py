@@ -14,7 +14,8 @@ from cea_zf.errors import InputError
 from cea_zf.keys.keywords import Keywords
 from cea_zf.keys.point import Point
 from cea_zf.network.colouring import least_coupled
-from cea_zf.network.drop import EVERYBODY, Drop
+from cea_zf.network.drop import Drop
+from cea_zf.network.large_scale import EVERYBODY
 from cea_zf.network.pool import RANGE_DB, Pool, UserPool, linear_gains
 from cea_zf.network.users import with_gains
 
@@ -67,14 +68,15 @@ class PoolDrop(Drop):
         x.view(np.float32)[:] *= self._inverse_amplitude[cell, places, None]
         return x
 
-    def at_handset(self, place: int, cells: Array, snapshot: int) -> Array:
-        """H [M, b, N] in the drop's unit. `snapshot` may be any number."""
+    def at_handsets(self, places: Array, cells: Array, snapshot: int) -> Array:
+        """H/√β [n, M, b, N] of these places. `snapshot` may be any number."""
         snapshot = self._snapshots[snapshot % len(self._snapshots)]
-        H = self.pool.values[self._network, self.numbers[cells], self.chosen[place], snapshot]
-        scale = (self._inverse_amplitude[cells, place] > 0) / np.sqrt(self._median)
-        return np.asarray(
-            self.pool.by_antennas(H, self._N, self._M).swapaxes(0, 1) * scale[:, None]
+        links = self.numbers[cells], self.chosen[places, None]
+        H = self.pool.by_antennas(
+            self.pool.values[self._network, *links, snapshot], self._N, self._M
         )
+        scale = self._inverse_amplitude[cells, places[:, None]]
+        return np.multiply(H.swapaxes(1, 2), scale[:, None, :, None], dtype=np.complex64, order="C")
 
     @cached_property
     def _inverse_amplitude(self) -> Array:

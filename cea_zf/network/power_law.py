@@ -14,7 +14,8 @@ from cea_zf.base.arrays import Array
 from cea_zf.base.randomness import Generators, Use
 from cea_zf.keys.point import Point
 from cea_zf.network.colouring import far_apart, reuse_pattern
-from cea_zf.network.drop import EVERYBODY, Drop, Window, block_size
+from cea_zf.network.drop import Drop, Window, block_size
+from cea_zf.network.large_scale import EVERYBODY
 from cea_zf.network.layouts import Layout, Network
 from cea_zf.network.outside import OutsideGain
 from cea_zf.network.propagation import (

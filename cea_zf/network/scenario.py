@@ -1,4 +1,4 @@
-"""A drop in one of 3GPP's scenarios: three sectors a site, and users on the floors of buildings."""
+"""A drop in one of 3GPP's scenarios: sectors, and users on the floors of buildings."""
 
 from typing import NamedTuple
 
@@ -10,14 +10,13 @@ from cea_zf.base.randomness import Generators, Use
 from cea_zf.errors import InputError
 from cea_zf.keys.point import Point
 from cea_zf.network import tr38901
-from cea_zf.network.clusters import Clusters
 from cea_zf.network.colouring import far_apart
 from cea_zf.network.drop import Drop
 from cea_zf.network.layouts import Layout
 from cea_zf.network.propagation import offsets, to_fixed_point
+from cea_zf.network.stations import Stations
 from cea_zf.network.users import turns, with_gains
 
-SECTORS = 3
 # A user is served from one of so many sites around it. That lets the candidate users be thinned.
 _SERVING_SITES = 48
 _UNIT_DB = -100
@@ -28,29 +27,25 @@ _MOST_USERS = 2000  # tried per sector
 class SiteLinks(NamedTuple):
     """What is drawn of the links between users and sites, each [users, sites, ...].
 
-    gain_db: [users, sites, 3], from each sector. loss_db: the same without the antennas.
+    gain_db: [users, sites, S], from each sector, or -inf where that is not known yet.
+    number: under which a subclass keeps more of the link, or -1.
     """
 
+    paths: tr38901.Paths
+    sites: Array
     gain_db: Array
-    loss_db: Array
-    clusters: Clusters | None = None
+    number: Array
 
     @property
     def arrays(self) -> list[Array]:
-        return [self.gain_db, self.loss_db, *(self.clusters or ())]
+        return [*self.paths, self.gain_db, self.number]
 
     def of(self, users: Array) -> "SiteLinks":
-        clusters = self.clusters and Clusters(*(values[users] for values in self.clusters))
-        return SiteLinks(self.gain_db[users], self.loss_db[users], clusters)
-
-
-def candidate_links(K: int, B: int) -> int:
-    """How many links between sites and candidate users are drawn at a time."""
-    return min(max(K, 16) * B * min(B // SECTORS, _SERVING_SITES), _MOST_LINKS)
+        return SiteLinks(self.paths.of(users), *(values[users] for values in self[1:]))
 
 
 class ScenarioDrop(Drop):
-    """Base station 3·i + s is sector s of site i. A subclass may give it other antennas."""
+    """Its base stations are the sectors in `stations`. A subclass may give them other antennas."""
 
     _later_rounds = 1.0  # of candidates: their size against the first one's
 
@@ -60,15 +55,17 @@ class ScenarioDrop(Drop):
         assert point.indoor_share is not None and point.downtilt_deg is not None
         self._point, self._scenario = point, tr38901.SCENARIOS[point.scenario]
         self._f, self._indoor_share = point.carrier_ghz, point.indoor_share
-        self._o2i, self._downtilt = point.o2i, float(np.radians(point.downtilt_deg))
+        self._o2i = point.o2i
         self.network = network = layout.place(point, generators(Use.STATIONS))
-        sites = len(network.cells)
-        self.B, self.unit_gain = SECTORS * sites, 10 ** (_UNIT_DB / 10)
-        self.reported = network.reported.repeat(SECTORS)
         self._on_lattice = layout.lattice(point) is not None
-        turn = generators(Use.BORESIGHTS).random((sites, 1)) * (not self._on_lattice)
         # On a lattice, whose rows run along the x axis, each sector faces a neighbouring site.
-        self._boresight = (np.radians([0, 120, 240]) + 2 * np.pi * turn).astype(np.float32)
+        turn = generators(Use.BORESIGHTS).random((len(network.cells), 1)) * (not self._on_lattice)
+        self.stations = Stations.equal(
+            2 * np.pi * turn, np.radians(point.downtilt_deg), float(self._scenario.height)
+        )
+        self.site = self.stations.site
+        self.B, self.unit_gain = len(self.site), 10 ** (_UNIT_DB / 10)
+        self.reported = network.reported[self.site]
         self._site_xy = to_fixed_point(network.cells.stations, network.period)
         self._rng = generators(Use.USERS)
         self.flags = {name: np.empty(self.U, bool) for name in ("indoor", "los")}
@@ -88,89 +85,96 @@ class ScenarioDrop(Drop):
         near = np.sort(KDTree(places, boxsize=self.network.period).query(places, n)[1], axis=1)
         gain, position = np.empty((B, B * K), np.float32), np.empty((B * K, 2))
         count, associated, density, tried = np.zeros(B, np.intp), np.zeros(B), np.zeros(B), 0
-        most_tries = _MOST_USERS * max(B, 500)
+        most_tries, sectors = _MOST_USERS * max(B, 500), self.stations.of_site
+        at_once = min(max(K, 16) * B * n, _MOST_LINKS) // n
         # More than K are drawn where K is small, to steady the estimates of the areas.
         while (is_short := (count < K) | (associated < 8)).any():
             # If not one user has found a place, the sites are too close: stop early.
             if tried > (most_tries if count.any() else most_tries // 20):
                 self._give_up(int(is_short.sum()))
-            is_open = is_short.reshape(-1, SECTORS)[near].sum(axis=(1, 2)) > 0
-            size = int(candidate_links(K, B) // n * (self._later_rounds if tried else 1))
+            is_open = np.bincount(self.site, is_short)[near].any(axis=1)
+            size = int(at_once * (self._later_rounds if tried else 1))
             weight, uniforms = np.cumsum(cells.area * is_open), self._rng.random((size, 4))
             voronoi = np.searchsorted(weight, (1 - uniforms[:, 3]) * weight[-1])
             positions, sites = cells.place(voronoi, uniforms), near[voronoi]
             placement = tr38901.draw_placement(
                 size, self._indoor_share, self._o2i, self._f, self._rng, self._point.release
             )
-            links, allowed, is_los = self._links(positions, sites, placement)
+            links, allowed = self._links(positions, sites, placement)
+            self._find_strongest(links)
             best = links.gain_db.reshape(size, -1).argmax(axis=1)
-            choice = SECTORS * sites[np.arange(size), best // SECTORS] + best % SECTORS
+            best, sector = np.divmod(best, sectors.shape[1])
+            choice = sectors[sites[np.arange(size), best], sector]
             # A sector's area is estimated only while the candidates cover all that it could serve.
-            covered = (np.bincount(near[~is_open].ravel(), minlength=len(cells)) == 0).repeat(
-                SECTORS
-            )
+            covered = np.bincount(near[~is_open].ravel(), minlength=len(cells))[self.site] == 0
             associated += np.bincount(choice[allowed], minlength=B) * covered
             density, tried = density + covered * size / weight[-1], tried + size
             users = np.flatnonzero(allowed)
             users = users[turns(choice[users]) < K - count[choice[users]]]
             for part in np.array_split(users, len(users) * len(cells) // _MOST_LINKS + 1):
-                every = self._to_all_sites(
-                    positions[part], sites[part], placement.of(part), links.of(part)
-                )
-                whole = self._all_gains_db(every).reshape(len(part), B)
+                every = self._to_all_sites(positions[part], placement.of(part), links.of(part))
+                self._complete(every)
+                whole = every.gain_db[:, sectors >= 0]
                 stays = whole.argmax(axis=1) == choice[part]
                 sector = choice[part][stays]
                 place = sector * K + count[sector] + turns(sector)
                 gain[:, place] = np.exp((whole[stays].T - _UNIT_DB) * float(np.log(10) / 10))
                 position[place] = positions[kept := part[stays]]
                 self.flags["indoor"][place] = placement.indoors[kept, 0]
-                self.flags["los"][place] = is_los[kept, best[kept] // SECTORS]
-                self._keep(place, every.of(stays))
+                self.flags["los"][place] = links.paths.is_los[kept, best[kept]]
+                self._keep(place, every.number[stays])
                 count += np.bincount(sector, minlength=B)
         return np.maximum(gain, 1e-18, out=gain), position, associated / density
 
     def _links(
         self, positions: Array, sites: Array, placement: tr38901.UserPlacement
-    ) -> tuple[SiteLinks, Array, Array]:
-        """To each user's sites [n, s]; who is far enough from all of them [n]; which are in LOS."""
+    ) -> tuple[SiteLinks, Array]:
+        """To each user's sites [n, s], and who is far enough from all of them [n]."""
         xy, period = to_fixed_point(positions, self.network.period), self.network.period
         east, north = offsets(self._site_xy[:, sites], xy[:, :, None], period)
         distance = np.sqrt(east * east + north * north) * float(1000 * self.network.unit_km) + 1e-3
         depth = tr38901.draw_depths(placement, distance.shape[1], self._rng)
-        drawn = tr38901.draw_loss_db(self._scenario, distance, placement, depth, self._f, self._rng)
-        elevation = np.arctan((self._scenario.height - placement.height) / distance)
-        azimuth = np.arctan2(north, east)[:, :, None] - self._boresight[sites]
-        allowed = (distance - depth).min(axis=1) >= self._scenario.closest
-        paths = tr38901.Paths(distance, elevation, azimuth, *drawn)
-        return self._at_antennas(paths, placement), allowed, paths.is_los
-
-    def _at_antennas(self, paths: tr38901.Paths, placement: tr38901.UserPlacement) -> SiteLinks:
-        """The gains in each user's own direction.
-
-        A subclass may leave at -inf those that cannot be their user's strongest.
-        """
-        antenna_db = tr38901.antenna_gain_db(
-            paths.elevation[:, :, None], paths.azimuth, self._downtilt
+        height = self.stations.height[self.stations.of_site[:, 0]][sites]
+        scenario = self._scenario._replace(height=height)
+        drawn = tr38901.draw_loss_db(scenario, distance, placement, depth, self._f, self._rng)
+        elevation = np.arctan((height - placement.height) / distance)
+        floor, indoors = (
+            v.repeat(sites.shape[1], 1) for v in (placement.height, placement.indoors)
         )
-        return SiteLinks(antenna_db - paths.loss_db[:, :, None], paths.loss_db)
+        paths = tr38901.Paths(distance, elevation, np.arctan2(north, east), floor, indoors, *drawn)
+        gain_db, number = self._gains_db(paths, sites), np.full(distance.shape, -1, np.int32)
+        links = SiteLinks(paths, np.broadcast_to(sites, distance.shape), gain_db, number)
+        return links, (distance - depth).min(axis=1) >= scenario.closest
 
-    def _all_gains_db(self, links: SiteLinks) -> Array:
-        """Including those that `_at_antennas` left out."""
-        return links.gain_db
+    def _gains_db(self, paths: tr38901.Paths, sites: Array) -> Array:
+        """In each user's own direction. A subclass may leave them to the next two methods."""
+        table = self.stations
+        azimuth = paths.azimuth[:, :, None] - table.by_site(table.boresight, sites)
+        # Where all have the same tilt, a site's sectors share the costly pattern of the column.
+        tilt = table.by_site(table.tilt, sites) if np.ptp(table.tilt) else table.tilt[0]
+        gain_db = tr38901.antenna_gain_db(paths.elevation[:, :, None], azimuth, tilt)
+        gain_db += table.by_site(table.power_db, sites, -np.inf) - paths.loss_db[:, :, None]
+        return gain_db
 
-    def _keep(self, places: Array, links: SiteLinks) -> None:
-        """Takes the links of the users who fill these places."""
+    def _find_strongest(self, links: SiteLinks) -> None:
+        """Fill in the gains that could be their user's strongest."""
+
+    def _complete(self, links: SiteLinks) -> None:
+        """Fill in all others."""
+
+    def _keep(self, places: Array, numbers: Array) -> None:
+        """Takes the links [n, sites] of the users who fill these places."""
 
     def _to_all_sites(
-        self, positions: Array, sites: Array, placement: tr38901.UserPlacement, near: SiteLinks
+        self, positions: Array, placement: tr38901.UserPlacement, near: SiteLinks
     ) -> SiteLinks:
-        """The links to every site, of which those to `sites` are drawn already."""
-        every = np.arange(len(self._boresight))
-        if sites.shape[1] == len(every):
+        """The links to every site, of which some are drawn already."""
+        every = np.arange(len(self.network.cells))
+        if near.sites.shape[1] == len(every):
             return near
         whole = self._links(positions, every[None], placement)[0]
         for values, drawn in zip(whole.arrays, near.arrays, strict=True):
-            values[np.arange(len(positions))[:, None], sites] = drawn
+            values[np.arange(len(positions))[:, None], near.sites] = drawn
         return whole
 
     def _give_up(self, sectors: int) -> None:
@@ -181,22 +185,20 @@ class ScenarioDrop(Drop):
         )
 
     def azimuth(self, cells: Array) -> Array:
-        sites = self._site_xy[:, cells // SECTORS, None]
+        sites = self._site_xy[:, self.site[cells], None]
         east, north = offsets(sites, self._user_xy, self.network.period)
-        return np.asarray(np.arctan2(north, east) - self._boresight.ravel()[cells, None])
+        return np.asarray(np.arctan2(north, east) - self.stations.boresight[cells, None])
 
     def serving_distance_km(self) -> Array:
-        sites = self._site_xy.repeat(SECTORS * self.K, axis=1)
+        sites = self._site_xy[:, self.site[self.serving]]
         ground = np.hypot(*offsets(sites, self._user_xy, self.network.period))
         return np.asarray(ground * self.network.unit_km)
 
     def planned_groups(self, F: int) -> Array:
         """A sector is taken to lie among its users: half a cell's radius ahead of its site."""
-        cells, angle = self.network.cells, self._boresight.astype(float)
-        ahead = (
-            np.stack([np.cos(angle), np.sin(angle)], axis=2) * np.sqrt(cells.area)[:, None, None]
-        )
-        places = (cells.stations[:, None] + 0.3 * ahead).reshape(-1, 2).round(5)
+        cells, angle = self.network.cells, self.stations.boresight.astype(float)
+        ahead = np.stack([np.cos(angle), np.sin(angle)], 1) * np.sqrt(cells.area)[self.site, None]
+        places = (cells.stations[self.site] + 0.3 * ahead).round(5)
         return far_apart(
             places,
             self.network.period,

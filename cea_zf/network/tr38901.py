@@ -31,7 +31,7 @@ class Scenario(NamedTuple):
     above_rooftops: whether the base station is, so that high floors have LOS more often.
     """
 
-    height: float
+    height: Array | float
     closest: float
     los_decay: float
     los: tuple[float, float, float]
@@ -66,16 +66,21 @@ class Paths(NamedTuple):
     """The large-scale state of the links between users and sites, each [users, sites].
 
     distance: on the ground. elevation: the user's, positive below the site's horizon.
-    azimuth: [users, sites, 3], the user's, from the boresight of each sector.
+    azimuth: the user's, from the x axis. height, indoors: as in its `UserPlacement`.
     shadowing: in standard deviations, and positive for more power. `loss_db` includes it.
     """
 
     distance: Array
     elevation: Array
     azimuth: Array
+    height: Array
+    indoors: Array
     loss_db: Array
     is_los: Array
     shadowing: Array
+
+    def of(self, links: Array | tuple[Array, ...]) -> "Paths":
+        return Paths(*(values[links] for values in self))
 
 
 def draw_placement(
@@ -156,6 +161,7 @@ def draw_loss_db(
         odds = _height_term(distance, placement.height)
         level = np.floor(for_level * (np.floor((placement.height - 13.5) / 3) + 1))
         clutter = np.where(for_clutter * (1 + odds) < odds, 12 + 3 * level, 1)
+        clutter = np.minimum(clutter, scenario.height - 1.5)
     is_los = for_los < los_probability(scenario, distance - depth, placement.height)
     loss = np.where(is_los, *path_loss_db(scenario, distance, placement.height, clutter, f))
     outdoors_db = np.where(is_los, _LOS_SHADOWING_DB, scenario.nlos_shadowing_db)
@@ -175,8 +181,8 @@ def element_gain_db(elevation: Array, azimuth: Array) -> Array:
     return np.asarray(np.maximum(off, ELEMENT_DBI - _FRONT_TO_BACK_DB, out=off))
 
 
-def antenna_gain_db(elevation: Array, azimuth: Array, downtilt: float) -> Array:
+def antenna_gain_db(elevation: Array, azimuth: Array, downtilt: Array | float) -> Array:
     """Of a column of elements that is steered down by `downtilt`."""
-    cycles = (float(np.sin(downtilt)) - np.sin(elevation)) / 2  # the phase step between elements
+    cycles = (np.sin(downtilt) - np.sin(elevation)) / 2  # the phase step between elements
     column = _COLUMN_ELEMENTS * (np.sinc(_COLUMN_ELEMENTS * cycles) / np.sinc(cycles)) ** 2
     return np.asarray(element_gain_db(elevation, azimuth) + 10 * np.log10(column + 1e-12))

@@ -11,7 +11,8 @@ from cea_zf.base.randomness import Use
 from cea_zf.channels.choice import channel_model
 from cea_zf.errors import InputError
 from cea_zf.keys.point import Point
-from cea_zf.network.drop import GainBlock, users_power
+from cea_zf.network.drop import Drop
+from cea_zf.network.large_scale import GainBlock, users_power
 from cea_zf.network.power_law import KEPT_BYTES
 from cea_zf.phy.beams import measured_nulls
 from cea_zf.phy.csi import Csi
@@ -39,8 +40,7 @@ class ExpectedPowers:
         """Each block of base stations, with its known users."""
         known_set = self.precoder.known_set
         for block in self.direction.drop.blocks():
-            selection = known_set.select(block, self.direction)
-            selection = selection.first(known_set.used(selection, self.point.N))
+            selection = known_set.chosen(block, self.direction, self.point.N)
             yield block, selection, KnownLinks.of(self.weighting, block, selection)
 
     def depths(self, known: KnownLinks) -> Array:
@@ -277,9 +277,9 @@ def power_rule(point: Point) -> PowerRule | None:
     return POWER_RULES.get(point.power_control or "gain")
 
 
-def plugin_powers(rule: NetworkRule, point: Point, csi: Csi) -> Array:
+def plugin_powers(rule: NetworkRule, point: Point, drop: Drop, csi: Csi) -> Array:
     """Those that a plug-in sets, [U], and 0 in the empty places."""
-    drop, is_uplink = csi.drop, point.link == "uplink"
+    is_uplink = point.link == "uplink"
     users = np.flatnonzero(drop.is_served)
     noise = drop.noise(point, at_station=is_uplink) * drop.unit(point)
     noise *= point.K / users_power(point) if is_uplink else 1

@@ -1,16 +1,17 @@
 """What a base station knows of each channel: x = √(1-τ²)·x̂ + τ·z, with z independent of x̂."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.randomness import Use, complex_normal
+from cea_zf.base.randomness import Use
 from cea_zf.channels.choice import channel_model
 from cea_zf.keys.point import Point
-from cea_zf.network.arrivals import Aging
-from cea_zf.network.drop import Drop, GainBlock, users_power
+from cea_zf.network.drop import Drop
+from cea_zf.network.large_scale import EVERYBODY, Aging, GainBlock, LargeScale, users_power
 from cea_zf.phy.network_state import NetworkRule
 
 
@@ -27,6 +28,13 @@ def planned_groups(point: Point, drop: Drop) -> Array:
 PILOT_PLANS = {"planned": planned_groups, "random": random_groups}
 
 
+def aged(tau2: Array, rho2: Array | float) -> Array:
+    """1 - τ² becomes ρ²(1 - τ²)."""
+    if isinstance(rho2, float) and rho2 == 1:
+        return tau2
+    return np.asarray(np.minimum(1 - rho2 + rho2 * tau2, 1 - 1e-15))
+
+
 class Csi(ABC):
     """A CSI model in one drop. By default every user has an estimate of its own.
 
@@ -34,18 +42,19 @@ class Csi(ABC):
     pilots: how many such numbers there are.
     sounded: how many users of a cell have a pilot reserved, whether or not it serves so many.
     multi_cell_users: how many users a multi-cell precoder knows, [B] or the same in all cells.
-    rho2: ρ², the share of each channel's power that has not changed since its pilot was sent.
+    rho2: ρ², the share of a channel's power that has not changed since its pilot was sent. It is
+        one number, or under clusters one for each user.
     """
 
     shares_estimates = False
     multi_cell_users: Array | int
 
-    def __init__(self, point: Point, drop: Drop) -> None:
+    def __init__(self, point: Point, drop: LargeScale) -> None:
         self.point, self.drop = point, drop
         self.pilot: Array = np.arange(drop.U)
         self.sounded = point.K
         self.pilots, self.aging = drop.U, Aging.of(point)
-        self.rho2 = self.aging.rho2
+        self.rho2 = drop.rho2(self.aging)
         self.multi_cell_users = min(point.F * self.sounded, drop.U)
         # Pilots are free of noise unless the users' power is given.
         is_noisy = point.user_power_dbm is not None
@@ -60,38 +69,29 @@ class Csi(ABC):
 
     def tau2(self, block: GainBlock, users: Array) -> Array:
         """The same when the estimates are used."""
-        return self.aged(self.fresh_tau2(block, users))
+        rho2 = self.rho2 if isinstance(self.rho2, float) else self.rho2[block.users][users]
+        return aged(self.fresh_tau2(block, users), rho2)
 
-    def aged(self, tau2: Array) -> Array:
-        """1 - τ² becomes ρ²(1 - τ²)."""
-        if self.rho2 == 1:
-            return tau2
-        return np.asarray(np.minimum(1 - self.rho2 + self.rho2 * tau2, 1 - 1e-15))
+    @cached_property
+    def serving_tau2(self) -> Array:
+        """That at each user's own base station, [U]."""
+        tau2 = np.empty(self.drop.U)
+        for block in self.drop.blocks():
+            tau2[block.own_users] = self.tau2(block, block.own)
+        return tau2
 
-    def estimate(
-        self, block: GainBlock, users: Array, fading: Array, rng: np.random.Generator
-    ) -> Array:
-        """One base station's x̂ [m, N] of `users` [1, m], if they share no estimates.
+    def _is_own(self, block: GainBlock, users: Array) -> Array:
+        return np.asarray(self.drop.serving[block.users][users] == block.cells[:, None])
 
-        fading: [U, N], as their pilots met it.
-        """
-        tau2 = self.fresh_tau2(block, users).T
-        noise = complex_normal(rng, users.shape[1], fading.shape[1])
-        return np.asarray(np.sqrt(1 - tau2) * fading[users[0]] + np.sqrt(tau2) * noise)
-
-    def received_pilots(self, block: GainBlock, fading: Array, rng: np.random.Generator) -> Array:
-        """Σ √β·x over the users of each pilot plus noise, at one base station, [pilots, N]."""
-        signal = self.per_pilot(np.sqrt(block.gain, dtype=float) * fading.T).T
-        noise = np.sqrt(self.noise(block).T) * complex_normal(rng, self.pilots, fading.shape[1])
-        return np.asarray(signal + noise)
-
-    def per_pilot(self, values: Array) -> Array:
-        """Values [b, U] summed over the users of each pilot, [b, pilots]."""
-        return values
+    def per_pilot(self, values: Array, users: Array | slice = EVERYBODY) -> Array:
+        """Values [b, u] of these users, summed over those of each pilot, [b, pilots]."""
+        pilot = self.pilot[users]
+        ones, ends = np.ones(len(pilot), np.float32), np.arange(len(pilot) + 1)
+        return np.asarray(csc_array((ones, pilot, ends), (self.pilots, len(pilot))) @ values.T).T
 
     def total(self, block: GainBlock) -> Array:
         """All that is received on each pilot, [b, pilots]. A user has 1 - τ² = ρ²β/total."""
-        return self.per_pilot(block.gain) + self.noise(block)
+        return self.per_pilot(block.gain, block.users) + self.noise(block)
 
     def noise(self, block: GainBlock) -> Array:
         """The variance of all that a shared pilot holds besides its users, [b, pilots]."""
@@ -100,6 +100,8 @@ class Csi(ABC):
 
 class Reuse(Csi):
     """The paper's model: τ² = 1/(1 + β/I_p), with I_p the mean pilot interference."""
+
+    drop: Drop
 
     def fresh_tau2(self, block: GainBlock, users: Array) -> Array:
         alpha = self.point.path_exponent
@@ -117,11 +119,7 @@ class Fixed(Csi):
     """One τ² for a base station's own users, and another for everybody else."""
 
     def fresh_tau2(self, block: GainBlock, users: Array) -> Array:
-        return np.where(_is_own(block, users), *fixed_errors(self.point))
-
-
-def _is_own(block: GainBlock, users: Array) -> Array:
-    return np.asarray((users >= block.own[:, :1]) & (users <= block.own[:, -1:]))
+        return np.where(self._is_own(block, users), *fixed_errors(self.point))
 
 
 def fixed_errors(point: Point) -> tuple[float, float]:
@@ -135,10 +133,12 @@ class SharedPilots(Csi):
 
     The c strongest users of every cell send the first c pilots. For its other users, each cell
     holds one of F groups of K - c. Within each kind, pilots go by the user's number.
-    Its blocks must hold all users, so far cells cannot be merged.
+    Its blocks must hold all users who send pilots, so far cells cannot be merged.
     """
 
+    drop: Drop
     shares_estimates = True
+    _members: Array | None = None  # [F, B], the cells of each group
 
     def __init__(self, point: Point, drop: Drop) -> None:
         super().__init__(point, drop)
@@ -170,9 +170,9 @@ class SharedPilots(Csi):
         self.pilot[self._by_kind] = (place + (place >= c) * group * (K - c)).ravel()
 
     def fresh_tau2(self, block: GainBlock, users: Array) -> Array:
-        pilot, gain = self.pilot[users], block.gain_to(users)
+        pilot, gain = self.pilot[block.users][users], block.gain_to(users)
         foreign, own = (np.take_along_axis(sums, pilot, axis=1) for sums in self._received(block))
-        rest = np.where(_is_own(block, users), foreign, np.maximum(foreign - gain, 0) + own)
+        rest = np.where(self._is_own(block, users), foreign, np.maximum(foreign - gain, 0) + own)
         # Rounding must not leave a user with no estimate at all, and so with no beam.
         return np.asarray(np.minimum(rest / (foreign + own), 1 - 1e-15))
 
@@ -185,15 +185,16 @@ class SharedPilots(Csi):
         They are kept apart, since a user beside its base station would round the rest away.
         """
         if self._last is None or self._last[0] is not block:
-            foreign = self.per_pilot(block.gain_without(block.own).astype(float)) + self.noise(
-                block
-            )
+            foreign = self.per_pilot(block.gain_without(block.own).astype(float), block.users)
+            foreign = foreign + self.noise(block)
             own = np.zeros_like(foreign)
-            np.put_along_axis(own, self.pilot[block.own], block.gain_to(block.own), axis=1)
+            np.put_along_axis(own, self.pilot[block.own_users], block.gain_to(block.own), axis=1)
             self._last = block, foreign, own
         return self._last[1:]
 
-    def per_pilot(self, values: Array) -> Array:
+    def per_pilot(self, values: Array, users: Array | slice = EVERYBODY) -> Array:
+        if self._members is None or not isinstance(users, slice):
+            return super().per_pilot(values, users)
         values = values[:, self._by_kind].reshape(len(values), self.drop.B, self.drop.K)
         centre, edge = values[:, :, : self._centre], values[:, :, self._centre :]
         groups = (self._members.astype(values.dtype) @ edge).reshape(len(values), -1)
@@ -211,16 +212,8 @@ class AssignedPilots(SharedPilots):
         super().__init__(point, drop)
 
     def _assign_pilots(self) -> None:
-        self.pilot, U = (
-            self._plan.pilots(self.point, self.drop.at_full_load)[self.drop.users_at_full_load],
-            self.drop.U,
-        )
-        self._senders = csr_array(
-            (np.ones(U, np.float32), (self.pilot, np.arange(U))), (self.pilots, U)
-        )
-
-    def per_pilot(self, values: Array) -> Array:
-        return np.asarray(self._senders @ values.T).T
+        pilots = self._plan.pilots(self.point, self.drop.at_full_load)
+        self.pilot = pilots[self.drop.users_at_full_load]
 
 
 CSI_MODELS: dict[str, type[Csi]] = {"reuse": Reuse, "fixed": Fixed, "pilots": SharedPilots}

@@ -11,7 +11,7 @@ from cea_zf.base.arrays import Array
 from cea_zf.keys.declare import Stage
 from cea_zf.keys.point import Point
 from cea_zf.keys.precoders import Regulariser
-from cea_zf.network.drop import GainBlock, users_power
+from cea_zf.network.large_scale import GainBlock, users_power
 from cea_zf.phy.csi import Csi
 
 
@@ -58,7 +58,7 @@ class Direction(ABC):
             # μ = 1/I_v. Their common factor cancels, and is chosen to suit single precision.
             mu = np.zeros(drop.U)
             mu[drop.is_served] = np.sqrt(heard.min() * heard.max()) / heard
-            own = mu.reshape(drop.B, drop.K).sum(axis=1)
+            own = drop.per_cell(mu)
             # The users of merged far cells are part of the drop, and have weights of their own.
             floor = (self.far_plus_noise - drop.merged_at_stations()) * own
             floor += drop.K * drop.merged_at_stations(mu)
@@ -72,9 +72,15 @@ class Direction(ABC):
         """I_v [U], each user's interference plus noise if only its own base station nulls it."""
         drop = self.drop
         total = drop.foreign_gain + drop.far_interference() + drop.noise(self.point)
-        for block in drop.blocks():
-            total[block.own_users] += block.gain_to(block.own) * self.csi.tau2(block, block.own)
-        return np.asarray(total)
+        return np.asarray(total + drop.serving_gain * self.csi.serving_tau2)
+
+    def neighbours(self, block: GainBlock) -> tuple[Array, Array]:
+        """The pairs of a row and a column in which the user is a neighbour of the base station."""
+        rows = np.full(self.drop.B + 1, -1)  # the last is for users with no further station
+        rows[block.cells] = np.arange(len(block.cells))
+        row = rows[self.drop.strongest_others(1)[block.users]]
+        users, rank = np.nonzero(row >= 0)
+        return row[users, rank], users
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,12 +5,11 @@ from functools import partial
 import numpy as np
 
 from cea_zf.base.arrays import Array
-from cea_zf.base.randomness import Generators, Use
-from cea_zf.channels.model import ChannelModel
-from cea_zf.network.arrivals import Aging
-from cea_zf.network.drop import GainBlock
+from cea_zf.base.randomness import Generators, Use, complex_normal
+from cea_zf.channels.model import ChannelModel, Fade
+from cea_zf.network.large_scale import GainBlock
 from cea_zf.phy.beams import Knowledge
-from cea_zf.phy.csi import Csi
+from cea_zf.phy.csi import Csi, aged
 from cea_zf.phy.direction import Weighting
 from cea_zf.phy.known import KnownLinks, Selection
 
@@ -22,25 +21,25 @@ class Estimator:
         self.block, self._channel, self._cell = block, channel, int(block.cells[0])
         self._R = channel.covariance(self._cell) if channel.has_covariance else None
         self._filters: dict[object, tuple[Array, Array]] = {}
-        self._met: dict[tuple[Aging, Generators], Array] = {}
         self._received: dict[tuple[Csi, Generators], Array] = {}
 
     def knowledge(
-        self, weighting: Weighting, selection: Selection, x: Array, generators: Generators
+        self, weighting: Weighting, selection: Selection, fade: Fade, generators: Generators
     ) -> Knowledge:
         """From the true rows xᴴ of all users, [U, N]."""
+        x, rho2 = fade.x, self._channel.aging.rho2
         block, csi, users = self.block, weighting.direction.csi, selection.users[selection.is_user]
         rng = partial(generators, Use.ESTIMATES, self._cell)
         if self._R is None:
             if csi.shares_estimates:
                 pilot = csi.pilot[users]
-                estimates = self._pilots(csi, x, generators)[pilot] / np.sqrt(
+                estimates = self._pilots(csi, fade.met, generators)[pilot] / np.sqrt(
                     csi.total(block).T[pilot]
                 )
             else:
-                estimates = csi.estimate(
-                    block, users[None], self._at_pilots(csi, x, generators), rng()
-                )
+                tau2 = csi.fresh_tau2(block, users[None]).T
+                noise = complex_normal(rng(), len(users), x.shape[1])
+                estimates = np.sqrt(1 - tau2) * fade.met[users] + np.sqrt(tau2) * noise
             return KnownLinks.of(weighting, block, selection).knowledge(
                 0, estimates, None, generators
             )
@@ -50,11 +49,11 @@ class Estimator:
             tau2 = np.minimum(
                 np.einsum("unn->u", errors).real / (x.shape[1] * gain[users]), 1 - 1e-14
             )
-            pilots = self._pilots(csi, x, generators)[csi.pilot[users]]
+            pilots = self._pilots(csi, fade.met, generators)[csi.pilot[users]]
             scale = np.sqrt(gain[users] * (1 - tau2))[:, None]
             estimates = (filters @ pilots[:, :, None])[:, :, 0].conj() / scale
-            lost = (1 - csi.rho2) * gain[users, None, None] * self._R[users]
-            tau2, errors = csi.aged(tau2), csi.rho2 * errors + lost
+            lost = (1 - rho2) * gain[users, None, None] * self._R[users]
+            tau2, errors = aged(tau2, rho2), rho2 * errors + lost
         else:
             tau2 = csi.tau2(block, users[None])[0]
             errors = (gain[users] * tau2)[:, None, None] * self._R[users]
@@ -72,22 +71,17 @@ class Estimator:
             0, estimates, Z if weighting.regulariser.counts_interference else None, generators
         )
 
-    def _pilots(self, csi: Csi, x: Array, generators: Generators) -> Array:
+    def _pilots(self, csi: Csi, met: Array, generators: Generators) -> Array:
         """What it receives on each pilot [pilots, N], which all precoders share.
 
         That is in rows xᴴ, or in columns x where a covariance R is to act on it.
         """
         if (csi, generators) not in self._received:
-            fading, rng = self._at_pilots(csi, x, generators), generators(Use.ESTIMATES, self._cell)
-            fading = fading if self._R is None else fading.conj()
-            self._received = {(csi, generators): csi.received_pilots(self.block, fading, rng)}
+            fading = met if self._R is None else met.conj()
+            signal = csi.per_pilot(np.sqrt(self.block.gain, dtype=float) * fading.T).T
+            noise = complex_normal(generators(Use.ESTIMATES, self._cell), csi.pilots, met.shape[1])
+            self._received = {(csi, generators): signal + np.sqrt(csi.noise(self.block).T) * noise}
         return self._received[csi, generators]
-
-    def _at_pilots(self, csi: Csi, x: Array, generators: Generators) -> Array:
-        if (key := (csi.aging, generators)) not in self._met:
-            met = self._channel.at_pilots(csi.aging, x, self.block.cells, generators, False)
-            self._met = {key: met}
-        return self._met[key]
 
     def _mmse(self, csi: Csi, users: Array, R: Array) -> tuple[Array, Array]:
         """Each user's filter βRΨ⁻¹, and the covariance C of its estimate's error, [m, N, N]."""

@@ -1,7 +1,7 @@
 """Known sets: the users whose estimates a precoder uses, and what it is told of them."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from cea_zf.base.arrays import Array, largest
 from cea_zf.base.randomness import Generators, Use
-from cea_zf.network.drop import GainBlock
+from cea_zf.network.large_scale import GainBlock
 from cea_zf.phy.beams import Knowledge
 from cea_zf.phy.csi import Csi
 from cea_zf.phy.direction import Direction, Weighting
@@ -22,6 +22,7 @@ class Selection:
     count: [b], the length of each list. served: [b], how many of its own places hold a user.
     Empty places and the columns beyond `count` are padding, which repeats the first user.
     benefit: [b, m - places], of nulling each of the others, if the set weighs that.
+    wanted: [b], once it is cut to size, how long each list would be with antennas for all nulls.
     """
 
     users: Array
@@ -29,6 +30,7 @@ class Selection:
     served: Array
     places: int
     benefit: Array | None = None
+    wanted: Array | None = None
 
     @cached_property
     def is_user(self) -> Array:
@@ -44,9 +46,9 @@ class Selection:
         return Selection(users, count, self.served, self.places)
 
     def rows(self, part: slice | Array) -> "Selection":
-        benefit = None if self.benefit is None else self.benefit[part]
+        optional = (None if v is None else v[part] for v in (self.benefit, self.wanted))
         return Selection(
-            self.users[part], self.count[part], self.served[part], self.places, benefit
+            self.users[part], self.count[part], self.served[part], self.places, *optional
         )
 
 
@@ -58,15 +60,11 @@ def own(block: GainBlock, direction: Direction) -> Selection:
 
 
 def neighbours(block: GainBlock, direction: Direction) -> Selection:
-    """Own users, then those for whom this is the second strongest station, strongest first."""
-    rows = np.full(direction.drop.B + 1, -1)  # the last is for users with no second station
-    rows[block.cells] = np.arange(len(block.cells))
-    row = rows[direction.drop.users.second[block.users]]
-    users = np.flatnonzero(row >= 0)
+    """Own users, then the base station's neighbours, strongest first."""
+    row, users = direction.neighbours(block)
     # A positive float's bits rise with its value, so one integer sort orders by row and by gain.
-    strength = block.gain[row[users], users].view(np.int32)
-    users = users[np.argsort((row[users] << 32) - strength, kind="stable")]
-    return _with_others(own(block, direction), row[users], users)
+    order = np.argsort((row << 32) - block.gain[row, users].view(np.int32), kind="stable")
+    return _with_others(own(block, direction), row[order], users[order])
 
 
 def distinct_neighbours(block: GainBlock, direction: Direction) -> Selection:
@@ -92,11 +90,12 @@ def null_costs(N: int, served: Array, count: int) -> Array:
 
 
 def strongest(block: GainBlock, direction: Direction) -> Selection:
-    """Own users, then the strongest others with a path: F·K in all, or all on shared pilots."""
-    gain, K = block.gain_without(block.own, -1), direction.drop.K
-    wanted = np.minimum(direction.csi.multi_cell_users - block.served, gain.shape[1] - K)
-    others = largest(gain, int(wanted.max()))
-    count = K + np.minimum(wanted, np.count_nonzero(gain.take(block.flat(others)) > 0, axis=1))
+    """Own users, then the strongest others with a vector: F·K in all, or all on shared pilots."""
+    gain, K = block.gain_without(block.own), direction.drop.K
+    if block.is_merged is not None:
+        gain *= ~block.is_merged
+    wanted = np.minimum(direction.csi.multi_cell_users - block.served, (gain > 0).sum(axis=1))
+    others, count = largest(gain, int(wanted.max())), K + wanted
     users = np.concatenate([own(block, direction).users, others], axis=1)
     return Selection(users, count, block.served, K).first(count)
 
@@ -144,7 +143,7 @@ class KnownSet:
     def wanted(self, selection: Selection, N: int) -> Array:
         """How long each list [b] would be with antennas for all its nulls."""
         if selection.benefit is None:
-            return selection.count
+            return selection.count if selection.wanted is None else selection.wanted
         # The benefit falls and the cost rises along a list, so those that pass are its first ones.
         costs = null_costs(N, selection.served, selection.benefit.shape[1])
         return np.asarray(selection.places + (selection.benefit > costs).sum(axis=1))
@@ -153,6 +152,11 @@ class KnownSet:
         """How long it is."""
         most = selection.places + self.most_others(N, selection.served)
         return np.asarray(np.minimum(self.wanted(selection, N), most), np.intp)
+
+    def chosen(self, block: GainBlock, direction: Direction, N: int) -> Selection:
+        """The lists, cut to what N antennas allow."""
+        found = self.select(block, direction)
+        return replace(found.first(self.used(found, N)), wanted=self.wanted(found, N))
 
 
 def _nullable(N: int, served: Array | int) -> Array:
@@ -228,12 +232,6 @@ class KnownLinks:
             "serving_gain": direction.drop.serving_gain[users] * weight,
             "interference": direction.unnulled_interference[users] * weight,
         } | ({"pilot": csi.pilot[users]} if csi.shares_estimates else {})
-
-    def each(self, estimates: Array, generators: Generators) -> Iterator[Knowledge]:
-        """The `knowledge` of every base station, from all their estimates [b, m, N]."""
-        for row, rows in enumerate(estimates):
-            used = rows[self.is_user[row]].astype(complex, copy=False)
-            yield self.knowledge(row, used, None, generators)
 
     def knowledge(
         self,

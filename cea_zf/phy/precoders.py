@@ -76,15 +76,17 @@ class Precoder:
     def bound(self, params: Params) -> Callable[[Knowledge], Array]:
         return partial(self.beams, **self.keywords.arguments(params))
 
-    def powers(self, rule: str, norms: Array, own_gain: Array) -> Array:
-        """The power of each beam [..., K], summing to 1.
+    def powers(
+        self, rule: str, norms: Array, own_gain: Array, is_used: Array | bool = True
+    ) -> Array:
+        """The power of each beam [..., K], summing to 1 over those that are used.
 
         rule: "native", or the exponent ν of p ∝ |ĥᴴv|^(-2ν) as text.
         norms: the squared norms of the beams before scaling.
         own_gain: |ĥᴴv|² for the unit-norm beams v.
         """
         share = NATIVE_POWER[self.power](norms) if rule == "native" else own_gain ** -float(rule)
-        return np.asarray(share / share.sum(axis=-1, keepdims=True))
+        return np.asarray(share / share.sum(axis=-1, keepdims=True, where=is_used))
 
     def matrix(self, rule: str, known: Knowledge, raw: Array) -> Array:
         """The beams `raw` [N, K] scaled to the total power 1."""

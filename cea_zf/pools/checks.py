@@ -11,8 +11,8 @@ from cea_zf.base.randomness import complex_normal, fixed_generator
 from cea_zf.base.text import counted, listing
 from cea_zf.errors import InputError
 from cea_zf.keys.point import Point
-from cea_zf.network.drop import noise_power
 from cea_zf.network.given import check_pool
+from cea_zf.network.large_scale import noise_power
 from cea_zf.network.pool import VALUES_AT_ONCE, PoolCells, UserPool
 
 _LEAST_SNR_DB = -30

@@ -9,6 +9,7 @@ from cea_zf.channels.choice import channel_model
 from cea_zf.channels.panel import KEPT_RAY_BYTES
 from cea_zf.engines.models import MODELS, Setup
 from cea_zf.keys.point import Point
+from cea_zf.network.cluster_drop import MOST_LINKS
 from cea_zf.network.clusters import BYTES_PER_LINK
 
 PROCESS_BYTES = 400e6  # Python, its libraries, and the arrays whose size has a fixed limit
@@ -23,7 +24,7 @@ def worker_bytes(points: Sequence[Point], setup: Setup) -> float:
 
 def _of_point(point: Point, setup: Setup) -> float:
     B, K, N, model = setup.world.stations(point), point.K, point.N, channel_model(point)
-    U = B * K
+    U, links = B * K, B
     if not MODELS[point.model].uses_engine:
         return 2200.0 * U
     known = K * min(setup.precoders[point.precoder].known_set.per_user or point.F, B)
@@ -37,11 +38,14 @@ def _of_point(point: Point, setup: Setup) -> float:
     if point.layout in setup.world.given:
         held += setup.world.trial(point).pool_bytes
     if point.fading == "clusters":
-        held += BYTES_PER_LINK * B * U / 2 + KEPT_RAY_BYTES
+        links, rays = (B, 300 * B) if setup.engine == "reference" else (min(B, MOST_LINKS), 1600)
+        held += BYTES_PER_LINK * B * U
+        if point.has_slots or point.fades > 1:
+            held += min(KEPT_RAY_BYTES, (2 * N + 20) * rays * U)
     if setup.engine == "reference" or not model.is_iid:
         held += 48.0 * U * N  # one base station's vectors
     if model.has_covariance:
         held += 90.0 * N * N * (U if setup.engine == "reference" else known)
     if point.has_slots:
-        held += 16.0 * B * U * N * ((point.user_antennas or 1) + (point.streams or 1))
+        held += 16.0 * links * U * N * ((point.user_antennas or 1) + (point.streams or 1))
     return held

@@ -187,7 +187,7 @@ def _announce(job: Job) -> None:
 
 def _repeats(stored: Manifest, index: int) -> bool:
     """Whether a seed still gives the stored samples of the point with this index."""
-    is_same = stored.sampler_of(index) >= upgrade.SAME_SAMPLES_SINCE
+    is_same = upgrade.has_todays_samples(stored, index)
     return is_same and stored.versions.get("numpy") == np.__version__
 
 

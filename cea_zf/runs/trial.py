@@ -94,7 +94,7 @@ def _hopeless(points: Sequence[Point], world: World) -> Iterator[str]:
         p for p in points if p.power_control == "joint" and p.has_noise and float(p.power) >= 0.8
     ]
     for same in grouped(fair, world.key)[:_MOST_TRIALS]:
-        drop = world.drop(same[0], Generators(0, 0), merge_far_cells=True).at_full_load
+        drop = world.drop(same[0], Generators(0, 0), merges=True).at_full_load
         snr = min(point.N / drop.noise(point) for point in same) * drop.serving_gain[drop.is_served]
         if snr.min() < min(1, np.median(snr) / 100):
             yield (

@@ -5,10 +5,8 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 import numpy as np
 
 from cea_zf.base.arrays import Array, grouped
-from cea_zf.channels.choice import channel_key
-from cea_zf.channels.handsets import HANDSETS
+from cea_zf.channels.choice import channel_key, channel_model
 from cea_zf.keys.point import Point
-from cea_zf.network.arrivals import Aging
 from cea_zf.network.drop import Drop
 from cea_zf.phy.csi import Csi
 from cea_zf.phy.network_state import NetworkRule
@@ -16,7 +14,7 @@ from cea_zf.phy.precoders import Precoder
 from cea_zf.slots.precoding import precode
 from cea_zf.slots.receiver import RateModel, Reception
 from cea_zf.slots.scheduler import Scheduler
-from cea_zf.slots.sounding import Estimation, Fade, Sounded
+from cea_zf.slots.sounding import SlotFade, Sounded
 from cea_zf.slots.traffic import Queues
 
 
@@ -35,10 +33,16 @@ class Life:
     """
 
     def __init__(
-        self, point: Point, precoder: Precoder, csi: Csi, rule: NetworkRule | None, details: bool
+        self,
+        point: Point,
+        precoder: Precoder,
+        drop: Drop,
+        csi: Csi,
+        rule: NetworkRule | None,
+        details: bool,
     ) -> None:
         assert point.slots is not None
-        self.point, self.precoder, self.csi, drop = point, precoder, csi, csi.drop
+        self.point, self.precoder, self.csi = point, precoder, csi
         self.slots, self.counted, self._details = point.slots, counted_slots(point.slots), details
         self._floor, self._rate = drop.far_interference() + drop.noise(point), RateModel.of(point)
         self.queues = Queues(point, drop)
@@ -55,12 +59,19 @@ class Life:
         """The rest of a slot, once the pilots are in."""
         fade, cells, U = sounded.fade, sounded.cells, len(self.served)
         # 3. Each base station chooses its streams.
-        users, streams, predicted = self._scheduler.choose(sounded)
+        chosen, streams, predicted = self._scheduler.choose(sounded)
         # 4. It forms their beams, and knows of the streams that its neighbours chose.
-        beams = precode(self.point, self.precoder, sounded, users, streams)
+        beams = precode(self.point, self.precoder, sounded, chosen, streams)
         # 5. The handsets receive them.
-        users = sounded.users[users]
-        heard = Reception(fade.H, fade.row[users], cells, beams.layers, beams.W, self._floor[users])
+        gain, place = sounded.block.gain.take(chosen, axis=1), sounded.place.take(chosen, axis=1)
+        rows, users = sounded.row[chosen], sounded.users[chosen]
+        weak = np.zeros(len(users))
+        if merged := fade.channel.weak_links:
+            sent = np.bincount(sounded.home[chosen], merged.gain(beams.W)).astype(np.float32)
+            weak += sent @ (gain * (place < 0))
+        heard = Reception(
+            fade.x, rows, gain, place, beams.W, beams.layers, self._floor[users] + weak
+        )
         # 6. Their rates empty the queues.
         rate = np.bincount(users, self._rate(heard.sinr), U)
         served, time = self.queues.serve(rate)
@@ -78,6 +89,7 @@ class Life:
         if self._counts and self._details:
             self.streams += np.bincount(users, minlength=U)
             self.powers += [np.bincount(users, power, U) for power in heard.powers()]
+            self.powers[2] += np.bincount(users, weak, U)
 
     def mean_powers(self) -> list[Array]:
         """Per stream that a user got: the signal, its own cell, the other cells, and the noise."""
@@ -98,20 +110,19 @@ class Life:
         }
 
 
-def live(drop: Drop, lives: Sequence[Life], merges: bool, tell: Callable[[float], None]) -> None:
-    """merges: whether weak links may have fewer rays. tell: gets the share that is done."""
+def live(drop: Drop, lives: Sequence[Life], tell: Callable[[float], None]) -> None:
+    """tell: gets the share that is done."""
     done, total = 0, sum(life.slots for life in lives)
     for same in grouped(lives, lambda life: fading_key(life.point)):
-        for count in _on_the_same_fades(drop, same, merges):
+        for count in _on_the_same_fades(drop, same):
             done += count
             tell(done / total)
 
 
-def _on_the_same_fades(drop: Drop, same: Sequence[Life], merges: bool) -> Iterator[int]:
+def _on_the_same_fades(drop: Drop, same: Sequence[Life]) -> Iterator[int]:
     """After each slot, how many points lived through it. The fades are freed at the end."""
     first = same[0].point
-    fade = Fade(HANDSETS[first.fading](first, drop, merges))
-    estimation = {csi: Estimation(csi) for csi in {life.csi for life in same}}
+    channel, S = channel_model(first)(first, drop), first.streams or 1
     for slot in range(1, max(life.slots for life in same) + 1):
         generators = drop.generators.of_realisation(slot)
         going = [life for life in same if slot <= life.slots]
@@ -121,10 +132,10 @@ def _on_the_same_fades(drop: Drop, same: Sequence[Life], merges: bool) -> Iterat
         users = {life: np.flatnonzero(life.queues.length) for life in going}
         if busy := [life for life in going if len(users[life])]:
             # 1. A new fade, and in it each user's streams.
-            fade.draw(np.unique(np.concatenate(list(users.values()))), generators)
+            fade = SlotFade(channel, S, np.unique(np.concatenate([*users.values()])), generators)
         for alike in grouped(busy, lambda life: (life.csi, (life.queues.length > 0).tobytes())):
             # 2. The streams' pilots.
-            sounded = Sounded(estimation[alike[0].csi], fade, users[alike[0]])
+            sounded = Sounded(alike[0].csi, fade, users[alike[0]])
             for life in alike:
                 life.send(sounded)
         yield len(going)
@@ -132,4 +143,4 @@ def _on_the_same_fades(drop: Drop, same: Sequence[Life], merges: bool) -> Iterat
 
 def fading_key(point: Point) -> Hashable:
     """Points of one drop that agree in this share the work of its fades."""
-    return channel_key(point), Aging.of(point), point.user_antennas, point.streams
+    return channel_key(point), point.streams

@@ -1,83 +1,79 @@
-"""The streams that are sent, as the users of a drop of their own, so that any precoder serves."""
+"""The streams of a slot as the users of a network, so that any precoder serves them."""
 
-from functools import partial
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from cea_zf.base.arrays import Array
 from cea_zf.keys.point import Point
-from cea_zf.network.drop import Drop, GainBlock
-from cea_zf.network.users import with_gains
-from cea_zf.phy.batched import beam_function, block_beams, stacked_beams
-from cea_zf.phy.csi import Csi
-from cea_zf.phy.direction import Downlink, Weighting
-from cea_zf.phy.known import KnownLinks
-from cea_zf.phy.precoders import Precoder, unit_beams
-from cea_zf.slots.sounding import Sounded
+from cea_zf.network.large_scale import Aging, GainBlock, LargeScale
+from cea_zf.phy.csi import Csi, aged
+from cea_zf.phy.direction import Downlink
+from cea_zf.phy.known import Selection
+from cea_zf.phy.precoders import Precoder
+from cea_zf.phy.precoding import Precoding
+from cea_zf.slots.sounding import Sounded, own_places
 
 
-class SentDrop(Drop):
-    """A slot's base stations. Each place holds a stream, with the gains of its user.
+class SlotStreams(LargeScale):
+    """The streams that are sent, each with the gains of its user.
 
-    user, stream: [U], each place's user among the sounded ones, and which of its streams.
+    user, stream: [U], each one's user among the sounded ones, and its number there.
     """
 
-    def __init__(self, point: Point, sounded: Sounded, users: Array, streams: Array) -> None:
-        super().__init__(point, sounded.fade.generators)
-        self._whole, self._cells = whole, cells = sounded.csi.drop, sounded.cells
-        self.served = np.bincount(sounded.home[users])
-        self.B, self.K, self.unit_gain = len(cells), int(self.served.max()), whole.unit_gain
-        self.user, self.stream = np.zeros((2, self.U), np.intp)
-        self.user[self.is_served], self.stream[self.is_served] = users, streams
-        self._numbers = sounded.users[self.user]
-        # A user's streams differ in the last bits, so that equal gains rank by the stream's number.
-        gain = sounded.gain[:, self.user] * (self.is_served * (1 - 2.0**-22 * self.stream))
-        position, area = whole.users.position[self._numbers], whole.users.area[cells]
-        self.users = with_gains(gain.astype(np.float32), self.K, position, area)
+    def __init__(self, sounded: Sounded, users: Array, streams: Array) -> None:
+        self._drop, self._cells, whole = sounded.fade.channel.drop, sounded.cells, sounded.block
+        self.user, self.stream, self._numbers = users, streams, sounded.users[users]
+        self.generators, self.unit_gain = sounded.fade.generators, self._drop.unit_gain
+        self.serving, self.site = sounded.home[users], self._drop.site[self._cells]
+        self.served, self.is_served = np.bincount(self.serving), np.ones(len(users), bool)
+        self.B, self.K, self.U = len(self._cells), int(self.served.max()), len(users)
+        self.serving_gain = self._drop.serving_gain[self._numbers]
+        self.foreign_gain = sounded.foreign_gain[users]
+        is_merged = None if whole.is_merged is None else whole.is_merged.take(users, axis=1)
+        gain, own = whole.gain.take(users, axis=1), own_places(self.served)
+        self.block = GainBlock(np.arange(self.B), self.served, own, gain, is_merged=is_merged)
+
+    def blocks(self) -> Iterator[GainBlock]:
+        yield self.block
 
     @property
     def beams_per_cell(self) -> Array:
         return self.served
 
     def far_interference(self, power: Array | None = None) -> Array:
-        return np.asarray(self._whole.far_interference()[self._numbers])
+        return np.asarray(self._drop.far_interference()[self._numbers])
 
     def far_interference_at_stations(self, power: Array | None = None) -> Array:
-        return np.asarray(self._whole.far_interference_at_stations()[self._cells])
+        return np.asarray(self._drop.far_interference_at_stations()[self._cells])
 
-    def azimuth(self, cells: Array) -> Array:
-        return self._whole.azimuth(self._cells[cells])[:, self._numbers]
-
-    def serving_distance_km(self) -> Array:
-        return np.asarray(self._whole.serving_distance_km()[self._numbers])
-
-    def planned_groups(self, F: int) -> Array:
-        return np.asarray(self._whole.planned_groups(F)[self._cells])
+    def rho2(self, aging: Aging) -> Array | float:
+        rho2 = self._drop.rho2(aging)
+        return rho2 if isinstance(rho2, float) else rho2[self._numbers]
 
 
-class _SentCsi(Csi):
+class _SlotCsi(Csi):
     """The estimates are those of the slot's pilots, which the streams that wait have sent too."""
 
-    def __init__(self, point: Point, sent: SentDrop, sounded: Sounded) -> None:
-        super().__init__(point, sent)
-        self._tau2, self.shares_estimates = sounded.tau2[:, sent.user], sounded.csi.shares_estimates
-        self.multi_cell_users = np.maximum(point.F * point.K, sent.served)
+    def __init__(self, point: Point, slot: SlotStreams, sounded: Sounded) -> None:
+        super().__init__(point, slot)
+        self._tau2, self._user, csi = sounded.sounding.tau2, slot.user, sounded.csi
+        self.serving_tau2 = aged(self._tau2[slot.serving, slot.user], self.rho2)
+        self.shares_estimates = csi.shares_estimates
+        self.multi_cell_users = np.maximum(point.F * point.K, slot.served)
         if self.shares_estimates:
-            self.pilot = sounded.csi.pilot[sounded.users[sent.user]] * sounded.fade.S + sent.stream
-            self.pilots, self.multi_cell_users = sounded.csi.pilots * sounded.fade.S, sent.U
-
-    def tau2(self, block: GainBlock, users: Array) -> Array:
-        return np.asarray(self._tau2[block.cells[:, None], users])
+            self.pilot = csi.pilot[sounded.users[slot.user]] * sounded.fade.S + slot.stream
+            self.pilots, self.multi_cell_users = csi.pilots * sounded.fade.S, slot.U
 
     def fresh_tau2(self, block: GainBlock, users: Array) -> Array:
-        return np.asarray(1 - (1 - self.tau2(block, users)) / self.rho2)
+        return np.asarray(self._tau2[block.cells[:, None], self._user[users]])
 
 
-class Beams(NamedTuple):
+class SentBeams(NamedTuple):
     """Of a slot's b base stations, each of which sends so many `layers` [b].
 
-    W: [b, N, most], each beam at its power. capped, nulled: [b], as in an engine's `Received`.
+    W: [streams, N], each beam at its power. capped, nulled: [b], as in an engine's `Received`.
     """
 
     W: Array
@@ -88,34 +84,20 @@ class Beams(NamedTuple):
 
 def precode(
     point: Point, precoder: Precoder, sounded: Sounded, users: Array, streams: Array
-) -> Beams:
-    sent = SentDrop(point, sounded, users, streams)
-    direction = Downlink(point, _SentCsi(point, sent, sounded))
+) -> SentBeams:
+    slot = SlotStreams(sounded, users, streams)
+    direction = Downlink(point, _SlotCsi(point, slot, sounded))
     weighting = direction.weighting(precoder.regulariser_at(point))
-    parts = (_of_block(precoder, weighting, block, sent, sounded) for block in sent.blocks())
-    return Beams(*map(np.concatenate, zip(*parts, strict=True)))
+    precoding = Precoding(point, precoder, weighting, slot.block)
 
+    def estimates_of(selection: Selection) -> Array:
+        rows, chosen = np.nonzero(selection.is_user)[0], selection.users[selection.is_user]
+        return sounded.estimates(rows, slot.user[chosen], slot.stream[chosen])
 
-def _of_block(
-    precoder: Precoder, weighting: Weighting, block: GainBlock, sent: SentDrop, sounded: Sounded
-) -> Beams:
-    point, known_set = weighting.direction.point, precoder.known_set
-    wanted = known_set.select(block, weighting.direction)
-    used = wanted.first(known_set.used(wanted, point.N))
-    known, gains = KnownLinks.of(weighting, block, used), block.gain_to(used.users[:, : sent.K])
-    estimates_of = partial(_estimates, sounded, sent, block)
-    if stacked := stacked_beams(precoder, known, used, estimates_of):
-        V, norms, own_gain = unit_beams(stacked[0], gains, stacked[1])
-    else:  # one base station at a time, and port by port
-        basis, estimates = sounded.fade.handsets.basis, estimates_of(used.users)
-        knowledge = known.each(estimates if basis is None else estimates @ basis, sent.generators)
-        V, norms, own_gain = block_beams(beam_function(precoder, point), knowledge, gains)
-        V = V if basis is None else basis @ V
-    powers = precoder.powers(point.power, norms, own_gain) * used.is_user[:, : sent.K]
-    W = V * np.sqrt(powers / powers.sum(axis=1, keepdims=True))[:, None]
-    is_capped = used.count < known_set.wanted(wanted, point.N)
-    return Beams(W.astype(np.complex64), block.served, is_capped, used.count - sent.K)
-
-
-def _estimates(sounded: Sounded, sent: SentDrop, block: GainBlock, places: Array) -> Array:
-    return sounded.estimates(block.cells[:, None], sent.user[places], sent.stream[places])
+    beams, known = (
+        precoding.beams(estimates_of, sounded.fade.channel, slot.generators),
+        precoding.known,
+    )
+    powers = precoder.powers(point.power, beams.norms, beams.own_gain, precoding.is_served)
+    W = (beams.V * np.sqrt(powers[precoding.is_served, None])).astype(np.complex64)
+    return SentBeams(W, slot.served, known.count < known.wanted, known.count - slot.K)

@@ -32,27 +32,54 @@ class RateModel:
 
 
 class Reception:
-    """Of a slot's n streams, which are in the order of their base stations.
+    """Of a slot's n streams, which are in the order of their b base stations.
 
-    H: [B, users, M, N]. rows: [n], the row of each stream's user in it.
-    cells: [b], the base stations, which send so many `layers` [b] through the beams W [b, N, most].
-    floor: [n], T + σ².
+    x: [rows, M, L, N], the fade. rows: [n], that of each stream's user.
+    gain, place: [b, n], its β from each base station, and the link's place in x, or -1.
+    W: [n, N], the beams, of which each base station has so many `layers` [b].
+    floor: [n], the power of all white noise and interference.
 
     sinr: [n], aᴴC⁻¹a, with a stream's own vector a and the covariance C of all else.
     """
 
     def __init__(
-        self, H: Array, rows: Array, cells: Array, layers: Array, W: Array, floor: Array
+        self,
+        x: Array,
+        rows: Array,
+        gain: Array,
+        place: Array,
+        W: Array,
+        layers: Array,
+        floor: Array,
     ) -> None:
-        rows, self._user = np.unique(rows, return_inverse=True)
-        (n,), (_, _, M, N), ends = floor.shape, H.shape, np.cumsum(layers).tolist()
-        self._heard = heard = np.empty((len(rows), M, n), complex)
-        for cell, beams, start, end in zip(cells.tolist(), W, [0, *ends], ends, strict=False):
-            links = H[cell].take(rows, axis=0).reshape(-1, N)
-            heard.reshape(-1, n)[:, start:end] = links @ beams[:, : end - start]
-        self._station, own = cells.repeat(layers), heard[self._user, :, np.arange(n)]
+        rows, first, self._user = np.unique(rows, return_index=True, return_inverse=True)
+        (_, M, L, N), ends, place = x.shape, np.cumsum(layers).tolist(), place[:, first]
+        station, user = np.nonzero(is_heard := place >= 0)
+        index = ((rows[user] * M)[:, None] + np.arange(M)) * L + place[is_heard][:, None]
+        parts, x = (
+            np.split(index.ravel(), M * np.cumsum(is_heard.sum(axis=1))[:-1]),
+            x.reshape(-1, N),
+        )
+        amplitudes = [
+            (x.take(part, axis=0) @ W[start:end].T).reshape(-1, M, end - start).swapaxes(1, 2)
+            for part, start, end in zip(parts, [0, *ends], ends, strict=False)
+        ]
+        # Each user lists the beams that it hears. `before` is where each base station's begin.
+        counts = layers[:, None] * is_heard
+        before, width = np.cumsum(counts, axis=0) - counts, int(counts.sum(axis=0).max())
+        each = layers[station]
+        starts = user * width + before[is_heard] - (np.cumsum(each) - each)
+        listed = np.zeros((len(rows) * width, M), complex)
+        listed[starts.repeat(each) + np.arange(each.sum())] = (
+            np.concatenate([part.reshape(-1, M) for part in amplitudes])
+            * np.sqrt(gain[:, first][is_heard]).repeat(each)[:, None]
+        )
+        self._heard = heard = listed.reshape(len(rows), width, M)
+        station = np.arange(len(layers)).repeat(layers)
+        self._first, self._layers = before[station, self._user], layers[station]
+        self._own = self._first + np.arange(len(W)) - (ends - layers)[station]
         # In double precision, the stream's own part can be taken off the whole.
-        C = np.vecdot(heard[:, None], heard[:, :, None])[self._user]
+        own, C = heard[self._user, self._own], (heard.swapaxes(1, 2) @ heard.conj())[self._user]
         floor = floor + _ROUNDING * diagonal_of(C).real.sum(axis=1)
         C -= own[:, :, None] * own[:, None].conj()
         diagonal_of(C)[:] += floor[:, None]
@@ -61,8 +88,12 @@ class Reception:
 
     def powers(self) -> Array:
         """[3, n]: the signal, the own cell and the other cells, behind a combiner of unit norm."""
-        combiner = self._combiner / np.linalg.norm(self._combiner, axis=1, keepdims=True)
-        power = abs2((combiner[:, None].conj() @ self._heard[self._user])[:, 0])
-        signal, is_own = power.diagonal().copy(), self._station[:, None] == self._station
-        np.fill_diagonal(power, 0)
+        length = np.linalg.norm(self._combiner, axis=1, keepdims=True)
+        combiner = self._combiner / np.maximum(length, 1e-300)
+        power = abs2((self._heard[self._user] @ combiner[:, :, None].conj())[:, :, 0])
+        own, beam = (
+            (np.arange(len(power)), self._own),
+            np.arange(power.shape[1]) - self._first[:, None],
+        )
+        signal, power[own], is_own = power[own], 0, (beam >= 0) & (beam < self._layers[:, None])
         return np.array([signal, power.sum(axis=1, where=is_own), power.sum(axis=1, where=~is_own)])

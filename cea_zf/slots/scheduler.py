@@ -11,6 +11,7 @@ from cea_zf.base.arrays import Array, abs2, diagonal_of
 from cea_zf.base.randomness import Use, fixed_generator
 from cea_zf.keys.point import Point
 from cea_zf.network.drop import Drop
+from cea_zf.phy.csi import aged
 from cea_zf.phy.network_state import NetworkRule
 from cea_zf.slots.receiver import RateModel
 from cea_zf.slots.sounding import Sounded
@@ -99,7 +100,7 @@ def predicted_sinr(cells: Cell, is_sent: Array) -> Array:
     n, row = is_sent.sum(axis=1, keepdims=True), np.arange(len(is_sent))[:, None]
     sent = np.argsort(~is_sent, axis=1, kind="stable")[:, : n.max()]
     gram, is_used = cells._gram[row[:, None], sent[:, :, None], sent[:, None]], is_sent[row, sent]
-    diagonal_of(gram)[:] *= np.where(is_used, 1 + _SINGULAR, 1e100)
+    diagonal_of(gram)[:] = np.where(is_used, diagonal_of(gram) * (1 + _SINGULAR), 1e100)
     inverse = diagonal_of(np.linalg.inv(gram)).real
     return np.asarray((cells._sinr_times_inverse(n)[row, sent] / inverse)[is_used])
 
@@ -120,7 +121,7 @@ class Scheduler:
 
     def choose(self, sounded: Sounded) -> tuple[Array, Array, Array | None]:
         """The streams to send, by cell: their users among the sounded, their numbers, and P."""
-        S, count = sounded.fade.S, np.bincount(sounded.home)[:, None]
+        S, count = sounded.fade.S, sounded.block.served[:, None]
         if self._point.scheduling == "all" and not self._rule:
             return *np.divmod(np.arange(len(sounded.users) * S), S), None
         place, streams = np.divmod(np.arange(count.max() * S), S)
@@ -132,12 +133,15 @@ class Scheduler:
 
     def _cells(self, sounded: Sounded, users: Array, streams: Array, has_data: Array) -> Cell:
         rows, numbers = np.arange(len(users))[:, None], sounded.users[users]
-        foreign = np.where(rows == sounded.home, 0, sounded.gain).sum(axis=0)
+        row, place = np.nonzero(has_data)
+        estimates = np.zeros((*users.shape, self._point.N), complex)
+        estimates[has_data] = sounded.estimates(row, users[has_data], streams[place])
+        rho2 = np.broadcast_to(sounded.csi.rho2, self._drop.U)[numbers]
         return Cell(
-            estimates=sounded.estimates(rows, users, streams).astype(complex),
-            gains=sounded.gain[rows, users] * has_data * self._unit,
-            tau2=sounded.tau2[rows, users],
-            interference=(foreign[users] + self._floor[numbers]) * self._unit,
+            estimates=estimates,
+            gains=sounded.block.gain_to(users) * has_data * self._unit,
+            tau2=aged(sounded.sounding.tau2[rows, users], rho2),
+            interference=(sounded.foreign_gain[users] + self._floor[numbers]) * self._unit,
             average_rate=self._average_rate[numbers],
             offset=self._offset[numbers],
             user=numbers % self._drop.K,
@@ -148,8 +152,7 @@ class Scheduler:
     def _by_rule(self, cells: Cell, sounded: Sounded) -> Array:
         assert self._rule is not None
         fade, arguments = sounded.fade, self._rule.keywords.arguments(self._point.params)
-        if fade.handsets.basis is not None:
-            cells = replace(cells, estimates=cells.estimates @ fade.handsets.basis)
+        cells = replace(cells, estimates=fade.channel.by_ports(cells.estimates))
         arrays = {f.name: getattr(cells, f.name) for f in fields(Cell) if f.type is Array}
         is_sent = np.zeros(cells.gains.shape, bool)
         for i, (station, has_data) in enumerate(zip(sounded.cells, cells.gains > 0, strict=True)):

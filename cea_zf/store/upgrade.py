@@ -24,8 +24,8 @@ from cea_zf.network.outside import MILD_SHADOWING_DB
 if TYPE_CHECKING:
     from cea_zf.store.manifest import Manifest
 
-# From this sampler on, a seed gives today's samples, but for the corrections below.
-SAME_SAMPLES_SINCE = 4
+# From these samplers on, a seed gives today's samples, but for the corrections below.
+SAME_SAMPLES_SINCE, SAME_CLUSTERS_SINCE = 4, 8
 # Before format 5, only these model keys had a column in every run.
 PAPER_KEYS = MODEL_KEYS[: MODEL_KEYS.index("pilot_plan") + 1]
 CHANGED_DEFAULTS = ("cells", "scattering", "downtilt_deg", "max_layers", "slots")
@@ -189,10 +189,9 @@ CORRECTIONS = [
         "release 1.2.0 took a pool's empty snapshots for channels",
     ),
     Correction(
-        6,
-        lambda point, run: point.fading == "clusters" and point.speed_kmh > 0,
-        "release 1.2.0 aged 3GPP's clusters by giving each ray a new phase, which doubled the harm "
-        "of speed",
+        8,
+        lambda point, run: point.fading == "clusters" and (point.speed_kmh or point.subband_khz),
+        "releases up to 1.3.0 took 3GPP's clusters to age about twice as fast as they do",
     ),
     Correction(
         7,
@@ -200,6 +199,12 @@ CORRECTIONS = [
         "release 1.3.0 offered each cell of a pool the same traffic, however many users it had",
     ),
 ]
+
+
+def has_todays_samples(run: "Manifest", index: int) -> bool:
+    """Whether a stored point's seed would give the same samples today."""
+    is_clusters = run.points[index].fading == "clusters"
+    return run.sampler_of(index) >= (SAME_CLUSTERS_SINCE if is_clusters else SAME_SAMPLES_SINCE)
 
 
 def correction_of(run: "Manifest", index: int) -> Correction | None:

@@ -10,7 +10,7 @@ from cea_zf.engines import fast
 from cea_zf.engines.fast import links
 from cea_zf.engines.fast.correlated import AzimuthGrid
 from cea_zf.engines.fast.sums import AtUsers
-from cea_zf.phy import batched, beams
+from cea_zf.phy import beams, precoding
 from cea_zf.phy.beams import Knowledge
 from cea_zf.phy.precoders import PRECODERS
 from tests.helpers import samples
@@ -100,7 +100,7 @@ def test_the_gram_matrix_gives_the_textbook_beams(beams, spread):
     )
     textbook = beams(known)
     np.testing.assert_allclose(
-        batched._QUICKER[beams](known), textbook, atol=1e-7 * abs(textbook).max()
+        precoding.QUICKER[beams](known), textbook, atol=1e-7 * abs(textbook).max()
     )
 
 

@@ -9,13 +9,13 @@ import pandas as pd
 import pytest
 
 import cea_zf
-from benchmarks.validation import all_rays, merged_rays, serving_spreads
+from benchmarks.validation import all_links, all_rays, cluster_change, serving_spreads
 from cea_zf.base.randomness import complex_normal_single
 from cea_zf.channels import panel
-from cea_zf.engines import fast
+from cea_zf.engines.fast import vectors
 from cea_zf.network import scenario, tr38901
-from cea_zf.network.clusters import ClusterModel, Clusters, conditions
-from cea_zf.phy import csi
+from cea_zf.network.clusters import ClusterModel, conditions
+from cea_zf.phy import estimation
 from tests.helpers import LIMIT, ceazf, drop_of, parameters, points, samples, write_config, z_score
 
 SMALL = {"scenario": "uma", "fading": "clusters", "cells": 4, "K": 2, "N": 16}
@@ -24,22 +24,21 @@ SMALL = {"scenario": "uma", "fading": "clusters", "cells": 4, "K": 2, "N": 16}
 @contextmanager
 def same_random_numbers():
     """The fast engine's path with all vectors then draws just what the reference engine does."""
-    unmerged, with_phases = all_rays()
-    one_by_one = patch.object(fast, "stations_with_vectors", lambda U, N: 1)
-    single = patch.object(csi, "complex_normal", complex_normal_single)
-    with unmerged, with_phases, one_by_one, single:
+    (unmerged,), (all_sectors, all_gains) = all_rays(), all_links()
+    one_by_one = patch.object(vectors, "stations_with_vectors", lambda U, N: 1)
+    single = patch.object(estimation, "complex_normal", complex_normal_single)
+    with unmerged, all_sectors, all_gains, one_by_one, single:
         yield
 
 
 def links(scenario="uma", release=19, los=False, indoors=False, shadowing=0.0, n=4000):
     """At 200 m and 3.5 GHz, each with its user at the azimuth 0.3, and 0.1 below the horizon."""
-    model, ones = ClusterModel(scenario, 3.5, release, np.random.default_rng(0)), np.ones((n, 1))
-    azimuth = np.full((n, 1, 3), 0.3)
-    paths = tr38901.Paths(200 * ones, 0.1 * ones, azimuth, ones, ones == los, shadowing * ones)
-    placement = tr38901.UserPlacement(ones == indoors, 1.5 * ones, None, ones)
-    drawn = model.draw(paths, placement)
-    rays = model.rays(drawn, np.arange(n), np.zeros(n, int))
-    return rays, Clusters(*(values[:, 0] for values in drawn))
+    model, ones = ClusterModel(scenario, 3.5, release, np.random.default_rng(0)), np.ones(n)
+    geometry = (value * ones for value in (200, 0.1, 0.3, 1.5))
+    drawn = model.draw(
+        tr38901.Paths(*geometry, ones == indoors, ones, ones == los, shadowing * ones)
+    )
+    return model.rays(drawn, np.arange(n)), drawn
 
 
 def test_the_serving_links_spreads_are_those_of_3gpps_full_calibration():
@@ -92,16 +91,26 @@ def test_a_k_factor_at_which_the_scaling_is_zero_gives_no_nan(monkeypatch):
         assert np.isfinite(rays).all() and np.abs(rays.elevation).max() < np.pi / 2 + 1e-6
 
 
-@pytest.mark.parametrize("subarray", [1, 3])
-def test_gains_and_covariances_are_the_sums_over_the_rays_as_the_standard_writes_them(subarray):
-    point, drop = drop_of(**SMALL, subarray=subarray, panel_rows=2, indoor_share=0.3, isd_m=200)
-    cell, M, rng = 4, subarray, np.random.default_rng(1)
+@pytest.mark.parametrize(("subarray", "antennas"), [(1, 1), (3, 3)])
+def test_gains_and_covariances_are_the_sums_over_the_rays_as_the_standard_writes_them(
+    subarray, antennas
+):
+    point, drop = drop_of(
+        **SMALL,
+        subarray=subarray,
+        panel_rows=2,
+        indoor_share=0.3,
+        isd_m=200,
+        user_antennas=antennas,
+    )
+    cell, M = 4, subarray
     channel = panel.Panel(point, drop)
-    x = np.array([channel.vectors(cell, rng).conj() for _ in range(300)])
+    fades = (channel.at_station(cell, drop.generators.of_realisation(i)) for i in range(300))
+    x = np.array([fade.x.conj() for fade in fades])
     column, row, sign = (a.ravel() for a in np.meshgrid(range(4), range(2), [1, -1], indexing="ij"))
-    site, gains = np.full(drop.U, cell // 3), np.empty((3, drop.U))
-    assert drop.clusters.direct[:, cell // 3, 0].any()
-    for users, rays in drop.model.rays(drop.clusters, np.arange(drop.U), site):
+    links, gains = drop.links[:, cell // 3], np.empty((3, drop.U))
+    assert drop.clusters.direct[links, 0].any()
+    for users, rays in drop.model.rays(drop.clusters, links):
         for u, P, azimuth, elevation, cross in zip(users, *np.array(rays, float), strict=True):
             theta, slant = np.pi / 2 + elevation, drop.slant[u]
             chi = 1.6 * np.pi * (np.cos(theta) - np.cos(np.radians(102)))
@@ -196,5 +205,5 @@ def test_the_engines_agree_on_the_same_rays_and_a_sweep_changes_no_sample():
 @pytest.mark.parametrize("keys", [{"release": 16}, {"link": "uplink", "power": 0.8}])
 def test_merging_the_rays_of_weak_links_moves_no_metric_by_a_fifth_of_a_percent(keys):
     """benchmarks/validation.py has the drops to tell 0.2%. This has those to tell about 1%."""
-    change, error = merged_rays(keys | {"cells": 4, "K": 4, "N": 16, "fades": 3}, drops=20)
-    assert (np.abs(change) < 0.002 + LIMIT * error).all() and error[1] < 0.003
+    change, error = cluster_change(keys | {"cells": 4, "K": 4, "N": 16, "fades": 3}, 20, all_rays())
+    assert (np.abs(change) < 0.002 + LIMIT * error).all() and error[0, 0] < 0.003

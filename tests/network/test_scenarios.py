@@ -61,7 +61,10 @@ def test_a_sector_faces_a_neighbouring_site():
     sites = drop.network.cells.stations
     towards = np.angle((sites[drop.network.adjacent_cells[:, 5]] - sites[5]) @ [1, 1j])
     assert (
-        np.abs(np.exp(1j * towards)[:, None] - np.exp(1j * drop._boresight[5])).min(0).max() < 1e-5
+        np.abs(np.exp(1j * towards)[:, None] - np.exp(1j * drop.stations.boresight[drop.site == 5]))
+        .min(0)
+        .max()
+        < 1e-5
     )
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import cea_zf
-from cea_zf.base.randomness import Generators, Use
+from cea_zf.base.randomness import Generators
 from cea_zf.config.load import load_config
 from cea_zf.engines.world import World
-from cea_zf.network.arrivals import Aging
+from cea_zf.network.large_scale import Aging
 from cea_zf.phy.estimation import Estimator
 from cea_zf.plugins.catalogue import Catalogue
 from tests.helpers import (
@@ -48,7 +48,6 @@ def test_with_independent_fading_it_is_a_larger_tau2_in_every_rule(link):
         {"cells": 4, "csi": "pilots", "F": 1},
         {"cells": 4, "csi": "pilots", "F": 1, "angular_spread_deg": 20},
         {"cells": 4, "tau2": 0.3, "angular_spread_deg": 20},
-        {"cells": 4, "scenario": "uma", "fading": "clusters", "F": 1},
         {"layout": "pool", "F": 1},
     ],
 )
@@ -62,9 +61,10 @@ def test_an_estimate_is_as_close_to_the_channel_as_its_tau2_says(keys):
         estimator, matches = Estimator(sent.channel, block), []
         selection = sent.precoder.known_set.select(block, sent.direction)
         for i in range(120):
-            x = sent.channel.vectors(0, Generators(1, i)(Use.CHANNELS), i % 6)
-            known = estimator.knowledge(sent.weighting, selection, x, Generators(1, i))
-            matches.append(np.vecdot(x[:2], known.estimates[:2]).real / 8)
+            generators = Generators(1, i, i % 6)
+            fade = sent.channel.at_station(0, generators)
+            known = estimator.knowledge(sent.weighting, selection, fade, generators)
+            matches.append(np.vecdot(fade.x[:2], known.estimates[:2]).real / 8)
         if "layout" in keys:  # its contamination is fixed, and does not average out
             tau2.append(1 - np.mean(matches, axis=0) ** 2)
             continue

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from cea_zf.base.randomness import complex_normal
+from cea_zf.base.randomness import complex_normal, complex_normal_single
 from cea_zf.phy.csi import CSI_MODELS
+from cea_zf.phy.sounding import Sounding
 from tests.helpers import LIMIT, drop_of, error, estimates, samples
 
 
@@ -15,11 +16,9 @@ def test_estimates_have_unit_variance_and_the_stated_error(keys):
     csi, block = CSI_MODELS[point.csi](point, drop), drop.block(np.array([1]))
     everybody, rng, N = np.arange(drop.U)[None], np.random.default_rng(0), 40_000
     fading = complex_normal(rng, drop.U, N)
-    estimate = csi.estimate(block, everybody, fading, rng)
-    if csi.shares_estimates:
-        estimate = (csi.received_pilots(block, fading, rng) / np.sqrt(csi.total(block).T))[
-            csi.pilot
-        ]
+    sounding = Sounding(csi, block, fading.astype(np.complex64), everybody, None)
+    noise = complex_normal_single(rng, csi.pilots, N)[csi.pilot]
+    estimate = sounding.estimates(0 * everybody[0], everybody[0], noise)
     tolerance = LIMIT / np.sqrt(N)
     np.testing.assert_allclose((np.abs(estimate) ** 2).mean(axis=1), 1, atol=tolerance)
     correlation = (estimate * fading.conj()).mean(axis=1).real

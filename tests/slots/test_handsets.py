@@ -3,24 +3,14 @@
 import numpy as np
 import pytest
 
-from benchmarks.validation import lost_share, merged_in_slots, serving_links, strengths_db
-from cea_zf.base.randomness import Use
-from cea_zf.channels import handsets
-from cea_zf.channels.handsets import ClusterHandsets
+from benchmarks.validation import all_links, cluster_change, lost_share, serving_links, strengths_db
+from cea_zf.channels import panel
 from cea_zf.channels.panel import Panel
-from cea_zf.network.arrivals import Aging
-from tests.helpers import LIMIT, drop_of, points, samples, z_score
+from cea_zf.network import cluster_drop
+from cea_zf.network.large_scale import Aging
+from tests.helpers import LIMIT, drop_of, samples, z_score
 
 UMA = {"scenario": "uma", "fading": "clusters", "cells": 4, "K": 10}
-
-
-def fades(point, drop, user, count, merges=False):
-    """[count, 2, M, B, N] at the ports: now, and at the pilots."""
-    model, rng = ClusterHandsets(point, drop, merges), np.random.default_rng(user)
-    H = np.empty((count, 2, model.M, drop.B, model.N), np.complex64)
-    for now, met in H:
-        met[:] = model.draw(user, rng, now)
-    return H @ model.basis.astype(np.complex64)
 
 
 @pytest.mark.parametrize(
@@ -29,24 +19,26 @@ def fades(point, drop, user, count, merges=False):
 )
 def test_a_serving_link_loses_what_the_turning_rays_predict(keys, expected):
     """Giving each ray a new phase would lose 0.041 at 3 km/h, and 0.34 at 10."""
-    of_handsets, of_panel = [], []
-    for number in range(3):
-        of_handsets += list(
-            lost_share(
-                *serving_links(number, **UMA, user_antennas=1, **keys)[:, :, 0].swapaxes(0, 1)
-            )
-        )
-        point, drop = drop_of(number, **UMA | keys)
-        panel, cells = Panel(point, drop), np.arange(drop.B)
-        x = panel.batch(cells, drop.generators(Use.CHANNELS))
-        met = panel.at_pilots(Aging.of(point), x, cells, drop.generators, True)
-        of_panel += list(lost_share(x, met)[cells.repeat(drop.K), np.arange(drop.U)])
-    assert abs(z_score(of_handsets, expected)) < LIMIT and abs(z_score(of_panel, expected)) < LIMIT
+    links = np.concatenate([serving_links(n, **UMA, user_antennas=1, **keys) for n in range(3)])
+    assert abs(z_score(lost_share(*links[:, :, 0].swapaxes(0, 1)), expected)) < LIMIT
 
 
-def test_base_stations_allow_for_the_subband():
-    (point, *_) = points(**UMA, speed_kmh=3, subband_khz=720)
-    assert Aging.of(point).rho2 == pytest.approx(0.954 / 1.0982, abs=1e-3)
+def test_each_users_rho2_is_the_correlation_of_its_serving_link():
+    point, drop = drop_of(**UMA | {"K": 2, "N": 16}, speed_kmh=30)
+    model, users = Panel(point, drop), np.arange(drop.U)
+    fades = (model.at_handsets(users, drop.generators.of_realisation(i)) for i in range(300))
+    links = (users, 0, drop.serving)
+    products = np.array([np.vecdot(fade.x[links], fade.met[links]) / 16 for fade in fades])
+    rho2 = drop.rho2(Aging.of(point))
+    along = (products * np.exp(-1j * np.angle(products.mean(axis=0)))).real
+    assert np.abs(z_score(along, np.sqrt(rho2))).max() < LIMIT
+    assert rho2.min() < 0.2 and rho2.max() > 0.7 and Aging.of(point).rho2 < 0.1
+
+
+def test_regularised_precoders_still_steer_at_a_speed_at_which_j0_leaves_nothing():
+    keys = UMA | {"K": 4, "N": 16, "speed_kmh": 23.6, "precoder": ["mrt", "cea_slnr"]}
+    mrt, slnr = np.log2(1 + np.concatenate([s.sir for s in samples(3, **keys)], axis=1))
+    assert z_score((slnr - mrt).mean(axis=1)) > LIMIT
 
 
 def test_four_antennas_have_the_singular_values_of_sionnas_uma():
@@ -57,43 +49,44 @@ def test_four_antennas_have_the_singular_values_of_sionnas_uma():
     assert np.abs(z_score(is_below, 0.5)).max() < LIMIT
 
 
-@pytest.mark.parametrize("M", [1, 3])
-def test_the_first_antenna_has_the_panels_covariance(M):
-    point, drop = drop_of(
-        **UMA | {"K": 1, "N": 16, "panel_rows": 2, "indoor_share": 0.5}, user_antennas=M
+def test_a_link_has_the_same_fade_at_its_base_station_and_at_its_handset():
+    point, drop = drop_of(**UMA | {"K": 2, "N": 8}, speed_kmh=3)
+    model, users = Panel(point, drop), np.array([1, 7])
+    at_handsets, at_station = (
+        model.at_handsets(users, drop.generators),
+        model.at_station(5, drop.generators),
     )
-    panel, rng, count = Panel(point, drop), np.random.default_rng(0), 600
-    theirs = np.array([panel.vectors(0, rng)[:3] for _ in range(count)])
-    for user in range(3):
-        ours = fades(point, drop, user, count)[:, 0, 0, 0] / np.sqrt(drop.gains([0])[0, user])
-        a, b = (x[:, :, None] * x[:, None].conj() for x in (ours, theirs[:, user]))
-        assert np.abs(z_score((a - b).reshape(count, -1).view(float))).max() < LIMIT + 0.5
-        assert np.abs(np.triu(b.mean(axis=0), 1)).max() > 0.3
+    for ours, theirs in zip(at_handsets[:2], at_station[:2], strict=True):
+        np.testing.assert_allclose(model.by_ports(ours[:, 0, 5]), theirs[users], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"fades": 4}, {"link": "uplink"}, {"user_antennas": 2, "slots": 5}]
+)
+def test_merged_links_still_interfere_and_no_multi_cell_precoder_knows_them(keys, monkeypatch):
+    keys = (
+        UMA | {"K": 2, "N": 16, "precoder": ["mrt", "m_slnr"], "tau2": 0.1, "details": True} | keys
+    )
+    exact = samples(3, **keys)
+    monkeypatch.setattr(cluster_drop, "MOST_LINKS", 3)
+    merged = samples(3, **keys)
+    ours, theirs = (
+        np.array([s.details["other_cells"][0] for s in side]) for side in (merged, exact)
+    )
+    assert abs(np.nanmedian(np.log(ours / theirs))) < 0.2
+    assert merged[0].nulled[1].mean() < 0.7 * exact[0].nulled[1].mean()
+
+
+@pytest.mark.long
+def test_merging_weak_links_moves_no_metric_by_one_percent():
+    """benchmarks/validation.py has more settings. White stand-ins would be 3% off here."""
+    keys = {"scenario": "umi", "cells": 36, "precoder": ["cea_zf", "m_slnr"], "fades": 2}
+    change, error = cluster_change(keys, 4, all_links())
+    assert (np.abs(change) < 0.005 + LIMIT * error).all() and error[:, 0].max() < 0.003
 
 
 def test_rays_that_are_not_kept_are_steered_again(monkeypatch):
     keys = UMA | {"K": 1, "N": 8, "user_antennas": 4, "slots": 5, "activity": 0.6}
     kept = samples(1, **keys)[0].details["rate"]
-    monkeypatch.setattr(handsets, "KEPT_STEERING_BYTES", 1)
+    monkeypatch.setattr(panel, "KEPT_RAY_BYTES", 1)
     np.testing.assert_array_equal(samples(1, **keys)[0].details["rate"], kept)
-
-
-def test_the_rays_of_idle_users_give_way_to_those_of_users_with_data(monkeypatch):
-    monkeypatch.setattr(handsets, "KEPT_STEERING_BYTES", 1)  # which keeps one user
-    keys = UMA | {"K": 1, "N": 8, "user_antennas": 2}
-    (point, drop), rng = drop_of(**keys), np.random.default_rng(0)
-    model, kept = ClusterHandsets(point, drop, True), []
-    for users in ([0, 1], [1, 0], [1], [1]):
-        model.begin(drop.generators)
-        for user in users:
-            model.draw(user, rng, np.empty((2, drop.B, 8), np.complex64))
-        kept += model._kept
-    assert kept == [0, 0, 0, 1]
-
-
-@pytest.mark.long
-def test_merging_the_rays_of_weak_links_moves_no_metric():
-    """benchmarks/validation.py has the whole network. CEA-ZF's gains are among the metrics."""
-    keys = {"cells": 4, "scheduling": "all", "K": 6, "slots": 30}
-    change, error = merged_in_slots(keys, 16, is_coupled=True)
-    assert np.abs(change).max() < 0.003 and error.max() < 0.0015

@@ -7,8 +7,7 @@ import pytest
 
 import cea_zf
 from cea_zf.base.randomness import Generators, complex_normal
-from cea_zf.phy.precoders import PRECODERS
-from cea_zf.slots import precoding
+from cea_zf.phy.precoders import PRECODERS, Precoder
 from cea_zf.slots.receiver import RateModel, Reception
 from cea_zf.slots.scheduler import Cell, Scheduler, predicted_sinr, proportional_fair
 from cea_zf.slots.traffic import FILE, Queues
@@ -91,9 +90,11 @@ def test_the_receiver_is_mmse_irc(M):
     rng = np.random.default_rng(M)
     H = (complex_normal(rng, 5, M, 4, 6) * 10 ** rng.normal(size=(5, 1, 4, 1))).astype(np.complex64)
     rows, cells, layers = np.array([3, 3, 0, 4, 1, 1]), np.array([0, 2, 3]), np.array([3, 1, 2])
-    W, floor = complex_normal(rng, 3, 6, 3).astype(np.complex64), rng.random(6)
-    heard = Reception(H.transpose(2, 0, 1, 3), rows, cells, layers, W, floor)
-    beams = [(b, w) for b, n, all_ in zip(cells, layers, W, strict=True) for w in all_.T[:n]]
+    W, floor = complex_normal(rng, 6, 6).astype(np.complex64), rng.random(6)
+    place, gain = cells[:, None].repeat(6, axis=1), np.full((3, 6), 4.0)
+    place[2, :2] = -1  # the first user has no vector from the last base station
+    heard = Reception(H / 2, rows, gain, place, W, layers, floor)
+    H[3, :, 3], beams = 0, list(zip(cells.repeat(layers), W, strict=True))
     for i, row in enumerate(rows):
         a = np.array([H[row, :, b].astype(complex) @ w for b, w in beams])
         others = np.delete(a, i, axis=0)
@@ -115,10 +116,10 @@ def test_nr_has_an_overhead_a_gap_and_a_highest_rate():
     "keys",
     [SMALL | {"power": "native"}, SMALL | {"tau2": 0, "F": 4, "power": 0.5}, CLUSTERS | {"F": 4}],
 )
-def test_all_base_stations_at_once_get_the_beams_that_each_gets_alone(keys, monkeypatch):
+def test_the_gram_matrix_gives_the_textbooks_beams(keys, monkeypatch):
     keys = keys | {"precoder": list(PRECODERS)}
     at_once = samples(1, **keys)[0].details["rate"]
-    monkeypatch.setattr(precoding, "stacked_beams", lambda *_: None)
+    monkeypatch.setattr(Precoder, "formula", None)  # which leaves the textbook's
     np.testing.assert_allclose(at_once, samples(1, **keys)[0].details["rate"], rtol=2e-3, atol=1e-4)
 
 

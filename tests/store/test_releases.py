@@ -126,14 +126,15 @@ def test_a_seed_still_gives_the_stored_samples(name):
 
 def test_a_seed_still_gives_the_stored_rates():
     ceazf("run", DATA / "format4", "--out", "run", "--no-summary", "--workers", 1)
-    now, then = (cea_zf.load_sir(f)[["sir", "rate", "offered"]] for f in ("run", DATA / "format4"))
+    both = (cea_zf.load_sir(f, fading="rayleigh") for f in ("run", DATA / "format4"))
+    now, then = (rows[["sir", "rate", "offered"]] for rows in both)
     np.testing.assert_allclose(now, then, rtol=5e-3)
 
 
 def test_moving_users_in_clusters_are_computed_again_and_the_others_kept():
     shutil.copytree(DATA / "format3", "run")
     wrong, *right = snapshot().items()
-    assert "doubled the harm of speed" in extend("format3", 5)
+    assert "twice as fast as they do" in extend("format3", 5)
     assert set(right) < set(snapshot().items()) and Path("run/superseded", wrong[0].name).exists()
 
 

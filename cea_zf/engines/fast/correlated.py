@@ -19,12 +19,12 @@ from cea_zf.channels.toeplitz import spectrum
 from cea_zf.engines.fast import links
 from cea_zf.engines.fast.links import ExactLinks
 from cea_zf.engines.received import Transmission
-from cea_zf.network.drop import GainBlock
-from cea_zf.phy.batched import beam_function
-from cea_zf.phy.csi import Csi
+from cea_zf.network.large_scale import GainBlock
+from cea_zf.phy.csi import Csi, aged
 from cea_zf.phy.direction import Direction
 from cea_zf.phy.known import KnownLinks, Selection
 from cea_zf.phy.precoders import unit_beams
+from cea_zf.phy.precoding import beam_function
 
 # A link on one of the cell's own pilots is exact if its coherent interference, N·(1-τ²) times its
 # gain, may be this share of the interference that it is part of.
@@ -114,7 +114,11 @@ class MmseEstimator:
         merged = gain.copy()
         merged[users] = 0
         self._merged = grid.binned(merged, places[csi.pilot], len(pilots) + 1)[:-1]
-        self._grid, self._noise, self._rho2 = grid, csi.noise(block)[0, pilots, None], csi.rho2
+        self._grid, self._noise, self._rho2 = (
+            grid,
+            csi.noise(block)[0, pilots, None],
+            csi.aging.rho2,
+        )
         members = places[csi.pilot[users]] == np.arange(len(pilots))[:, None]
         self._mixing, A = members * np.sqrt(gain[users]), gain[users, None] * lags
         # Each pilot's first user is summed apart, since it could round the others away.
@@ -129,7 +133,10 @@ class MmseEstimator:
         fresh_tau2 = np.zeros(m)
         fresh_tau2[:e] = np.clip(self._fresh_errors.traces() / (N * gain[users[:e]]), 0, 1 - 1e-14)
         scale = np.sqrt(gain[users[:m]] * (1 - fresh_tau2))
-        self.tau2, self._filters = csi.aged(fresh_tau2), toeplitz.spectrum(A[:m]) / scale[:, None]
+        self.tau2, self._filters = (
+            aged(fresh_tau2, csi.rho2),
+            toeplitz.spectrum(A[:m]) / scale[:, None],
+        )
 
     def errors(self, weights: Array) -> Array:
         """Σ weight·C over those e users [N, N]. Aging makes each C ρ²·C + (1-ρ²)·β·R."""
@@ -181,7 +188,7 @@ class CorrelatedStations:
         if direction.csi.shares_estimates:
             self._users = np.append(self._users[is_link], self._take_contaminating())[None]
             is_link = np.ones(self._users.shape, bool)
-        azimuth, exact = direction.drop.azimuth(block.cells), block.flat(self._users)
+        azimuth, exact = sent.channel.drop.azimuth(block.cells), block.flat(self._users)
         self._gain = self._weight.take(exact).astype(float) * is_link
         self._azimuth = azimuth.take(exact).astype(float)
         self._grid = grid = AzimuthGrid(azimuth, array)
@@ -235,7 +242,9 @@ class CorrelatedStations:
         )
         if self._mmse:
             other = partial(generators, Use.AGING, first)
-            at_pilots = drifted(self._direction.csi.rho2, x, lambda: self._sampler.draw(other()))
+            at_pilots = drifted(
+                self._direction.csi.aging.rho2, x, lambda: self._sampler.draw(other())
+            )
             estimates = self._mmse.estimates(at_pilots[:, 0], rng)
             return np.conj(x.swapaxes(0, 1), dtype=complex), estimates.conj()[None]
         estimates = self._sampler.draw(rng, m)

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cea_zf.base.arrays import Array, about_largest, diagonal_of
-from cea_zf.network.drop import GainBlock
+from cea_zf.network.large_scale import GainBlock
+from cea_zf.phy.csi import aged
 from cea_zf.phy.direction import Weighting
 from cea_zf.phy.known import KnownLinks, Selection, distinct
 
@@ -48,6 +49,7 @@ class ExactLinks(NamedTuple):
     users: [b, n], the k served ones first. signal: [b, k], the amplitude of each on its own beam.
     coupling: [b, n, k], the power β·|xᴴv|² between each user and every other user's beam.
     norms, own_gain: [b, k], from `unit_beams`, for the power rule.
+    weak: if some links have no vector, each beam's mean |xᴴv|² on them [b, k], and their β [b, U].
     """
 
     cells: Array
@@ -56,6 +58,7 @@ class ExactLinks(NamedTuple):
     coupling: Array
     norms: Array
     own_gain: Array
+    weak: tuple[Array, Array] | None = None
 
     @classmethod
     def of(
@@ -173,7 +176,7 @@ class Links:
     def merged_coherent(self) -> Array:
         """`merged` times 1 - τ²: the part that lies along the estimate of the user's pilot."""
         share = (
-            (self.csi.rho2 / self.csi.total(self.block))
+            (self.csi.aging.rho2 / self.csi.total(self.block))
             .astype(np.float32)
             .take(self.csi.pilot, axis=1)
         )
@@ -196,7 +199,7 @@ class Links:
         rest = csi.per_pilot(block.gain_without(self.users).astype(float)) + csi.noise(block)
         return (
             block.gain_to(self.users)
-            * csi.rho2
+            * csi.aging.rho2
             / np.take_along_axis(total, csi.pilot[self.users], axis=1),
-            csi.aged(np.take_along_axis(rest / total, csi.pilot[self.first_users.users], axis=1)),
+            aged(np.take_along_axis(rest / total, csi.pilot[self.first_users.users], 1), csi.rho2),
         )

@@ -65,7 +65,7 @@ class AtUsers(Accumulator):
         # Why 0.75: every link from a user's third strongest station has the same relative gain.
         # If that were exactly 1, rounding would flip its leading bits, and each CPU would rank
         # those links in another order. Around 4/3, or 1.0101... in binary, only the last bits flip.
-        self.interference_scale = 0.75 * sent.direction.drop.users.interference_scale
+        self.interference_scale = 0.75 * sent.channel.drop.users.interference_scale
 
     @classmethod
     def add_from_kernel(cls, drawn: Amplitudes, accumulators: Sequence[Self]) -> None:
@@ -102,6 +102,9 @@ class AtUsers(Accumulator):
         received.amplitude[own] = exact.signal * np.sqrt(powers)
         received.own_cell[own] = per_link[:, :k]
         np.add.at(received.interference, exact.users[:, k:].ravel(), per_link[:, k:].ravel())
+        if exact.weak:
+            through, gain = exact.weak
+            received.interference += np.vecdot(powers, through).astype(np.float32) @ gain
 
     def add_from_pattern(self, exact: ExactLinks, merged: MergedLinks) -> None:
         powers = self.sent.powers_of(exact.cells, exact.norms, exact.own_gain)
@@ -196,6 +199,9 @@ class AtStations(Accumulator):
         received.amplitude[own] = exact.signal / np.sqrt(K)
         received.own_cell[own] = exact.coupling[:, :k].sum(axis=1) / K
         received.interference[own] += exact.coupling[:, k:].sum(axis=1) / K
+        if exact.weak:
+            through, gain = exact.weak
+            received.interference[own] += through * gain.sum(axis=1, keepdims=True) / K
 
     def add_from_pattern(self, exact: ExactLinks, merged: MergedLinks) -> None:
         K, (gain, squared) = self.sent.direction.beams_per_cell, merged.by_azimuth()
