@@ -10,7 +10,7 @@ from cea_zf.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from cea_zf import theory
-    from cea_zf.api import compare, load_sir, load_summary, plot, precode, run, target
+    from cea_zf.api import compare, drops, load_sir, load_summary, plot, precode, run, target
     from cea_zf.network.given import Gains
     from cea_zf.network.pool import Pool
     from cea_zf.phy.beams import Knowledge
@@ -24,6 +24,7 @@ __all__ = [
     "Pool",
     "RunError",
     "compare",
+    "drops",
     "layout",
     "load_sir",
     "load_summary",

@@ -22,11 +22,13 @@ from cea_zf.analysis.summary import stored_summary, summarise
 from cea_zf.base.arrays import Array
 from cea_zf.base.text import counted
 from cea_zf.commands import reports
+from cea_zf.commands.drops import drops as drops_of
 from cea_zf.commands.opening import Named, find_run, of_summary, opened
 from cea_zf.commands.run import Request, simulate
 from cea_zf.config.choosing import selected
 from cea_zf.config.load import UNNAMED, Source
 from cea_zf.config.plot import PlotSpec
+from cea_zf.engines.arrays import DropArrays
 from cea_zf.errors import InputError, InputTypeError, blaming_input
 from cea_zf.keys.columns import Columns
 from cea_zf.keys.point import Point
@@ -88,6 +90,17 @@ def run(
     write_summary(summary, job.folder)
     write_cells(job.folder, job.config)
     return _labelled(summary, job.folder)
+
+
+def drops(
+    config: Source, *, plugins: Given | Sequence[Given] = (), **keys: Any
+) -> Iterator[DropArrays]:
+    """A config's drops as arrays, one at a time: estimates, true channels, and `sinr(beams)`.
+
+    config, plugins, keys: as for `run`. It must have one point, but for its precoders, in the
+    downlink and without a scheduler. The same seed gives the same drops.
+    """
+    return drops_of(Request(config, None, _changes("drops()", keys), _listed(plugins)))
 
 
 def _labelled(summary: pd.DataFrame, folder: Folder) -> pd.DataFrame:

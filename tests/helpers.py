@@ -5,7 +5,6 @@ import subprocess
 import sys
 import time
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,7 @@ from cea_zf.engines.models import Setup, simulate
 from cea_zf.engines.world import World
 from cea_zf.metrics.estimates import Chunk
 from cea_zf.metrics.measurement import measure_chunks
-from cea_zf.phy.precoders import BUILT_IN
+from cea_zf.phy.precoders import BUILT_IN, PRECODERS
 from cea_zf.plugins.catalogue import Catalogue
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -32,6 +31,7 @@ _PLACED = {"ppp", "hex", "hardcore"}
 LONG_RUN = {"precoder": ["cea_zf", "m_mmse"], "N": [16, 32], "K": 4, "cells": 36, "drops": 160}
 # A statistical check fails beyond this many standard errors.
 LIMIT = 4.0
+LOCAL = [name for name, precoder in PRECODERS.items() if precoder.known != "network"]
 
 
 def points(**keys):
@@ -45,12 +45,7 @@ def drop_of(number=0, **keys):
 
 def transmissions_of(sweep, functions, drop):
     """What an engine would be asked for in this drop."""
-    with (
-        mock.patch.object(World, "drop", return_value=drop),
-        mock.patch.object(models, "average_realisations", lambda transmit, all_sent: all_sent),
-        mock.patch.object(models, "_sample", lambda drop, all_sent, setup: all_sent),
-    ):
-        return models.MODELS["network"].sample(sweep, Setup(0, "fast", functions), drop.generators)
+    return models.transmissions(sweep, Setup(0, "fast", functions), drop)
 
 
 def transmission_of(number=0, **keys):

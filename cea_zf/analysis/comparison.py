@@ -20,7 +20,7 @@ from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import FLAGS, Columns
 from cea_zf.keys.pairing import Baseline, Pair, missing_values, pairs
-from cea_zf.keys.point import Point, declared, of_some_precoders, varying_keys
+from cea_zf.keys.point import Point, declared, some_lack, varying_keys
 from cea_zf.metrics.estimates import FEWEST_DROPS, Estimate, Key, Measurement
 from cea_zf.metrics.paired import Candidates, compare_best
 from cea_zf.metrics.quantities import POPULATIONS, RATE, metric_named
@@ -187,9 +187,7 @@ def _say_what_is_left_out(
         )
     for key in varying_keys([point for point in tables if baseline.has(point)]):
         lacking = (pair.theirs[0] for pair in shared if pair.ours[0][key] is None)
-        is_choice = key not in (*baseline.best, "precoder") and (
-            of_some_precoders(key) or baseline.fixed
-        )
+        is_choice = key not in (*baseline.best, "precoder") and (some_lack(key) or baseline.fixed)
         if (
             is_choice
             and key not in baseline.fixed

@@ -81,7 +81,8 @@ def keywords_in_names(
     rows: pd.DataFrame, but: Collection[str | None] = (), most: int = 6
 ) -> pd.DataFrame:
     """A plug-in at a few values of its keywords reads best as that many precoders."""
-    built_in = rows[rows["precoder"].isin(PRECODERS)]  # their keywords are a layout's
+    plain = [name for name, precoder in PRECODERS.items() if not precoder.keywords.names]
+    built_in = rows[rows["precoder"].isin(plain)]  # their keywords are a layout's
     others = Sweep(rows).varying(but=(*KEYS, "run", "theta_db", *but))
     swept_keywords = [key for key in others if built_in[key].isna().all()]
     both = ["precoder", *swept_keywords]

@@ -90,7 +90,7 @@ def read_users(file: TableFile, **more: str) -> dict[str, Array]:
     if of_slots:
         columns["of_slots"] = np.array([table[name].to_numpy() for name in of_slots])
     nulled = stored_note(opened, NULLED)
-    return columns if nulled is None else columns | {"nulled": nulled}
+    return columns | {"nulled": np.full((2, len(file.drops)), np.nan) if nulled is None else nulled}
 
 
 def chunk_of(columns: Mapping[str, Any]) -> Chunk:

@@ -137,7 +137,7 @@ def _has_thin_tail(point: Point, found: Measurement) -> bool:
     Strong power control does that by design: it gives all users of a drop nearly the same SIR.
     """
     is_controlled = point.link == "uplink" or point.power_control not in ("gain", "cell")
-    is_even = is_controlled and point.power != "native" and float(point.power) >= 0.8
+    is_even = is_controlled and point.exponent >= 0.8
     is_bunched = is_even or found.edge_drops < 0.25 * found.drops
     return found.drops >= ENOUGH_DROPS and found.edge_drops < _ENOUGH_EDGE_DROPS and is_bunched
 

@@ -18,7 +18,7 @@ from cea_zf.config.plot import PlotSpec
 from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
 from cea_zf.keys.pairing import Baseline, Pair, pairs
-from cea_zf.keys.point import Point, of_some_precoders
+from cea_zf.keys.point import Point, some_lack
 from cea_zf.metrics.estimates import Estimate
 from cea_zf.metrics.quantities import RATE, Quantity, metric_named
 from cea_zf.network.given import FILE_LAYOUT
@@ -172,7 +172,7 @@ class Results:
             return rows.assign(**dict(zip((*_ESTIMATE, "theory"), flipped, strict=True)))
         found = [p for p in pairs(self.config.points, self.stored, self.baseline) if p.theirs]
         for key in (k for k in keys_of(rows) if k in (spec.x, spec.panels, *spec.y)):
-            if of_some_precoders(key) and all(pair.ours[0][key] is None for pair in found):
+            if some_lack(key) and all(pair.ours[0][key] is None for pair in found):
                 raise InputError(
                     f"{key} is the baseline's alone, so it is no axis for {shown.name}."
                 )

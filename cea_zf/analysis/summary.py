@@ -121,7 +121,7 @@ def _rows(
     sizes = (measured.drops, measured.samples, measured.capped) if measured else nothing
     for labels, source, factor in entries(point, config):
         found = measured.estimates.get(source) if measured else None
-        if found or metrics[labels[1]].is_general:
+        if metrics[labels[1]].is_general or (found and not np.isnan(found.value)):
             estimate = found.scaled(factor) if found else nothing
             yield *keys, *labels, *estimate, theory.get(labels[1:]), *sizes
 

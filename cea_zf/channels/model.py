@@ -164,6 +164,10 @@ class ChannelModel(ABC):
     def by_ports(self, rows: Array) -> Array:
         return rows if self.basis is None else rows @ self.basis
 
+    def from_ports(self, beams: Array) -> Array:
+        """Beams [..., N] for the vectors of a `Fade`."""
+        return beams if self.basis is None else beams @ self.basis.T
+
     def forget(self) -> None:  # noqa: B027
         """Free what it keeps from one realisation to the next, since another model has its turn."""
 
@@ -183,6 +187,11 @@ class Rayleigh(ChannelModel):
 
     def vectors(self, cell: int, rng: np.random.Generator, realisation: int = 0) -> Array:
         return complex_normal(rng, self.drop.U, self.N)
+
+    def batch(self, cells: Array, rng: np.random.Generator, realisation: int = 0) -> Array:
+        if (self.drop.served[cells] < self.drop.K).any():  # as stored runs of pools have them
+            return super().batch(cells, rng)
+        return complex_normal_single(rng, len(cells), self.drop.U, self.N)
 
     def at_handsets(self, users: Array, generators: Generators) -> Fade:
         x = np.zeros((len(users), self.M, self.drop.B, self.N), np.complex64)

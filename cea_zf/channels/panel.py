@@ -7,7 +7,7 @@ out. At the panel they are the `basis`. A handset needs them only if it lacks ha
 """
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -180,14 +180,24 @@ class Panel(ChannelModel):
         stations = drop.vector_links[users, places]
         return drop.users_at_full_load[users], drop.cells_at_full_load[stations]
 
+    @cached_property
+    def _kinds(self) -> Array:
+        """Of the `vector_links`, [U, L]."""
+        full, L = self._full, self.drop.vector_links.shape[1]
+        users, places = np.arange(self.drop.U)[:, None], np.arange(L)
+        user, station = self._ends(users, places)
+        is_weak = (places >= LINKS_WITH_ALL_RAYS) & bool(full.most_links)
+        return np.asarray(
+            2 * full.clusters.condition[full.links[user, full.site[station]]] + is_weak
+        )
+
     def _steered(
         self, users: Array, places: Array, keeps: bool
     ) -> Iterator[tuple[Array, _Steered, bool]]:
         """A list of links, a few of one kind at a time, with their places in the list."""
         full, (user, station) = self._full, self._ends(users, places)
         links = full.links[user, full.site[station]]
-        is_weak = (places >= LINKS_WITH_ALL_RAYS) & bool(full.most_links)
-        kinds, kept_at = 2 * full.clusters.condition[links] + is_weak, self._kept_at[users, places]
+        kinds, kept_at = self._kinds[users, places], self._kept_at[users, places]
         for kind in np.unique(kinds).tolist():
             is_merged, new = bool(kind % 2), np.flatnonzero((kinds == kind) & (kept_at == 0))
             merged = partial(full.model.merged_rays, columns=self.columns)
@@ -208,7 +218,9 @@ class Panel(ChannelModel):
         """Returns their rows, counted from 1. Memory is reserved at once, and used as it fills."""
         n, nbytes = len(steered.rays), sum(values.nbytes for values in steered)
         if kind not in self._kept:
-            most = min(self._kept_at.size, int(self._room * n / nbytes) + 2 * n + _RAYS_AT_ONCE)
+            most = min(
+                (self._kinds == kind).sum(), int(self._room * n / nbytes) + 2 * n + _RAYS_AT_ONCE
+            )
             arrays = (np.empty((most, *values.shape[1:]), np.float32) for values in steered)
             self._kept[kind], self._filled[kind] = _Steered(*arrays), 0
         first, self._room = self._filled[kind], self._room - nbytes

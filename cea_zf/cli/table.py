@@ -28,7 +28,7 @@ from cea_zf.analysis.sweep import CHOSEN, Sweep, split
 from cea_zf.cli.formats import Printout, Table
 from cea_zf.commands.reports import Report
 from cea_zf.errors import InputError
-from cea_zf.keys.point import KEYS, of_some_precoders
+from cea_zf.keys.point import KEYS, some_lack
 from cea_zf.metrics.quantities import RATE, Quantity, quantity
 from cea_zf.store.summary_file import CAP, OVERLOADED, points_in, with_cap
 
@@ -73,7 +73,7 @@ def summary_printout(
         if table.values:
             tables.append(table._replace(title=heading(title, block, rest), name=one.name))
         shown.append(block.assign(metric=one.name))
-    remarks = [*_of_nulls(rows, says_count=brief is not None and "nulled" not in names)]
+    remarks = [*_of_nulls(rows)]
     return printout(tables, pd.concat(shown), rows, results, remarks=remarks)
 
 
@@ -105,7 +105,7 @@ def _best_printout(results: Results, shown: Sequence[Quantity], who: str) -> Pri
     return printout([table], rows, rows, results, [best_note(keys, how)])
 
 
-def _of_nulls(rows: pd.DataFrame, says_count: bool) -> Iterator[str]:
+def _of_nulls(rows: pd.DataFrame) -> Iterator[str]:
     capped = rows[rows["capped_cells"] > 0]
     if not capped.empty:
         worst = capped.iloc[int(capped["capped_cells"].argmax())]
@@ -114,11 +114,6 @@ def _of_nulls(rows: pd.DataFrame, says_count: bool) -> Iterator[str]:
             f"Too few antennas to null every neighbour: in up to {share:g}% of cells, at "
             f"N = {worst['N']} and K = {worst['K']}. See capped_cells in summary.csv."
         )
-    nulled = rows[(rows["metric"] == "nulled") & rows["value"].notna() & says_count]
-    for name, values in nulled.groupby("precoder")["value"]:
-        span = " to ".join(dict.fromkeys(f"{end:.1f}" for end in (values.min(), values.max())))
-        label = value_text("precoder", name)
-        yield f"{label} nulls {span} neighbours per cell. See nulled in summary.csv."
 
 
 def printout(
@@ -248,7 +243,7 @@ def _sorted(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
 
 def key_text(key: str, value: Any) -> str:
     """Blank for a keyword that the line's precoders do not take."""
-    return "" if of_some_precoders(key) and pd.isna(value) else value_text(key, value)
+    return "" if some_lack(key) and pd.isna(value) else value_text(key, value)
 
 
 def _formula(value: float) -> str:

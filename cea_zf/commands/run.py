@@ -41,7 +41,7 @@ class Request:
     summarised: bool = True
 
 
-def _checked(request: Request) -> tuple[Inputs, Path, Options]:
+def checked_inputs(request: Request) -> tuple[Inputs, Path, Options]:
     """All that can be read and refused without the stored run."""
     options = request.options
     try:
@@ -93,7 +93,7 @@ def _folder(path: Path, options: Options) -> Folder:
 
 def preview(request: Request) -> Job:
     """The job as it would be now. Nothing is written."""
-    inputs, path, options = _checked(request)
+    inputs, path, options = checked_inputs(request)
     return plan_job(inputs, _folder(path, options), options)
 
 
@@ -101,7 +101,7 @@ def simulate(
     request: Request, progress: bool = True, begun: Callable[[], None] = lambda: None
 ) -> Job:
     """Fill the run's folder. For `begun`, see `execute`."""
-    inputs, path, options = _checked(request)
+    inputs, path, options = checked_inputs(request)
     with ExitStack() as stack:
         # A new folder is made only once nothing is left to refuse.
         if existed := path.is_dir():

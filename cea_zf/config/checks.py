@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from cea_zf.channels.choice import channel_model
 from cea_zf.engines.models import MODELS
 from cea_zf.engines.received import FEWEST_FOR_HARDENING
-from cea_zf.keys.declare import Problem
+from cea_zf.keys.declare import Problem, plain_name
 from cea_zf.keys.point import KEYS, Point
 from cea_zf.keys.rules import enough_sites, sites_for_shadowing
 from cea_zf.network.large_scale import Aging
 from cea_zf.network.layouts import LAYOUTS
 from cea_zf.network.tr38901 import SCENARIOS
 from cea_zf.phy.control import MOST_NU, power_rule
+from cea_zf.phy.wmmse import KEYWORDS
 
 _LEAST_USEFUL = 0.2  # ρ²
 _NOT_IN_SLOTS = {
@@ -22,6 +23,13 @@ _NOT_IN_SLOTS = {
     "bound": "whose handsets know their channels",
     "centre_share": "under which all users have pilots of the same kind",
     "angular_spread_deg": "whose correlated antennas are those of fading: clusters",
+}
+_NOT_FOR_NETWORKS = {
+    "link": "forms the beams of the downlink",
+    "angular_spread_deg": "takes the errors of all estimates to be white",
+    "bound": "sets the powers anew in each fade",
+    "backhaul": "needs all base stations' estimates in every slot",
+    "power_control": "sets the powers itself",
 }
 _FIRST_ZERO = 2.404825557695773  # of J₀
 
@@ -52,6 +60,14 @@ def problems(point: Point) -> Iterator[Problem]:
     yield from _aging_problems(point)
     if point.has_slots:
         yield from _slot_problems(point)
+    if point.sees_network:
+        yield from _network_problems(point)
+    if point.neighbours == "site" and point.scenario not in SCENARIOS:
+        yield Problem(
+            "neighbours",
+            "neighbours: site needs sites with several sectors. Add `scenario: uma` or umi, or "
+            "give a number.",
+        )
     if point.bound != "none" and point.fades < FEWEST_FOR_HARDENING:
         yield Problem(
             "bound",
@@ -64,7 +80,7 @@ def problems(point: Point) -> Iterator[Problem]:
             f"`power: {0.4 if point.scenario in SCENARIOS else 0.8}`. `cases` can keep it apart "
             "from power: native.",
         )
-    if point.power_control == "joint" and point.power != "native" and float(point.power) > MOST_NU:
+    if point.power_control == "joint" and point.exponent > MOST_NU:
         yield Problem(
             "power",
             f"power_control: joint takes a power of at most {MOST_NU}, which is nearly max-min "
@@ -89,6 +105,21 @@ def problems(point: Point) -> Iterator[Problem]:
             f"model: {point.model} holds the paper's assumptions, which exclude {key}: "
             f"{point[key]}. Use model: network there; `cases` can keep the two apart.",
         )
+
+
+def _network_problems(point: Point) -> Iterator[Problem]:
+    name = plain_name(point.precoder)
+    for key, why in _NOT_FOR_NETWORKS.items():
+        if point[key] not in (None, KEYS[key].default):
+            yield Problem(
+                key,
+                f"{key}: {point[key]} cannot go with {name}, which {why}. Remove it. `cases` can "
+                "give it to the other precoders alone.",
+            )
+    for keyword, limits in KEYWORDS.items() if point.precoder == "wmmse" else ():
+        value = point[keyword]
+        if isinstance(value, str) or value not in limits or (limits.whole and value % 1):
+            yield Problem(keyword, f"{keyword} of wmmse must be {limits}, not {value}.")
 
 
 def _slot_problems(point: Point) -> Iterator[Problem]:
@@ -174,7 +205,7 @@ def _unrealistic(point: Point) -> Iterator[Problem]:
 
 def _scenario_remarks(point: Point) -> Iterator[Problem]:
     assert point.carrier_ghz is not None
-    nu = 1 if point.power == "native" else float(point.power)
+    nu = 1 if point.power == "native" else point.exponent
     is_even = nu >= (0.8 if point.power_control == "cell" else 0.7)
     has_weak_users = point.power_control == "gain" or point.indoor_share
     if is_even and has_weak_users and point.power_control in KEYS["power_control"].words:

@@ -13,7 +13,7 @@ from cea_zf.keys.point import (
     Point,
     declared,
     keyword_name,
-    of_some_precoders,
+    some_lack,
     varying_keys,
 )
 from cea_zf.parsing.model_keys import model_readers, read_param
@@ -53,7 +53,7 @@ def selected(
         chosen = [
             p
             for p in chosen
-            if p[key] in values or (baselines and of_some_precoders(key) and p[key] is None)
+            if p[key] in values or (baselines and some_lack(key) and p[key] is None)
         ]
     return chosen
 

@@ -153,7 +153,8 @@ def points_of(
         rows = [
             dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())
         ]
-        made = [_completed(row, nodes, named(row), pools, common) for row in rows]
+        used = (row | _unused_by(functions["precoder"][row["precoder"]].known) for row in rows)
+        made = [_completed(row, nodes, named(row), pools, common) for row in used]
         for name, node in keywords.items():
             offered.setdefault(name, (node, set()))[1].update(
                 k for r in rows for k in named(r).values()
@@ -182,6 +183,15 @@ def points_of(
         which = "K > N" + ", unless a scheduler chooses" * any(p.K > p.N for p in points)
         log.warning("%s: skipping the points with %s: %s.", root.where, which, listing(skipped, 4))
     return tuple(points)
+
+
+def _unused_by(known: str) -> dict[str, None]:
+    """The keys for which a precoder with this known set has no use."""
+    if known == "network":
+        return {"power": None}
+    return dict.fromkeys(
+        ("neighbours", "neighbour_window_db") if known in ("own", "strongest") else ()
+    )
 
 
 def _completed(
@@ -243,7 +253,7 @@ def _check_applying(case: Mapping[str, Given], points: Sequence[Point]) -> None:
                 f"{name} cannot apply here: {key.needs(unmet)}. Change that, or remove {name}. "
                 + key.advice
             )
-        if not of_some_precoders(name):
+        if not (of_some_precoders(name) or all(point.sees_network for point in unmet)):
             log.info("%s: %s is unset at some points: %s.", node.where, name, key.needs(unmet))
 
 

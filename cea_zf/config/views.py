@@ -55,10 +55,6 @@ def checked_plot(
             )
         if shown.of.gross and config.coherence_symbols is None:
             node.fail(f"plot shows {shown.metric}, which needs coherence_symbols. Add that key.")
-        if shown.of.column == "nulled" and not any(
-            precoders[p.precoder].known_set.selective for p in points
-        ):
-            node.fail(f"plot shows {shown.metric}, which only cea_szf has. Add that precoder.")
         if "theta_db" in (plot.x, *plot.y) and not shown.of.per_theta:
             node.fail(
                 f"plot is against theta_db, on which {shown.name} does not depend. Use coverage."
@@ -68,8 +64,6 @@ def checked_plot(
                 f"plot shows {shown.name}, which needs {base.name} and another precoder at one "
                 "setting. List both, or give the plot another `baseline`."
             )
-        if plot.best and not shown.of.is_general:
-            at("best").fail(f"plot shows {shown.name}, which has no best value. Remove `best`.")
     if plot.x in ("sir_db", "theta_db") and any(point.has_slots for point in points):
         at("x").fail(f"plot is against {plot.x}, but a scheduler gives no SIR. Use `x: rate`.")
     if plot.unit not in (None, RATE) and not all(point.bandwidth_mhz for point in points):

@@ -32,6 +32,7 @@ from cea_zf.phy.direction import DIRECTIONS, Direction, Uplink, Weighting, direc
 from cea_zf.phy.network_state import NetworkRule
 from cea_zf.phy.precoders import Precoder
 from cea_zf.slots.loop import Life, live
+from cea_zf.theory.theorems import Analysis
 
 Step = TypeVar("Step")
 # Raise this with any change to the samples that a seed gives, and tell store/upgrade.py of it.
@@ -96,6 +97,15 @@ def _network(points: Sequence[Point], setup: Setup, generators: Generators) -> S
     engine = ENGINES[setup.engine]
     # 1. Base stations, their users, and the gain of every link.
     drop = setup.world.drop(points[0], generators, engine.merges)
+    all_sent = transmissions(points, setup, drop)
+    # 7. In each realisation: the fading, known sets, estimates, beams, and what everybody receives.
+    all_received = average_realisations(partial(engine.transmit, drop), all_sent)
+    # 8. The SIRs of the reported cells.
+    return _sample(drop, all_received, setup)
+
+
+def transmissions(points: Sequence[Point], setup: Setup, drop: Drop) -> list[Transmission]:
+    """The steps that do not wait for the fading."""
     # 2. How those links fade.
     channel = _shared(points, channel_key, lambda point: channel_model(point)(point, drop))
     # 3. Who sends which pilot, and so how good each estimate is.
@@ -111,14 +121,10 @@ def _network(points: Sequence[Point], setup: Setup, generators: Generators) -> S
     )
     # 6. The powers of a rule that does not wait for the fading. Under `joint`, its own regulariser.
     control = dict(_power_control(points, setup, drop, weighting))
-    all_sent = [
+    return [
         Transmission(p, setup.precoders[p.precoder], control[p][1], channel[p], control[p][0])
         for p in points
     ]
-    # 7. In each realisation: the fading, known sets, estimates, beams, and what everybody receives.
-    all_received = average_realisations(partial(engine.transmit, drop), all_sent)
-    # 8. The SIRs of the reported cells.
-    return _sample(drop, all_received, setup)
 
 
 def _shared(
@@ -161,7 +167,7 @@ def _power_control(
         expected = ExpectedPowers(weighting[first], setup.precoders[first.precoder], first)
         if rule := power_rule(first):
             at = cache(rule(expected))
-            yield from ((point, at(float(point.power))) for point in same)
+            yield from ((point, at(point.exponent)) for point in same)
             continue
         powers = None
         if plugin and first.link == "downlink":
@@ -241,7 +247,7 @@ def _check_bounded(received: Received) -> None:
     if (activity := received.sent.point.activity) < 1 and not received.noise:
         is_served = received.sent.direction.drop.is_served
         is_alone = (received.interference + received.residual == 0)[is_served]
-        if (is_alone & (received.own_cell <= 1e-12 * received.signal)[is_served]).any():
+        if (is_alone & (received.own_cell < 1e-12 * received.signal)[is_served]).any():
             raise InputError(
                 f"at activity: {activity:g} some users hear no other base station, "
                 "so without noise their SIR has no bound. Give bs_power_dbm or snr_1km_db."
@@ -261,7 +267,7 @@ def _typical_user(points: Sequence[Point], setup: Setup, generators: Generators)
         np.full(first.cells, first.K),
         sir.reshape(len(points), first.cells, first.K),
         np.zeros((len(points), first.cells), bool),
-        np.zeros((len(points), first.cells), np.intp),
+        np.outer([Analysis.of(point).nulls * point.K for point in points], np.ones(first.cells)),
     )
 
 

@@ -9,18 +9,24 @@ from cea_zf.base.arrays import Array, grouped
 from cea_zf.channels.model import Fade
 from cea_zf.engines.received import Received, Transmission
 from cea_zf.network.drop import Drop
+from cea_zf.network.large_scale import GainBlock
 from cea_zf.phy.direction import Direction, Downlink, Uplink
 from cea_zf.phy.estimation import Estimator
 from cea_zf.phy.known import Selection
 from cea_zf.phy.precoders import unit_beams
+from cea_zf.phy.whole_network import NetworkKnowledge
 
 
 def transmit(drop: Drop, all_sent: Sequence[Transmission]) -> list[Received]:
     """Each base station's beams, and what passes between them and every user."""
     all_received = [Received(sent) for sent in all_sent]
+    local = [received for received in all_received if not received.sent.point.sees_network]
+    for received in all_received:
+        if received.sent.point.sees_network:
+            _transmit_network(drop, received)
     for stations in drop.blocks():
         known_sets: dict[Received, tuple[Selection, Array]] = {}
-        for same_set in grouped(all_received, lambda r: (r.sent.direction, r.sent.precoder.known)):
+        for same_set in grouped(local, lambda r: (r.sent.direction, r.sent.precoder.known)):
             selection = same_set[0].sent.precoder.known_set.select(
                 stations, same_set[0].sent.direction
             )
@@ -29,7 +35,7 @@ def transmit(drop: Drop, all_sent: Sequence[Transmission]) -> list[Received]:
             }
         for row, cell in enumerate(stations.cells.tolist()):
             block = stations.rows(part := slice(row, row + 1))
-            for same_channel in grouped(all_received, lambda r: r.sent.channel):
+            for same_channel in grouped(local, lambda r: r.sent.channel):
                 channel = same_channel[0].sent.channel
                 estimator = Estimator(channel, block)
                 for same_fading in grouped(same_channel, lambda r: r.sent.realisation):
@@ -49,18 +55,48 @@ def _transmit_cell(
 ) -> None:
     """One base station's beams, under each of the power rules."""
     first, block = same_beams[0].sent, estimator.block
-    direction, own = first.direction, block.own[0, : block.served[0]]
     known = estimator.knowledge(first.weighting, known_set, fade, first.generators)
     raw = first.precoder.bound(first.point.params)(known)
-    V, norms, own_gain = unit_beams(
-        known.estimates, block.gain_to(block.own)[0] * direction.unit, raw
-    )
-    amplitude = np.sqrt(direction.weighted(block).gain.T, dtype=float) * (fade.x @ V)
-    coupling, beams = np.abs(amplitude) ** 2, np.arange(len(own))
-    coupling[own, beams] = 0
+    beams = unit_beams(known.estimates, block.gain_to(block.own)[0] * first.direction.unit, raw)
+    _receive(block, known_set, fade.x, beams, same_beams)
+
+
+def _transmit_network(drop: Drop, received: Received) -> None:
+    """A precoder of the whole network waits for all base stations' estimates."""
+    sent, parts, fades = received.sent, [], []
+    for block in (drop.block(np.array([cell])) for cell in range(drop.B)):
+        known_set = sent.precoder.known_set.chosen(block, sent.direction, sent.point.N)
+        received.record_known(block.cells, known_set)
+        fade = sent.channel.at_station(int(block.cells[0]), sent.generators)
+        estimator = Estimator(sent.channel, block)
+        known = estimator.knowledge(sent.weighting, known_set, fade, sent.generators)
+        parts.append((block, known_set, known.estimates))
+        fades.append(fade.x)
+    network = NetworkKnowledge.of(sent.direction, sent.point.N, parts, sent.realisation)
+    W = sent.precoder.bound(sent.point.params)(network)
+    powers = np.linalg.norm(W, axis=1) ** 2
+    received.interference *= powers.sum() / drop.B  # so far T
+    for cell, ((block, known_set, _), x) in enumerate(zip(parts, fades, strict=True)):
+        own = network.serving == cell
+        V = W[own].T / np.sqrt(np.maximum(powers[own], 1e-300))
+        _receive(block, known_set, x, (V, powers[own], powers[own]), [received])
+
+
+def _receive(
+    block: GainBlock,
+    known_set: Selection,
+    x: Array,
+    beams: tuple[Array, Array, Array],
+    same_beams: Sequence[Received],
+) -> None:
+    """What passes between one base station and every user. The `beams` are as of `unit_beams`."""
+    direction, own = same_beams[0].sent.direction, block.own[0, : block.served[0]]
+    amplitude = np.sqrt(direction.weighted(block).gain.T, dtype=float) * (x @ beams[0])
+    coupling, columns = np.abs(amplitude) ** 2, np.arange(len(own))
+    coupling[own, columns] = 0
     pilot = direction.csi.pilot
     is_known = np.bincount(pilot[known_set.users[0]], minlength=direction.csi.pilots)[pilot] > 0
-    part = _Cell(block.cells, own, amplitude[own, beams], coupling, is_known, norms, own_gain)
+    part = _Cell(block.cells, own, amplitude[own, columns], coupling, is_known, *beams[1:])
     for received in same_beams:
         _SUMS[type(direction)](part, received)
 

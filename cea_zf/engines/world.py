@@ -27,6 +27,10 @@ def sectors(point: Point) -> int:
 def merging_reach(point: Point, stations: int) -> float | None:
     """None where a far link is more than its mean path gain, so that far cells cannot be merged."""
     is_plain = point.shadowing_db == 0 and point.activity == 1 and channel_model(point).is_iid
+    # Nor can they where nulls reach them.
+    count, window_db = point.neighbours or "1", point.neighbour_window_db
+    is_near = (count.isdigit() and int(count) <= 12) or (window_db is not None and window_db <= 20)
+    is_plain &= is_near and not point.sees_network
     return (
         reach_of(point.F, stations)
         if is_plain and not CSI_MODELS[point.csi].shares_estimates

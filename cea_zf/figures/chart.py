@@ -27,7 +27,7 @@ from cea_zf.base.arrays import Array
 from cea_zf.base.text import counted, listing, number_text, plain
 from cea_zf.config.plot import PlotSpec
 from cea_zf.errors import InputError
-from cea_zf.keys.point import declared, of_some_precoders
+from cea_zf.keys.point import declared, some_lack
 from cea_zf.metrics.quantities import Quantity, metric_named, quantity
 from cea_zf.store.summary_file import OVERLOADED, keys_of, points_in
 
@@ -159,10 +159,10 @@ def axis_values(rows: pd.DataFrame, key: str) -> list[float | str]:
         pairs = zip(rows[key], rows[REFINES[key]], strict=True)
         return [describe({key: value, REFINES[key]: detail}) for value, detail in pairs]
     numbers = pd.to_numeric(rows[key], errors="coerce")
-    if key != "precoder" and (numbers.notna() | (rows[key].isna() & of_some_precoders(key))).all():
+    if key != "precoder" and (numbers.notna() | (rows[key].isna() & some_lack(key))).all():
         return list(numbers.astype(float))
     unset = declared(key).special.get(None, "none")
-    absent = np.nan if of_some_precoders(key) else unset
+    absent = np.nan if some_lack(key) else unset
     return [absent if pd.isna(value) else value_text(key, value) for value in rows[key]]
 
 

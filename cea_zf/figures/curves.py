@@ -26,7 +26,7 @@ from cea_zf.errors import InputError
 from cea_zf.figures import style
 from cea_zf.figures.chart import Chart, column_name, estimate_columns, fitted_slope, overloaded
 from cea_zf.figures.style import Note, place_notes
-from cea_zf.keys.point import KEYS, declared, of_some_precoders
+from cea_zf.keys.point import KEYS, declared, some_lack
 from cea_zf.metrics.quantities import metric_named
 
 MOST_CURVES, _CROWDED = 300, 24
@@ -87,7 +87,7 @@ def curves(chart: Chart, onto: Sequence[Axes] = ()) -> Figure:
 
 def _is_panel(values: dict[str, Any]) -> bool:
     """What does not depend on θ, or on a keyword, has no panel of its own, but stands in each."""
-    return all(value is not None or not of_some_precoders(key) for key, value in values.items())
+    return all(value is not None or not some_lack(key) for key, value in values.items())
 
 
 def _as_numbers(values: pd.Series) -> pd.Series:
@@ -112,8 +112,12 @@ class _Drawing:
         # Against another metric, a curve runs along the key that has the most values.
         own = sweep.following(["precoder"], free)
         ways = (key for key in free if key not in ("run", *own, *sweep.preset))
-        self.along = sweep.longest(ways) if self.against_metric else None
-        self.keys = [key for key in free if key != self.along]
+        self.along: list[str] = []
+        for key in sweep.longest_first(ways) if self.against_metric else ():
+            # A precoder that lacks that key has another, as WMMSE has its fairness in place of ν.
+            if rows.loc[rows[key].notna(), self.along].isna().all(axis=None):
+                self.along.append(key)
+        self.keys = [key for key in free if key not in self.along]
         apart = ["precoder", *panel_keys, *self.keys]
         if (count := len(rows[apart].drop_duplicates())) > MOST_CURVES:
             raise InputError(
@@ -166,8 +170,8 @@ class _Drawing:
             if curve["x"].isna().all() and not self.against_metric:
                 # A precoder that does not take the keyword on the axis is level along it.
                 curve = curve.iloc[[0] * len(self.places)].assign(x=self.categories or self.places)
-            if self.along:  # an extended sweep is stored in the order in which it was run
-                curve = curve.sort_values(self.along, key=_as_numbers, kind="stable")
+            if along := self._along(curve):  # an extended sweep is stored as it was run
+                curve = curve.sort_values(along, key=_as_numbers, kind="stable")
             self._keep(curve, name)
             if self.categories:
                 # Side by side, so that no marker hides another.
@@ -175,6 +179,9 @@ class _Drawing:
                 aside = (at - (len(of) - 1) / 2) * min(0.1, 0.6 / len(of))
                 curve = curve.assign(x=curve["x"].map(self.categories.index) + aside)
             self._curve(axes, curve if self.against_metric else curve.sort_values("x"), look, i)
+
+    def _along(self, curve: pd.DataFrame) -> str | None:
+        return next((key for key in self.along if curve[key].notna().any()), None)
 
     def _keep(self, curve: pd.DataFrame, name: str) -> None:
         curve = curve if self.theory else curve.assign(theory=np.nan)
@@ -184,7 +191,7 @@ class _Drawing:
                 names = {key: f"{name}_{key}" for key in chosen}
                 self._columns[f"{name} chosen"] = curve.set_index("x")[chosen].rename(columns=names)
             return
-        curve = curve.assign(along=curve[self.along or "population"])
+        curve = curve.assign(along=curve[self._along(curve) or "population"])
         across = curve.assign(value=curve["x"], ci_low=curve["x_low"], ci_high=curve["x_high"])
         x_name = f"{name.removesuffix(curve['y'].iloc[0])}{self.x}"
         self._columns[x_name] = estimate_columns(across.assign(theory=np.nan), x_name, ["along"])
@@ -192,7 +199,7 @@ class _Drawing:
 
     def numbers(self) -> pd.DataFrame:
         table = pd.concat(self._columns.values(), axis=1, sort=False)
-        first = (self.along or "population") if self.against_metric else self.x
+        first = ("_or_".join(self.along) or "population") if self.against_metric else self.x
         table = table if self.categories or self.against_metric else table.sort_index()
         table = table.copy().rename_axis(first).reset_index()  # a copy has its columns in one block
         if any(BOUND in label for label in self.chart.labels.values()):
@@ -248,9 +255,9 @@ class _Drawing:
                 self.categories[round(x[best])] if self.categories else describe({self.x: x[best]})
             )
             self.notes.append(Note(axes, text, (x[best], value[best]), colour))
-        if self.along and len(x) > 1:
+        if (along := self._along(curve)) and len(x) > 1:
             for end in (0, -1):
-                text = value_text(self.along, curve[self.along].iloc[end])
+                text = value_text(along, curve[along].iloc[end])
                 self.notes.append(Note(axes, text, (x[end], value[end]), colour))
 
     def dress(self, axes: Axes, y: str) -> None:
@@ -342,7 +349,9 @@ class _Drawing:
         if overloaded(self.chart.rows).any():
             entries.append(("overloaded: the queues still grow", _OVERLOADED))
         if self.along:
-            note = f"end labels: {axis_label(self.along).rpartition(', ')[2]}"
+            note = "end labels: " + " or ".join(
+                axis_label(k).rpartition(", ")[2] for k in self.along
+            )
             entries.append((note, {"linestyle": ""}))
         return entries
 

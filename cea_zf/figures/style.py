@@ -32,7 +32,7 @@ from cea_zf.errors import InputError
 _DASHES: tuple[Any, ...] = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (5, 1, 1, 1, 1, 1)))
 _DASHES += ((0, (9, 2)), (0, (2, 1)), (0, (7, 1.2, 2.5, 1.2)))
 _DASHES += ((0, (3, 3)), (0, (8, 1, 1, 1, 1, 1, 1, 1)))
-_DASHES += ((0, (6, 3)), (0, (14, 1.5)), (0, (10, 1, 2, 1, 2, 1)))
+_DASHES += ((0, (6, 3)), (0, (14, 1.5)), (0, (10, 1, 2, 1, 2, 1)), (0, (1, 1)))
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _PRECODERS = {
     "mrt": ("#808080", "v", 5),
@@ -47,9 +47,10 @@ _PRECODERS = {
     "s_slnr": ("#44AA99", "1", 9),
     "cea_slnr": ("#882255", "h", 10),
     "m_slnr": ("#117733", "d", 11),
+    "wmmse": ("#661100", "*", 12),
 }
 _COLOURS = ("#F0027F", "#56B4E9", "#8C510A", "#7B3294", "#B2182B")
-_MARKERS = ("*", "p", "x", "+", "8", "2")
+_MARKERS = ("p", "x", "+", "8", "2")
 _NARROWEST = 2.1  # inches of a panel
 
 _RC: dict[Any, Any] = {

@@ -30,6 +30,7 @@ class Topic(StrEnum):
     NETWORK = "The network"
     NOISE = "Noise and the link budget"
     POWER = "The uplink and power control"
+    NULLS = "How far nulls reach"
     CSI = "Pilots and old estimates"
     SCENARIO = "3GPP's scenarios"
     FADING = "Antennas and fading"

@@ -66,9 +66,9 @@ def pairs(points: Collection[Point], stored: Collection[Point], baseline: Baseli
     stored = stored if baseline.fixed else points  # so that both sides choose from the same values
     both = list(dict.fromkeys([*points, *stored]))
     free = {*baseline.fixed, *baseline.best}
-    loose = _depending_on({*free, "precoder"}) + list(
-        dict.fromkeys(n for p in both for n, _ in p.defaults + p.params)
-    )
+    loose = ["power"] if any(point.sees_network for point in both) else []
+    loose += _depending_on({*free, "precoder", *loose})
+    loose += dict.fromkeys(name for point in both for name, _ in point.defaults + point.params)
     followers = {name for name in KEYS if follows_others(name, both)}
     strict = [name for name in KEYS if name not in {"precoder", *free, *loose, *followers}]
     loose = [name for name in loose if name not in free | followers]
@@ -114,14 +114,21 @@ def missing_values(point: Point, stored: Collection[Point], baseline: Baseline) 
 
 def _like(point: Point, sides: Sequence[list[Point]], names: Sequence[str]) -> list[Point]:
     def is_default(base: Point, name: str) -> bool:
-        return base.has_default(name) if name in KEYS else name not in dict(base.params)
+        return (
+            base[name] is None or base.has_default(name)
+            if name in KEYS
+            else name not in dict(base.params)
+        )
 
     alike = [
         s for s in sides if all(None in (point[n], s[0][n]) or point[n] == s[0][n] for n in names)
     ]
     plain = [s for s in alike if all(point[n] is not None or is_default(s[0], n) for n in names)]
     exact = [s for s in plain if all(point[n] == s[0][n] for n in names)]
-    return next(iter(alike if len(alike) == 1 else exact or plain), [])
+    # No power is the default for a precoder of the whole network, so the first will do.
+    return next(
+        iter(exact or plain or (alike if len(alike) == 1 or point.sees_network else [])), []
+    )
 
 
 def _depending_on(names: Collection[str]) -> list[str]:

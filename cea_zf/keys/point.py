@@ -40,6 +40,13 @@ _BUDGET = {"bs_power_dbm": GIVEN}
 _REGULARISED = AnyBut(
     [name for name, row in PRECODER_TABLE.items() if not row.regulariser], "a regularised precoder"
 )
+_NULLS_NEIGHBOURS = AnyBut(
+    [name for name, row in PRECODER_TABLE.items() if row.known in ("own", "strongest", "network")],
+    "a CEA precoder",
+)
+_KNOWS_OF_OTHERS = AnyBut(["mrt", "ceu_zf", "rzf"], "a precoder that allows for other cells' users")
+# A precoder of the whole network sets the powers itself, and its points have None for `power`.
+_OF_ONE_STATION = {"power": AnyBut([None], "a precoder of one base station")}
 _NO_SCALE = (rules.no_scale, "without noise, the SIR does not depend on the scale")
 _NO_UPLINK = (rules.no_uplink, "it needs the uplink, or pilots that are sent at user_power_dbm")
 _NOISE_FIGURES = (Between(0, 20), "Receivers have 3 to 10 dB")
@@ -73,7 +80,9 @@ class Point:
         "users for whom the base station is the second strongest. cea_szf nulls only those for "
         "whom that pays, and cea_rzf regularises. m_mmse and mc_mmse are multi-cell MMSE, and "
         "mrt, rzf and s_mmse the single-cell baselines. s_slnr, cea_slnr and m_slnr are s_mmse, "
-        "cea_rzf and m_mmse with each user's leakage weighed by the interference it hears anyway.",
+        "cea_rzf and m_mmse with each user's leakage weighed by the interference it hears anyway. "
+        "wmmse optimises all beams and powers of the network together, with `params: {fairness: 1, "
+        "rounds: 20}`.",
     )
     N: int = key(
         100, Between(1, 65_536, whole=True), "Antennas per base station, N", "N = {}",
@@ -121,11 +130,12 @@ class Point:
         assumed=True, topic=Topic.PAPER,
         about="The error of every other user's estimate is this times tau2.",
     )
-    power: str = key(
+    power: str | None = key(
         "native",
         Words({"native": "native"}, numbers=Between(0, 1)),
         "Power exponent, ν", "ν = {}", special={"native": "native power"}, decides=Stage.POWERS,
-        paper=("native", "1"), idle=(rules.no_choice_of_power, "K is 1, or a plug-in sets powers"),
+        paper=("native", "1"),
+        idle=(rules.no_choice_of_power, "K is 1, or a plug-in or wmmse sets the powers"),
         tuned=True, free=True, assumed=True, topic=Topic.PAPER,
         hint="Equal power is `power: 0`, and max-min is `power: 1` with `power_control`.",
         about="How the users share the power. ν = 0 is equal power, and ν = 1 evens out what "
@@ -194,7 +204,7 @@ class Point:
     )
     power_control: str | None = key(
         "gain", words("gain", "cell", "network", "joint"), "Power control", "{} control",
-        decides=Stage.POWERS, only_if={"link": ("downlink",)},
+        decides=Stage.POWERS, only_if={"link": ("downlink",)} | _OF_ONE_STATION,
         idle=(rules.same_powers, "at power: 0, or K = 1, the rules share the power alike"),
         paper=("gain",), tuned=True, free=True, pluggable=True, topic=Topic.POWER,
         about="What the ν of power evens out in the downlink: the beams' gains, the SIRs within "
@@ -368,7 +378,8 @@ class Point:
     )
     regulariser: float | None = key(
         1.0, Between(1e-9, 1e9), "Factor on the regulariser Z", "Z × {}", decides=Stage.BEAMS,
-        only_if={"precoder": _REGULARISED}, tuned=True, free=True, topic=Topic.POWER,
+        only_if={"precoder": _REGULARISED} | _OF_ONE_STATION,
+        tuned=True, free=True, topic=Topic.POWER,
         idle=(lambda p: p.precoder == "rzf" and not p.has_noise, "without noise, rzf has none"),
         about="It multiplies the regulariser of the RZF, MMSE and SLNR precoders, and a plug-in's "
         "load. Below 1 their nulls get deeper. Sweep it to give a baseline its best.",
@@ -453,11 +464,37 @@ class Point:
         about="How much more SINR a real link needs than Shannon's formula. The 6 dB were chosen "
         "on the ITU's Dense Urban case, and leave the rates on the optimistic side.",
     )
+    neighbours: str | None = key(
+        None, Words({"all": "all", "site": "site"}, numbers=Between(1, 100_000, whole=True)),
+        "Base stations that null a user", "neighbours: {}", decides=Stage.KNOWN_SET, optional=True,
+        only_if={"precoder": _NULLS_NEIGHBOURS} | _OF_ONE_STATION, paper=("1",),
+        derived=lambda point: "1" if point.neighbour_window_db is None else "all",
+        default_text="1; all with neighbour_window_db", tuned=True, free=True, topic=Topic.NULLS,
+        about="A user is a neighbour of so many other base stations, its strongest. The paper has "
+        "1. site stands for the other sectors of the user's own site.",
+    )
+    neighbour_window_db: float | None = key(
+        None, Between(0, 200), "Window for neighbours", "window {}", unit="dB",
+        special={None: "no window"}, decides=Stage.KNOWN_SET, optional=True, paper=(None,),
+        only_if={"precoder": _NULLS_NEIGHBOURS} | _OF_ONE_STATION,
+        tuned=True, free=True, topic=Topic.NULLS,
+        about="A user is a neighbour only of the base stations that it hears within so many dB of "
+        "its own, as in a handset's measurement report.",
+    )
+    backhaul: str | None = key(
+        "ideal", words("ideal", "none"), "Backhaul", "{} backhaul", special={"none": "no backhaul"},
+        decides=Stage.KNOWN_SET, only_if=_WITH_SLOTS | {"precoder": _KNOWS_OF_OTHERS},
+        assumed=True, tuned=True, free=True, topic=Topic.NULLS,
+        about="ideal tells every base station at once which streams the others send. With none, it "
+        "knows that only of its own site, and takes all other streams with data to be sent.",
+    )
     # fmt: on
 
     def __post_init__(self) -> None:
         if self.params:
             object.__setattr__(self, "params", tuple(sorted(self.params)))
+        if self.precoder in _OF_NETWORK:
+            object.__setattr__(self, "power", None)
         for name, declared in _CONDITIONAL.items():
             if getattr(self, name) is None or not declared.applies(self):
                 object.__setattr__(self, name, declared.default_at(self))
@@ -487,6 +524,16 @@ class Point:
     def has_slots(self) -> bool:
         """Whether its drops live through slots, and so give rates in place of SIRs."""
         return self.scheduling != "none"
+
+    @property
+    def sees_network(self) -> bool:
+        """Whether its precoder sets all beams and powers of the network together."""
+        return self.power is None
+
+    @property
+    def exponent(self) -> float:
+        """ν, or 0 where `power` is no number."""
+        return 0.0 if self.power is None or self.power == "native" else float(self.power)
 
     @property
     def has_noise(self) -> bool:
@@ -540,6 +587,7 @@ _TAKEN = re.compile(
 )
 _RUN = Key(None, words(), "Run")  # in a figure of several
 _CONDITIONAL = {name: declared for name, declared in KEYS.items() if declared.only_if}
+_OF_NETWORK = [name for name, row in PRECODER_TABLE.items() if row.known == "network"]
 _DECIDING = {s: attrgetter(*(name for name, k in KEYS.items() if k.decides <= s)) for s in Stage}
 
 
@@ -574,6 +622,11 @@ def declared(name: str) -> Key:
 def of_some_precoders(name: str) -> bool:
     """Whether it is a keyword, or a key like one: other precoders stand beside all its values."""
     return name not in KEYS or "precoder" in KEYS[name].only_if
+
+
+def some_lack(name: str) -> bool:
+    """Whether a point without a value of it has no use for one, and so is level along it."""
+    return name in ("power", "power_control") or of_some_precoders(name)
 
 
 @lru_cache(maxsize=20_000)

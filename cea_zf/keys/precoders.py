@@ -45,4 +45,5 @@ PRECODER_TABLE = {
     "s_slnr": PrecoderRow("S-SLNR", "own", "regularised", "equal", _SLNR),
     "cea_slnr": PrecoderRow("CEA-SLNR", "neighbours", "regularised", "equal", _SLNR),
     "m_slnr": PrecoderRow("M-SLNR", "strongest", "regularised", "equal", _SLNR),
+    "wmmse": PrecoderRow("WMMSE", "network", "wmmse", "frobenius"),
 }

@@ -69,7 +69,7 @@ def no_reuse(point: "Point") -> bool:
     if point.names_plugin("layout") or point.names_plugin("power_control"):
         return False
     if point.csi == "fixed":
-        return _known(point) != "strongest"
+        return _known(point) not in ("strongest", "network")
     return point.centre_users == point.K
 
 
@@ -80,7 +80,7 @@ def no_plan(point: "Point") -> bool:
 def no_choice_of_power(point: "Point") -> bool:
     is_alone = point.link == "downlink" and point.K * (point.streams or 1) == 1
     is_shared = point.power_control in ("network", "joint")
-    return point.names_plugin("power_control") or (is_alone and not is_shared)
+    return point.sees_network or point.names_plugin("power_control") or (is_alone and not is_shared)
 
 
 def same_powers(point: "Point") -> bool:

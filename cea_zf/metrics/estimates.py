@@ -57,7 +57,7 @@ class Chunk:
     values: [n], the SIRs. The fields and methods serve `SlotChunk` too.
     is_counted: [n], if only a group of them counts. The others keep their rows, with no weight.
     user: [n], each one's number in its cell, which may serve any number of them.
-    nulled: [2, drops], the mean number of nulls of a user's base station, where it is recorded.
+    nulled: [2, drops], the mean number of nulls of a base station, or NaN where it is not recorded.
     """
 
     def __init__(
@@ -98,11 +98,20 @@ class Chunk:
 
     def means(self) -> Iterator[tuple[str, Array, Array]]:
         """Such sums for each other metric that is a mean."""
-        level = 10 * np.log10(np.maximum(self.values, 1e-45), dtype=float)
-        # An SIR of 0, as the lemmas give for N ≤ K + K′, has no level in dB.
-        yield "mean_sir_db", self.sums(level) + (0 if self.values.all() else np.nan), self.totals
+        # A user who gets no signal has no level in dB, and is left out of that mean.
+        has_signal = self.values > 0
+        level = 10 * np.log10(np.where(has_signal, self.values, 1), dtype=float)
+        yield (
+            "mean_sir_db",
+            self.sums(level),
+            self.totals if has_signal.all() else self.sums(has_signal),
+        )
+        yield from self._nulls(np.stack([self.cells, self.totals[1]]))
+
+    def _nulls(self, weights: Array) -> Iterator[tuple[str, Array, Array]]:
         if self.nulled is not None:
-            yield "nulled", self.nulled * self.totals, self.totals
+            weights = weights * ~np.isnan(self.nulled)
+            yield "nulled", np.nan_to_num(self.nulled) * weights, weights
 
     def reaching(self, thresholds: Array) -> Iterator[tuple[Array, Array]]:
         """The weights at or above rising thresholds [2, d, T] and in all [2, d, 1].
@@ -151,8 +160,7 @@ class SlotChunk(Chunk):
         yield "utilisation", *self._per_drop(self._utilisation, self._of_cells)
         layers, sending = self._per_drop(self._layers, self._of_cells * self._utilisation)
         yield "layers", layers, sending
-        if self.nulled is not None:
-            yield "nulled", self.nulled * sending, sending
+        yield from self._nulls(sending)
 
     def reaching(self, thresholds: Array) -> Iterator[tuple[Array, Array]]:
         """Those who reach the rates of these SIRs, which gives the rates' distribution."""

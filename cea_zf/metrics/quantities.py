@@ -9,6 +9,7 @@ from cea_zf.keys.point import Point
 
 POPULATIONS = ("scheduled", "typical")
 RATE = "bit/s/Hz"
+_SPENT = ("layers", "utilisation", "nulled")
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,13 @@ class Metric:
 
     @property
     def is_general(self) -> bool:
-        """Whether every precoder has it, so that they can be compared in it."""
+        """Whether precoders are compared in it. `nulled` is a price, and 0 for plain ZF."""
         return self.column != "nulled"
 
     @property
     def judge(self) -> str:
-        """The metric that decides which setting is its best. More of these two is not better."""
-        return "rate95" if self.name in ("layers", "utilisation") else self.name
+        """The metric that decides its best setting. More of what is spent is not better."""
+        return "rate95" if self.name in _SPENT else self.name
 
     def applies(self, point: Point) -> bool:
         return self.column not in (("sir",) if point.has_slots else SLOT_COLUMNS)
@@ -70,7 +71,7 @@ METRICS = {
         Metric("mean_rate", "Mean rate", RATE, digits=3),
         Metric("layers", "Layers per base station", column="layers"),
         Metric("utilisation", "Utilisation", digits=3, column="utilisation"),
-        Metric("nulled", "Neighbours nulled per cell", column="nulled"),
+        Metric("nulled", "Nulls per base station", column="nulled"),
     )
 }
 
@@ -111,7 +112,7 @@ class Quantity:
     @property
     def less_is_better(self) -> bool:
         """As of an outage, and of what a network spends."""
-        return self.form == "complement" or self.metric in ("layers", "utilisation", "nulled")
+        return self.form == "complement" or self.metric in _SPENT
 
     @property
     def unit(self) -> str:

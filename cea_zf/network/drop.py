@@ -64,11 +64,6 @@ class Drop(LargeScale):
         return users_of(self.cells_at_full_load, self.K).ravel()
 
     @cached_property
-    def numbers(self) -> Array:
-        """Of the cells in the tables, [B]."""
-        return np.arange(self.B)
-
-    @cached_property
     def vector_links(self) -> Array:
         """The base stations to which each user has vectors, [U, L]."""
         if self.most_links is None:

@@ -114,7 +114,7 @@ class LargeScale(ABC):
     served: [B], how many users each base station serves. is_served: [U], False in empty places.
     serving, serving_gain: [U], each user's base station, and its β from there.
     foreign_gain: [U], Σβ from all other base stations that are not part of T.
-    site: [B], on which each base station stands.
+    numbers, site: [B], of each base station in the tables, and of the site on which it stands.
     unit_gain: the unit of all gains, which keeps them within single precision.
     """
 
@@ -144,8 +144,12 @@ class LargeScale(ABC):
         return np.arange(self.B).repeat(self.K)
 
     @cached_property
-    def site(self) -> Array:
+    def numbers(self) -> Array:
         return np.arange(self.B)
+
+    @cached_property
+    def site(self) -> Array:
+        return self.numbers
 
     @cached_property
     def foreign_gain(self) -> Array:

@@ -30,6 +30,7 @@ class Knowledge:
     interference: [m], the interference plus noise that each user would get in the downlink if only
         its own base station nulled it.
     pilot: [m], each user's pilot under `csi: pilots`, and otherwise None.
+    cell, site: [m], the numbers of each user's own base station, and of the site that it is on.
 
     In the uplink `gains`, `serving_gain` and `interference` are all times the user's power, and
     under `power_control: joint` times its price.
@@ -44,6 +45,8 @@ class Knowledge:
     serving_gain: Array | None = None
     interference: Array | None = None
     pilot: Array | None = None
+    cell: Array | None = None
+    site: Array | None = None
     # For a plug-in that asks for `rng`.
     _generator: Callable[[], np.random.Generator] = field(default=fixed_generator, repr=False)
 

@@ -76,11 +76,29 @@ class Direction(ABC):
 
     def neighbours(self, block: GainBlock) -> tuple[Array, Array]:
         """The pairs of a row and a column in which the user is a neighbour of the base station."""
-        rows = np.full(self.drop.B + 1, -1)  # the last is for users with no further station
-        rows[block.cells] = np.arange(len(block.cells))
-        row = rows[self.drop.strongest_others(1)[block.users]]
-        users, rank = np.nonzero(row >= 0)
-        return row[users, rank], users
+        drop, reach, window_db = self.drop, self.point.neighbours, self.point.neighbour_window_db
+        if reach in ("all", "site"):
+            is_near = drop.to_others(block) > 0
+            if reach == "site":
+                is_near &= drop.site[block.cells, None] == drop.site[drop.serving[block.users]]
+            row, users = np.nonzero(is_near)
+        else:
+            rows = np.full(drop.B + 1, -1)  # the last is for users with no further station
+            rows[block.cells] = np.arange(len(block.cells))
+            listed = rows[self._strongest_others[block.users]]
+            row, users = listed[listed >= 0], np.nonzero(listed >= 0)[0]
+        least = (
+            0
+            if window_db is None
+            else drop.serving_gain[block.users][users] / 10 ** (window_db / 10)
+        )
+        gain = block.gain[row, users]
+        is_heard = (gain > 0) & (gain >= least * (1 - 1e-6))  # a gain on the edge is within
+        return row[is_heard], users[is_heard]
+
+    @cached_property
+    def _strongest_others(self) -> Array:
+        return self.drop.strongest_others(int(self.point.neighbours or 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +169,7 @@ class Uplink(Direction):
 
     @staticmethod
     def exponent(point: Point) -> float:
-        return 0.0 if point.power == "native" else float(point.power)
+        return point.exponent
 
     def far_interference(self, beam_power: Array | None) -> Array:
         return self._far.repeat(self.drop.K)

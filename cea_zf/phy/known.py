@@ -170,6 +170,7 @@ KNOWN_SETS = {
     "nullable": KnownSet(distinct_neighbours, most_others=_nullable),
     "selective": KnownSet(neighbours_by_benefit, most_others=_nullable, selective=True),
     "strongest": KnownSet(strongest, per_user=None),
+    "network": KnownSet(strongest, per_user=None),
 }
 
 
@@ -222,15 +223,18 @@ class KnownLinks:
     def _per_user(self) -> dict[str, Array]:
         """The fields of `Knowledge` that have a value for each user, of all b base stations."""
         if not self.weighting:
-            return {"gains": self.gain, "tau2": self.tau2}
+            cell = np.maximum(self.users - self.served + 1, 0)  # each other user has its own
+            return {"gains": self.gain, "tau2": self.tau2, "cell": cell, "site": cell}
         direction, weights = self.weighting.direction, self.weighting.user_weight
-        users, csi = self.users, direction.csi
+        users, csi, cells = self.users, direction.csi, direction.drop.serving[self.users]
         weight = direction.unit * (1 if weights is None else weights[users].astype(float))
         return {
             "gains": self.gain * direction.unit,
             "tau2": self.tau2,
             "serving_gain": direction.drop.serving_gain[users] * weight,
             "interference": direction.unnulled_interference[users] * weight,
+            "cell": direction.drop.numbers[cells],
+            "site": direction.drop.site[cells],
         } | ({"pilot": csi.pilot[users]} if csi.shares_estimates else {})
 
     def knowledge(

@@ -22,6 +22,8 @@ from cea_zf.phy.beams import (
     zero_forcing,
 )
 from cea_zf.phy.known import KNOWN_SETS, KnownSet
+from cea_zf.phy.whole_network import NetworkKnowledge
+from cea_zf.phy.wmmse import wmmse
 
 # From the squared norms of the beams as they come, to relative powers.
 NATIVE_POWER: dict[str, Callable[[Array], Array]] = {
@@ -73,18 +75,20 @@ class Precoder:
         weighs = own.weighs_victims and point.link == "downlink" and point.power_control != "joint"
         return own._replace(weighs_victims=weighs, scale=point.regulariser or 1.0)
 
-    def bound(self, params: Params) -> Callable[[Knowledge], Array]:
+    def bound(self, params: Params) -> Callable[[Knowledge | NetworkKnowledge], Array]:
         return partial(self.beams, **self.keywords.arguments(params))
 
     def powers(
-        self, rule: str, norms: Array, own_gain: Array, is_used: Array | bool = True
+        self, rule: str | None, norms: Array, own_gain: Array, is_used: Array | bool = True
     ) -> Array:
         """The power of each beam [..., K], summing to 1 over those that are used.
 
-        rule: "native", or the exponent ν of p ∝ |ĥᴴv|^(-2ν) as text.
+        rule: "native", or the exponent ν of p ∝ |ĥᴴv|^(-2ν) as text. None leaves them as they are.
         norms: the squared norms of the beams before scaling.
         own_gain: |ĥᴴv|² for the unit-norm beams v.
         """
+        if rule is None:
+            return norms
         share = NATIVE_POWER[self.power](norms) if rule == "native" else own_gain ** -float(rule)
         return np.asarray(share / share.sum(axis=-1, keepdims=True, where=is_used))
 
@@ -128,6 +132,7 @@ FORMULAS = {
     "matched": Formula(matched, depth=no_nulls),
     "zero_forcing": Formula(zero_forcing, _dependent, full_nulls),
     "regularised": Formula(regularised, _unregularised, soft_nulls),
+    "wmmse": Formula(wmmse),
 }
 
 

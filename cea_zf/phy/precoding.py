@@ -38,6 +38,13 @@ class Beams(NamedTuple):
     norms: Array
     own_gain: Array
 
+    @classmethod
+    def at_power(cls, W: Array, is_served: Array) -> "Beams":
+        """From beams [n, N] whose squared norms are their powers, which may be 0."""
+        powers, norms = np.vecdot(W, W).real, np.ones(is_served.shape)
+        norms[is_served] = powers
+        return cls(W / np.sqrt(np.where(powers > 0, powers, 1))[:, None], norms, norms)
+
 
 class Precoding:
     """One precoder at a block of base stations: whom they know, and their beams in any fade."""
@@ -62,7 +69,7 @@ class Precoding:
         estimates = channel.by_ports(estimates_of(self.known)).astype(complex, copy=False)
         rows = np.split(estimates, np.cumsum(self.known.is_user.sum(axis=1))[:-1])
         found = self.beams_of(self._links.knowledge(i, X, None, rng) for i, X in enumerate(rows))
-        return found if channel.basis is None else found._replace(V=found.V @ channel.basis.T)
+        return found._replace(V=channel.from_ports(found.V))
 
     def beams_of(self, knowledge: Iterable[Knowledge]) -> Beams:
         """From what each base station knows."""

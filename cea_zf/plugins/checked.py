@@ -16,6 +16,7 @@ from cea_zf.network.given import Gains
 from cea_zf.network.pool import Pool
 from cea_zf.phy.beams import Knowledge
 from cea_zf.phy.network_state import NetworkState
+from cea_zf.phy.whole_network import NetworkKnowledge, beams_problem
 from cea_zf.plugins.local_modules import LocalModules
 from cea_zf.slots.scheduler import Cell
 
@@ -75,6 +76,13 @@ class CheckedBeams(Checked):
         else:
             return beams
         raise InputError(f"the plug-in {self.name} returned {problem}.")
+
+
+class CheckedNetworkBeams(Checked):
+    def __call__(self, network: NetworkKnowledge, /, **params: object) -> Array:
+        if problem := beams_problem(network, beams := super().__call__(network, **params)):
+            raise InputError(f"the plug-in {self.name} returned {problem}.")
+        return np.asarray(beams, complex)
 
 
 class CheckedGains(Checked):

@@ -24,6 +24,7 @@ from cea_zf.phy.precoders import NATIVE_POWER, Precoder
 from cea_zf.plugins.checked import Function, place_of
 from cea_zf.plugins.kinds import (
     LayoutPlugin,
+    NetworkPrecoderPlugin,
     PilotPlanPlugin,
     Plugin,
     PowerControlPlugin,
@@ -51,7 +52,8 @@ def precoder(
     A config's `params` sweep its further keyword arguments. `rng` gets a seeded generator.
 
     known: whose estimates it gets. "own", "neighbours", "nullable" (CEA-ZF's set),
-        "selective" (CEA-SZF's) or "strongest".
+        "selective" (CEA-SZF's) or "strongest". With "network" it gets a `NetworkKnowledge` of all
+        base stations, and returns every user's beam at its power, [U, N].
     power: its native rule. "frobenius" keeps the beams' relative lengths, "equal" does not.
     name: what configs call it. By default the function's name.
     label: what tables and figures call it, such as "Proposed (L = 4)". By default its name.
@@ -63,7 +65,8 @@ def precoder(
         )
     if known not in KNOWN_SETS or power not in NATIVE_POWER:
         raise InputError(f"known may be {listing(KNOWN_SETS)}, and power {listing(NATIVE_POWER)}")
-    return partial(_declare, PrecoderPlugin, name, label, known=known, power=power)
+    kind = NetworkPrecoderPlugin if known == "network" else PrecoderPlugin
+    return partial(_declare, kind, name, label, known=known, power=power)
 
 
 class Decorator(Protocol[Made]):

@@ -16,10 +16,12 @@ from cea_zf.phy.beams import matched
 from cea_zf.phy.known import KnownLinks
 from cea_zf.phy.network_state import NetworkRule, NetworkState
 from cea_zf.phy.precoders import Precoder
+from cea_zf.phy.whole_network import NetworkKnowledge
 from cea_zf.plugins.checked import (
     Checked,
     CheckedBeams,
     CheckedGains,
+    CheckedNetworkBeams,
     CheckedPilots,
     CheckedPowers,
     CheckedStreams,
@@ -91,7 +93,8 @@ class Plugin(_Origin, ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class PrecoderPlugin(Precoder, Plugin):
-    key, field, checked = "precoder", "beams", CheckedBeams
+    key, field = "precoder", "beams"
+    checked: ClassVar[type[Checked]] = CheckedBeams
 
     @classmethod
     def stand_in(cls, name: str, known: str, keywords: Keywords) -> Self:
@@ -107,6 +110,25 @@ class PrecoderPlugin(Precoder, Plugin):
         known = links.knowledge(0, np.exp(1j * np.arange(m * N).reshape(m, N) ** 2.0))
         known = replace(known, serving_gain=np.full(m, 30.0), interference=known.gains + 1)
         return np.asarray(np.abs(self.matrix("native", known, self.beams(known))))
+
+
+class NetworkPrecoderPlugin(PrecoderPlugin):
+    checked = CheckedNetworkBeams
+
+    def trial(self) -> Array:
+        serving, gain = _trial_gains()
+        estimates = np.exp(1j * np.arange(384.0).reshape(4, 12, 8) ** 2)
+        more: dict[str, Any] = {"noise": 0.1, "outside": np.full(12, 0.05), "site": np.arange(4)}
+        more |= {"tau2": 0.1 / (0.1 + gain), "gap": 1.0, "pilot": np.arange(12)}
+        network = NetworkKnowledge(estimates=estimates, gain=gain, serving=serving, **more)
+        return np.asarray(np.abs(self.beams(network)))
+
+
+def _trial_gains() -> tuple[Array, Array]:
+    """Of four cells with three users each: their base stations, and the gains [4, 12]."""
+    serving, gain = np.arange(12) // 3, np.exp(np.sin(np.arange(48.0) ** 2)).reshape(4, 12)
+    gain[serving, np.arange(12)] *= 10
+    return serving, gain
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,9 +168,7 @@ class RulePlugin(NetworkRule, Plugin):
         return cls(name, _not_loaded, keywords)
 
     def trial(self) -> Array:
-        serving = np.arange(12) // 3
-        gain = np.exp(np.sin(np.arange(48.0) ** 2)).reshape(4, 12)
-        gain[serving, np.arange(12)] *= 10
+        serving, gain = _trial_gains()
         more: dict[str, Any] = {
             "N": 8,
             "link": "downlink",

@@ -67,5 +67,5 @@ def compute(batch: Batch, listener: Listener = lambda news: None) -> Computed:
                 f"Drop {drop} failed numerically ({error}) at or beside {batch.points[0]}. "
                 "Nothing of it was stored. Please report this, with the config."
             ) from None
-    files = encoded(batch.points, batch.setup, batch.drops, samples, batch.columns)
+    files = encoded(batch.points, batch.drops, samples, batch.columns)
     return Computed(files, time.perf_counter() - start)

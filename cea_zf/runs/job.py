@@ -43,6 +43,15 @@ class Inputs(NamedTuple):
     catalogue: Catalogue
     pool: UserPool | None
 
+    @property
+    def plugins(self) -> list[Plugin]:
+        return [plugin for name in self.manifest.plugins if (plugin := self.catalogue.plugin(name))]
+
+    def setup(self, run: Manifest) -> Setup:
+        """For drops of this run."""
+        config, functions = self.manifest.config, _functions(self.plugins, self.pool)
+        return Setup(config.seed, config.engine, functions, run.network(), run.columns.details)
+
 
 def read_inputs(config: Config, catalogue: Catalogue, kept: Manifest | None = None) -> Inputs:
     """This reads its channel file, and its site file unless the config is that of a `kept` run."""
@@ -156,19 +165,12 @@ def missing(
 
 def plan_job(inputs: Inputs, folder: Folder, options: Options) -> Job:
     """Refuses a config that conflicts with the folder, or that does not fit into memory."""
-    new, catalogue, pool = inputs
+    new, _, pool = inputs
     config = new.config
     is_begun = folder.has_tables or folder.condemned or (folder.manifest and folder.manifest.owed)
     adds = is_begun and not folder.discard.everything
     manifest = extended(folder, new) if adds else new
-    plugins = [plugin for record in new.plugins if (plugin := catalogue.plugin(record))]
-    setup = Setup(
-        config.seed,
-        config.engine,
-        _functions(plugins, pool),
-        manifest.network(),
-        manifest.columns.details,
-    )
+    plugins, setup = inputs.plugins, inputs.setup(manifest)
     inventory = _inventory(folder, new, setup) if adds else Inventory({}, {})
     first = next(checkpoints(config.drops)) if config.precision else config.drops
     # Holes below a point's last stored drop are filled too: they are damaged or lost files.
@@ -242,7 +244,7 @@ def _say_if_lengths_are_replaced(config: Config, setup: Setup) -> None:
     rescaled = dict.fromkeys(
         point.precoder
         for point in config.points
-        if point.link == "downlink" and point.power != "native"
+        if point.link == "downlink" and point.power not in (None, "native")
         if isinstance(precoder := setup.precoders[point.precoder], PrecoderPlugin)
         if precoder.power == "frobenius"
     )

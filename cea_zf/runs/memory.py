@@ -28,6 +28,8 @@ def _of_point(point: Point, setup: Setup) -> float:
     if not MODELS[point.model].uses_engine:
         return 2200.0 * U
     known = K * min(setup.precoders[point.precoder].known_set.per_user or point.F, B)
+    if point.neighbours == "all" and point.neighbour_window_db is None and point.csi != "pilots":
+        known = U
     held = 4000.0 * U + 100.0 * known * (known + N * (not model.is_iid))
     if point.shadowing_db != 0 or point.power_control not in (None, "gain", "cell"):
         held += 8.0 * B * U  # the gain of every link
@@ -46,6 +48,8 @@ def _of_point(point: Point, setup: Setup) -> float:
         held += 48.0 * U * N  # one base station's vectors
     if model.has_covariance:
         held += 90.0 * N * N * (U if setup.engine == "reference" else known)
+    if point.sees_network:  # every link's estimate, and its fade now and at the pilots
+        held += 48.0 * B * N * min(U * (point.streams or 1), B * (point.max_layers or U))
     if point.has_slots:
         held += 16.0 * links * U * N * ((point.user_antennas or 1) + (point.streams or 1))
     return held

@@ -64,6 +64,7 @@ def trial_warnings(points: Sequence[Point], setup: Setup) -> Iterator[str]:
 def _conjugated(points: Sequence[Point], setup: Setup) -> Iterator[str]:
     """A plug-in that takes the rows of the estimates for x, and not xᴴ, steers past its users."""
     own = [p for p in points if setup.precoders[p.precoder] is not PRECODERS.get(p.precoder)]
+    own = [point for point in own if not point.sees_network]
     for same in grouped(own, lambda point: (point.precoder, point.params))[:_MOST_TRIALS]:
         point, rng = max(same, key=lambda point: point.N / point.K), fixed_generator()
         precoder, N = setup.precoders[point.precoder], point.N
@@ -90,9 +91,7 @@ def _conjugated(points: Sequence[Point], setup: Setup) -> Iterator[str]:
 
 def _hopeless(points: Sequence[Point], world: World) -> Iterator[str]:
     """Near max-min, all users get about the SIR of the one whom noise limits most."""
-    fair = [
-        p for p in points if p.power_control == "joint" and p.has_noise and float(p.power) >= 0.8
-    ]
+    fair = [p for p in points if p.power_control == "joint" and p.has_noise and p.exponent >= 0.8]
     for same in grouped(fair, world.key)[:_MOST_TRIALS]:
         drop = world.drop(same[0], Generators(0, 0), merges=True).at_full_load
         snr = min(point.N / drop.noise(point) for point in same) * drop.serving_gain[drop.is_served]

@@ -17,6 +17,8 @@ from cea_zf.slots.scheduler import Scheduler
 from cea_zf.slots.sounding import SlotFade, Sounded
 from cea_zf.slots.traffic import Queues
 
+_LEAST_POWER = 0.01
+
 
 def counted_slots(slots: int) -> int:
     """The first fifth lets the scheduler and the queues settle."""
@@ -44,9 +46,10 @@ class Life:
         assert point.slots is not None
         self.point, self.precoder, self.csi = point, precoder, csi
         self.slots, self.counted, self._details = point.slots, counted_slots(point.slots), details
-        self._floor, self._rate = drop.far_interference() + drop.noise(point), RateModel.of(point)
+        self._outside, self._noise = drop.far_interference(), drop.noise(point)
+        self._rate = RateModel.of(point)
         self.queues = Queues(point, drop)
-        self._scheduler = Scheduler(point, drop, self._floor, rule)
+        self._scheduler = Scheduler(point, drop, self._outside + self._noise, rule)
         self.served, self.offered, self.time, self.streams = np.zeros((4, drop.U))
         self.sending, self.layers, self.nulled = np.zeros((3, drop.B))
         self.capped, self.powers = np.zeros(drop.B, bool), np.zeros((3, drop.U))
@@ -65,20 +68,21 @@ class Life:
         # 5. The handsets receive them.
         gain, place = sounded.block.gain.take(chosen, axis=1), sounded.place.take(chosen, axis=1)
         rows, users = sounded.row[chosen], sounded.users[chosen]
-        weak = np.zeros(len(users))
+        power = np.vecdot(beams.W, beams.W).real
+        weak = self._outside[users] * (power.sum() / len(cells))
         if merged := fade.channel.weak_links:
             sent = np.bincount(sounded.home[chosen], merged.gain(beams.W)).astype(np.float32)
             weak += sent @ (gain * (place < 0))
-        heard = Reception(
-            fade.x, rows, gain, place, beams.W, beams.layers, self._floor[users] + weak
-        )
+        heard = Reception(fade.x, rows, gain, place, beams.W, beams.layers, self._noise + weak)
         # 6. Their rates empty the queues.
         rate = np.bincount(users, self._rate(heard.sinr), U)
         served, time = self.queues.serve(rate)
         # 7. The schedulers remember.
         if predicted is not None:
             surprise = np.log(np.maximum(heard.sinr, 1e-30) / predicted)
-            self._scheduler.learn(time > 0, rate, users, surprise)
+            # A stream that was all but switched off would keep its user out for good.
+            counts = (power >= _LEAST_POWER) | (not self.point.sees_network)
+            self._scheduler.learn(time > 0, rate, users[counts], surprise[counts])
         if self._counts:
             self.served += served
             self.time += time
@@ -88,15 +92,13 @@ class Life:
             self.capped[cells] = beams.capped
         if self._counts and self._details:
             self.streams += np.bincount(users, minlength=U)
-            self.powers += [np.bincount(users, power, U) for power in heard.powers()]
+            self.powers += [np.bincount(users, part, U) for part in heard.powers()]
             self.powers[2] += np.bincount(users, weak, U)
 
     def mean_powers(self) -> list[Array]:
         """Per stream that a user got: the signal, its own cell, the other cells, and the noise."""
-        drop, streams = self.csi.drop, np.where(self.streams, self.streams, np.nan)
-        signal, own_cell, others = self.powers / streams
-        noise = np.full(drop.U, drop.noise(self.point))
-        return [signal, own_cell, others + drop.far_interference(), noise]
+        streams = np.where(self.streams, self.streams, np.nan)
+        return [*self.powers / streams, np.full(len(streams), self._noise)]
 
     def columns(self) -> dict[str, Array]:
         """What is stored of each user, [U]."""

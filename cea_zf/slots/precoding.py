@@ -1,6 +1,7 @@
 """The streams of a slot as the users of a network, so that any precoder serves them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,27 +14,43 @@ from cea_zf.phy.direction import Downlink
 from cea_zf.phy.known import Selection
 from cea_zf.phy.precoders import Precoder
 from cea_zf.phy.precoding import Precoding
+from cea_zf.phy.whole_network import NetworkKnowledge
 from cea_zf.slots.sounding import Sounded, own_places
 
 
 class SlotStreams(LargeScale):
-    """The streams that are sent, each with the gains of its user.
+    """The streams that any base station takes to be sent, each with the gains of its user.
 
+    sent: the numbers of those that are, as user·S + stream. Without backhaul all others count too.
     user, stream: [U], each one's user among the sounded ones, and its number there.
     """
 
-    def __init__(self, sounded: Sounded, users: Array, streams: Array) -> None:
+    def __init__(self, sounded: Sounded, sent: Array, has_backhaul: bool) -> None:
         self._drop, self._cells, whole = sounded.fade.channel.drop, sounded.cells, sounded.block
-        self.user, self.stream, self._numbers = users, streams, sounded.users[users]
+        listed = sent if has_backhaul else np.arange(len(sounded.users) * sounded.fade.S)
+        self.user, self.stream = users, _ = np.divmod(listed, sounded.fade.S)
+        self._numbers, self._sent = sounded.users[users], np.searchsorted(listed, sent)
         self.generators, self.unit_gain = sounded.fade.generators, self._drop.unit_gain
-        self.serving, self.site = sounded.home[users], self._drop.site[self._cells]
-        self.served, self.is_served = np.bincount(self.serving), np.ones(len(users), bool)
+        self.numbers, self.site = self._drop.numbers[self._cells], self._drop.site[self._cells]
+        self.serving, self.is_served = sounded.home[users], np.ones(len(users), bool)
+        self.served = np.bincount(self.serving[self._sent])
         self.B, self.K, self.U = len(self._cells), int(self.served.max()), len(users)
         self.serving_gain = self._drop.serving_gain[self._numbers]
         self.foreign_gain = sounded.foreign_gain[users]
         is_merged = None if whole.is_merged is None else whole.is_merged.take(users, axis=1)
-        gain, own = whole.gain.take(users, axis=1), own_places(self.served)
+        gain, own = whole.gain.take(users, axis=1), self._sent[own_places(self.served)]
         self.block = GainBlock(np.arange(self.B), self.served, own, gain, is_merged=is_merged)
+
+    def as_assumed(self) -> GainBlock:
+        """The block, without the streams that a base station knows to wait: those of its site."""
+        if len(self._sent) == self.U:
+            return self.block
+        is_assumed = self.site[:, None] != self.site[self.serving]
+        is_assumed[:, self._sent] = True
+        return replace(self.block, gain=self.block.gain * is_assumed)
+
+    def per_cell(self, values: Array) -> Array:
+        return np.bincount(self.serving[self._sent], values[self._sent])
 
     def blocks(self) -> Iterator[GainBlock]:
         yield self.block
@@ -85,19 +102,23 @@ class SentBeams(NamedTuple):
 def precode(
     point: Point, precoder: Precoder, sounded: Sounded, users: Array, streams: Array
 ) -> SentBeams:
-    slot = SlotStreams(sounded, users, streams)
+    slot = SlotStreams(sounded, users * sounded.fade.S + streams, point.backhaul != "none")
     direction = Downlink(point, _SlotCsi(point, slot, sounded))
     weighting = direction.weighting(precoder.regulariser_at(point))
-    precoding = Precoding(point, precoder, weighting, slot.block)
+    precoding = Precoding(point, precoder, weighting, slot.as_assumed())
 
     def estimates_of(selection: Selection) -> Array:
         rows, chosen = np.nonzero(selection.is_user)[0], selection.users[selection.is_user]
         return sounded.estimates(rows, slot.user[chosen], slot.stream[chosen])
 
-    beams, known = (
-        precoding.beams(estimates_of, sounded.fade.channel, slot.generators),
-        precoding.known,
-    )
-    powers = precoder.powers(point.power, beams.norms, beams.own_gain, precoding.is_served)
-    W = (beams.V * np.sqrt(powers[precoding.is_served, None])).astype(np.complex64)
-    return SentBeams(W, slot.served, known.count < known.wanted, known.count - slot.K)
+    channel, known = sounded.fade.channel, precoding.known
+    if point.sees_network:
+        parts = [(slot.block, known, channel.by_ports(estimates_of(known)))]
+        network = NetworkKnowledge.of(direction, point.N, parts, slot.generators.realisation)
+        W = channel.from_ports(precoder.bound(point.params)(network))
+    else:
+        beams = precoding.beams(estimates_of, channel, slot.generators)
+        powers = precoder.powers(point.power, beams.norms, beams.own_gain, precoding.is_served)
+        W = beams.V * np.sqrt(powers[precoding.is_served, None])
+    capped, nulled = known.count < known.wanted, known.count - slot.K
+    return SentBeams(W.astype(np.complex64), slot.served, capped, nulled)

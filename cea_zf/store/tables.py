@@ -17,10 +17,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from cea_zf.base.arrays import Array
-from cea_zf.engines.models import Sample, Setup
+from cea_zf.engines.models import Sample
 from cea_zf.errors import RunError
 from cea_zf.keys.columns import FLAGS, SLOT_COLUMNS, Columns
-from cea_zf.keys.point import KEYS, Point, declared
+from cea_zf.keys.point import KEYS, MODEL_KEYS, Point, declared
 
 _NAME = re.compile(r"point(\d+)-drops(\d+)-(\d+)-([0-9a-f]{8})\.parquet")
 BYTES_PER_ROW, BYTES_PER_DETAILS, BYTES_PER_FILE = 6, 26, 7500
@@ -91,10 +91,20 @@ def gaps(stored: Iterable[TableFile], drops: int) -> list[range]:
     return [range(start, stop) for start, stop in zip(starts, stops, strict=True) if start < stop]
 
 
+def _may_lack(name: str, columns: Columns) -> bool:
+    """In a folder with fewer columns than keys, `power` was never empty, and so cannot be."""
+    return declared(name).nullable or (name == "power" and columns.model == MODEL_KEYS)
+
+
+def _cell(point: Point, name: str, columns: Columns) -> object:
+    value = columns.cell(point, name)
+    return value if value is not None or _may_lack(name, columns) else KEYS[name].default
+
+
 @lru_cache(maxsize=4)
 def _schema(columns: Columns) -> pa.Schema:
     keys = [
-        pa.field(title, _TYPES[columns.type(name)], declared(name).nullable)
+        pa.field(title, _TYPES[columns.type(name)], _may_lack(name, columns))
         for name, title in columns.titles.items()
     ]
     results = [
@@ -111,7 +121,7 @@ def _schema(columns: Columns) -> pa.Schema:
 
 
 def encoded(
-    points: Sequence[Point], setup: Setup, drops: range, samples: Sequence[Sample], columns: Columns
+    points: Sequence[Point], drops: range, samples: Sequence[Sample], columns: Columns
 ) -> list[bytes]:
     """One file for each of the points that share these samples."""
     K = points[0].K
@@ -123,7 +133,7 @@ def encoded(
             point,
             {name: places[rows] for name, places in (shared | _own_columns(samples, i, K)).items()},
             columns,
-            _notes(point, setup, samples, i),
+            _notes(point, samples, i),
         )
         for i, point in enumerate(points)
     ]
@@ -148,26 +158,23 @@ def _own_columns(samples: Sequence[Sample], i: int, K: int) -> dict[str, Array]:
     return details | {"capped": np.concatenate([s.capped[i] for s in samples]).repeat(K)}
 
 
-def _notes(point: Point, setup: Setup, samples: Sequence[Sample], i: int) -> dict[str, str]:
+def _notes(point: Point, samples: Sequence[Sample], i: int) -> dict[str, str]:
     """Each drop's mean number of nulls by population, and its edge rates over the `fades`.
 
     They are no columns, so that such a point can join a run that began without one.
     """
     notes = {SCHEDULED: "true"} if point.has_slots else {}
-    if setup.precoders[point.precoder].known_set.selective:
-        means = [
-            [np.average(s.nulled[i], weights=w * s.served * _sending(s, i)) for w in (1, s.area)]
-            for s in samples
-        ]
-        notes[NULLED] = json.dumps(means)
+    notes[NULLED] = json.dumps([_mean_nulled(sample, i) for sample in samples])
     if point.fades > 1:
         notes[EDGE_RATES] = json.dumps([sample.edge_rates[i] for sample in samples])
     return notes
 
 
-def _sending(sample: Sample, i: int) -> Array | int:
-    """For how long each base station sent."""
-    return sample.details["utilisation"][i, :, 0] + 1e-30 if sample.sir is None else 1
+def _mean_nulled(sample: Sample, i: int) -> list[float]:
+    """Over the base stations and the time for which each sent, by population."""
+    weight = sample.details["utilisation"][i, :, 0] + 1e-30 if sample.sir is None else 1.0
+    weights = np.stack([np.ones(len(sample.area)), sample.area * sample.served]) * weight
+    return list((weights @ sample.nulled[i] / weights.sum(axis=1)).round(6))
 
 
 def holds_rates(file: pq.ParquetReader) -> bool:
@@ -186,7 +193,7 @@ def _file(
 ) -> bytes:
     schema, rows = _schema(columns), len(results["drop"])
     keys = {
-        title: _constant(schema.field(title).type, columns.cell(point, name), rows)
+        title: _constant(schema.field(title).type, _cell(point, name, columns), rows)
         for name, title in columns.titles.items()
     }
     # Empty text is three times as fast to write without a dictionary, and reads back the same.

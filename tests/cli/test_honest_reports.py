@@ -134,7 +134,10 @@ def test_no_curve_is_dropped_without_a_word(caplog):
     caplog.clear()
     cea_zf.plot("run", y=["rate95", "rate95_gain"])
     assert not caplog.text
-    cea_zf.plot("run", x="nulled")
+    cea_zf.plot("run", y="mean_sir_db", x="nulled")
+    assert not caplog.text
+    cea_zf.run(TINY, precoder="ceu_zf", N=[8, 16], scheduling=["none", "pf"], slots=5, out="run")
+    cea_zf.plot(cea_zf.load_summary("run"), y="coverage")
     assert "leaves out 2 points of CEU-ZF" in caplog.text
 
 

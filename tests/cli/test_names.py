@@ -43,7 +43,7 @@ def test_a_run_is_named_the_same_way_everywhere(name):
     ceazf("run", "study", "--no-summary")
     assert str(Path("results/mine/summary.csv")) in ceazf("aggregate", name).stdout
     assert ceazf("plot", name).stdout.strip() == str(Path("results/mine/mine.png"))
-    assert len(cea_zf.load_sir(name)) == cea_zf.load_summary(name)["samples"].sum() / 10
+    assert len(cea_zf.load_sir(name)) == cea_zf.load_summary(name)["samples"].sum() / 12
     assert "Did you mean mine?" in ceazf("plot", "mien", status=2).stderr
 
 

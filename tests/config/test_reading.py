@@ -113,7 +113,6 @@ def test_other_encodings_give_the_same_config(encoding):
         ("power_control: network", "needs a number for power"),
         ("cases: [{model: large_system, link: uplink}]", "exclude link: uplink"),
         ("plot: {y: net_rate95}", "coherence_symbols"),
-        ("plot: {y: nulled}", "only cea_szf has"),
         ("precoder: ZF", "ceu_zf"),
         ("power: Equal", "Equal power is `power: 0`"),
         ("N: {from: 0, to: 8, factor: 2}", "ends above 0"),

@@ -148,7 +148,7 @@ def test_a_sweep_is_warned_of_exactly_if_its_sirs_are_the_same(key, caplog):
 
 
 @pytest.mark.parametrize(
-    "keys", [{"precoder": "wmmse"}, {"precoder": "ceu_rzf"}, {"scenario": "rma"}]
+    "keys", [{"precoder": "lmmse"}, {"precoder": "ceu_rzf"}, {"scenario": "rma"}]
 )
 def test_another_method_is_not_offered_as_a_spelling(keys):
     assert "Did you mean" not in ceazf("run", write_config(**keys), status=2).stderr

@@ -8,8 +8,7 @@ are always drawn again. If they differ, or a setting is new, all are. To store t
 import numpy as np
 import pytest
 
-from cea_zf.phy.precoders import PRECODERS
-from tests.helpers import ROOT, samples, z_score
+from tests.helpers import LOCAL, ROOT, samples, z_score
 
 FILE, DROPS = ROOT / "tests/data/reference.npz", 50
 PILOTS, UPLINK = {"csi": "pilots"}, {"link": "uplink"}
@@ -61,7 +60,7 @@ SETTINGS = {
 
 
 def drawn(setting, engine, drops=DROPS):
-    keys = {"precoder": list(PRECODERS), "power": ["native", 0.5], "cells": 12}
+    keys = {"precoder": LOCAL, "power": ["native", 0.5], "cells": 12}
     return samples(drops, engine, **keys | SETTINGS[setting])
 
 

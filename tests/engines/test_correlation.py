@@ -12,8 +12,7 @@ from cea_zf.engines.fast.correlated import AzimuthGrid
 from cea_zf.engines.fast.sums import AtUsers
 from cea_zf.phy import beams, precoding
 from cea_zf.phy.beams import Knowledge
-from cea_zf.phy.precoders import PRECODERS
-from tests.helpers import samples
+from tests.helpers import LOCAL, samples
 
 AZIMUTH, SPREAD = np.radians([0, 35, -80, 89.9, 200]), np.radians(12)
 
@@ -78,7 +77,7 @@ def test_error_covariances_need_no_matrix_per_user():
 
 @pytest.mark.parametrize(("engine", "N"), [("fast", [8, 9, 200]), ("reference", [8, 9])])
 def test_nearly_parallel_users_give_finite_sirs(engine, N):
-    keys = {"precoder": list(PRECODERS), "N": N, "K": 8, "cells": 6, "angular_spread_deg": 0.01}
+    keys = {"precoder": LOCAL, "N": N, "K": 8, "cells": 6, "angular_spread_deg": 0.01}
     cases = [{"tau2": 0}, {"csi": "pilots", "F": 2, "link": "uplink", "power": 1}]
     (sample,) = samples(1, engine, cases=cases, **keys)
     assert np.isfinite(sample.sir).all() and sample.sir.min() > 0

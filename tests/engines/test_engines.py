@@ -7,10 +7,9 @@ from scipy.special import hyp2f1
 from cea_zf.engines.fast import links
 from cea_zf.engines.models import ENGINES
 from cea_zf.network import power_law
-from cea_zf.phy.precoders import PRECODERS
-from tests.helpers import LIMIT, drop_of, error, estimates, points, samples, transmission_of
+from tests.helpers import LIMIT, LOCAL, drop_of, error, estimates, points, samples, transmission_of
 
-ALL = list(PRECODERS)
+ALL = LOCAL
 
 
 PILOTS, UPLINK = {"csi": "pilots"}, {"link": "uplink"}

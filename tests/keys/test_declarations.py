@@ -15,7 +15,7 @@ from cea_zf.engines.models import MODELS, Setup, simulate
 from cea_zf.keys.keywords import Keywords
 from cea_zf.keys.point import KEYS, Point
 from cea_zf.network.layouts import LAYOUTS
-from cea_zf.phy import batched, beams
+from cea_zf.phy import beams, precoding
 from cea_zf.phy.control import POWER_RULES
 from cea_zf.phy.csi import CSI_MODELS, PILOT_PLANS
 from cea_zf.phy.direction import DIRECTIONS
@@ -94,7 +94,7 @@ def test_a_keyword_of_a_built_in_formula_reaches_the_fast_engine(more, monkeypat
         return beams.regularised(replace(known, load=scale * known.load, load_matrix=Z))
 
     monkeypatch.setitem(kernels._KERNELS, scaled, kernels.regularised)
-    monkeypatch.setitem(batched._QUICKER, scaled, batched._regularised)
+    monkeypatch.setitem(precoding.QUICKER, scaled, precoding._whitened)
     precoder = replace(PRECODERS["cea_rzf"], beams=scaled, keywords=Keywords.of(scaled))
     sweep = [Point("cea_rzf", 8, 2, cells=4, params=(("scale", s),), **more) for s in (1e-3, 1e3)]
     low, high = simulate(sweep, Setup(0, "fast", {"precoder": {"cea_rzf": precoder}}), 0).sir

@@ -92,7 +92,9 @@ def test_compare_uses_the_drops_that_both_have(monkeypatch):
         *("baseline", "population", "metric", "theta_db"),
         *(name + end for name in ("difference", "ratio") for end in ("", "_low", "_high")),
     ]
-    ceu, cea = cea_zf.load_summary("even")["value"].to_numpy().reshape(2, -1)
+    ceu, cea = (
+        cea_zf.load_summary("even").query("metric != 'nulled'")["value"].to_numpy().reshape(2, -1)
+    )
     np.testing.assert_allclose(table["difference"], cea - ceu, atol=1e-7)
     np.testing.assert_allclose(
         table["ratio"], np.where(table["metric"] == "mean_sir_db", np.nan, cea / ceu)

@@ -29,7 +29,7 @@ def test_the_summary_pools_the_users_of_all_drops(monkeypatch):
             "mean_rate": np.average(rate, weights=weights),
             "mean_sir_db": np.average(10 * np.log10(sir), weights=weights),
         }
-        assert summary.loc[population, "value"].to_dict() == pytest.approx(expected)
+        assert summary.loc[population, "value"].drop("nulled").to_dict() == pytest.approx(expected)
     assert set(summary["samples"]) == {len(sir)} and set(summary["drops"]) == {30}
     assert summary["capped_cells"].iloc[0] == pytest.approx(frame["capped"].mean())
 
@@ -70,7 +70,7 @@ def test_an_sir_of_zero_puts_no_infinity_in_the_summary():
     keys = TINY | {"precoder": "cea_zf", "model": "typical_user", "N": 4}
     summary = cea_zf.run(keys, out="run").set_index("metric")
     assert summary.loc["mean_sir_db", "value"].isna().all()
-    assert not summary.drop("mean_sir_db")[["value", "theory"]].to_numpy().any()
+    assert not summary.drop(["mean_sir_db", "nulled"])[["value", "theory"]].to_numpy().any()
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,7 @@ def test_both_engines_take_the_vectors_of_the_active_links(keys):
     ]
     keys = {"precoder": ["mrt", "m_mmse"], "N": 8, "K": 2, "activity": 0.6, "details": True} | keys
     keys |= {"plugins": plugins, "speed_kmh": 2, "fades": 2}
-    with same_random_numbers():
+    with same_random_numbers("fading" in keys):
         fast, reference = (samples(1, engine, **keys)[0] for engine in ("fast", "reference"))
     np.testing.assert_allclose(fast.sir, reference.sir, rtol=1e-3)
     # With fewer cells active, the same users can only do better, but for their sampling error.

@@ -22,11 +22,16 @@ SMALL = {"scenario": "uma", "fading": "clusters", "cells": 4, "K": 2, "N": 16}
 
 
 @contextmanager
-def same_random_numbers():
+def same_random_numbers(has_panel=True):
     """The fast engine's path with all vectors then draws just what the reference engine does."""
     (unmerged,), (all_sectors, all_gains) = all_rays(), all_links()
     one_by_one = patch.object(vectors, "stations_with_vectors", lambda U, N: 1)
-    single = patch.object(estimation, "complex_normal", complex_normal_single)
+
+    def noise(rng, count, N):
+        basis = np.kron(panel._from_real(N // 2), [[1, 1], [1, -1]]) / np.sqrt(2)
+        return complex_normal_single(rng, count, N) @ (basis if has_panel else np.eye(N))
+
+    single = patch.object(estimation, "complex_normal", noise)
     with unmerged, all_sectors, all_gains, one_by_one, single:
         yield
 

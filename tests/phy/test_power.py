@@ -8,7 +8,7 @@ import cea_zf
 from cea_zf.phy import control
 from cea_zf.phy.beams import soft_nulls
 from cea_zf.phy.precoders import PRECODERS
-from tests.helpers import LIMIT, TINY, ceazf, error, estimates, samples, transmission_of
+from tests.helpers import LIMIT, LOCAL, TINY, ceazf, error, estimates, samples, transmission_of
 
 SMALL = {"N": 12, "K": 3, "F": 3, "cells": 16, "snr_1km_db": 5}
 NOISE = 10**-0.5
@@ -50,7 +50,7 @@ def expected_sir(sent):
     return sent.beam_power * own / heard.reshape(-1, K)
 
 
-@pytest.mark.parametrize("precoder", PRECODERS)
+@pytest.mark.parametrize("precoder", LOCAL)
 @pytest.mark.parametrize("csi", ["reuse", "pilots"])
 def test_cell_control_at_one_gives_a_cells_users_one_expected_sir(precoder, csi):
     keys = (
@@ -156,17 +156,17 @@ def test_cea_szf_is_never_far_below_the_better_zf():
     assert few[2].value - max(few[0].value, few[1].value) > LIMIT * error(few[2])
 
 
-def test_the_nulls_of_cea_szf_are_reported_also_in_a_run_that_began_without_it(monkeypatch):
+def test_the_summary_has_the_mean_of_the_nulls_over_the_cells(monkeypatch):
     monkeypatch.setattr("cea_zf.runs.plan._MOST_ROWS_PER_FILE", 40)
     columns = list(cea_zf.run(TINY, out="run"))
     summary = cea_zf.run(TINY, out="run", precoder="cea_szf")
-    rows = summary[summary["metric"] == "nulled"]
+    rows = summary.query("metric == 'nulled' and precoder == 'cea_szf'")
     assert list(summary) == columns and rows["precoder"].tolist() == ["cea_szf"] * 2
     drawn = samples(6, precoder="cea_szf", N=8, K=2, cells=9)
     nulled, area = (
         np.concatenate(a, axis=None) for a in zip(*((s.nulled, s.area) for s in drawn), strict=True)
     )
-    np.testing.assert_allclose(rows["value"], [nulled.mean(), np.average(nulled, weights=area)])
-    assert (
-        0 < nulled.mean() < 2 and "Neighbours nulled per cell" in ceazf("aggregate", "run").stdout
+    np.testing.assert_allclose(
+        rows["value"], [nulled.mean(), np.average(nulled, weights=area)], 1e-5
     )
+    assert 0 < nulled.mean() < 2 and "Nulls per base station" in ceazf("aggregate", "run").stdout

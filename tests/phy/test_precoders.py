@@ -79,7 +79,7 @@ def test_known_sets_are_as_defined(csi, number):
     sets = {
         name: rule.select(block, Downlink(point, model)) for name, rule in known.KNOWN_SETS.items()
     }
-    selective = sets.pop("selective")
+    selective, _ = sets.pop("selective"), sets.pop("network")
     for cell in range(drop.B):
         own = list(range(3 * cell, 3 * cell + 3))
         others = [user for user in np.argsort(-block.gain[cell]) if user not in own]

@@ -70,7 +70,7 @@ def test_a_function_that_cannot_travel_runs_here_and_says_so(caplog):
     def tied(known):
         return known.estimates.conj().T * bool(counter)
 
-    assert len(cea_zf.run(TINY, precoder="tied", plugins=tied, workers=2, out="run")) == 10
+    assert len(cea_zf.run(TINY, precoder="tied", plugins=tied, workers=2, out="run")) == 12
     assert "tied cannot be sent to other processes" in caplog.text
 
 

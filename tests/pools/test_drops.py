@@ -16,11 +16,19 @@ from cea_zf.metrics.estimates import Chunk
 from cea_zf.metrics.measurement import measure_chunks
 from cea_zf.phy.precoders import PRECODERS
 from cea_zf.plugins.catalogue import Catalogue
-from tests.helpers import assert_cover_95_percent, ceazf, samples, stored_sir, write_config, z_score
+from tests.helpers import (
+    LOCAL,
+    assert_cover_95_percent,
+    ceazf,
+    samples,
+    stored_sir,
+    write_config,
+    z_score,
+)
 from tests.pools.made_up import AXES, channels, gains_db, saved
 
 H = channels()
-ONE_PER_KNOWN_SET = list({precoder.known: name for name, precoder in PRECODERS.items()}.values())
+ONE_PER_KNOWN_SET = list({PRECODERS[name].known: name for name in LOCAL}.values())
 RULES = [{}, {"power": 0.8, "power_control": "network"}, {"link": "uplink"}]
 
 
@@ -156,7 +164,7 @@ def test_parallel_silent_and_hopeless_users_give_finite_sirs(engine, kind):
     layout = layout_of(**{kind: hard if kind == "channels" else gains_db(hard)})
     rules = [{"power": ["native", 1]}, *RULES[1:], {"power": 1, "power_control": "cell"}]
     cases = [rule | csi for rule in rules for csi in ({"tau2": 0}, {"F": 1}, {"centre_share": 0.5})]
-    keys = {"layout": "pool", "precoder": [*PRECODERS, "inverse"], "N": 6, "K": 4, "fades": 2}
+    keys = {"layout": "pool", "precoder": [*LOCAL, "inverse"], "N": 6, "K": 4, "fades": 2}
     for sample in samples(1, engine, plugins=[layout, inverse], cases=cases, **keys):
         assert sample.sir[:, np.arange(4) < sample.served[:, None]].min() > 0
 

@@ -69,7 +69,14 @@ def test_what_the_model_excludes_is_refused_by_name(keys, words):
 def test_the_summary_is_that_of_the_stored_rates():
     summary = run(TRAFFIC, slots=60)
     users = cea_zf.load_sir("run", precoder="cea_zf")
-    assert set(summary["metric"]) == {"rate95", "mean_rate", "sum_rate", "layers", "utilisation"}
+    assert set(summary["metric"]) == {
+        "rate95",
+        "mean_rate",
+        "sum_rate",
+        "layers",
+        "utilisation",
+        "nulled",
+    }
     assert users["sir"].isna().all() and 0 < users["rate"].isna().mean() < 1
     assert sum(pq.read_table(path)["rate"].null_count for path in tables("run")) > 0
     rated, cells = users.dropna(subset="rate"), users[users["user"] == 0]
@@ -107,7 +114,7 @@ def test_one_folder_holds_points_with_and_without_a_scheduler():
     assert re.search(r"(?s)Coverage.*no scheduler.*Layers.*proportional fair", printed)
     assert "no scheduler" in result.stdout and "proportional fair" in result.stdout
     metrics = cea_zf.load_summary("run").groupby("scheduling")["metric"].agg(set)
-    assert metrics["none"] & metrics["pf"] == {"rate95", "mean_rate", "sum_rate"}
+    assert metrics["none"] & metrics["pf"] == {"rate95", "mean_rate", "sum_rate", "nulled"}
     assert "coverage" in metrics["none"] and "layers" in metrics["pf"]
     gains = cea_zf.compare("run", baseline="scheduling=none", precoder="cea_zf")
     assert (

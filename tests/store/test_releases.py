@@ -58,6 +58,7 @@ def test_a_stored_run_opens_whole(name):
     before = snapshot()
     ceazf("aggregate", "run")
     then, now = read_summary(DATA / name), cea_zf.load_summary("run")
+    del then["neighbours"]  # a summary alone cannot tell a plug-in from the built-in that it hides
     if then["drops"].max() < 5:  # the intervals of so few drops are withheld
         then[["ci_low", "ci_high"]] = np.nan
     labels = then.loc[:, :"metric"].drop_duplicates()

@@ -192,7 +192,7 @@ def test_a_manifest_lost_to_a_power_cut_strands_nothing(ruin, computed):
     run()
     Path("run/manifest.json").write_bytes(ruin)
     Path("run/summary.csv").touch()
-    assert len(cea_zf.load_summary("run")) == 20
+    assert len(cea_zf.load_summary("run")) == 24
     computed.clear()
     assert "spare copy" in run().stderr
     assert not computed and json.loads(Path("run/manifest.json").read_text())["finished"]

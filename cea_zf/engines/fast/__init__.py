@@ -23,7 +23,7 @@ from cea_zf.engines.fast.correlated import CorrelatedStations, stations_at_once
 from cea_zf.engines.fast.kernels import Amplitudes, Setting, kernel_of
 from cea_zf.engines.fast.links import Links
 from cea_zf.engines.fast.sums import Accumulator, AtStations, AtUsers
-from cea_zf.engines.fast.vectors import by_vectors
+from cea_zf.engines.fast.vectors import by_network, by_vectors
 from cea_zf.engines.fast.wishart import Draws
 from cea_zf.engines.received import Received, Transmission
 from cea_zf.network.drop import Drop
@@ -36,8 +36,10 @@ _ACCUMULATORS: dict[type[Direction], type[Accumulator]] = {Downlink: AtUsers, Up
 
 def transmit(drop: Drop, all_sent: Sequence[Transmission]) -> list[Received]:
     accumulators = [_ACCUMULATORS[type(sent.direction)](sent) for sent in all_sent]
-    with_shortcut = [s for s in accumulators if s.sent.channel.is_iid or s.sent.channel.line_array]
-    without = [s for s in accumulators if s not in with_shortcut]
+    by_network([s for s in accumulators if s.sent.point.sees_network])
+    local = [s for s in accumulators if not s.sent.point.sees_network]
+    with_shortcut = [s for s in local if s.sent.channel.is_iid or s.sent.channel.line_array]
+    without = [s for s in local if s not in with_shortcut]
     for block in drop.blocks():
         # The shortcuts hold K beams per cell in one array, so they take only the full cells.
         is_full = block.served == drop.K

@@ -7,7 +7,7 @@ import numpy as np
 
 from cea_zf.base.arrays import Array, as_real, grouped
 from cea_zf.base.randomness import Use, complex_normal_single
-from cea_zf.channels.model import Fade
+from cea_zf.channels.model import ChannelModel, Fade
 from cea_zf.engines.fast.links import ExactLinks
 from cea_zf.engines.fast.sums import Accumulator
 from cea_zf.engines.received import Transmission
@@ -17,6 +17,7 @@ from cea_zf.phy.estimation import Estimator
 from cea_zf.phy.known import Selection
 from cea_zf.phy.precoding import Beams, Precoding
 from cea_zf.phy.sounding import Sounding
+from cea_zf.phy.whole_network import NetworkKnowledge
 
 
 def stations_with_vectors(users: int, N: int) -> int:
@@ -24,13 +25,17 @@ def stations_with_vectors(users: int, N: int) -> int:
     return max(1, 2**23 // (users * max(N, 512)))
 
 
+def _parts(block: GainBlock, channel: ChannelModel) -> Iterator[GainBlock]:
+    step = stations_with_vectors(channel.drop.vector_links.size // channel.drop.B, channel.N)
+    return (block.rows(slice(start, start + step)) for start in range(0, len(block.cells), step))
+
+
 def by_vectors(block: GainBlock, accumulators: Sequence[Accumulator]) -> None:
     """The block must have all users."""
     for same_channel in grouped(accumulators, lambda s: s.sent.channel):
         channel = same_channel[0].sent.channel
-        step = stations_with_vectors(channel.drop.vector_links.size // channel.drop.B, channel.N)
-        for start in range(0, len(block.cells), step):
-            part, precodings = block.rows(slice(start, start + step)), dict[Hashable, Precoding]()
+        for part in _parts(block, channel):
+            precodings: dict[Hashable, Precoding] = {}
             for same_fading in grouped(same_channel, lambda s: s.sent.realisation):
                 _one_realisation(part, same_fading, precodings)
             channel.forget()
@@ -76,7 +81,7 @@ class SoundedBlock:
 
     def __init__(self, block: GainBlock, fade: Fade, sent: Transmission) -> None:
         csi, self._weak = sent.direction.csi, sent.channel.weak_links
-        self._csi, self._block, self._fade = csi, block, fade
+        self._csi, self.block, self.fade = csi, block, fade
         (b, n, N), U = fade.x.shape, block.gain.shape[1]
         self.link = np.arange(b * n).reshape(b, n)
         if fade.users is not None:
@@ -87,7 +92,7 @@ class SoundedBlock:
         self._sounding = Sounding(csi, block, fade.met.reshape(-1, N), self.link, self._weak)
 
     def estimates(self, selection: Selection) -> Array:
-        (rows, places), (b, _, N) = np.nonzero(selection.is_user), self._fade.x.shape
+        (rows, places), (b, _, N) = np.nonzero(selection.is_user), self.fade.x.shape
         users = selection.users[rows, places]
         if self._csi.shares_estimates:
             noise = self._pilots_noise[rows, self._csi.pilot[users]]
@@ -97,14 +102,14 @@ class SoundedBlock:
 
     @cached_property
     def _pilots_noise(self) -> Array:
-        b, _, N = self._fade.x.shape
+        b, _, N = self.fade.x.shape
         return complex_normal_single(self._rng(), b, self._csi.pilots, N)
 
     def received(
         self, sent: Transmission, precoding: Precoding, beams: Beams
     ) -> Iterator[ExactLinks]:
         """What passes through the beams, for the cells of each size."""
-        block, x, (b, n, N) = self._block, self._fade.x, self._fade.x.shape
+        block, x, (b, n, N) = self.block, self.fade.x, self.fade.x.shape
         V = np.zeros((*precoding.is_served.shape, N), complex)
         V[precoding.is_served] = beams.V
         V, rows = V.swapaxes(1, 2), np.arange(b)[:, None]
@@ -115,7 +120,7 @@ class SoundedBlock:
             amplitude[known] = x.reshape(-1, N)[known] @ V
         # Each base station lists its users from its own on.
         listed = (self.link[rows, block.own[:, :1]] + np.arange(n)) % n
-        users = listed if self._fade.users is None else self._fade.users[rows, listed]
+        users = listed if self.fade.users is None else self.fade.users[rows, listed]
         weighted = sent.direction.weighted(block)
         gain, amplitude = weighted.gain_to(users) * (users >= 0), amplitude[rows * n + listed]
         for k in np.unique(block.served):
@@ -126,3 +131,42 @@ class SoundedBlock:
                 through = self._weak.gain(V[part, :, :k].swapaxes(1, 2))
                 exact = exact._replace(weak=(through, (weighted.gain * block.is_merged)[part]))
             yield exact
+
+
+class SoundedNetwork:
+    """All base stations in one fade, for a precoder of the whole network."""
+
+    def __init__(self, sent: Transmission) -> None:
+        channel = sent.channel
+        self.parts = [
+            (
+                SoundedBlock(part, channel.at_stations(part.cells, sent.generators), sent),
+                Precoding(sent.point, sent.precoder, sent.weighting, part),
+            )
+            for block in channel.drop.blocks()
+            for part in _parts(block, channel)
+        ]
+        known = ((s.block, p.known, channel.by_ports(s.estimates(p.known))) for s, p in self.parts)
+        self.knowledge = NetworkKnowledge.of(sent.direction, sent.point.N, known, sent.realisation)
+
+    def transmit(self, accumulator: Accumulator) -> None:
+        sent, received = accumulator.sent, accumulator.received
+        W = sent.channel.from_ports(sent.precoder.bound(sent.point.params)(self.knowledge))
+        received.interference *= np.vdot(W, W).real / sent.direction.drop.B  # so far T
+        for sounded, precoding in self.parts:
+            own, W = np.split(W, [precoding.is_served.sum()])
+            received.record_known(sounded.block.cells, precoding.known)
+            for exact in sounded.received(
+                sent, precoding, Beams.at_power(own, precoding.is_served)
+            ):
+                accumulator.add_from_vectors(exact)
+
+
+def by_network(accumulators: Sequence[Accumulator]) -> None:
+    for same in grouped(
+        accumulators, lambda s: (s.sent.channel, s.sent.direction, s.sent.realisation)
+    ):
+        network = SoundedNetwork(same[0].sent)
+        for accumulator in same:
+            network.transmit(accumulator)
+        del network  # before the next takes as much memory
