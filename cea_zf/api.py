@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from cea_zf.analysis.cells import write_cells
+from cea_zf.analysis.cell_files import write_cells
 from cea_zf.analysis.labels import UNIT, with_unit
 from cea_zf.analysis.reliability import faults, warn
 from cea_zf.analysis.results import Results, scaled

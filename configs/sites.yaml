@@ -1,8 +1,10 @@
-# A map of CEA-ZF's gain in a synthetic town, from a site file
-# The positions are made up. Put your own site file in their place.
+# On which sectors would nulling pay? A map from an operator's list of sectors
+# The town and its sectors are made up. Put your own file in their place.
 sites:
   file: synthetic_sites.csv
   where: {operator: A}
-N: 100
+scenario: uma
+N: 64
 K: 10
-drops: 300
+drops: 100
+plot: {unit: Mbit/s}

@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from cea_zf.analysis.cells import RATES, best_sectors, site_baselines
 from cea_zf.analysis.comparison import baseline_column
-from cea_zf.analysis.labels import baseline_label, best_note, in_unit, symbol
+from cea_zf.analysis.labels import baseline_label, best_note, describe, in_unit, symbol, value_text
 from cea_zf.analysis.results import scaled
 from cea_zf.analysis.sweep import Sweep, with_chosen
 from cea_zf.base.text import number_text
@@ -27,14 +29,18 @@ from cea_zf.cli.table import (
 from cea_zf.commands.reports import Report
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import FLAGS
-from cea_zf.keys.point import declared
-from cea_zf.metrics.quantities import Quantity, quantity
+from cea_zf.keys.point import declared, swept_keys
+from cea_zf.metrics.quantities import METRICS, RATE, Quantity, quantity
 from cea_zf.store.summary_file import points_in
 
 _ENDS = ("", "_low", "_high")
 _DIFFERENCES = [f"difference{end}" for end in (*_ENDS, "_at_best")]
 _OF_BESTS = " for each metric. The values and intervals allow for that choice"
 _OF_OVERLOAD = "† Beyond that the network is overloaded, and an overloaded point meets no target."
+_OF_SECTORS = (
+    "Half of the drops chose the sectors, and the other half give their gains, so luck does not "
+    "raise them. A sector's users gain from the nulls of the sectors around it."
+)
 _OF_GROUPS = (
     "The groups are those of the baseline's users. A group's sum rate is that of a cell whose "
     "users all had the group's mean rate."
@@ -68,10 +74,45 @@ def comparison_printout(
         cell = _cells(one, block)
         table = _at_best(block, one, cell) if baseline.best else by_precoder(block, cell, rows)
         tables.append(table._replace(title=heading(title, block, rest), name=one.name))
-    notes = [_OF_GROUPS if by else "", best_note(baseline.best, _OF_BESTS)]
+    ranked = [] if by else list(_of_sectors(report, [one.metric for one in chosen]))
+    tables += ranked
+    notes = [
+        _OF_SECTORS if ranked else "",
+        _OF_GROUPS if by else "",
+        best_note(baseline.best, _OF_BESTS),
+    ]
     is_unsure = not by and (rows["difference_low"].isna() & rows["theta_db"].isna()).any()
     caveat = "Where there is no interval, the drops are too few to tell a gain from chance."
     return printout(tables, exact, whole, report.results, notes, [caveat] if is_unsure else [])
+
+
+def _of_sectors(report: Report, metrics: Sequence[str]) -> Iterator[Table]:
+    """For each point on a list of sectors, those that gain most."""
+    config, folder = report.results.config, report.results.folder
+    assert folder is not None
+    if not (folder.stored.places and folder.stored.places.has_azimuths):
+        return
+    rate = next((name for name in metrics if name in RATES), "mean_rate")
+    bases = {p: b for p, b in site_baselines(folder, config).items() if p in config.points}
+    for point, base in (pair for pair in bases.items() if pair[0].scenario != "paper"):
+        if not (rows := best_sectors(folder, point, base, config, rate).to_dict("records")):
+            continue
+        names = [[key, *(row[key] for row in rows)] for key in ("site", "name")]
+        if all(names[1][1:]) and all(name.startswith(("line ", "row ")) for name in names[0][1:]):
+            del names[0]  # the file has no names for its sites
+        names.append(["azimuth", *(f"{row['azimuth']:.0f}".replace("nan", "") for row in rows)])
+        values = []
+        for form, end in (("difference", "difference"), ("ratio", "gain")):
+            ends = np.array([[row[f"{rate}_{end}{e}"] for e in _ENDS] for row in rows])
+            digits = decimals(3, pd.Series(ends[:, 2] - ends[:, 1]))
+            values.append([form, *(interval_text(*e, digits, form != "ratio") for e in ends)])  # type: ignore[call-arg]
+        setting = describe({key: point[key] for key in ["precoder", *swept_keys(config.points)]})
+        what = in_unit(f"{METRICS[rate].title.lower()} ({RATE})", config.plot, [point])
+        other = value_text("precoder", base.precoder)
+        title = f"The sectors that gain most in {what}, {setting} against {other}"
+        yield Table(
+            f"{title}, [95% interval]", [c for c in names if any(c[1:])], values, name="sectors"
+        )
 
 
 def _cells(shown: Quantity, block: pd.DataFrame) -> Callable[[Row], str]:

@@ -91,6 +91,8 @@ def _of_inputs(manifest: Manifest) -> Facts:
     config = manifest.config
     if manifest.sites_km:
         file = f" of {config.sites.file}" if config.sites else ""
+        if manifest.places and manifest.places.sectors:
+            file = f" and {counted(len(manifest.places.sectors), 'sector')}{file}"
         yield "Sites", f"{counted(len(manifest.sites_km), 'position')}{file}, kept in the manifest"
     if (pool := manifest.pools.get(FILE_LAYOUT)) and pool.digest:
         files = listing(config.channels.file, 4) if config.channels else "A file"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from cea_zf.analysis import comparison, targets
-from cea_zf.analysis.cells import write_cells
+from cea_zf.analysis.cell_files import write_cells
 from cea_zf.analysis.labels import with_unit
 from cea_zf.analysis.reliability import faults, warn
 from cea_zf.analysis.results import Results

@@ -244,7 +244,7 @@ def _by_cell(columns: Mapping[str, Array], drop: Drop, points: int) -> dict[str,
 
 def _check_bounded(received: Received) -> None:
     """Only a network with no T and no noise can leave a user with nothing but its signal."""
-    if (activity := received.sent.point.activity) < 1 and not received.noise:
+    if (activity := received.sent.point.activity) < 1 and not received.sent.direction.noise:
         is_served = received.sent.direction.drop.is_served
         is_alone = (received.interference + received.residual == 0)[is_served]
         if (is_alone & (received.own_cell < 1e-12 * received.signal)[is_served]).any():

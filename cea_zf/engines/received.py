@@ -76,7 +76,9 @@ class Received:
         self.sent, direction, drop = sent, sent.direction, sent.direction.drop
         self.amplitude = np.zeros(drop.U, complex)
         self.own_cell, self.residual = np.zeros((2, drop.U))
-        self.interference, self.noise = direction.far_interference(sent.beam_power), direction.noise
+        self.interference = direction.far_interference(sent.beam_power)
+        self._scale = np.repeat(direction.scale, drop.K) if np.ndim(direction.scale) else 1.0
+        self.noise = direction.noise * self._scale
         self.capped, self.nulled = np.zeros(drop.B, bool), np.zeros(drop.B, np.intp)
         self.sir_at_half: Array | None = None
 
@@ -100,7 +102,8 @@ class Received:
     def powers(self) -> list[Array]:
         """The signal, the own cell, the other cells and the noise, each [U]."""
         noise = np.full(len(self.own_cell), self.noise)
-        return [self.signal, self.own_cell, self.residual + self.interference, noise]
+        parts = self.signal, self.own_cell, self.residual + self.interference, noise
+        return [part / self._scale for part in parts]
 
     @property
     def sir(self) -> Array:
@@ -196,7 +199,7 @@ def details_of(drop: Drop, unit: Array, powers: Array) -> dict[str, Array]:
     with np.errstate(divide="ignore", invalid="ignore"):  # a pool's user may hear no other cell
         columns = {
             "distance_km": drop.serving_distance_km(),
-            "gain_db": 10 * np.log10(drop.serving_gain * unit),
+            "gain_db": 10 * np.log10(drop.serving_gain / drop.power[drop.serving] * unit),
             "geometry_db": 10 * np.log10(drop.serving_gain / others),
             "neighbour_db": 10 * np.log10(drop.neighbour_gain() / drop.serving_gain),
         }

@@ -4,6 +4,8 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from cea_zf.base.randomness import Generators
 from cea_zf.channels.choice import channel_model
 from cea_zf.keys.declare import Stage
@@ -12,16 +14,12 @@ from cea_zf.network.activity import ActiveDrop
 from cea_zf.network.cluster_drop import ClusterDrop
 from cea_zf.network.drop import Drop
 from cea_zf.network.given import GivenLayout, PoolDrop
-from cea_zf.network.layouts import Network, layout_of
+from cea_zf.network.layouts import ListedSectors, Network, layout_of
 from cea_zf.network.power_law import PowerLawDrop, reach_of
 from cea_zf.network.scenario import ScenarioDrop
 from cea_zf.network.stations import SECTORS
 from cea_zf.network.tr38901 import SCENARIOS
 from cea_zf.phy.csi import CSI_MODELS
-
-
-def sectors(point: Point) -> int:
-    return SECTORS if point.scenario in SCENARIOS else 1
 
 
 def merging_reach(point: Point, stations: int) -> float | None:
@@ -62,7 +60,14 @@ class World:
         # A pool's gains are means over the antennas in use, so each size has its own cells.
         has_channels = layout and self.trial(point).has_channels
         antennas = (point.N, point.user_antennas or 1) if has_channels else None
-        return point.upto(Stage.DROP), arguments, antennas, self.reach(point)
+        # A site file's powers count over this one.
+        has_powers = (listed := self._listed(point)) and np.isfinite(listed.power_dbm).any()
+        power = point.bs_power_dbm if has_powers else None
+        return point.upto(Stage.DROP), arguments, antennas, power, self.reach(point)
+
+    def _listed(self, point: Point) -> ListedSectors | None:
+        is_listed = point.layout == "sites" and point.scenario in SCENARIOS
+        return self.sites.sectors if self.sites and is_listed else None
 
     def reach(self, point: Point) -> float | None:
         """How far from a base station the links must be kept apart, if not everywhere."""
@@ -88,15 +93,19 @@ class World:
         """On average."""
         if point.layout in self.given:
             return self.trial(point).stations
-        return layout_of(point, self.sites).stations(point) * sectors(point)
+        if listed := self._listed(point):
+            return len(listed.site)
+        sites = layout_of(point, self.sites).stations(point)
+        return sites * SECTORS if point.scenario in SCENARIOS else sites
 
     def reported_users(self, point: Point) -> int:
         """On average."""
         if point.layout in self.given:
             users = self.trial(point).users
         else:
-            some = layout_of(point, self.sites).reported
-            users = point.K * (some * sectors(point) if some else self.stations(point))
+            layout = layout_of(point, self.sites)
+            share = layout.reported / layout.stations(point) if layout.reported else 1
+            users = round(point.K * share * self.stations(point))
         return max(round(users * point.activity), min(users, point.K))
 
     def trial(self, point: Point) -> _Trial:

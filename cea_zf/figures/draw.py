@@ -18,7 +18,8 @@ from cea_zf.figures import paper, style
 from cea_zf.figures.chart import Chart, csv_bytes, curves_chart
 from cea_zf.figures.curves import curves
 from cea_zf.figures.distributions import cdf_chart, profile_chart
-from cea_zf.figures.maps import heatmap, site_map
+from cea_zf.figures.heatmap import heatmap
+from cea_zf.figures.site_map import site_map
 from cea_zf.network.layouts import Network, layout_of
 from cea_zf.network.power_law import PowerLawDrop
 from cea_zf.store.outputs import mark_of, write_figure, write_numbers

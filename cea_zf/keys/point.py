@@ -330,7 +330,8 @@ class Point:
     downtilt_deg: float | None = key(
         None, Between(-30, 60), "Downtilt", "downtilt {}", unit="deg", only_if=_IN_SCENARIO,
         optional=True, derived=rules.downtilt, assumed=True, topic=Topic.SCENARIO,
-        default_text="12; beyond the scenario's own spacing, 12 times that over the actual one",
+        default_text="12; beyond the scenario's own spacing, 12 times that over the actual one, "
+        "which on a site list is each site's own",
         special={0: "no downtilt"},
         realistic=(Between(1, 60), "It is in degrees, not radians, and positive for down"),
         about="How far the sectors' antennas are steered below the horizon.",

@@ -39,11 +39,14 @@ def enough_sites(point: "Point") -> int:
     return min(max(64, side**2), _MOST_SITES)
 
 
-def downtilt(point: "Point") -> float:
+def downtilt_at(scenario: str, spacing: float) -> float:
     """12° at the scenario's own spacing. Beyond it, the beam meets the ground farther out."""
-    is_lattice = point.cells is not None
-    share = min(1, SPACING_M[point.scenario] / spacing_m(point)) if is_lattice else 1
-    return round(12.0 * share, 6)
+    return round(12.0 * min(1, SPACING_M[scenario] / spacing), 6)
+
+
+def downtilt(point: "Point") -> float | None:
+    """On a site list, each site has its own."""
+    return None if point.cells is None else downtilt_at(point.scenario, spacing_m(point))
 
 
 def enough_slots(point: "Point") -> int:

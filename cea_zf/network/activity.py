@@ -25,6 +25,7 @@ class ActiveDrop(Drop):
         self.numbers, self.served = full.numbers[cells], full.served[cells]
         self.reported, self.area_km2 = full.reported[cells], full.area_km2[cells]
         self.site, self.most_links = full.site[cells], full.most_links
+        self.power = full.power[cells]
         self.traffic_weight = np.broadcast_to(full.traffic_weight, full.B)[cells]
         self.serving_gain = full.serving_gain[users]
         self.flags = {name: flag[users] for name, flag in full.flags.items()}

@@ -46,9 +46,9 @@ class ClusterDrop(ScenarioDrop):
         super().__init__(point, layout, generators)
         self.clusters = Clusters(*map(np.concatenate, zip(*self._drawn, strict=True)))
         self._drawn.clear()
-        self.links = np.zeros((self.U, len(self.network.cells)), np.int32)
-        for places, numbers in self._kept:
-            self.links[places] = numbers
+        places, numbers = map(np.concatenate, zip(*self._kept, strict=True))
+        order = np.argsort(places)
+        self.links = numbers[order[np.searchsorted(places[order], self._places)]]
         angles = 2 * np.pi * generators(Use.HANDSETS).random((3, self.U), np.float32)
         self.slant, self.axis, self.heading = angles[0] / 2, angles[1], angles[2]
 

@@ -115,6 +115,8 @@ class LargeScale(ABC):
     serving, serving_gain: [U], each user's base station, and its β from there.
     foreign_gain: [U], Σβ from all other base stations that are not part of T.
     numbers, site: [B], of each base station in the tables, and of the site on which it stands.
+    power: [B], each one's over `bs_power_dbm`. Its gains include that, so where it receives, its
+        noise must be raised alike.
     unit_gain: the unit of all gains, which keeps them within single precision.
     """
 
@@ -150,6 +152,10 @@ class LargeScale(ABC):
     @cached_property
     def site(self) -> Array:
         return self.numbers
+
+    @cached_property
+    def power(self) -> Array:
+        return np.ones(self.B)
 
     @cached_property
     def foreign_gain(self) -> Array:

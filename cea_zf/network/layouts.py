@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -13,6 +14,17 @@ from cea_zf.keys.point import Point
 from cea_zf.network.cells import Cells, torus_cells
 
 
+class ListedSectors(NamedTuple):
+    """A site file's, in the order of their sites and in its units. NaN is what it does not give."""
+
+    site: Array
+    azimuth: Array
+    height: Array
+    tilt: Array
+    power_dbm: Array
+    traffic: Array
+
+
 @dataclass(frozen=True)
 class Network:
     """Base stations and their cells, in units of the mean spacing `unit_km`.
@@ -21,7 +33,7 @@ class Network:
     period: [2], of the torus. A network in the plane has a period too long to matter.
     boundary: [B or 1, n, 2], an anticlockwise convex polygon as seen from each station, outside
         which base stations are replaced by their mean.
-    reported: [B], the cells whose users count.
+    reported: [B], the cells whose users count. is_listed: whether they are a site file's.
     """
 
     cells: Cells
@@ -30,6 +42,8 @@ class Network:
     boundary: Array
     reported: Array
     unit_km: float
+    is_listed: bool = False
+    sectors: ListedSectors | None = None
 
 
 Placement = Callable[[Point, np.random.Generator], Network]

@@ -63,7 +63,9 @@ def site_network(sites_km: Array) -> Network:
     period = np.full(2, 3 * np.ptp(border, axis=0).max() / unit)
     cells = Cells(sites / unit, owner, edges / unit)
     table = adjacency(len(sites), np.repeat(np.arange(len(sites)), np.diff(first)), adjacent)
-    return Network(cells, table, period, (border - sites[:, None]) / unit, reported, unit)
+    return Network(
+        cells, table, period, (border - sites[:, None]) / unit, reported, unit, is_listed=True
+    )
 
 
 def _usual_gap(sites: Array, adjacent_cells: list[Array]) -> float:

@@ -22,6 +22,8 @@ _SERVING_SITES = 48
 _UNIT_DB = -100
 _MOST_LINKS = 150_000  # at a time
 _MOST_USERS = 2000  # tried per sector
+# On a site list, a sector that wins less than a tenth of the mean one's users may get fewer than K.
+_PATIENCE = 10
 
 
 class SiteLinks(NamedTuple):
@@ -52,49 +54,64 @@ class ScenarioDrop(Drop):
     def __init__(self, point: Point, layout: Layout, generators: Generators) -> None:
         super().__init__(point, generators)
         assert point.carrier_ghz and point.o2i
-        assert point.indoor_share is not None and point.downtilt_deg is not None
+        assert point.indoor_share is not None
         self._point, self._scenario = point, tr38901.SCENARIOS[point.scenario]
         self._f, self._indoor_share = point.carrier_ghz, point.indoor_share
         self._o2i = point.o2i
         self.network = network = layout.place(point, generators(Use.STATIONS))
         self._on_lattice = layout.lattice(point) is not None
         # On a lattice, whose rows run along the x axis, each sector faces a neighbouring site.
-        turn = generators(Use.BORESIGHTS).random((len(network.cells), 1)) * (not self._on_lattice)
-        self.stations = Stations.equal(
-            2 * np.pi * turn, np.radians(point.downtilt_deg), float(self._scenario.height)
-        )
-        self.site = self.stations.site
-        self.B, self.unit_gain = len(self.site), 10 ** (_UNIT_DB / 10)
-        self.reported = network.reported[self.site]
+        turn = generators(Use.BORESIGHTS).random(len(network.cells)) * (not self._on_lattice)
+        self.stations = Stations.of(point, network, 2 * np.pi * turn)
+        self.site, self.unit_gain = self.stations.site, 10 ** (_UNIT_DB / 10)
         self._site_xy = to_fixed_point(network.cells.stations, network.period)
         self._rng = generators(Use.USERS)
-        self.flags = {name: np.empty(self.U, bool) for name in ("indoor", "los")}
-        gain, position, area = self._fill_sectors()
-        self.users = with_gains(gain, self.K, position, area)
-        self.area_km2 = area * network.unit_km**2
-        self._user_xy = to_fixed_point(position, network.period)
+        gain, position, area, count = self._fill_sectors()
+        # A sector with no user is silent. An empty place is the cell's first, with no gain.
+        self.numbers = cells = np.flatnonzero(count)
+        self.B, self.served, self.stations = len(cells), count[cells], self.stations.rows(cells)
+        self._places = (
+            cells[:, None] * self.K + np.arange(self.K) * self.is_served.reshape(-1, self.K)
+        ).ravel()
+        if len(self._places) < gain.shape[1] or not self.is_served.all():
+            gain = gain[cells][:, self._places] * self.is_served
+        self.flags = {name: flag[self._places] for name, flag in self.flags.items()}
+        self.site, self.traffic_weight = self.stations.site, self.stations.traffic
+        self.reported, self.power = network.reported[self.site], 10 ** (self.stations.power_db / 10)
+        self.users = with_gains(gain, self.K, position[self._places], area[cells])
+        self.area_km2 = self.users.area * network.unit_km**2
+        self._user_xy = to_fixed_point(self.users.position, network.period)
 
-    def _fill_sectors(self) -> tuple[Array, Array, Array]:
-        """Gains [B, U], positions [U, 2] and areas [B], of each sector's first K candidates.
+    def _fill_sectors(self) -> tuple[Array, Array, Array, Array]:
+        """Gains [B, U], positions [U, 2], areas [B] and counts [B] of each sector's first K users.
 
-        They are uniform over the Voronoi cells that a sector with free places could serve.
+        Candidates are uniform over the Voronoi cells that a sector with free places could serve.
+        Operators build where people are, so on a site list each Voronoi cell gets as many.
         """
-        cells, B, K = self.network.cells, self.B, self.K
+        cells, B, K, is_listed = self.network.cells, len(self.site), self.K, self.network.is_listed
+        share = np.ones(len(cells)) if is_listed else cells.area
+        self.flags = {name: np.empty(B * K, bool) for name in ("indoor", "los")}
         places = cells.stations % self.network.period % self.network.period
         n = min(len(cells), _SERVING_SITES)
         near = np.sort(KDTree(places, boxsize=self.network.period).query(places, n)[1], axis=1)
-        gain, position = np.empty((B, B * K), np.float32), np.empty((B * K, 2))
+        gain, position = np.zeros((B, B * K), np.float32), np.empty((B * K, 2))
         count, associated, density, tried = np.zeros(B, np.intp), np.zeros(B), np.zeros(B), 0
         most_tries, sectors = _MOST_USERS * max(B, 500), self.stations.of_site
         at_once = min(max(K, 16) * B * n, _MOST_LINKS) // n
         # More than K are drawn where K is small, to steady the estimates of the areas.
         while (is_short := (count < K) | (associated < 8)).any():
+            if (
+                is_listed
+                and count.any()
+                and density[is_short].min() * len(cells) > _PATIENCE * max(K, 8) * B
+            ):
+                break
             # If not one user has found a place, the sites are too close: stop early.
             if tried > (most_tries if count.any() else most_tries // 20):
                 self._give_up(int(is_short.sum()))
             is_open = np.bincount(self.site, is_short)[near].any(axis=1)
             size = int(at_once * (self._later_rounds if tried else 1))
-            weight, uniforms = np.cumsum(cells.area * is_open), self._rng.random((size, 4))
+            weight, uniforms = np.cumsum(share * is_open), self._rng.random((size, 4))
             voronoi = np.searchsorted(weight, (1 - uniforms[:, 3]) * weight[-1])
             positions, sites = cells.place(voronoi, uniforms), near[voronoi]
             placement = tr38901.draw_placement(
@@ -124,7 +141,7 @@ class ScenarioDrop(Drop):
                 self.flags["los"][place] = links.paths.is_los[kept, best[kept]]
                 self._keep(place, every.number[stays])
                 count += np.bincount(sector, minlength=B)
-        return np.maximum(gain, 1e-18, out=gain), position, associated / density
+        return np.maximum(gain, 1e-18, out=gain), position, associated / density, count
 
     def _links(
         self, positions: Array, sites: Array, placement: tr38901.UserPlacement
@@ -180,8 +197,8 @@ class ScenarioDrop(Drop):
     def _give_up(self, sectors: int) -> None:
         raise InputError(
             f"scenario: {self._point.scenario} finds no {self.K} users for {sectors} of its "
-            f"{self.B} sectors, since users keep {self._scenario.closest} m from every site. Space "
-            "the sites wider, raise merge_m of a site file, or use scenario: umi."
+            f"{len(self.site)} sectors, since users keep {self._scenario.closest} m from every "
+            "site. Space the sites wider, raise merge_m of a site file, or use scenario: umi."
         )
 
     def azimuth(self, cells: Array) -> Array:

@@ -201,7 +201,8 @@ class SharedPilots(Csi):
         return np.concatenate([centre.sum(axis=1), groups], axis=1)
 
     def noise(self, block: GainBlock) -> Array:
-        return np.asarray(self._far[block.cells, None] / self._reuse + self._thermal + 1e-30)
+        thermal = self._thermal * self.drop.power[block.cells, None]
+        return np.asarray(self._far[block.cells, None] / self._reuse + thermal + 1e-30)
 
 
 class AssignedPilots(SharedPilots):

@@ -18,12 +18,14 @@ from cea_zf.phy.csi import Csi
 class Direction(ABC):
     """All that decides the known sets and the beams in one drop, but for N and the fading.
 
-    noise: σ² at the receivers. far_plus_noise: [B], T + σ² as the regulariser counts it.
+    noise: σ² at the receivers, before their `scale`, which is one or [B].
+    far_plus_noise: [B], T + σ² as the regulariser counts it.
     user_power: [U], q in the uplink.
     beams_per_cell: the K in K·(T + σ²) and in the uplink's q/K. A pool's cell may serve fewer.
     """
 
     noise: float
+    scale: Array | float = 1.0
     far_plus_noise: Array
     beams_per_cell: Array | int
     user_power: Array | None = None
@@ -63,7 +65,7 @@ class Direction(ABC):
             floor = (self.far_plus_noise - drop.merged_at_stations()) * own
             floor += drop.K * drop.merged_at_stations(mu)
             return Weighting(self, regulariser, mu.astype(np.float32), floor)
-        noise = np.full(self.drop.B, self.noise)
+        noise = np.full(self.drop.B, self.noise * self.scale)
         floor = self.far_plus_noise if regulariser.counts_interference else noise
         return Weighting(self, regulariser, self.user_power, self.beams_per_cell * floor)
 
@@ -158,14 +160,17 @@ class Uplink(Direction):
     def __init__(self, point: Point, csi: Csi, share: Array | None = None) -> None:
         super().__init__(point, csi)
         if share is None:
-            gain, share = self.drop.serving_gain[self.drop.is_served], np.zeros(self.drop.U)
+            gain = (self.drop.serving_gain / self.drop.power[self.drop.serving])[
+                self.drop.is_served
+            ]
+            share = np.zeros(self.drop.U)
             ratio = np.minimum(1, np.percentile(gain, 5) / gain)
             share[self.drop.is_served] = ratio ** self.exponent(point)
         self.power = users_power(point) * share
         self.user_power = self.power.astype(np.float32)
-        self.noise = self.drop.noise(point, at_station=True)
+        self.noise, self.scale = self.drop.noise(point, at_station=True), self.drop.power
         self._far = self.drop.far_interference_at_stations(self.power)
-        self.far_plus_noise = self._far + self.noise
+        self.far_plus_noise = self._far + self.noise * self.scale
 
     @staticmethod
     def exponent(point: Point) -> float:

@@ -61,7 +61,7 @@ class NetworkRule:
     def called(self, point: Point, drop: Drop, use: Use, **more: Any) -> Array:
         users = np.flatnonzero(drop.is_served)
         gain = drop.gains(np.arange(drop.B), users).astype(float)
-        gain *= drop.unit(point)
+        gain *= drop.unit(point) / (drop.power[:, None] if more.get("link") == "uplink" else 1)
         more |= {"K": point.K, "F": point.F, "_generator": partial(drop.generators, use)}
         state = NetworkState(gain=gain, serving=users // drop.K, **more)
         return self.function(state, **self.keywords.arguments(point.params))

@@ -10,10 +10,12 @@ from typing import NamedTuple
 from cea_zf.base.text import listing
 from cea_zf.config.schema import Config
 from cea_zf.engines.models import Setup
+from cea_zf.errors import InputError
 from cea_zf.keys.keywords import Functions, fit, named_by
 from cea_zf.keys.point import Point
 from cea_zf.network.given import FILE_LAYOUT, file_layout
 from cea_zf.network.pool import UserPool
+from cea_zf.network.tr38901 import SCENARIOS
 from cea_zf.phy.precoders import BUILT_IN
 from cea_zf.plugins.catalogue import Catalogue
 from cea_zf.plugins.fingerprint import fingerprint
@@ -72,7 +74,15 @@ def read_inputs(config: Config, catalogue: Catalogue, kept: Manifest | None = No
         sites, places = kept.sites_km, kept.places
     elif config.sites and config.uses_sites:
         one_density = any((p.layout, p.csi) == ("sites", "reuse") for p in config.points)
-        km, places = read_sites(config.sites, Path(config.folders["sites"]), one_density)
+        in_3gpp = [p for p in config.points if p.layout == "sites" and p.scenario in SCENARIOS]
+        folder = Path(config.folders["sites"])
+        km, places = read_sites(config.sites, folder, one_density, bool(in_3gpp))
+        has_tilts = any(sector.tilt is not None for sector in places.sectors)
+        if has_tilts and any(point.downtilt_deg is not None for point in in_3gpp):
+            raise InputError(
+                f"{config.source}: downtilt_deg cannot go with the tilts in {config.sites.file}. "
+                "Remove it, or add `columns: {tilt: null}` under sites."
+            )
         sites = as_sites(km)
     names = config.plugins
     catalogue.warn_of_mix_ups(names)

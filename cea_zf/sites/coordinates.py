@@ -83,14 +83,14 @@ def decimal_mark(cells: Iterable[str], unit: str) -> str | None:
     return doubtful.pop() if doubtful else "point"
 
 
-def length(text: str, mark: str) -> float:
+def length(text: str, mark: str, most: float = 1e10) -> float:
     """An x or y, given the decimal `mark`."""
     point, group = (".", ",") if mark == "point" else (",", ".")
     plain = re.sub(rf"(?<=\d)[{group} '’](?=\d{{3}}(?!\d))", "", text)
     if group in plain or not _PLAIN.fullmatch(plain.replace(point, ".")):
         raise CoordinateError(f"is not a number with a decimal {mark}")
     value = float(plain.replace(point, "."))
-    if abs(value) > 1e10:
+    if abs(value) > most:
         raise CoordinateError("is too large for a position")
     return value
 

@@ -18,13 +18,14 @@ from cea_zf.base.files import user_path
 from cea_zf.base.frozen import Frozen
 from cea_zf.base.text import counted, fold, listing
 from cea_zf.errors import InputError
-from cea_zf.network.layouts import Network
+from cea_zf.network.layouts import ListedSectors, Network
 from cea_zf.network.region import UnusableSitesError, site_network, spacing
 from cea_zf.sites import data_checks, identity, systems
 from cea_zf.sites.coordinates import KM_PER_UNIT
 from cea_zf.sites.formats import read_table
 from cea_zf.sites.identity import chained
 from cea_zf.sites.positions import Positions, listed_in, read_positions
+from cea_zf.sites.sectors import Sector, SectorRows, sector_columns
 from cea_zf.sites.spec import SiteSpec
 from cea_zf.sites.systems import Plane
 
@@ -36,10 +37,22 @@ log = logging.getLogger(__name__)
 
 
 class Places(Frozen):
-    """What a run keeps of its sites besides their positions: their names, and their plane."""
+    """What a run keeps of its sites besides their positions: their names, plane and sectors."""
 
     names: tuple[str, ...]
     plane: Plane
+    sectors: tuple[Sector, ...] = ()
+
+    @property
+    def has_azimuths(self) -> bool:
+        return any(sector.azimuth is not None for sector in self.sectors)
+
+    @property
+    def listed(self) -> ListedSectors | None:
+        if not self.sectors:
+            return None
+        site, *rest = ([getattr(s, name) for s in self.sectors] for name in ListedSectors._fields)
+        return ListedSectors(np.array(site), *np.array(rest, float))
 
 
 class Deployment(NamedTuple):
@@ -49,11 +62,16 @@ class Deployment(NamedTuple):
     places: Places
 
 
-def read_sites(spec: SiteSpec, folder: Path, one_density: bool = False) -> Deployment:
-    """`one_density` says whether the study takes all cells to have the same."""
+def read_sites(
+    spec: SiteSpec, folder: Path, one_density: bool = False, has_sectors: bool = False
+) -> Deployment:
+    """Whether the study takes all cells to have `one_density`, and whether it `has_sectors`."""
     table = read_table(_site_file(spec, folder), spec)
     path, positions = table.name, read_positions(table, spec)
     rows = _within_radius(positions, path, spec)
+    described = sector_columns(table, spec) if has_sectors else {}
+    listed = SectorRows(table, spec, described, [positions.places[i] for i in rows])
+    rows, listed = rows[outdoors := listed.are_outdoors()], listed.only(outdoors)
     values, unit = positions.values[rows], positions.unit
     columns = identity.attributes(table, [table.rows[positions.places[i]] for i in rows])
     id_ = spec.id and list(columns)[replace(table, header=list(columns)).column(spec.id, "id")]
@@ -67,13 +85,17 @@ def read_sites(spec: SiteSpec, folder: Path, one_density: bool = False) -> Deplo
     order, stays = np.lexsort(sites.round(3).T), kept[mast]
     sites, site = sites[order], np.argsort(order)[(np.cumsum(kept) - 1)[mast[stays]]]
     columns = {title: list(compress(cells, stays)) for title, cells in columns.items()}
-    title = id_ or identity.name_column(columns, site)
+    for column in (i for role, at in described.items() if role != "name" for i in at):
+        columns.pop(table.header[column].strip(), None)
+    title, listed = _with_names(listed.only(stays), columns, site, id_)
+    sectors = listed.sectors(site) if described.keys() - {"name"} else ()
     # Who chooses several values of a column has pooled them on purpose.
     unused = {
         t: c for t, c in columns.items() if t != title and fold(t) not in map(fold, spec.where)
     }
-    if title or unused:
-        used = f"the sites' names are from {title}. " if title else ""
+    if title or unused or sectors:
+        used = listing([*([f"the sites' names from {title}"] if title else []), *listed.used])
+        used = f"Used: {used}. " if used else ""
         log.info("%s: %sNot used: %s.", path, used, listing(_described(unused), 60) or "nothing")
     _warn(path, data_checks.pooled(sites, unused, site, spec.merge_m))
     network = _checked_network(sites, len(np.unique(values[stays], axis=0)), path, spec)
@@ -82,6 +104,12 @@ def read_sites(spec: SiteSpec, folder: Path, one_density: bool = False) -> Deplo
         *(path, counted(len(sites), "site"), f"{network.reported.sum():,}", network.unit_km**-2),
         plane.where(),
     )
+    traffic = [sector.traffic for sector in sectors if network.reported[sector.site]]
+    if traffic and not any(value != 0 for value in traffic):
+        raise InputError(
+            f"{path}: every reported sector has a traffic of 0. Under sites, name another column, "
+            "or add `columns: {traffic: null}`."
+        )
     _warn(path, data_checks.few_cells(network.reported))
     if one_density:
         own = plane.own(sites) if unit else plane.degrees(sites)
@@ -89,7 +117,28 @@ def read_sites(spec: SiteSpec, folder: Path, one_density: bool = False) -> Deplo
     lines = identity.site_names([positions.places[i] for i in rows[stays]], site)
     given = identity.site_names(columns[title], site) if title else lines
     shown = tuple(name or line for name, line in zip(given, lines, strict=True))
-    return Deployment(sites, Places(names=shown, plane=plane))
+    return Deployment(sites, Places(names=shown, plane=plane, sectors=sectors))
+
+
+def _with_names(
+    listed: SectorRows, columns: dict[str, list[str]], site: Array, id_: str | None
+) -> tuple[str | None, SectorRows]:
+    """The column that names the sites, and the rows with that which names the sectors, if any."""
+    header, described = [title.strip() for title in listed.table.header], dict(listed.columns)
+    name = header[described.pop("name")[0]] if "name" in described else None
+    if "azimuth" not in described:
+        found = id_ or name or identity.name_column(columns, site)
+        return found, replace(listed, columns=described)
+    # A site's name is the same in most of its rows, and a sector's is not.
+    pairs = {t: len(set(zip(site, cells, strict=True))) for t, cells in columns.items()}
+    of_sites = {t: cells for t, cells in columns.items() if pairs[t] < 1.5 * (site.max() + 1)}
+    if "name" not in listed.spec.columns:
+        of_rows = {t: cells for t, cells in columns.items() if t not in of_sites and t in header}
+        name = name or identity.name_column(of_rows, np.arange(len(site)))
+    if name:
+        described["name"] = [header.index(name)]
+        columns.pop(name if name not in (id_, *of_sites) else "", None)
+    return id_ or identity.name_column(of_sites, site), replace(listed, columns=described)
 
 
 def _warn(path: str, problem: str | None) -> None:

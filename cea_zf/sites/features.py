@@ -119,7 +119,7 @@ def features_table(
     name: str, features: Sequence[Feature], crs: str | None, spec: SiteSpec
 ) -> Table:
     """A row per point: the two coordinates, then the feature's properties."""
-    if not spec.columns and not any(p[0] is not None for f in features for p in f.points):
+    if not spec.coordinates and not any(p[0] is not None for f in features for p in f.points):
         raise NoPositionsError(f"{name}: has no points. Export the sites as a layer of points.")
     given = (key for f in features for key, value in f.properties.items() if value is not None)
     names, rows = list(dict.fromkeys(given)), {}
@@ -130,7 +130,7 @@ def features_table(
             place = f"feature {number}, point {i + 1}" if i else f"feature {number}"
             rows[place] = [*map(cell_text, point[:2]), *values]
     header = ["the first coordinate", "the second coordinate", *names]
-    if not spec.columns:
+    if not spec.coordinates:
         roles = {"x": [0], "y": [1]} if crs else {"lon": [0], "lat": [1]}
         return Table(name, header, rows, roles, crs, typed=True)
     if not (named := find_roles(header, spec)):

@@ -39,7 +39,7 @@ class Positions(NamedTuple):
 
 def read_positions(table: Table, spec: SiteSpec) -> Positions:
     path, roles = table.name, dict(sorted(table.roles.items()))
-    if not spec.columns and (rivals := [i for at in roles.values() if at[1:] for i in at]):
+    if not spec.coordinates and (rivals := [i for at in roles.values() if at[1:] for i in at]):
         raise InputError(
             f"{path}: the coordinates could be in any of {listing(table.header[i] for i in rivals)}"
             ". Under sites, choose with `columns: {lat: NAME, lon: NAME}`."

@@ -19,6 +19,9 @@ from cea_zf.parsing.values import (
 from cea_zf.sites.coordinates import KM_PER_UNIT
 from cea_zf.sites.systems import system
 
+POWERS = ("power_dbm", "power_dbw", "power_w")
+OF_SECTORS = ("azimuth", "height", "tilt", *POWERS, "traffic", "name")
+
 
 @reader(type="object")
 def _where(node: Node, key: str) -> dict[str, tuple[str, ...]]:
@@ -40,12 +43,22 @@ def _centre(node: Node, key: str) -> tuple[float, float]:
 
 @reader(type="object")
 def _columns(node: Node, key: str) -> dict[str, tuple[str, ...]]:
-    roles = ("lat", "lon", "latitude", "longitude", "lat_lon", "lon_lat", "x", "y")
+    """A role that null turns off has no names."""
+    roles = ("lat", "lon", "latitude", "longitude", "lat_lon", "lon_lat", "x", "y", *OF_SECTORS)
     short = {"latitude": "lat", "longitude": "lon"}
-    nodes = mapping(node, key, roles)
-    columns = {short.get(role, role): several(text)(names, role) for role, names in nodes.items()}
-    if sorted(columns) not in (["lat", "lon"], ["x", "y"], ["lat_lon"], ["lon_lat"]):
+    columns = {
+        short.get(role, role): ()
+        if role in OF_SECTORS and names.value is None
+        else several(text)(names, role)
+        for role, names in mapping(node, key, roles).items()
+    }
+    coordinates = sorted(set(columns) - set(OF_SECTORS))
+    if coordinates not in ([], ["lat", "lon"], ["x", "y"], ["lat_lon"], ["lon_lat"]):
         node.fail("columns must name lat and lon, or x and y, or one of lat_lon and lon_lat.")
+    for role in (role for role in OF_SECTORS if role != "tilt" and columns.get(role, ())[1:]):
+        node.fail(f"columns has several for {role}. Name one. Only tilts are summed.")
+    if len([role for role in POWERS if columns.get(role)]) > 1:
+        node.fail("columns names the power twice. Keep one of power_dbm, power_dbw and power_w.")
     return columns
 
 
@@ -98,10 +111,12 @@ class SiteSpec(Frozen):
         default=10.0,
     )
     columns: dict[str, tuple[str, ...]] = _columns.means(
-        "The columns of the coordinates",
+        "Which column holds what",
         "{lat: A, lon: B}, {x: A, y: B}, or for both in one column {lat_lon: A} or {lon_lat: A}. A "
         "list joins columns, as in lat: [deg, min, sec, hemisphere]. Without a header, count them "
-        "from 1.", default={},
+        "from 1. In uma and umi also a sector's azimuth, height, tilt (a list is summed), "
+        "power_dbm, power_dbw or power_w, traffic and name. Such headings need no naming, and null "
+        "turns one off.", default={},
     )
     crs: str | None = _crs.means(
         "The coordinate system",
@@ -122,6 +137,10 @@ class SiteSpec(Frozen):
         "A sheet, layer, variable or file of an archive, where several hold positions.",
     )
     # fmt: on
+
+    @property
+    def coordinates(self) -> dict[str, tuple[str, ...]]:
+        return {role: names for role, names in self.columns.items() if role not in OF_SECTORS}
 
 
 SITES = readers_of(SiteSpec)

@@ -74,8 +74,10 @@ def find_roles(header: Sequence[str], spec: SiteSpec) -> Roles | None:
 
     Where several have such a name, all are listed, which only `columns` may do.
     """
-    if spec.columns:
-        roles = {r: [column_number(header, name) for name in of] for r, of in spec.columns.items()}
+    if spec.coordinates:
+        roles = {
+            r: [column_number(header, name) for name in of] for r, of in spec.coordinates.items()
+        }
         found = {role: [i for i in at if i is not None] for role, at in roles.items()}
         return found if found == roles else None
     words = [words_of(cell) for cell in header]
@@ -122,12 +124,12 @@ def headed(name: str, records: Sequence[Record], spec: SiteSpec, unit: str) -> t
         if len(first) == 14 and first[0].strip().upper() in ("GSM", "UMTS", "CDMA", "LTE", "NR"):
             header = _OPENCELLID.split()
         are_numbers = all(re.fullmatch(r"[-+]?\d[\d.,]*([eE][-+]?\d+)?", c.strip()) for c in first)
-        is_bare = len(first) == 2 and are_numbers and not spec.columns
+        is_bare = len(first) == 2 and are_numbers and not spec.coordinates
         if roles := {"x": [0], "y": [1]} if is_bare else find_roles(header, spec):
             found.append((_fit(header, roles, data) - 1, line - 1, header, roles))
     if not found:
         widest = max((list(filter(None, row)) for _, row in top), key=len, default=["nothing"])
-        wanted = listing(column for names in spec.columns.values() for column in names)
+        wanted = listing(column for names in spec.coordinates.values() for column in names)
         raise NoPositionsError(
             f"{name}: found no columns {f'named {wanted}' if wanted else 'of coordinates'} among "
             f"{listing(cell[:40] for cell in widest)}. Under sites, name them as in `columns: "

@@ -8,11 +8,13 @@ from cea_zf.errors import InputError
 from cea_zf.keys.columns import Columns
 from cea_zf.keys.point import KEYS, THETA, follows_others, recorded
 from cea_zf.network.given import FILE_LAYOUT
+from cea_zf.network.tr38901 import SCENARIOS
 from cea_zf.pools.spec import PoolRecord
 from cea_zf.sites.deployment import Places, same_sites
+from cea_zf.sites.sectors import Sector
 from cea_zf.store.folder import Folder
 from cea_zf.store.manifest import Manifest
-from cea_zf.store.upgrade import completed, other_defaults
+from cea_zf.store.upgrade import completed, correction_of, other_defaults
 
 _ELSEWHERE = "another folder (--out DIR), or discard the stored run (--overwrite)"
 
@@ -88,6 +90,12 @@ def _conflicts(old: Manifest, new: Manifest) -> Iterator[str]:
     if old.sites_km and new.sites_km and same_sites(old.sites_km, new.sites_km) is None:
         counts = f"{len(new.sites_km)} here, {len(old.sites_km)} there"
         yield f"the positions of the sites differ ({counts})"
+    elif (
+        _has_sectors(old)
+        and _has_sectors(new)
+        and _sectors(old.places) != _sectors(_read(old, new))
+    ):
+        yield "the sectors' azimuths, heights, tilts, powers or traffic differ"
 
 
 def _lacking(held: Columns, new: Manifest) -> Iterator[str]:
@@ -122,10 +130,30 @@ def _change_of(name: str, old: Manifest, new: Manifest) -> str | None:
     return None
 
 
-def _places(old: Manifest, new: Manifest) -> Places | None:
-    """Those just read, in the order of the stored positions."""
+def _has_sectors(run: Manifest) -> bool:
+    """Whether it has points that depend on a site file's sectors, and are not superseded."""
+    points = enumerate(run.points)
+    on_sites = (i for i, p in points if p.layout == "sites" and p.scenario in SCENARIOS)
+    return any(not correction_of(run, index) for index in on_sites)
+
+
+def _sectors(places: Places | None) -> list[Sector]:
+    return [s.model_copy(update={"name": ""}) for s in (places.sectors if places else ())]
+
+
+def _read(old: Manifest, new: Manifest) -> Places | None:
+    """The places just read, in the order of the stored positions."""
     if not (old.sites_km and new.sites_km and new.places):
-        return old.places or new.places
-    which = same_sites(old.sites_km, new.sites_km)
+        return new.places
+    which, read = same_sites(old.sites_km, new.sites_km), new.places
     assert which is not None
-    return Places(names=tuple(new.places.names[i] for i in which), plane=new.places.plane)
+    number = {site: i for i, site in enumerate(which.tolist())}
+    sectors = (sector.model_copy(update={"site": number[sector.site]}) for sector in read.sectors)
+    in_order = tuple(sorted(sectors, key=lambda sector: sector.site))
+    return Places(names=tuple(read.names[i] for i in which), plane=read.plane, sectors=in_order)
+
+
+def _places(old: Manifest, new: Manifest) -> Places | None:
+    """A config under the paper's model reads no sectors, and the folder keeps its own."""
+    read = _read(old, new)
+    return old.places if not read or (_has_sectors(old) and not _has_sectors(new)) else read

@@ -3,6 +3,7 @@
 import json
 import logging
 import platform
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -81,7 +82,11 @@ class Manifest(Frozen):
 
     def network(self) -> Network | None:
         """The network of the stored sites, if there are any."""
-        return network_of(self.sites_km) if self.sites_km else None
+        if not self.sites_km:
+            return None
+        return replace(
+            network_of(self.sites_km), sectors=self.places.listed if self.places else None
+        )
 
     def outlines_km(self) -> list[Array]:
         """The corners of each stored site's cell, [n, 2]."""

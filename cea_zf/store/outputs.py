@@ -16,8 +16,8 @@ _HEADERS = {
     SUMMARY: ("precoder", "population", "ci_low"),
     COMPARISON: ("precoder", "population", "ratio_high"),
     TARGETS: ("precoder", "population", "met"),
-    "cells.csv": ("area_km2", "_rate95_low"),
-    "cells.geojson": ("area_km2", "_rate95_low"),
+    "cells.csv": ("site", "_rate95_low"),
+    "cells.geojson": ("site", "_rate95_low"),
 }
 log = logging.getLogger(__name__)
 

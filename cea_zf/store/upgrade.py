@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from cea_zf.store.manifest import Manifest
 
 # From these samplers on, a seed gives today's samples, but for the corrections below.
-SAME_SAMPLES_SINCE, SAME_CLUSTERS_SINCE = 4, 8
+SAME_SAMPLES_SINCE, SAME_CITIES_SINCE = 4, 8
 # Before format 5, only these model keys had a column in every run.
 PAPER_KEYS = MODEL_KEYS[: MODEL_KEYS.index("pilot_plan") + 1]
 CHANGED_DEFAULTS = ("cells", "scattering", "downtilt_deg", "max_layers", "slots")
@@ -69,7 +69,11 @@ def other_defaults(stored: "Manifest", point: Point, left_open: Collection[str])
     """As in `cells: 16`, each default of the folder's that this point would not have."""
     if stored.began_under_former_defaults:
         for name, then in former_defaults(vars(point)).items():
-            if name in left_open and point[name] not in (None, then) and point.has_default(name):
+            if (
+                name in left_open
+                and KEYS[name].applies(point)
+                and then != point[name] == KEYS[name].default_at(point)
+            ):
                 yield f"{name}: {then}"
 
 
@@ -198,13 +202,20 @@ CORRECTIONS = [
         lambda point, run: point.traffic_mbps and run.pools_of(point),
         "release 1.3.0 offered each cell of a pool the same traffic, however many users it had",
     ),
+    Correction(
+        8,
+        lambda point, run: point.layout == "sites" and point.scenario in ("uma", "umi"),
+        "in uma and umi, releases up to 1.3.0 spread the users evenly over a site list's area, so "
+        "that a few sites in the fields filled a town's cells with users from far away",
+    ),
 ]
 
 
 def has_todays_samples(run: "Manifest", index: int) -> bool:
     """Whether a stored point's seed would give the same samples today."""
-    is_clusters = run.points[index].fading == "clusters"
-    return run.sampler_of(index) >= (SAME_CLUSTERS_SINCE if is_clusters else SAME_SAMPLES_SINCE)
+    point = run.points[index]
+    is_later = point.fading == "clusters" or point.has_slots  # a scheduler amplifies any rounding
+    return run.sampler_of(index) >= (SAME_CITIES_SINCE if is_later else SAME_SAMPLES_SINCE)
 
 
 def correction_of(run: "Manifest", index: int) -> Correction | None:

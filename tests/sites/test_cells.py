@@ -107,7 +107,7 @@ def test_a_plug_in_is_mapped_and_listed_by_its_keyword(caplog):
     ceazf("run", "sites", *(f"--set={key}" for key in keys), "--drops", 2, "--out", "run", *plugin)
     assert {"soft_zf_ridge_1_rate95", "soft_zf_ridge_10_rate95"} < set(pd.read_csv("run/cells.csv"))
     figure = cea_zf.plot("run", kind="map", precoder="soft_zf", ridge=10, baseline="cea_zf")
-    assert "uplink, ridge = 10" in figure.get_supxlabel()
+    assert "uplink" in figure.get_supxlabel() and "ridge = 10" in figure.get_supxlabel()
     assert "Mean rate, Soft ZF minus CEA-ZF" in [axes.get_title() for axes in figure.axes]
 
 

@@ -225,7 +225,7 @@ def test_a_file_that_would_mislead_gets_a_warning(write, words, caplog):
 
 def test_a_run_says_where_its_sites_are_and_what_it_ignores():
     Path("sites.csv").write_bytes(csv([*HEADER, "Azimuth", "tilt"], ([*r, 0, 6] for r in ROWS)))
-    said = ceazf("run", write_config(sites="sites.csv", scenario="uma"), "--dry-run").stderr
+    said = ceazf("run", write_config(sites="sites.csv"), "--dry-run").stderr
     assert "centre lies at 49.13" in said
     assert "Not used: Azimuth, tilt" in said
 

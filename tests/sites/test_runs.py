@@ -48,12 +48,12 @@ def test_a_run_keeps_its_positions_and_refuses_an_edited_file():
     run = ["run", "odd földer/sites.yaml", "--set", "K=2", "--set", "N=8", "--out", "run"]
     assert "190 sites transmit" in ceazf(*run, "--drops", 2).stderr
     assert len(json.loads(Path("run/manifest.json").read_text())["sites_km"]) == 190
-    assert 20 < stored_sir("run")["cell"].nunique() < 190
+    assert 20 < stored_sir("run")["cell"].nunique() < 3 * 190
     path = Path("odd földer/synthetic_sites.csv")
     lines = path.read_text().splitlines()
     path.write_text("\n".join(lines[:2] + lines[:1:-1]))
     ceazf(*run, "--drops", 3, "--no-summary")
-    path.write_text("\n".join(lines[:2] + lines[3:]))
+    path.write_text("\n".join([line for line in lines if not line.startswith("A001")]))
     assert "positions of the sites differ" in ceazf(*run, status=2).stderr
     path.unlink()
     Path("run/sites.png").unlink()

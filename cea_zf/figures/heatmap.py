@@ -1,4 +1,4 @@
-"""Values as colours: over two swept keys, or over the cells of a real deployment."""
+"""Values as colours, over two swept keys."""
 
 import logging
 from collections.abc import Sequence
@@ -7,20 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
 from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import StrMethodFormatter
 
-from cea_zf.analysis.cells import RATES, cell_rates, site_baselines
-from cea_zf.analysis.labels import REFINES, axis_label, describe, in_unit, rate_kinds, value_text
-from cea_zf.analysis.parameters import fixed_setting
-from cea_zf.analysis.reliability import is_overloaded
+from cea_zf.analysis.labels import REFINES, axis_label, describe
 from cea_zf.analysis.results import Results
 from cea_zf.analysis.sweep import Sweep, split
-from cea_zf.base.arrays import Array
 from cea_zf.base.text import listing, number_text
-from cea_zf.config.schema import Config
 from cea_zf.config.views import MOST_PANELS
 from cea_zf.errors import InputError
 from cea_zf.figures import style
@@ -33,16 +27,8 @@ from cea_zf.figures.chart import (
     longest_sweeps,
     overloaded,
 )
-from cea_zf.keys.point import varying_keys
-from cea_zf.metrics.paired import stands_out
-from cea_zf.metrics.quantities import RATE, quantity
-from cea_zf.store.folder import Folder
+from cea_zf.metrics.quantities import quantity
 
-_NAMES = ("95%-likely rate", "Mean rate")
-_OF_COLOURS = (
-    "A cell that cannot be told from the median cell has the median's colour, and a difference "
-    "that cannot be told from 0 is white. Hatched cells transmit, but are not reported."
-)
 log = logging.getLogger(__name__)
 
 
@@ -156,79 +142,3 @@ def _cells(axes: Axes, table: pd.DataFrame, colours: dict[str, Any]) -> Any:
                 column, row, text, ha="center", va="center", size=6.5, color="w" if is_dark else "k"
             )
     return mesh
-
-
-def site_map(config: Config, folder: Folder) -> style.Sheet:
-    """Of the config's last setting, if it sweeps. Without a baseline beside it, only the rates."""
-    manifest = folder.stored
-    stored = {point: files for point, files in folder.tables.items() if point.layout == "sites"}
-    points = [point for point in config.points if point in stored]
-    network = manifest.network()
-    if not points or network is None:
-        raise InputError(
-            f"{folder.path}: has no drops to map for {config.source}. Use `ceazf run` first."
-        )
-    paired = site_baselines(folder, config)
-    point = max(points[::-1], key=lambda p: (p in paired, p.precoder == "cea_zf"))
-    baseline = paired.get(point)
-    unit = style.wrapped(in_unit(RATE, config.plot, [point]), 2)
-    sites, outlines = np.array(manifest.sites_km), manifest.outlines_km()
-    cells = np.flatnonzero(network.reported)
-    found = cell_rates(folder, point, baseline, config)
-    label, other = (value_text("precoder", one.precoder) for one in (point, baseline or point))
-    titles = {rate: f"{name}, {label}" for rate, name in zip(RATES, _NAMES, strict=True)}
-    titles |= {
-        f"{r}_difference": f"{t} minus {other}" for r, t in titles.items() if f"{r}_gain" in found
-    }
-    values = found[list(titles)].set_axis(cells).reindex(range(len(sites)))
-    figure, grid, _ = style.panel_grid(len(titles) // 2, 2, config.plot.width, aspect=0.85)
-    for axes, (column, title) in zip(grid, titles.items(), strict=True):
-        colours: dict[str, Any] = {"cmap": "PuOr_r", "norm": CenteredNorm()}
-        value, low, high = (
-            found.reindex(columns=[column, f"{column}_low", f"{column}_high"]).to_numpy().T
-        )
-        median, error = np.nanmedian(value), (high - low) / 3.92
-        shown = np.where(stands_out(value - median, error) | np.isnan(value), value, median)
-        if column in RATES:
-            colours = {"cmap": "viridis", "norm": Normalize(np.nanmin(value), np.nanmax(value))}
-        else:
-            shown = shown * stands_out(value, error)
-            colours["norm"] = CenteredNorm(0, np.nanmax(np.abs(value), initial=1e-9))
-        everywhere = pd.Series(shown, cells).reindex(range(len(sites))).to_numpy()
-        _polygons(axes, outlines, sites, everywhere, title, unit, **colours)
-    row = dict(zip(manifest.columns.keys, manifest.columns.cells(point), strict=True))
-    setting = fixed_setting(pd.DataFrame([row | {"population": ""}]), varying_keys(config.points))
-    notes = [f"{setting}. {rate_kinds([point])}.", Results(config, folder, pd.DataFrame).cap_note]
-    notes = [*notes, _OF_COLOURS] if config.plot.caption else []
-    if any(is_overloaded(one, tuple(stored[one])) for one in (point, baseline or point)):
-        notes.append("The network is overloaded: its queues still grow.")
-    style.add_below(figure, [], " ".join(filter(None, notes)))
-    figure.numbers = pd.DataFrame(sites, columns=["east_km", "north_km"]).join(values)
-    return figure
-
-
-def _polygons(
-    axes: Axes,
-    outlines: Sequence[Array],
-    sites: Array,
-    values: Array,
-    title: str,
-    unit: str,
-    **colours: Any,
-) -> None:
-    shown = np.isfinite(values)
-    width = min(0.4, 6 / np.sqrt(len(sites)))
-    rim = [outline for outline, inside in zip(outlines, shown, strict=True) if not inside]
-    inner = [outline for outline, inside in zip(outlines, shown, strict=True) if inside]
-    axes.add_collection(
-        PolyCollection(rim, facecolors="none", edgecolors="0.8", lw=width, hatch="////")
-    )
-    cells = PolyCollection(inner, array=values[shown], edgecolors="0.3", lw=width, **colours)
-    axes.add_collection(cells)
-    axes.plot(*sites.T, "k.", markersize=4 * width, markeredgewidth=0)
-    # The limits give way and not the frame, whose shrinking would push labels off the sheet.
-    axes.set_aspect(1, adjustable="datalim")
-    axes.set(xlabel="East (km)", ylabel="North (km)")
-    axes.set_title(style.wrapped(title, style.panel_inches(axes)[0] - 0.6))
-    axes.grid(False)
-    axes.figure.colorbar(cells, ax=axes, label=unit, shrink=0.8)
