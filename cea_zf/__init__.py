@@ -10,7 +10,8 @@ from cea_zf.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from cea_zf import theory
-    from cea_zf.api import compare, drops, load_sir, load_summary, plot, precode, run, target
+    from cea_zf.api import compare, drops, load_sir, load_summary, plot, run, target
+    from cea_zf.matrices import precode
     from cea_zf.network.given import Gains
     from cea_zf.network.pool import Pool
     from cea_zf.phy.beams import Knowledge
@@ -48,10 +49,11 @@ if not TYPE_CHECKING:
         if name == "theory":
             return import_module("cea_zf.theory")
         modules = {"Knowledge": "phy.beams", "Gains": "network.given", "Pool": "network.pool"}
-        modules |= dict.fromkeys(
+        modules |= {"precode": "matrices"} | dict.fromkeys(
             ("layout", "pilot_plan", "power_control", "precoder", "scheduler"), "plugins.declare"
         )
-        return getattr(import_module(f"cea_zf.{modules.get(name, 'api')}"), name)
+        module = import_module(f"cea_zf.{modules.get(name, 'api')}")
+        return globals().setdefault(name, getattr(module, name))
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

@@ -2,11 +2,9 @@
 
 import itertools
 import logging
-import operator
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,7 +17,6 @@ from cea_zf.analysis.labels import UNIT, with_unit
 from cea_zf.analysis.reliability import faults, warn
 from cea_zf.analysis.results import Results, scaled
 from cea_zf.analysis.summary import stored_summary, summarise
-from cea_zf.base.arrays import Array
 from cea_zf.base.text import counted
 from cea_zf.commands import reports
 from cea_zf.commands.drops import drops as drops_of
@@ -29,15 +26,12 @@ from cea_zf.config.choosing import selected
 from cea_zf.config.load import UNNAMED, Source
 from cea_zf.config.plot import PlotSpec
 from cea_zf.engines.arrays import DropArrays
-from cea_zf.errors import InputError, InputTypeError, blaming_input
+from cea_zf.errors import InputError, InputTypeError
 from cea_zf.keys.columns import Columns
 from cea_zf.keys.point import Point
 from cea_zf.metrics.quantities import percentile_of
-from cea_zf.parsing.model_keys import model_readers
 from cea_zf.parsing.tree import Change, from_python
 from cea_zf.parsing.values import choice
-from cea_zf.phy.known import KnownLinks
-from cea_zf.phy.precoders import PRECODERS, Precoder
 from cea_zf.plugins.catalogue import Given
 from cea_zf.runs.job import Options
 from cea_zf.store.folder import Folder
@@ -307,56 +301,3 @@ def _key_columns(
             made[same] = pd.Series(pd.Series(cells, dtype=dtype).array.repeat(counts), copy=False)
         found[name] = made[same].copy(deep=not _COPIES_ON_WRITE)
     return found
-
-
-@blaming_input
-def precode(
-    precoder: str | Precoder,
-    channel: ArrayLike,
-    *,
-    K: int | None = None,
-    power: str | float = "native",
-    tau2: ArrayLike = 0.0,
-    load: float | None = None,
-    interference: ArrayLike | None = None,
-) -> Array:
-    """The precoding matrix W [N, K], of total power 1. The users receive `channel @ W`.
-
-    channel: [m, N], the estimated channels √β·x̂ᴴ of the known users, the K served ones first.
-        MRT and CEU-ZF use only those. CEA-ZF uses the first max(K, N-1), and so does
-        CEA-SZF: choosing whom to null takes the whole network, so pass only the chosen.
-    K: by default m.
-    tau2, load: τ² (one, or [m]) and the regulariser Z. The regularised precoders need `load`.
-    interference: [m], for the SLNR precoders: the I_v that each user hears anyway. Its gain then
-        counts over that, as it must in `load` too. Without it, all users count alike.
-    """
-    readers = model_readers({})
-    if not isinstance(precoder, Precoder):
-        precoder = PRECODERS[readers["precoder"](from_python(precoder, "precode()"), "precoder")[0]]
-    rule = readers["power"](from_python(power, "precode()"), "power")[0]
-    H = np.asarray(channel, complex)
-    if H.ndim != 2 or not np.isfinite(H).all() or not H.any(axis=1).all():
-        raise InputError("channel must be a finite matrix [users, antennas] with no row of zeros.")
-    m, N = H.shape
-    K = m if K is None else operator.index(K)
-    if not 1 <= K <= min(m, N):
-        raise InputError(f"K is {K}, but must be from 1 to {min(m, N)} for a {m} × {N} channel.")
-    used = int(min(m, precoder.known_set.most(N, K)))
-    gains = (np.abs(H[:used]) ** 2).mean(axis=1)
-    estimates = H[:used] / np.sqrt(gains)[:, None]
-    errors = np.asarray(tau2, float)
-    if errors.shape not in ((), (m,)) or not np.all((errors >= 0) & (errors < 1)):
-        raise InputError(f"tau2 must be one number or {m}, each from 0 to below 1.")
-    errors = np.broadcast_to(errors, m)[:used]
-    known = KnownLinks.alone(gains, errors, K, load or 0.0).knowledge(0, estimates)
-    if problem := precoder.problem(known):
-        raise InputError(f"{precoder.name} {problem}.")
-    weighted = known
-    if interference is not None:
-        heard = np.asarray(interference, float)
-        if not (precoder.regulariser and precoder.regulariser.weighs_victims):
-            raise InputError(f"{precoder.name} takes no interference. Only the SLNR precoders do.")
-        if heard.shape != (m,) or not np.all((heard > 0) & np.isfinite(heard)):
-            raise InputError(f"interference must be {m} numbers above 0.")
-        weighted = replace(known, gains=gains / heard[:used])
-    return precoder.matrix(rule, known, precoder.beams(weighted))

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from cea_zf.cli import about
-from cea_zf.cli.console import reporting, say
+from cea_zf.cli.console import reporting
 from cea_zf.cli.options import (
     Best,
     Choice,
@@ -97,8 +97,7 @@ def run(
         return f"What was finished is stored. Run the same command{without} to go on."
 
     with reporting(go_on):
-        from cea_zf.cli.printing import as_text, dry_run_text
-        from cea_zf.commands.reports import after_run
+        from cea_zf.cli.closing import close_run
         from cea_zf.commands.run import Request, preview, simulate
         from cea_zf.config.load import parse_change
         from cea_zf.parsing.tree import Node
@@ -109,16 +108,13 @@ def run(
         options = Options(workers, scheduler, overwrite, redo or ())
         request = Request(config, out, changes, plugin or (), options, not no_summary)
         if dry_run:
+            from cea_zf.cli.printing import dry_run_text
+
             typer.echo(dry_run_text(preview(request)))
             return
         job = simulate(request, begun=lambda: done_with.append(flags))
         if not no_summary:
-            named = [f"rate{percent:g}" for percent in job.config.likely]
-            if "theta_db" in job.config.model_fields_set and not job.config.plot.y:
-                named.append("coverage")
-            report, figures = after_run(job.folder)
-            typer.echo(as_text(report, named))
-            say(f"\nWrote {' and '.join(map(str, [report.path, *figures]))}.")
+            close_run(job)
 
 
 @app.command()

@@ -108,11 +108,13 @@ def dry_run_text(job: Job) -> str:
     # What only follows from other keys, as from a scenario, would make the lines too long.
     chosen = (k for k in varying_keys(config.points) if any(p[k] != u.get(k) for p, u in usual))
     keys = dict.fromkeys([*chosen, "N", "K"])
-    rows = [config.drops * job.setup.world.reported_users(point) for point in config.points]
+    drops = config.drops_by_point
+    rows = [count * job.setup.world.reported_users(point) for point, count in drops.items()]
     columns = [[key, *(declared(key).text(p[key]) for p in config.points)] for key in keys]
     about = "at most about" if config.precision else "about"
     total = (
-        f"{counted(len(rows), 'point')} of {counted(config.drops, 'drop')}: "
+        f"{counted(len(rows), 'point')} of {'up to ' if config.case_drops else ''}"
+        f"{counted(max(drops.values()), 'drop')}: "
         f"{about} {sum(rows):,} rows in {path}."
     )
     try:

@@ -38,4 +38,6 @@ def drops(request: Request) -> Iterator[DropArrays]:
             f"scheduler, so it cannot go with {key}: {point[key]}. Remove that."
         )
     fitting_workers(2 * worker_bytes([point], setup), None, config.source)
-    return (drop_arrays(point, setup, number) for number in range(config.drops))
+    return (
+        drop_arrays(point, setup, number) for number in range(max(config.drops_by_point.values()))
+    )

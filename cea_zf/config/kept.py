@@ -28,8 +28,11 @@ class Kept:
         """Those that give the same points. With `keywords`, the plug-ins' others are left out."""
         config, swept = self.config, swept_keys(self.config.points)
         rows = [self._row(point, swept, keywords) for point in config.points]
+        if config.case_drops:
+            counts = config.drops_by_point.values()
+            rows = [row | {"drops": (count,)} for row, count in zip(rows, counts, strict=True)]
         for name in dict.fromkeys(name for row in rows for name in row):
-            rows = _with_lists(rows, name)
+            rows = rows if name == "drops" else _with_lists(rows, name)
         common = {n: v for n, v in rows[0].items() if all(row.get(n) == v for row in rows)}
         cases = [_nested({n: v for n, v in row.items() if n not in common}) for row in rows]
         settings = {name: _written(getattr(config, name)) for name in OTHER_READERS}
@@ -77,12 +80,15 @@ def _with_lists(
     ]
 
 
-def _nested(row: Mapping[str, object]) -> dict[str, object]:
+def _nested(row: Mapping[str, tuple[object, ...]]) -> dict[str, object]:
     """With the plug-ins' keywords under `params`."""
+    keys: dict[str, object] = {n: v for n, v in row.items() if n in KEYS}
     params = {
-        name.removeprefix(KEYWORD): values for name, values in row.items() if name not in KEYS
+        name.removeprefix(KEYWORD): v for name, v in row.items() if name not in (*KEYS, "drops")
     }
-    return {n: v for n, v in row.items() if n in KEYS} | ({"params": params} if params else {})
+    if "drops" in row:
+        (keys["drops"],) = row["drops"]
+    return keys | ({"params": params} if params else {})
 
 
 def _written(value: object) -> object:

@@ -100,12 +100,19 @@ def load_config(
     needed = {k: n for k, n in nodes.items() if k in changed or any(k not in c for c in listed)}
     top = _given(needed, readers)
     cases = [top | case | {key: top[key] for key in changed & top.keys()} for case in listed]
-    points = points_of(cases, root, functions, pools)
+    case_of = points_of(cases, root, functions, pools)
+    points, own = tuple(case_of), {p: c["drops"].node for p, c in case_of.items() if "drops" in c}
+    own = {point: node for point, node in own.items() if node is not nodes.get("drops")}
+    for node in own.values() if settings.get("precision") else ():
+        node.fail(
+            "a case cannot have its own drops beside precision, which chooses them. Remove one."
+        )
     listed_nodes = {key: entry.node for case in cases for key, entry in case.items()}
     named = listed_nodes.keys()
     config = Config(
         **settings,
         points=points,
+        case_drops=tuple((p, OTHER_READERS["drops"](node, "drops")) for p, node in own.items()),
         columns=Columns.of(points, named, settings.get("details", False)),
         source=root.where,
         folders={key: str(folder) for key, folder in folders.items()},
@@ -250,7 +257,7 @@ def _cases(
     items = nodes["cases"].value
     if not isinstance(items, list) or not items:
         nodes["cases"].fail("cases must be a list of mappings, as in [{K: 10}, {K: 20, F: 3}].")
-    cases = [_entries(item, "a case", [*MODEL_KEYS, "params"], keywords) for item in items]
+    cases = [_entries(item, "a case", [*MODEL_KEYS, "params", "drops"], keywords) for item in items]
     seen, read = set(), []
     for item, case in zip(items, cases, strict=True):
         read.append(_given(case, readers))

@@ -120,7 +120,8 @@ def json_schema() -> dict[str, Any]:
         "additionalProperties": read_param.schema,
     }
     case = {"type": "object", "properties": model, "additionalProperties": False}
-    cases = {**SWEEP_KEYS["cases"].schema, "type": "array", "items": case}
+    cases = {**SWEEP_KEYS["cases"].schema, "type": "array"}
+    cases["items"] = case | {"properties": model | {"drops": dict(OTHER_READERS["drops"].schema)}}
     others = {name: dict(read.schema) for name, read in OTHER_READERS.items()}
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",

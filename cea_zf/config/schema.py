@@ -131,11 +131,17 @@ class Config(Frozen):
     )
     # fmt: on
     points: tuple[Point, ...]
+    case_drops: tuple[tuple[Point, int], ...] = ()  # of the points whose case has its own
     columns: Columns = Columns()
     source: str = Field(default="the config", exclude=True)
     folders: dict[str, str] = Field(default_factory=dict, exclude=True)
     pools: dict[str, PoolRecord] = Field(default_factory=dict, exclude=True)
     left_open: frozenset[str] = Field(default=frozenset(), exclude=True)
+
+    @property
+    def drops_by_point(self) -> dict[Point, int]:
+        own = dict(self.case_drops)
+        return {point: own.get(point, self.drops) for point in self.points}
 
     @field_validator("name")
     @classmethod
@@ -195,7 +201,7 @@ SWEEP_KEYS = {
     "cases": Reader(text.read, {}).described(
         "Values that go together",
         "A list of mappings of model keys, as one more axis of the sweep. A case overrides the top "
-        "level.",
+        "level, and may have its own drops.",
         topic=Topic.RUN,
     ),
 }

@@ -123,8 +123,8 @@ class Given(NamedTuple):
 
 def points_of(
     cases: Sequence[Mapping[str, Given]], root: Node, functions: Functions, pools: Pools
-) -> tuple[Point, ...]:
-    """Each case's product of values. A case holds all keys, those of the top level too."""
+) -> dict[Point, Mapping[str, Given]]:
+    """Each case's product of values, each with its case, which holds the top level's keys too."""
 
     def named(values: Mapping[str, Any]) -> dict[str, Keywords]:
         return named_by(dict.fromkeys(functions) | dict(values), functions)
@@ -134,7 +134,7 @@ def points_of(
     common = {} if plans <= {*KEYS["pilot_plan"].words} else {"csi": "pilots"}
     hiding = {name: held_name("precoder", name) for name in ("ceu_zf", "cea_zf")}
     usual = tuple(own if own in functions["precoder"] else name for name, own in hiding.items())
-    points: dict[Point, None] = {}
+    points: dict[Point, Mapping[str, Given]] = {}
     skipped: dict[str, None] = {}
     offered: dict[str, tuple[Node, set[Keywords]]] = {}
     size = 0
@@ -163,7 +163,7 @@ def points_of(
         for point in made:
             _check(point, nodes, root)
             if point.K <= point.N or point.max_layers:
-                points[point] = None
+                points.setdefault(point, case)
             else:
                 skipped[f"K = {point.K} at N = {point.N}"] = None
     for name, (node, takers) in offered.items():
@@ -182,7 +182,7 @@ def points_of(
     if skipped:
         which = "K > N" + ", unless a scheduler chooses" * any(p.K > p.N for p in points)
         log.warning("%s: skipping the points with %s: %s.", root.where, which, listing(skipped, 4))
-    return tuple(points)
+    return points
 
 
 def _unused_by(known: str) -> dict[str, None]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
-from typing import NamedTuple, TypeVar, cast
+from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -35,6 +35,7 @@ from cea_zf.slots.loop import Life, live
 from cea_zf.theory.theorems import Analysis
 
 Step = TypeVar("Step")
+Tell: TypeAlias = Callable[[float], None]  # gets the share of a drop that is done
 # Raise this with any change to the samples that a seed gives, and tell store/upgrade.py of it.
 SAMPLER_VERSION = 8
 
@@ -92,14 +93,14 @@ class Sample:
     edge_rates: Sequence[list[float] | None] = ()
 
 
-def _network(points: Sequence[Point], setup: Setup, generators: Generators) -> Sample:
+def _network(points: Sequence[Point], setup: Setup, generators: Generators, tell: Tell) -> Sample:
     """The model, step by step. Points share each step that is the same for them."""
     engine = ENGINES[setup.engine]
     # 1. Base stations, their users, and the gain of every link.
     drop = setup.world.drop(points[0], generators, engine.merges)
     all_sent = transmissions(points, setup, drop)
     # 7. In each realisation: the fading, known sets, estimates, beams, and what everybody receives.
-    all_received = average_realisations(partial(engine.transmit, drop), all_sent)
+    all_received = average_realisations(partial(engine.transmit, drop), all_sent, tell)
     # 8. The SIRs of the reported cells.
     return _sample(drop, all_received, setup)
 
@@ -196,9 +197,7 @@ def _sample(drop: Drop, all_received: Sequence[Received], setup: Setup) -> Sampl
     )
 
 
-def _slots(
-    points: Sequence[Point], setup: Setup, generators: Generators, tell: Callable[[float], None]
-) -> Sample:
+def _slots(points: Sequence[Point], setup: Setup, generators: Generators, tell: Tell) -> Sample:
     """The same drop and the same pilots, which then live through slots."""
     drop = setup.world.drop(points[0], generators, ENGINES[setup.engine].merges)
     csi = _shared(points, partial(_csi_key, setup), partial(_csi, setup, drop))
@@ -254,7 +253,9 @@ def _check_bounded(received: Received) -> None:
             )
 
 
-def _typical_user(points: Sequence[Point], setup: Setup, generators: Generators) -> Sample:
+def _typical_user(
+    points: Sequence[Point], setup: Setup, generators: Generators, tell: Tell
+) -> Sample:
     first = points[0]
     assert first.cells is not None
     users = TypicalUsers(
@@ -278,7 +279,7 @@ class Model:
     assumes_paper: whether it needs a point with no `departure`.
     """
 
-    sample: Callable[[Sequence[Point], Setup, Generators], Sample] = _network
+    sample: Callable[[Sequence[Point], Setup, Generators, Tell], Sample] = _network
     sir: Callable[[Drop, Received], Array] = lambda drop, received: received.sir
     assumes_paper: bool = False
 
@@ -300,14 +301,11 @@ def drop_key(point: Point, setup: Setup) -> object:
 
 
 def simulate(
-    points: Sequence[Point],
-    setup: Setup,
-    drop: int,
-    tell: Callable[[float], None] = lambda share: None,
+    points: Sequence[Point], setup: Setup, drop: int, tell: Tell = lambda share: None
 ) -> Sample:
-    """One drop of points that agree in `drop_key`. One with slots will `tell` how far it is."""
-    sampler = partial(_slots, tell=tell) if points[0].has_slots else MODELS[points[0].model].sample
-    sample = sampler(points, setup, Generators(setup.seed, drop))
+    """One drop of points that agree in `drop_key`."""
+    sampler = _slots if points[0].has_slots else MODELS[points[0].model].sample
+    sample = sampler(points, setup, Generators(setup.seed, drop), tell)
     if not np.isfinite(sample.details["served"] if sample.sir is None else sample.sir).all():
         raise FloatingPointError("an SIR is not finite")
     return sample

@@ -152,7 +152,9 @@ BOUNDS: dict[str, Callable[[_Sums, Received], Array]] = {"none": _ergodic, "hard
 
 
 def average_realisations(
-    transmit: Callable[[Sequence[Transmission]], list[Received]], all_sent: Sequence[Transmission]
+    transmit: Callable[[Sequence[Transmission]], list[Received]],
+    all_sent: Sequence[Transmission],
+    tell: Callable[[float], None],
 ) -> list[Received]:
     """What each transmission gives. A point with several `fades` gets their means."""
     U, most = all_sent[0].direction.drop.U, max(sent.point.fades for sent in all_sent)
@@ -170,6 +172,7 @@ def average_realisations(
                 sums.add(one)
                 if sums.count == sent.point.fades // 2:
                     result.sir_at_half = _filled(Received(sent), sums).sir
+        tell(min(first + step, most) / most)
     return [_filled(r, running[sent]) if sent in running else r for sent, r in results.items()]
 
 

@@ -6,6 +6,7 @@ would cost too many digits.
 """
 
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -116,24 +117,33 @@ class Precoding:
 
 def ridge_beams(G: Array, ridge: bool, K: int, size: float = np.inf) -> Array:
     """The first K columns of Gᴴ(GGᴴ + ridge·I)⁻¹, [N, K]. size: the largest entry of GGᴴ."""
+    if (V := by_cholesky(G, ridge, K, size)) is not None:
+        return V
+    X, ones = G.astype(complex), np.ones(len(G))
+    return beams.regularised(Knowledge(estimates=X, gains=ones, tau2=0 * ones, K=K, load=ridge))
+
+
+def by_cholesky(G: Array, ridge: bool, K: int, size: float) -> Array | None:
+    """The same, unless it would be inexact. LAPACK sees G transposed, and so gives conjugates."""
     (m, N), (herk, posv) = G.shape, _ROUTINES[G.dtype.char]
-    # LAPACK sees G transposed, and so works on the conjugates.
     by_antennas = ridge and m > N and size < _MOST_BY_ANTENNAS  # the same is (GᴴG + I)⁻¹Gᴴ
-    gram = herk(1, G.T, trans=0 if by_antennas else 2, lower=True)
-    diagonal = gram.ravel("K")[:: len(gram) + 1]
+    # Keywords would cost as much as the smaller calls. Both are for the lower triangle.
+    gram = herk(1, G.T, 0, None, 0 if by_antennas else 2, 1)
+    diagonal = gram.ravel("K")[:: len(gram) + 1].real
     if ridge:
         diagonal += 1
-    sides = G[:K].T if by_antennas else np.eye(K, m, dtype=G.dtype).T
     is_safe = by_antennas or (ridge and size * _LEAST_PIVOT < 1)
-    least = 0 if is_safe else _LEAST_PIVOT * diagonal.real
-    _, solved, failed = posv(gram, sides, lower=True, overwrite_a=True)
-    if not failed and (is_safe or (np.square(diagonal.real) > least).all()):
-        return np.asarray((solved if by_antennas else G.T @ solved).conj())
-    ones = np.ones(m)
-    known = Knowledge(
-        estimates=G.astype(complex), gains=ones, tau2=0 * ones, K=K, load=float(ridge)
-    )
-    return beams.regularised(known)
+    before = None if is_safe else diagonal.copy()
+    _, solved, failed = posv(gram, G[:K].T if by_antennas else _identity(m, K, G.dtype.char), 1, 1)
+    if failed or not (is_safe or (diagonal * diagonal / before).min() > _LEAST_PIVOT):
+        return None
+    V: Array = solved if by_antennas else (solved.T @ G).T
+    return np.conjugate(V, out=V)
+
+
+@lru_cache(maxsize=256)
+def _identity(m: int, K: int, kind: str) -> Array:
+    return np.eye(K, m, dtype=kind).T
 
 
 def _zero_forcing(known: Knowledge) -> Array:

@@ -16,7 +16,7 @@ from cea_zf.keys.columns import Columns
 from cea_zf.keys.point import Point
 from cea_zf.store.tables import encoded
 
-# It gets a batch's number and the share of it that is done, while drops with slots are under way.
+# It gets a batch's number and the share of it that is done, while long drops are under way.
 Listener: TypeAlias = Callable[[tuple[int, float]], None]
 _TELLING_SECONDS = 0.5
 

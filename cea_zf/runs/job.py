@@ -182,9 +182,11 @@ def plan_job(inputs: Inputs, folder: Folder, options: Options) -> Job:
     manifest = extended(folder, new) if adds else new
     plugins, setup = inputs.plugins, inputs.setup(manifest)
     inventory = _inventory(folder, new, setup) if adds else Inventory({}, {})
-    first = next(checkpoints(config.drops)) if config.precision else config.drops
+    asked = config.drops_by_point
+    if config.precision:
+        asked = dict.fromkeys(asked, next(checkpoints(config.drops)))
     # Holes below a point's last stored drop are filled too: they are damaged or lost files.
-    wanted = {point: max(first, inventory.reached.get(point, 0)) for point in config.points}
+    wanted = {point: max(n, inventory.reached.get(point, 0)) for point, n in asked.items()}
     plan = Plan(missing(inventory.kept, {**inventory.reached, **wanted}), setup)
     if adds:
         kept = (files[0].point for files in inventory.kept.values())

@@ -16,6 +16,7 @@ from cea_zf.runs.batch import Batch
 from cea_zf.store.tables import BYTES_PER_DETAILS, BYTES_PER_ROW
 
 _MOST_POINTS = 128
+_LONG = 200_000
 _SHORTEST = 0.5  # seconds of a batch
 _SHORTEST_PER_FILE = 0.04  # writing one takes a twentieth of that
 _MOST_ROWS_PER_FILE = 200_000
@@ -41,7 +42,7 @@ def groups(points: Sequence[Point], setup: Setup) -> list[list[Point]]:
     return result
 
 
-@dataclass
+@dataclass(eq=False)
 class _Piece:
     """Drops that some points still lack together. `rows` and `seconds` are per drop.
 
@@ -62,7 +63,7 @@ class Plan:
     """
 
     def __init__(self, missing: Mapping[Point, Sequence[range]], setup: Setup) -> None:
-        self._waiting = deque[_Piece]()
+        self._waiting, self._last = deque[_Piece](), deque[_Piece]()
         self.row_bytes = BYTES_PER_ROW + BYTES_PER_DETAILS * setup.details
         for points in groups([point for point, ranges in missing.items() if ranges], setup):
             ends = {end for p in points for gap in missing[p] for end in (gap.start, gap.stop)}
@@ -98,10 +99,28 @@ class Plan:
         most = min(max(1, int(longest / piece.seconds)), self._most_drops(piece))
         return math.ceil(len(piece.drops) / math.ceil(len(piece.drops) / most))
 
-    def batches(self, setup: Setup, columns: Columns) -> Iterator[Batch]:
+    def _share_last_drops(self, workers: int) -> None:
+        """Long drops that would leave workers idle at the end are split by their points."""
+        long = [piece for piece in self._waiting if _is_long(piece)]
+        left = sum(len(piece.drops) for piece in long) % workers
+        for piece in long[::-1] if 0 < 2 * left <= workers else ():
+            count, parts = min(left, len(piece.drops)), min(workers // left, len(piece.points))
+            piece.drops, last = piece.drops[:-count], piece.drops[-count:]
+            # Points of one load have data at the same users, and so share the most.
+            points = sorted(piece.points, key=lambda point: point.traffic_mbps or math.inf)
+            for i in range(parts):
+                some = points[len(points) * i // parts : len(points) * (i + 1) // parts]
+                self._last.append(_Piece(some, last, piece.rows))
+            if not piece.drops:
+                self._waiting.remove(piece)
+            if count == left:
+                break
+
+    def batches(self, setup: Setup, columns: Columns, workers: int = 1) -> Iterator[Batch]:
         """Those not given out yet. `setup` has the plug-ins as they reach the workers."""
-        while self._waiting:
-            piece = self._waiting.popleft()
+        self._share_last_drops(workers)
+        while self._waiting or self._last:
+            piece = (self._waiting or self._last).popleft()
             count = self._next_count(piece)
             drops, piece.drops = piece.drops[:count], piece.drops[count:]
             self._left -= count * piece.seconds
@@ -120,6 +139,11 @@ class Plan:
         self._spent += seconds
         self._left += (each - piece.seconds) * len(piece.drops)
         piece.seconds = each
+
+
+def _is_long(piece: _Piece) -> bool:
+    """Whether a drop has so many users times slots or fades that it takes seconds."""
+    return piece.rows * sum(point.slots or point.fades for point in piece.points) > _LONG
 
 
 def rows(batch: Batch) -> int:

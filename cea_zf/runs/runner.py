@@ -69,7 +69,7 @@ class _Dispatcher:
     """
 
     def __init__(self, job: Job, stack: ExitStack) -> None:
-        self._job, self._stack, self._seconds = job, stack, 0.0
+        self._job, self._stack, self._seconds, self._workers = job, stack, 0.0, 1
         self.advance: Callable[[int], object] = lambda rows: None
         self._under_way: dict[int, tuple[int, int]] = {}  # a batch's rows, and those that are done
         self._runner, self._setup = stack.enter_context(in_process(self._listen)), job.setup
@@ -90,6 +90,7 @@ class _Dispatcher:
                 job.scheduler, self._listen, shared if isinstance(shared, SharedArray) else None
             )
         self._runner, self._setup = self._stack.enter_context(workers), setup
+        self._workers = job.workers or 1
 
     def _listen(self, news: tuple[int, float]) -> None:
         number, share = news
@@ -99,7 +100,7 @@ class _Dispatcher:
             self.advance(more)
 
     def _given_out(self, plan: Plan) -> Iterator[Batch]:
-        for batch in plan.batches(self._setup, self._job.manifest.columns):
+        for batch in plan.batches(self._setup, self._job.manifest.columns, self._workers):
             self._under_way[batch.number] = rows(batch), 0
             yield batch
 
@@ -171,7 +172,7 @@ def _announce(job: Job) -> None:
     if reused:
         count = counted(len(reused), "point")
         log.info("%s has drops of %s. Computing only what is new.", path, count)
-    if max(reused, default=0) > config.drops:
+    if any(inventory.reached.get(p, 0) > n for p, n in config.drops_by_point.items()) and reused:
         log.info("It has up to %s, and the summary uses them all.", counted(max(reused), "drop"))
     if (
         old

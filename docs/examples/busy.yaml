@@ -1,5 +1,5 @@
 scenario: uma
 fading: clusters
 user_antennas: 4
-traffic_mbps: 50
-drops: 6
+traffic_mbps: 70
+drops: 2

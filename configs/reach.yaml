@@ -1,0 +1,22 @@
+# How far should nulls reach? The gain at the edge against the nulls that it costs
+# Hard nulls (CEA-ZF) and soft ones (CEA-SLNR), for the paper's one neighbour and within a window.
+# In the paper's model each precoder is at its best ν. The city is that of `traffic`, at half load.
+precoder: [ceu_zf, cea_zf, cea_slnr, m_slnr]
+neighbour_window_db: [null, 5, 10, 15, 25]
+cases:
+  - {N: 100, K: 20, power: [0.15, 0.3, 0.45, 0.6, 0.75, 0.9], drops: 200}
+  - &city
+    scenario: uma
+    fading: clusters
+    bandwidth_mhz: 100
+    bs_power_dbm: 53
+    user_antennas: 4
+    speed_kmh: 3
+    subband_khz: 720
+    isd_m: 200
+    traffic_mbps: 450
+    neighbour_window_db: [null, 8, 15, 25]
+    backhaul: [ideal, none]
+  - {<<: *city, isd_m: 500, traffic_mbps: 375}
+drops: 2
+plot: {x: nulled, y: rate95_gain, best: power, panels: isd_m, log_x: true}
