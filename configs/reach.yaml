@@ -15,8 +15,9 @@ cases:
     subband_khz: 720
     isd_m: 200
     traffic_mbps: 450
-    neighbour_window_db: [null, 8, 15, 25]
+    neighbour_window_db: [null, 10, 15, 25]
     backhaul: [ideal, none]
+    slots: 600
   - {<<: *city, isd_m: 500, traffic_mbps: 375}
-drops: 2
+drops: 5
 plot: {x: nulled, y: rate95_gain, best: power, panels: isd_m, log_x: true}

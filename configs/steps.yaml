@@ -14,8 +14,8 @@ cases:
     fades: 60
     power: [0, 0.15, 0.3, 0.45, 0.6]
   - &wide {<<: *macro, bandwidth_mhz: 100, bs_power_dbm: 53}
-  - &slots {<<: *wide, fades: 1, user_antennas: 4, rate_model: nr, power: 0, drops: 2}
+  - &slots {<<: *wide, fades: 1, user_antennas: 4, rate_model: nr, power: 0, slots: 30}
   # The edge is best served by few layers and unequal powers, at up to half the sum rate.
-  - {<<: *slots, power: [0.2, 0.4], max_layers: 3, slots: 100}
+  - {<<: *slots, power: 0.4, max_layers: 3, slots: 60}
 drops: 5
 plot: {x: precoder, y: [rate95_gain, sum_rate_gain], best: [power, max_layers]}

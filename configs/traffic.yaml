@@ -13,5 +13,5 @@ cases:
   - {isd_m: 200, traffic_mbps: [150, 300, 450, 600], precoder: cea_slnr, neighbour_window_db: 15}
   - {isd_m: 500, traffic_mbps: [125, 250, 375, 500], precoder: [ceu_zf, cea_zf, m_slnr]}
   - {isd_m: 500, traffic_mbps: [125, 250, 375, 500], precoder: cea_slnr, neighbour_window_db: 15}
-drops: 2
+drops: 5
 plot: {x: traffic_mbps, y: [rate95, mean_rate, utilisation], panels: isd_m}

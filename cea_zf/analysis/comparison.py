@@ -10,15 +10,7 @@ import pandas as pd
 
 from cea_zf.analysis.best import warn_of_ends
 from cea_zf.analysis.labels import with_unit
-from cea_zf.analysis.measure import (
-    Group,
-    check_column,
-    drops_of,
-    groups_of,
-    measure,
-    quarters_of,
-    shares,
-)
+from cea_zf.analysis.measure import Group, check_column, drops_of, groups_of, measure, shares
 from cea_zf.analysis.reliability import is_overloaded
 from cea_zf.analysis.summary import entries, percentiles
 from cea_zf.base.arrays import Array, grouped
@@ -74,13 +66,12 @@ def compare(
     shown = config.usual_metrics
     for same in grouped(shared, lambda item: (item[0].theirs[0], item[1].tobytes())):
         bases, drops = same[0][0].theirs, same[0][1]
-        quarters = quarters_of([*bases, *(p for pair, _ in same for p in pair.ours)], len(drops))
         for group, name, by_population in _groups(by, [tables[p] for p in bases]):
-            theirs = _measured(folder, config, bases, drops, group, quarters)
+            theirs = _measured(folder, config, bases, drops, group)
             for pair, _ in same:
                 if group and not all(shares(tables[p], group[0])[0, group[1]] for p in pair.ours):
                     continue  # this side has no such users
-                ours = _measured(folder, config, pair.ours, drops, group, quarters)
+                ours = _measured(folder, config, pair.ours, drops, group)
                 for point, base, labels, estimates in _results(config, spec, ours, theirs):
                     keys = (*columns.cells(point), *name, *_baseline_cells(base, baseline, columns))
                     is_over = any(is_overloaded(p, tuple(tables[p])) for p in (point, base))
@@ -113,15 +104,9 @@ def _with_common_unit(config: Config, compared: Sequence[Pair]) -> PlotSpec:
 
 
 def _measured(
-    folder: Folder,
-    config: Config,
-    side: Sequence[Point],
-    drops: Array,
-    group: Group | None,
-    quarters: Array | None,
+    folder: Folder, config: Config, side: Sequence[Point], drops: Array, group: Group | None
 ) -> dict[Point, Measurement]:
     options: dict[str, Any] = {"drops": drops, "max_rate": config.max_rate, "group": group}
-    options["quarters"] = quarters
     tables, levels = folder.tables, (config.theta_db, percentiles(config))
     return {point: measure(tables[point], *levels, keep_drops=True, **options) for point in side}
 
@@ -266,11 +251,8 @@ def expected_best(
     """What the best of these points gives on new drops, in the plot's unit, if the drops tell."""
     tables = folder.tables
     drops = functools.reduce(np.intersect1d, (drops_of(tables[point]) for point in side))
-    quarters = quarters_of(side, len(drops))
-    if len(drops) * (1 if quarters is None else 4) < FEWEST_DROPS:
+    if len(drops) < FEWEST_DROPS:
         return None
-    measured = _measured(folder, config, side, drops, None, quarters)
-    ours = _candidates(config, config.plot, measured, labels)
-    zero = Candidates(np.zeros(1), np.zeros((1, ours.deviations.shape[1])), np.zeros(1))
-    found = compare_best(ours, zero)[0]
+    ours = _candidates(config, config.plot, _measured(folder, config, side, drops, None), labels)
+    found = compare_best(ours, Candidates(np.zeros(1), np.zeros((1, len(drops))), np.zeros(1)))[0]
     return found if np.isfinite(found).all() else None

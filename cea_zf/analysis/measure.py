@@ -1,8 +1,7 @@
 """From a point's stored tables to its metrics: of all its users, or of groups of them."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,14 +10,11 @@ from cea_zf.base.arrays import Array
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import FLAGS
 from cea_zf.keys.point import KEYS, Point
-from cea_zf.metrics.estimates import ENOUGH_DROPS, Chunk, Measurement, Ratio, SlotChunk
+from cea_zf.metrics.estimates import Chunk, Measurement, Ratio, SlotChunk
 from cea_zf.metrics.measurement import measure_chunks
-from cea_zf.network.layouts import lattice_side
-from cea_zf.network.stations import SECTORS
 from cea_zf.store.folder import Folder
 from cea_zf.store.tables import NULLED, TableFile, holds_rates, read_columns, stored_note
 
-_LEAST_SIDE = 6  # a quarter then has nine sites
 _ENOUGH_USERS = 200_000  # to place the edges
 
 
@@ -101,53 +97,24 @@ def chunk_of(columns: Mapping[str, Any]) -> Chunk:
     return (SlotChunk if "of_slots" in columns else Chunk)(**columns)
 
 
-def quarters_of(points: Iterable[Point], drops: int) -> Array | None:
-    """The quarter of the lattice in which each cell lies, if these points' intervals rest on those.
-
-    That gives a few large drops intervals. docs/validation.md shows that they cover as they should.
-    """
-    sides = {
-        lattice_side(p.cells)
-        if p.cells and p.layout == "hex" and p.scenario != "paper" and p.activity == 1
-        else 0
-        for p in points
-    }
-    if drops >= ENOUGH_DROPS or len(sides) > 1 or (side := sides.pop()) < _LEAST_SIDE:
-        return None
-    row, column = np.divmod(np.arange(side * side).repeat(SECTORS), side)
-    return np.asarray(2 * (2 * row // side) + 2 * column // side)
-
-
-def _read(
-    file: TableFile, mask: Array | None, group: Group | None, quarters: Array | None
-) -> dict[str, Array]:
-    """For the drops in `mask`. With `quarters`, each of those is given out as a drop."""
-    more = {"is_counted": group[0].column} if group else {}
-    columns = read_users(file, **more, **({} if quarters is None else {"cell": "cell"}))
+def _read(file: TableFile, mask: Array | None, group: Group | None) -> dict[str, Array]:
+    """For the drops in `mask`."""
+    columns = read_users(file, **({"is_counted": group[0].column} if group else {}))
     if group:
         columns["is_counted"] = group[0].of(columns["is_counted"]) == group[1]
-    if mask is not None and not mask.all():
-        rows = mask[columns["drop"] - file.drops.start]
-        columns = {n: v[..., mask if n == "nulled" else rows] for n, v in columns.items()}
-    if quarters is None:
+    if mask is None or mask.all():
         return columns
-    nulled = columns.pop("nulled").repeat(4, axis=1)
-    columns["drop"] = 4 * columns["drop"] + quarters[columns.pop("cell")]
-    order = np.argsort(columns["drop"], kind="stable")
-    return {name: values[..., order] for name, values in columns.items()} | {"nulled": nulled}
+    rows = mask[columns["drop"] - file.drops.start]
+    return {name: v[..., mask if name == "nulled" else rows] for name, v in columns.items()}
 
 
 class _Chunks:
     """A point's files, or only some `drops` of them, to be gone through twice."""
 
     def __init__(
-        self,
-        files: Sequence[TableFile],
-        drops: Array | None,
-        group: Group | None,
-        quarters: Array | None,
+        self, files: Sequence[TableFile], drops: Array | None, group: Group | None
     ) -> None:
-        self._how = group, quarters
+        self._group = group
         wanted = ((f, np.isin(f.drops, drops) if drops is not None else None) for f in files)
         self._files = [(file, mask) for file, mask in wanted if mask is None or mask.any()]
         self._kept: list[Chunk] = []
@@ -157,7 +124,7 @@ class _Chunks:
         yield from self._kept
         spare, parts, users = _KEPT_USERS if not self._kept else 0, [], 0
         for done, entry in enumerate(self._files[self._files_kept :], self._files_kept + 1):
-            parts.append(_read(*entry, *self._how))
+            parts.append(_read(*entry, self._group))
             users += len(parts[-1]["drop"])
             if users < _CHUNK_USERS and done < len(self._files):
                 continue
@@ -182,17 +149,9 @@ def measure(
     keep_drops: bool = False,
     max_rate: float | None = None,
     group: Group | None = None,
-    quarters: Array | None = None,
 ) -> Measurement:
     """The metrics of one point's files, from all their drops and users or from these."""
-    chunks = _Chunks(files, drops, group, quarters)
-    found = measure_chunks(chunks, theta_db, likely, keep_drops, max_rate)
-    if quarters is None:
-        return found
-    # Nulls are recorded for whole drops alone.
-    whole = measure(files, (), (), drops=drops, group=group).estimates
-    estimates = {k: whole[k] if k[1] == "nulled" else v for k, v in found.estimates.items()}
-    return replace(found, estimates=estimates, drops=found.drops // 4)
+    return measure_chunks(_Chunks(files, drops, group), theta_db, likely, keep_drops, max_rate)
 
 
 def mean_rates(

@@ -7,7 +7,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from cea_zf.analysis.measure import drops_of, quarters_of
 from cea_zf.base.arrays import Array
 from cea_zf.base.text import counted
 from cea_zf.keys.point import Point
@@ -56,21 +55,18 @@ def faults(folder: Folder) -> Iterator[str]:
 def advice(folder: Folder, measured: Mapping[Point, Measurement]) -> Iterator[str]:
     """Where more drops, slots or fades are needed. `run` and `info` say that."""
     tables = folder.tables
-    drops = {point: len(drops_of(files)) for point, files in tables.items()}
-    units = {p: n * (1 if quarters_of([p], n) is None else 4) for p, n in drops.items()}
-    if units[point := min(units, key=units.__getitem__)] < ENOUGH_DROPS:
-        effect = (
-            "give intervals that are rough" if units[point] >= FEWEST_DROPS else "give no intervals"
-        )
+    fewest = min(sum(len(file.drops) for file in files) for files in tables.values())
+    if fewest < ENOUGH_DROPS:
+        effect = "give no intervals" if fewest < FEWEST_DROPS else "give intervals that are rough"
         yield (
-            f"has only {counted(drops[point], 'drop')}. So few may be far off, and {effect}. Use "
-            f"{ENOUGH_DROPS * drops[point] // units[point]} or more."
+            f"has only {counted(fewest, 'drop')}. So few may be far off, and {effect}. Use "
+            f"{ENOUGH_DROPS} or more."
         )
     if thin := [found for point, found in measured.items() if _has_thin_tail(point, found)]:
-        more = max(1.3 * _ENOUGH_EDGE_DROPS * found.drops / found.edge_drops for found in thin)
+        drops = max(1.3 * _ENOUGH_EDGE_DROPS * found.drops / found.edge_drops for found in thin)
         yield (
             f"has its edge users in only a few of the drops at {counted(len(thin), 'point')}, so "
-            f"the intervals of rate95 are too narrow there. Use {_rounded_up(more)} drops or more."
+            f"the intervals of rate95 are too narrow there. Use {_rounded_up(drops)} drops or more."
         )
     needed = {point: _slots_needed(point, f) for point, f in tables.items() if point.has_slots}
     if short := {point: slots for point, slots in needed.items() if slots}:

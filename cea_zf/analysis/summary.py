@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from cea_zf.analysis.measure import drops_of, measure, quarters_of
+from cea_zf.analysis.measure import measure
 from cea_zf.analysis.reliability import LEAST_CARRIED, advice, is_overloaded, warn
 from cea_zf.base.machine import cores, memory_limit
 from cea_zf.base.text import counted, size_text
@@ -53,8 +53,7 @@ def summarise(folder: Folder, config: Config | None = None, advises: bool = Fals
     columns, likely = folder.stored.columns, percentiles(config)
 
     def measured(point: Point) -> Measurement:
-        quarters = quarters_of([point], len(drops_of(files := tables[point])))
-        return measure(files, config.theta_db, likely, max_rate=config.max_rate, quarters=quarters)
+        return measure(tables[point], config.theta_db, likely, max_rate=config.max_rate)
 
     # Threads will do, since Arrow and NumPy let go of the interpreter.
     threads = ThreadPoolExecutor(min(cores(), _MOST_THREADS))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cea_zf.analysis.measure import drops_of, measure, quarters_of
+from cea_zf.analysis.measure import drops_of, measure
 from cea_zf.analysis.results import Results, scaled
 from cea_zf.analysis.summary import percentiles
 from cea_zf.analysis.sweep import Sweep
@@ -16,12 +16,13 @@ from cea_zf.base.arrays import Array
 from cea_zf.base.text import listing, suggestion
 from cea_zf.errors import InputError
 from cea_zf.keys.pairing import pairs
-from cea_zf.keys.point import declared
+from cea_zf.keys.point import Point, declared
 from cea_zf.metrics.crossing import crossings
 from cea_zf.metrics.estimates import Estimate
 from cea_zf.metrics.paired import paired_difference
 from cea_zf.metrics.quantities import RATE, Quantity, metric_named
 from cea_zf.store.summary_file import OVERLOADED, keys_of, points_in, rows_by_point
+from cea_zf.store.tables import TableFile
 
 
 class _Crossing(NamedTuple):
@@ -136,24 +137,20 @@ def _ratios(results: Results, limits: Mapping[int, _Crossing]) -> Iterator[tuple
             tables = results.folder.tables
             points = [*ours.curve["_point"], *theirs.curve["_point"]]
             drops = reduce(np.intersect1d, (drops_of(tables[point]) for point in points))
-            quarters = quarters_of(points, len(drops))
-            deviations = [_deviations(results, one, drops, quarters) for one in (ours, theirs)]
+            deviations = [_deviations(results, tables, one, drops) for one in (ours, theirs)]
         gap = paired_difference(np.log(ours.place), np.log(theirs.place), *deviations)
         yield i, Estimate(*np.exp(gap))
 
 
 def _deviations(
-    results: Results, crossing: _Crossing, drops: Array, quarters: Array | None
+    results: Results, tables: Mapping[Point, list[TableFile]], crossing: _Crossing, drops: Array
 ) -> Array:
     """Each drop's share of the error of ln(place): that of the curve there, over its slope."""
-    tables = results.with_tables("to compare").tables
     after = max(int(crossing.curve["_x"].searchsorted(crossing.place)), 1)
     ends, errors = crossing.curve.iloc[after - 1 : after + 1], []
     for row in ends.to_dict("records"):
         likely, label = percentiles(results.config), (row["population"], row["metric"], None)
-        found = measure(
-            tables[row["_point"]], (), likely, drops=drops, keep_drops=True, quarters=quarters
-        )
+        found = measure(tables[row["_point"]], (), likely, drops=drops, keep_drops=True)
         is_rate = getattr(metric_named(row["metric"]), "unit", "") == RATE
         factor = results.config.plot.rate_factor(row["_point"]) if is_rate else 1
         errors.append(found.deviations[label] * factor)

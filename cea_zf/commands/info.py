@@ -71,10 +71,8 @@ def _of_drops(folder: Folder) -> Facts:
     config, tables = folder.stored.config, folder.tables
     counts = [sum(len(file.drops) for file in tables.get(p, ())) for p in {*tables, *config.points}]
     precision = f", or until the precision is {config.precision}" * bool(config.precision)
-    yield (
-        "Drops",
-        f"{_span(counts)}. The config asks for {_span(list(config.drops_by_point.values()))}{precision}.",
-    )
+    asked = _span(list(config.drops_by_point.values()))
+    yield "Drops", f"{_span(counts)}. The config asks for {asked}{precision}."
     details = " With details." * folder.stored.columns.details
     yield "Sampling", f"Seed {config.seed}, {config.engine} engine.{details}"
     if others := len(tables.keys() - set(config.points)):

@@ -10,15 +10,7 @@ import pandas as pd
 from cea_zf.analysis.best import best_rows
 from cea_zf.analysis.comparison import shared_drops
 from cea_zf.analysis.labels import baseline_label, in_unit
-from cea_zf.analysis.measure import (
-    Groups,
-    check_column,
-    drops_of,
-    groups_of,
-    mean_rates,
-    measure,
-    quarters_of,
-)
+from cea_zf.analysis.measure import Groups, check_column, groups_of, mean_rates, measure
 from cea_zf.analysis.reliability import is_overloaded
 from cea_zf.analysis.results import Results
 from cea_zf.analysis.sweep import with_chosen
@@ -102,8 +94,7 @@ def cdf_chart(runs: Sequence[Results]) -> Chart:
     def rows(run: Results) -> Iterator[tuple[Point, str, Any, Any]]:
         for point, files in _tables(run).items():
             theta_db = _in_db(np.minimum(at / factors[point], 1000)) if x == "rate" else at
-            quarters = quarters_of([point], len(drops_of(files)))
-            found = measure(files, theta_db.tolist(), (), quarters=quarters).estimates
+            found = measure(files, theta_db.tolist(), ()).estimates
             for place, theta in zip(at, theta_db, strict=True):
                 value, least, most = found[spec.population, "coverage", theta]
                 is_above_cap = cap and not point.has_slots and place / factors[point] > cap

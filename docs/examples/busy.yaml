@@ -1,5 +1,6 @@
 scenario: uma
 fading: clusters
 user_antennas: 4
-traffic_mbps: 70
-drops: 2
+traffic_mbps: 40
+K: 4
+drops: 5
