@@ -7,6 +7,7 @@ whose speed drifts favours neither side.
 import json
 import os
 import platform
+import resource
 import shutil
 import subprocess
 import sys
@@ -18,9 +19,10 @@ from pathlib import Path
 import beside_sionna
 import numpy as np
 import psutil
+from doors import doors
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "5a926e8"  # the latest, 1.2.0
+RELEASE = "db20115"  # 1.3.0
 PLAIN = {"precoder": "cea_zf", "N": 100, "K": 20, "cells": 100, "drops": 100}
 NINE = {"N": {"from": 50, "to": 250, "step": 25}}
 ZF_SWEEP = NINE | {"precoder": ["ceu_zf", "cea_zf"], "drops": 30}
@@ -30,7 +32,11 @@ CLUSTERS = UMA | {"fading": "clusters", "N": 64, "K": 10, "drops": 12}
 POOL = {"N": 64, "K": 10, "cells": None, "bs_power_dbm": 46, "drops": 60}
 AGED = CLUSTERS | {"speed_kmh": 3, "drops": 1}
 HANDSETS = AGED | {"user_antennas": 4, "subband_khz": 720, "bandwidth_mhz": 100, "bs_power_dbm": 53}
-LOADS = {"full buffers": ({}, 25), "traffic_mbps: 250": ({"traffic_mbps": 250}, 300)}
+CITY = HANDSETS | {"isd_m": 200, "cells": 64, "max_layers": 16, "traffic_mbps": 450, "slots": 400}
+NEW_PATHS = {
+    "neighbour_window_db: 15": {"neighbour_window_db": 15},
+    "wmmse": {"precoder": "wmmse", "drops": 1},
+}
 PATHS = {
     "N: 4096": {"N": 4096},
     "speed_kmh: 3": {"speed_kmh": 3},
@@ -43,13 +49,10 @@ PATHS = {
     "scenario: uma, 16 sites": UMA,
     "cells: 5000": {"cells": 5000, "drops": 2},
     "the plug-in soft_zf": {"precoder": "soft_zf", "drops": 25},
-    "angular_spread_deg: 10": {"angular_spread_deg": 10, "drops": 12},
-    "the same, scattering: exact": {"angular_spread_deg": 10, "scattering": "exact", "drops": 12},
+    "angular_spread_deg: 10": {"angular_spread_deg": 10, "scattering": "exact", "drops": 12},
     "channels": POOL,
     "channels, perfect CSI": POOL | {"tau2": 0},
-    "uma, angular_spread_deg: 10": UMA | {"angular_spread_deg": 10, "drops": 12},
     "uma, fading: clusters": CLUSTERS,
-    "the same, 3 km/h and 10 fades": AGED | {"fades": 10},
     "both ZF, nine N": ZF_SWEEP,
     "both MMSE, nine N": MMSE_SWEEP,
 }
@@ -119,9 +122,9 @@ def paths():
     with timer() as rate, tempfile.TemporaryDirectory() as folder:
         pool = {"channels": write_pool(Path(folder, "pool.npy"))}
         print(f"{'plain CEA-ZF':<31}{np.median([rate({}) for _ in range(9)]):>10,.0f}")
-        for name, row in PATHS.items():
+        for name, row in (PATHS | NEW_PATHS).items():
             keys = row | pool if name.startswith("channels") else row
-            _, ours, cost = in_turns(lambda: rate({}), lambda keys=keys: rate(keys), 9)
+            _, ours, cost = in_turns(lambda: rate({}), lambda keys=keys: rate(keys), 3)
             print(f"{name:<31}{ours:>10,.0f}{cost:>7.2f}")
 
 
@@ -146,32 +149,22 @@ def released():
         yield None if archive.returncode else old
 
 
-def one_more(rate, keys, key, count):
-    """The seconds of one more fade or slot, in a drop of 480 users."""
-    rows, few = 480 * np.size(keys.get("precoder", 1)), count // 5
-    return (rows / rate(keys | {key: count}) - rows / rate(keys | {key: few})) / (count - few)
-
-
-def slots():
-    """The unit is one more fade of `AGED`, in the release."""
-    with released() as old, timer() as rate, timer(old or ROOT) as theirs:
-        for name, (load, count) in LOADS.items():
-
-            def seconds(*precoders, keys=HANDSETS | load, count=count):
-                return one_more(rate, keys | {"precoder": ["cea_zf", *precoders]}, "slots", count)
-
-            ours, unit, units = in_turns(seconds, lambda: one_more(theirs, AGED, "fades", 25), 5)
-            print(f"A slot, {name}: {1000 * ours:.0f} ms, or {units:.2f} units of {unit:.3f} s")
-            for other in ("ceu_zf", "cea_slnr", "m_slnr"):
-                more = in_turns(lambda other=other: seconds(other), seconds, 7)[2] - 1
-                print(f"    {other} adds {more:.2f} of that", flush=True)
-
-
-def slots_memory():
-    for name, (load, count) in LOADS.items():
-        for length, drops in ((count, 1), (10 * count, 1), (count, 10)):
-            memory = watched(command(**HANDSETS | load | {"slots": length, "drops": drops}))[1]
-            print(f"{name}, {length} slots, {drops} drops: {memory:.0f} MB", flush=True)
+def cities():
+    """The network of `traffic` at 200 m, with its set-up, on one core."""
+    seconds = {}
+    for sites in (16, 144):
+        with timer() as rate:
+            seconds[sites] = 30 * sites / rate(CITY | {"cells": sites})
+        memory = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000
+        print(f"{sites} sites, 400 slots: {seconds[sites]:.1f} s, at most {memory:.0f} MB")
+    print(f"144 sites take {seconds[144] / seconds[16]:.1f} times as long as 16")
+    no_slots = AGED | {"isd_m": 200, "cells": 64, "subband_khz": 720, "drops": 3}
+    with released() as old, timer() as ours, timer(old or ROOT) as theirs:
+        for name, keys, turns in (("no scheduler", no_slots, 3), ("400 slots", CITY, 1)):
+            now, _, gain = in_turns(lambda k=keys: ours(k), lambda k=keys: theirs(k), turns)
+            print(
+                f"64 sites, {name}: {1920 / now:.1f} s a drop, {gain:.1f} times as fast as the release"
+            )
 
 
 def traffic():
@@ -188,7 +181,7 @@ def release():
             pool = {"channels": write_pool(Path(old, "pool.npy"))}
             for name, row in {"plain CEA-ZF": {}, **PATHS}.items():
                 keys = row | pool if name.startswith("channels") else row
-                gain = in_turns(lambda k=keys: ours(k), lambda k=keys: theirs(k), 5)[2]
+                gain = in_turns(lambda k=keys: ours(k), lambda k=keys: theirs(k), 3)[2]
                 print(f"{name:<31}{gain:.2f} times as fast as the release", flush=True)
         fig8 = ["run", "configs/fig8.yaml", "--workers=2"]
         then, now, gain = in_turns(lambda: watched(fig8, code=old)[0], lambda: watched(fig8)[0], 3)
@@ -253,7 +246,7 @@ def sionna_slots():
     )
 
 
-PARTS = paths, twins, slots, slots_memory, traffic, release, workers, scale, sionna, sionna_slots
+PARTS = paths, twins, cities, doors, traffic, release, workers, scale, sionna, sionna_slots
 PARTS = {part.__name__: part for part in PARTS}
 
 if __name__ == "__main__":

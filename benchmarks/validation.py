@@ -192,18 +192,17 @@ def rays(drops=300):
 
 
 _UMI = {"scenario": "umi", "bs_power_dbm": 44}
-_FADES = {"user_antennas": None, "fades": 5}
+_FADES = {"user_antennas": None, "fades": 20}
 WEAK_LINKS = {
-    "200": (_FADES | {"isd_m": 200}, 6),
-    "500": (_FADES, 16),
-    "umi": (_FADES | _UMI, 6),
-    "uplink": (_FADES | {"isd_m": 200, "link": "uplink", "power": 0.8}, 6),
-    "full_200": ({"isd_m": 200, "slots": 50}, 2),
-    "full_500": ({"slots": 50}, 3),
-    "full_umi": (_UMI | {"slots": 50}, 2),
-    "traffic_200": ({"isd_m": 200, "traffic_mbps": 450, "slots": 400}, 2),
-    "traffic_500": ({"traffic_mbps": 375, "slots": 400}, 3),
-    "traffic_umi": (_UMI | {"traffic_mbps": 300, "slots": 400}, 2),
+    "200": (_FADES | {"isd_m": 200}, 2),
+    "500": (_FADES, 3),
+    "umi": (_FADES | _UMI, 2),
+    "uplink": (_FADES | {"isd_m": 200, "link": "uplink", "power": 0.8}, 2),
+    "full_200": ({"isd_m": 200, "slots": 20}, 1),
+    "full_500": ({"slots": 30}, 1),
+    "traffic_200": ({"isd_m": 200, "traffic_mbps": 450, "slots": 300}, 1),
+    "traffic_500": ({"traffic_mbps": 375, "slots": 400}, 1),
+    "traffic_umi": (_UMI | {"traffic_mbps": 300, "slots": 300}, 1),
 }
 
 

@@ -22,5 +22,6 @@ subband_khz: 720
 speed_kmh: 3
 csi_delay_ms: 6.5
 tau2: 0
-drops: 20
+slots: 50
+drops: 5
 plot: {x: rate}

@@ -5,10 +5,10 @@ scenario: uma
 fading: clusters
 precoder: [ceu_zf, cea_zf, cea_szf, cea_slnr, m_mmse, m_slnr]
 F: [3, 7]
-speed_kmh: [0, 3, 6, 10, 15]
-activity: [0.2, 0.5, 1]
+speed_kmh: [0, 3, 10, 30]
+activity: [0.2, 1]
 max_rate: 7.4
 coherence_symbols: 400
 details: true
-drops: 100
+drops: 40
 plot: {x: speed_kmh, y: [net_rate95_gain, net_sum_rate_gain], panels: activity, best: F}

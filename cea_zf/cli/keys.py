@@ -1,5 +1,6 @@
 """What `keys` prints."""
 
+import re
 import textwrap
 from collections.abc import Iterator
 
@@ -94,8 +95,10 @@ def _page() -> Iterator[str]:
 
 
 def _in_full(entry: Entry) -> str:
-    values = (
-        entry.values and f"Values: {entry.values}" + f" ({entry.unit})" * bool(entry.unit) + "."
+    """The meaning, the values and where it applies. A model key's label would say nothing more."""
+    values = re.sub(r"\ba (whole )?number (from )?", "", entry.values)
+    label = "" if entry.name in KEYS else f"{entry.brief[0]}."
+    limits = values and f"Values: {values} {entry.unit}".strip() + "."
+    return " ".join(
+        filter(None, [label, entry.about, limits, entry.applies and f"Needs {entry.applies}."])
     )
-    applies = entry.applies and f"Applies with {entry.applies}."
-    return " ".join(filter(None, [f"{entry.brief[0]}.", entry.about, values, applies]))
