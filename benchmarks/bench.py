@@ -162,9 +162,7 @@ def cities():
     with released() as old, timer() as ours, timer(old or ROOT) as theirs:
         for name, keys, turns in (("no scheduler", no_slots, 3), ("400 slots", CITY, 1)):
             now, _, gain = in_turns(lambda k=keys: ours(k), lambda k=keys: theirs(k), turns)
-            print(
-                f"64 sites, {name}: {1920 / now:.1f} s a drop, {gain:.1f} times as fast as the release"
-            )
+            print(f"64 sites, {name}: {1920 / now:.1f} s a drop, {gain:.1f} times as fast")
 
 
 def traffic():

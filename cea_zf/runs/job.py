@@ -201,8 +201,7 @@ def plan_job(inputs: Inputs, folder: Folder, options: Options) -> Job:
     _say_if_lengths_are_replaced(config, setup)
     need = max(worker_bytes(same, setup) for same in groups(config.points, setup))
     workers = _workers(need, options, config.source)
-    is_small = plan.rows * max(point.fades for point in config.points) < _FEW_SIRS
-    is_small &= not any(point.has_slots for point in config.points)
+    is_small = plan.work < _FEW_SIRS and not any(point.has_slots for point in config.points)
     is_free = options.workers is None and options.scheduler is None
     where = workers, options.scheduler
     return Job(

@@ -60,6 +60,7 @@ class Plan:
 
     Each set of points begins with a batch of one drop, whose time sizes the next ones.
     files: about how many it writes, if its batches are as short as those of a quick run.
+    work: about how many SIRs it takes, with those of every slot and fade.
     """
 
     def __init__(self, missing: Mapping[Point, Sequence[range]], setup: Setup) -> None:
@@ -74,6 +75,7 @@ class Plan:
         self._given: dict[tuple[Point, range], _Piece] = {}
         self._spent = self._left = 0.0  # seconds, of the pieces that have been timed
         self.rows = sum(p.rows * len(p.points) * len(p.drops) for p in self._waiting)
+        self.work = sum(_work(p.points, p.rows) * len(p.drops) for p in self._waiting)
         self.files = sum(
             len(p.points) * (1 + math.ceil((len(p.drops) - 1) / self._most_drops(p)))
             for p in self._waiting
@@ -143,9 +145,14 @@ class Plan:
 
 def _is_long(piece: _Piece) -> bool:
     """Whether a drop has so many users times slots or fades that it takes seconds."""
-    return piece.rows * sum(point.slots or point.fades for point in piece.points) > _LONG
+    return _work(piece.points, piece.rows) > _LONG
 
 
-def rows(batch: Batch) -> int:
-    """About how many SIRs a batch gives."""
-    return len(batch.points) * len(batch.drops) * batch.setup.world.reported_users(batch.points[0])
+def _work(points: Sequence[Point], users: int) -> int:
+    return users * sum(point.slots or point.fades for point in points)
+
+
+def work(batch: Batch) -> int:
+    """Its share of a plan's `work`."""
+    users = batch.setup.world.reported_users(batch.points[0])
+    return _work(batch.points, users) * len(batch.drops)

@@ -19,7 +19,7 @@ from cea_zf.runs.batch import Batch
 from cea_zf.runs.cluster import cluster_workers
 from cea_zf.runs.executors import in_process, local_workers
 from cea_zf.runs.job import Job, missing
-from cea_zf.runs.plan import Plan, checkpoints, rows
+from cea_zf.runs.plan import Plan, checkpoints, work
 from cea_zf.runs.resources import check_disk
 from cea_zf.store import upgrade
 from cea_zf.store.folder import SUPERSEDED, TABLES
@@ -45,7 +45,7 @@ def execute(job: Job, progress: bool, begun: Callable[[], None]) -> None:
             dispatcher.advance = bar.update
 
             def fill(plan: Plan) -> None:
-                bar.total = bar.n + plan.rows
+                bar.total = bar.n + plan.work
                 for batch, files in run(plan):
                     for point, data in zip(batch.points, files, strict=True):
                         folder.add(point, batch.drops, data)
@@ -65,13 +65,13 @@ def execute(job: Job, progress: bool, begun: Callable[[], None]) -> None:
 class _Dispatcher:
     """Runs plans on the job's workers. It starts them only if the job does not prove brief.
 
-    advance: is called with each number of rows that are done, also of batches under way.
+    advance: is called with each amount of work that is done, also of batches under way.
     """
 
     def __init__(self, job: Job, stack: ExitStack) -> None:
         self._job, self._stack, self._seconds, self._workers = job, stack, 0.0, 1
-        self.advance: Callable[[int], object] = lambda rows: None
-        self._under_way: dict[int, tuple[int, int]] = {}  # a batch's rows, and those that are done
+        self.advance: Callable[[int], object] = lambda work: None
+        self._under_way: dict[int, tuple[int, int]] = {}  # a batch's work, and what is done of it
         self._runner, self._setup = stack.enter_context(in_process(self._listen)), job.setup
         self._is_trying = job.may_be_brief and job.workers != 1
         if job.workers != 1 and not job.may_be_brief:
@@ -101,7 +101,7 @@ class _Dispatcher:
 
     def _given_out(self, plan: Plan) -> Iterator[Batch]:
         for batch in plan.batches(self._setup, self._job.manifest.columns, self._workers):
-            self._under_way[batch.number] = rows(batch), 0
+            self._under_way[batch.number] = work(batch), 0
             yield batch
 
     def run(self, plan: Plan) -> Iterator[tuple[Batch, list[bytes]]]:
@@ -111,8 +111,8 @@ class _Dispatcher:
             yield batch, computed.files
             self._listen((batch.number, 1))
             del self._under_way[batch.number]
-            done, self._seconds = done + rows(batch), self._seconds + computed.seconds
-            expected = earlier + (self._seconds - earlier) * plan.rows / done
+            done, self._seconds = done + work(batch), self._seconds + computed.seconds
+            expected = earlier + (self._seconds - earlier) * plan.work / done
             # The very first drops are slow, since they fill tables and caches.
             if self._is_trying and self._seconds > 0.3 and expected > _BRIEF_SECONDS:
                 self._start_workers()
@@ -221,8 +221,8 @@ def _problems(job: Job) -> Iterator[str]:
 
 def _progress_bar(job: Job, shown: bool) -> "tqdm[Never]":
     return tqdm(
-        total=job.plan.rows,
-        unit=" rates" if any(point.has_slots for point in job.config.points) else " SIRs",
+        total=job.plan.work,
+        unit=" SIRs",
         unit_scale=True,
         disable=not shown,
         smoothing=0.1,
