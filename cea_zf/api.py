@@ -20,7 +20,8 @@ from cea_zf.analysis.summary import stored_summary, summarise
 from cea_zf.base.text import counted
 from cea_zf.commands import reports
 from cea_zf.commands.drops import drops as drops_of
-from cea_zf.commands.opening import Named, find_run, of_summary, opened
+from cea_zf.commands.naming import Named, find_run
+from cea_zf.commands.opening import of_summary, opened
 from cea_zf.commands.run import Request, simulate
 from cea_zf.config.choosing import selected
 from cea_zf.config.load import UNNAMED, Source

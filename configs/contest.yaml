@@ -1,4 +1,4 @@
-# Edge rate against sum rate at every fairness, with optimal powers, beside WMMSE
+# Edge rate against sum rate at every fairness, beside WMMSE
 # Along each curve, ν runs from the greatest product of SIRs at 0 to nearly max-min at 0.95.
 # Under joint each SLNR precoder is its MMSE twin, so M-MMSE stands for M-SLNR too.
 N: 100

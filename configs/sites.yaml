@@ -1,4 +1,4 @@
-# On which sectors would nulling pay? A map from an operator's list of sectors
+# On which sectors would nulling pay? A map from a list of sectors
 # The town and its sectors are made up. Put your own file in their place.
 sites:
   file: synthetic_sites.csv

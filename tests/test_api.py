@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cea_zf
-from tests.helpers import ROOT, TINY
+from tests.helpers import LOCAL, ROOT, TINY
 
 
 def test_run_and_load():
@@ -35,9 +35,21 @@ def test_precode():
         ("m_mmse", H, "load"),
         ("ceu_zf", H[[0, 0]], "dependent"),
         ("mrt", H.T, "K is"),
+        ("wmmse", H, "whole network"),
     ):
         with pytest.raises(cea_zf.InputError, match=words):
             cea_zf.precode(name, channel)
+
+
+@pytest.mark.parametrize("name", LOCAL)
+def test_precode_treats_each_matrix_of_a_batch_as_it_does_alone(name):
+    rng = np.random.default_rng(1)
+    H, load = rng.normal(size=(2, 3, 6, 8, 2)).view(complex)[..., 0], rng.uniform(1, 2, (2, 3))
+    options = {"K": 4, "power": 0.5, "tau2": 0.1}
+    W = cea_zf.precode(name, H, load=load, **options)
+    for i in np.ndindex(2, 3):
+        np.testing.assert_allclose(W[i], cea_zf.precode(name, H[i], load=load[i], **options))
+    np.testing.assert_allclose(np.linalg.norm(W, axis=(2, 3)), 1)
 
 
 def test_every_public_name_exists():

@@ -21,13 +21,16 @@ class Parameter(NamedTuple):
     phrases: dict[str, str]
 
 
-def parameters(rows: pd.DataFrame, named: Collection[str] = ()) -> Iterator[Parameter]:
+def parameters(
+    rows: pd.DataFrame, named: Collection[str] = (), following: Collection[str] = ()
+) -> Iterator[Parameter]:
     """The keys that are `named`, that are not at their default, or whose default decides results.
 
     Those that are swept are left out, and one that only follows them is given for each.
     """
     sweep = Sweep(rows)
-    points, swept = sweep.points, sweep.varying(but=sweep.preset)
+    following = (*sweep.preset, *following)
+    points, swept = sweep.points, sweep.varying(but=following)
     pays = "metric" in rows and any(name.startswith("net_") for name in rows["metric"].unique())
     leaders = [[key] for key in swept if key != "theta_db"]
     for name in sweep.keys:
@@ -37,16 +40,19 @@ def parameters(rows: pd.DataFrame, named: Collection[str] = ()) -> Iterator[Para
         elif name not in (*swept, *sweep.chosen, "precoder", "run"):
             said = (p for p in points if _is_said(name, p, name in named or (pays and name == "F")))
             if values := {point: _held(name, point) for point in said}:
-                yield _parameter(name, values, leaders, name in sweep.preset)
+                yield _parameter(name, values, leaders, name in following)
         # N counts ports, and a smaller panel also collects less power.
         if name == "subarray" and (values := {p: p.N * p.subarray for p in points if p.subarray}):
             yield _parameter("elements", values, leaders)
 
 
-def fixed_setting(rows: pd.DataFrame, named: Collection[str] = ()) -> str:
+def fixed_setting(
+    rows: pd.DataFrame, named: Collection[str] = (), following: Collection[str] = ()
+) -> str:
     """The same as one sentence."""
     cases: dict[str, list[str]] = {"": []}
-    for case, phrase in (pair for one in parameters(rows, named) for pair in one.phrases.items()):
+    found = parameters(rows, named, following)
+    for case, phrase in (pair for one in found for pair in one.phrases.items()):
         cases.setdefault(case, []).append(phrase)
     parts = ((case, ", ".join(filter(None, phrases))) for case, phrases in cases.items())
     return "; ".join(f"with {case}: {text}" if case else text for case, text in parts if text)

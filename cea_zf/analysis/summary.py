@@ -11,8 +11,8 @@ import pandas as pd
 
 from cea_zf.analysis.measure import measure
 from cea_zf.analysis.reliability import LEAST_CARRIED, advice, is_overloaded, warn
-from cea_zf.base.machine import cores, memory_limit
-from cea_zf.base.text import counted, size_text
+from cea_zf.base.machine import cores
+from cea_zf.base.text import counted
 from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import Columns
@@ -22,6 +22,7 @@ from cea_zf.metrics.quantities import POPULATIONS
 from cea_zf.phy.csi import data_share
 from cea_zf.slots.traffic import offered_rate
 from cea_zf.store.folder import Folder
+from cea_zf.store.outputs import check_summary_fits
 from cea_zf.store.summary_file import (
     OVERLOADED,
     is_fresh,
@@ -33,7 +34,6 @@ from cea_zf.store.summary_file import (
 from cea_zf.theory.theorems import Analysis
 
 _MOST_THREADS = 2
-_BYTES_PER_ROW = 1500  # at the peak, while the summary is written and drawn
 log = logging.getLogger(__name__)
 
 
@@ -83,16 +83,6 @@ def entries(point: Point, config: Config) -> Iterator[tuple[Key, Key, float]]:
         for theta in thetas * metric.applies(point):
             source = (population, metric.gross or metric.name, theta)
             yield (population, metric.name, theta), source, net if metric.gross else 1.0
-
-
-def check_summary_fits(points: int, config: Config) -> None:
-    rows = points * len(POPULATIONS) * (len(config.theta_db) + len(config.metrics))
-    if rows * _BYTES_PER_ROW > (limit := memory_limit()).bytes:
-        raise InputError(
-            f"{config.source}: a summary of {counted(points, 'point')} at "
-            f"{counted(len(config.theta_db), 'threshold')} needs about "
-            f"{size_text(rows * _BYTES_PER_ROW)} of memory, and {limit}. List fewer theta_db."
-        )
 
 
 def theory_summary(config: Config) -> pd.DataFrame:

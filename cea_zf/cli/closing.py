@@ -30,7 +30,8 @@ def close_run(job: Job) -> None:
     if "theta_db" in config.model_fields_set and not config.plot.y:
         named.append("coverage")
     tables = [file.path.name for files in folder.tables.values() for file in files]
-    inputs = [cea_zf.__version__, str(folder.path), folder.stored.model_dump_json(), named, tables]
+    manifest = folder.stored.model_dump_json(exclude={"samplers"})
+    inputs = [cea_zf.__version__, str(folder.path), manifest, named, tables]
     stamp = zlib.crc32(json.dumps(inputs).encode())
     with suppress(OSError, ValueError, KeyError, TypeError):
         last = json.loads((folder.path / _RECORD).read_bytes())

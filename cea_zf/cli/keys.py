@@ -98,7 +98,7 @@ def _in_full(entry: Entry) -> str:
     """The meaning, the values and where it applies. A model key's label would say nothing more."""
     values = re.sub(r"\ba (whole )?number (from )?", "", entry.values)
     label = "" if entry.name in KEYS else f"{entry.brief[0]}."
-    limits = values and f"Values: {values} {entry.unit}".strip() + "."
-    return " ".join(
-        filter(None, [label, entry.about, limits, entry.applies and f"Needs {entry.applies}."])
-    )
+    limits = f"Values: {values} {entry.unit}".strip() + "."
+    limits = "" if values in ("", "true, false") else limits
+    needs = entry.applies and f"Needs {entry.applies}."
+    return " ".join(filter(None, [label, entry.about, limits, needs]))

@@ -42,6 +42,8 @@ def chosen_in(report: Report, words: Sequence[str] | None) -> list[Quantity]:
     held, asked = list(report.table["metric"].unique()), quantities_of(words)
     for one in (one for one in asked if one.metric not in held):
         cure = "Run it with coherence_symbols" if one.of.gross else "Choose another"
+        if one.metric == "nulled" and "baseline" in report.table:
+            raise InputError("nulled has no ratio, since plain ZF's is 0. See it with `aggregate`.")
         raise InputError(f"{report.path.parent}: has no {one.metric}. {cure}.")
     if "all" in map(str.lower, words or ()):
         asked += filter(None, map(quantity, held))

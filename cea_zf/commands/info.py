@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 import cea_zf
 from cea_zf.analysis.reliability import advice, faults
 from cea_zf.base.text import counted, listing, size_text
-from cea_zf.commands.opening import find_run
+from cea_zf.commands.naming import find_run
 from cea_zf.engines.models import SAMPLER_VERSION
 from cea_zf.keys.declare import plain_name
 from cea_zf.keys.point import KEYS, Point, declared, recorded, swept_keys

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from cea_zf.analysis.results import Results
 from cea_zf.base.files import user_path
 from cea_zf.base.text import fold
-from cea_zf.commands.opening import opened, runs_named
+from cea_zf.commands.naming import runs_named
+from cea_zf.commands.opening import opened
 from cea_zf.errors import InputError
 from cea_zf.figures import draw
 from cea_zf.metrics.quantities import RATE

@@ -18,7 +18,8 @@ from cea_zf.analysis.results import Results
 from cea_zf.analysis.summary import summarise, theory_summary
 from cea_zf.base.files import make_folder, user_path
 from cea_zf.base.text import listing
-from cea_zf.commands.opening import RESULTS, find_run, opened, runs_named
+from cea_zf.commands.naming import RESULTS, find_run, runs_named
+from cea_zf.commands.opening import opened
 from cea_zf.config.load import Source, load_config
 from cea_zf.config.schema import OTHER_READERS
 from cea_zf.errors import InputError, RunError

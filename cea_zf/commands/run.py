@@ -7,10 +7,9 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from cea_zf.analysis.summary import check_summary_fits
 from cea_zf.base.files import user_path
 from cea_zf.base.text import fold
-from cea_zf.commands.opening import RESULTS, run_to_go_on_with
+from cea_zf.commands.naming import RESULTS, run_to_go_on_with
 from cea_zf.config.kept import Kept
 from cea_zf.config.load import Source, holds_file, load_config
 from cea_zf.errors import InputError, InputTypeError
@@ -25,7 +24,7 @@ from cea_zf.runs.runner import execute
 from cea_zf.store.folder import Discard, Folder
 from cea_zf.store.lock import locked
 from cea_zf.store.manifest import NAME, Manifest
-from cea_zf.store.outputs import SUMMARY, check_replaceable
+from cea_zf.store.outputs import SUMMARY, check_replaceable, check_summary_fits
 from cea_zf.store.upgrade import CHANGED_DEFAULTS
 
 

@@ -60,6 +60,7 @@ class Kept:
             name: (point[name],)
             for name, key in KEYS.items()
             if key.applies(point) and (name in always or point[name] != usual[name])
+            if not (name == "power" and point.sees_network)
         }
         named = (name for name in self.config.columns.params if point[name] is not None)
         return row | {n: (point[n],) for n in named if keywords is None or n in keywords}

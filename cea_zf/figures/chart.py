@@ -56,9 +56,10 @@ class Chart:
     def ys(self) -> list[str]:
         return list(self.rows["y"].unique())
 
-    def caption(self, intervals: str) -> str:
-        """What is fixed, whose results these are, and what the `intervals` are."""
-        parts = [fixed_setting(self.rows), f"{self.spec.population.capitalize()} users"]
+    def caption(self, intervals: str, untold: Sequence[str] = ()) -> str:
+        """What is fixed or else `untold`, whose results these are, and what the `intervals` are."""
+        setting = fixed_setting(self.rows, following=untold)
+        parts = [setting, f"{self.spec.population.capitalize()} users"]
         if self.rows["value"].isna().all():
             parts[1] = "By the paper's formulas"
         elif intervals and self.rows["ci_low"].notna().any():

@@ -28,10 +28,11 @@ from cea_zf.figures.chart import Chart, column_name, estimate_columns, fitted_sl
 from cea_zf.figures.style import Note, place_notes
 from cea_zf.keys.point import KEYS, declared, some_lack
 from cea_zf.metrics.quantities import metric_named
+from cea_zf.store.summary_file import keys_of
 
 MOST_CURVES, _CROWDED = 300, 24
 _LEGIBLE, _MOST_OWN_PANELS = 12, 6  # more curves are spread over panels, up to so many
-_MOST_SPREAD = 3
+_MOST_SPREAD, _MOST_IN_TITLE = 3, 3
 _OVERLOADED: dict[str, Any] = {"marker": "x", "markersize": 8, "color": "k", "linestyle": ""}
 log = logging.getLogger(__name__)
 
@@ -75,7 +76,8 @@ def curves(chart: Chart, onto: Sequence[Axes] = ()) -> Figure:
             axes.label_outer()
     if sheet:
         intervals = ("Bars" if drawing.has_bars else "Bands") * spec.intervals
-        style.add_below(sheet, drawing.legend(), chart.caption(intervals) * spec.caption)
+        caption = chart.caption(intervals, drawing.untold) if spec.caption else ""
+        style.add_below(sheet, drawing.legend(), caption)
         style.add_title(sheet, spec.title)
     else:
         grid[0].legend(*style.legend_parts(drawing.legend(), style.panel_inches(grid[0])[0]))
@@ -136,7 +138,10 @@ class _Drawing:
         self.own, self.beside = (
             [k for k in some if k not in ("run", *sweep.preset)] for some in (own, beside)
         )
-        self.panel_keys, self.chosen = panel_keys, sweep.chosen
+        # Too many for a panel's title go into the caption.
+        is_long = len(self.beside) > _MOST_IN_TITLE
+        self.untold = [key for key in self.beside if is_long and key != "scenario"]
+        self.panel_keys, self.chosen, self._alone = panel_keys, sweep.chosen, list[str]()
         if count > _CROWDED * max(len(rows[panel_keys].drop_duplicates()), 1):
             log.info(
                 "The figure has %d curves. `panels` in plot spreads them, and `ceazf plot --set "
@@ -178,7 +183,13 @@ class _Drawing:
                 at, of = (variant, self.variants) if self.x == "precoder" else (i, parts)
                 aside = (at - (len(of) - 1) / 2) * min(0.1, 0.6 / len(of))
                 curve = curve.assign(x=curve["x"].map(self.categories.index) + aside)
-            self._curve(axes, curve if self.against_metric else curve.sort_values("x"), look, i)
+            if not along:
+                self._curve(axes, curve if self.against_metric else curve.sort_values("x"), look, i)
+                continue
+            # An unset key, such as no window, has no place on the way from one value to the next.
+            for _, part in curve.groupby(curve[along].isna()):
+                self._curve(axes, part, look, i)
+            self._label_ends(axes, curve, along, look["color"])
 
     def _along(self, curve: pd.DataFrame) -> str | None:
         return next((key for key in self.along if curve[key].notna().any()), None)
@@ -218,7 +229,7 @@ class _Drawing:
             if self.against_metric:
                 across = np.abs(curve[["x_low", "x_high"]].to_numpy(float).T - x)
             errors = np.abs([low - value, high - value])
-            look |= {"linestyle": ""} if is_apart else {}
+            look = look | {"linestyle": ""} if is_apart else look
             bars: dict[str, Any] = {"yerr": errors, "xerr": across} if self.spec.intervals else {}
             axes.errorbar(x, value, elinewidth=0.7, **bars, **look)
         else:
@@ -255,10 +266,18 @@ class _Drawing:
                 self.categories[round(x[best])] if self.categories else describe({self.x: x[best]})
             )
             self.notes.append(Note(axes, text, (x[best], value[best]), colour))
-        if (along := self._along(curve)) and len(x) > 1:
-            for end in (0, -1):
-                text = value_text(along, curve[along].iloc[end])
-                self.notes.append(Note(axes, text, (x[end], value[end]), colour))
+
+    def _label_ends(self, axes: Axes, curve: pd.DataFrame, along: str, colour: str) -> None:
+        """Once for each precoder. The legend names the points that are off the curve."""
+        drawn = curve.dropna(subset=["x", "value", along])
+        if len(drawn) < 2 or any(n.axes is axes and n.colour == colour for n in self.notes):
+            return
+        for _, end in drawn.iloc[[0, -1]].iterrows():
+            text = value_text(along, end[along])
+            self.notes.append(Note(axes, text, (end["x"], end["value"]), colour))
+        keys = [key for key in keys_of(curve) if key not in (along, *self.chosen)]
+        apart = [key for key in keys if curve[key].nunique(dropna=False) > 1] or [along]
+        self._alone += [describe(values) for values, _ in split(curve[curve[along].isna()], apart)]
 
     def dress(self, axes: Axes, y: str) -> None:
         """Labels, scales and ticks."""
@@ -321,7 +340,9 @@ class _Drawing:
         axes.xaxis.set_minor_formatter(NullFormatter())
 
     def title(self, panel: dict[str, Any]) -> str:
-        return describe(self._values_at(panel, self.beside))
+        values = self._values_at(panel, [key for key in self.beside if key not in self.untold])
+        given = {key: value for key, value in values.items() if value is not None}
+        return describe(given if self.untold and given else values)
 
     def _values_at(self, setting: dict[str, Any], keys: list[str]) -> dict[str, Any]:
         found = (values for values, _ in split(self.chart.rows, [*setting, *keys]))
@@ -353,6 +374,8 @@ class _Drawing:
                 axis_label(k).rpartition(", ")[2] for k in self.along
             )
             entries.append((note, {"linestyle": ""}))
+        for text in dict.fromkeys(self._alone):
+            entries.append((f"off the curve: {text}", {"linestyle": ""}))
         return entries
 
 

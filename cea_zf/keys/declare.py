@@ -237,7 +237,9 @@ def conditions_text(conditions: Conditions) -> str:
             return f"no {name} ({name}: null)"
         return f"{name}: {' or '.join(map(str, values))}"
 
-    return " and ".join(wanted(*pair) for pair in conditions.items())
+    # Naming the precoders says already which of them have a power rule.
+    told = (name for name in conditions if name != "power" or "precoder" not in conditions)
+    return " and ".join(wanted(name, conditions[name]) for name in told)
 
 
 def key(default: Any, values: Between | Words, label: str, one: str = "{}", **more: Any) -> Any:

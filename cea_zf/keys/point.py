@@ -266,20 +266,20 @@ class Point:
         20.0, Between(0.001, 10_000), "Bandwidth", unit="MHz",
         realistic=(Between(0.15, 10_000), "It is in MHz, and one resource block has 0.18"),
         decides=Stage.ESTIMATES, only_if=_BUDGET, assumed=True, topic=Topic.NOISE,
-        about="For the noise power, and for rates in Mbit/s.",
+        about="The bandwidth sets the noise power, and the rates in Mbit/s.",
     )
     noise_figure_db: float | None = key(
         9.0, Between(0, 40), "Noise figure", "noise figure {}", unit="dB",
         realistic=_NOISE_FIGURES, decides=Stage.ESTIMATES, only_if=_BUDGET,
         idle=(rules.no_users_noise, "in the uplink only bs_noise_figure_db counts"),
         assumed=True, topic=Topic.NOISE,
-        about="That of the users' receivers.",
+        about="The noise figure of the users' receivers.",
     )
     loss_1km_db: float | None = key(
         128.1, Between(0, 250), "Path loss at 1 km", "loss at 1 km {}", unit="dB",
         realistic=(Between(70, 190), "Free space alone loses 92 dB over 1 km at 1 GHz"),
         decides=Stage.ESTIMATES, only_if=_BUDGET | _POWER_LAW, assumed=True, topic=Topic.NOISE,
-        about="It sets the level of the paper's path loss.",
+        about="The paper's path loss at 1 km.",
     )
     angular_spread_deg: float | None = key(
         None, Between(0, 90, open="low"), "Angular spread", "spread {}", unit="deg",
@@ -293,7 +293,7 @@ class Point:
         1, Between(1, 100_000, whole=True), "Channel realisations per drop", "{} realisations",
         special={1: "one realisation"},
         decides=Stage.POWERS, paper=(1,), topic=Topic.FADING,
-        about="With 1, rates are instantaneous, as in the paper. More give ergodic rates.",
+        about="One fade per drop gives instantaneous rates, and more give ergodic ones.",
     )
     bound: str = key(
         "none",
@@ -325,7 +325,7 @@ class Point:
         derived=lambda point: 5.0 if point.scenario in _SCENARIOS else point.noise_figure_db,
         idle=_NO_UPLINK,
         assumed=True, topic=Topic.NOISE, default_text="noise_figure_db; 5 in uma and umi",
-        about="For the pilots and the uplink.",
+        about="The base station's noise figure, for the pilots and the uplink.",
     )
     downtilt_deg: float | None = key(
         None, Between(-30, 60), "Downtilt", "downtilt {}", unit="deg", only_if=_IN_SCENARIO,
@@ -352,7 +352,7 @@ class Point:
     panel_rows: int | None = key(
         4, Between(1, 64, whole=True), "Rows of ports in the panel", "{} rows of ports",
         decides=Stage.ESTIMATES, only_if=_WITH_CLUSTERS, assumed=True, topic=Topic.FADING,
-        about="With two polarisations, N must be a multiple of twice this.",
+        about="The panel's rows of ports. N must be a multiple of twice this.",
     )
     subarray: int | None = key(
         2, Between(1, 16, whole=True), "Elements per port", "{} elements per port",
@@ -439,8 +439,8 @@ class Point:
         derived=rules.enough_slots, assumed=True, topic=Topic.SLOTS,
         default_text="100, or more where a user would get under 5 turns; with traffic enough for "
         "10 files a user, from 1,000 to 20,000",
-        about="Each has a new fade. The first fifth lets the scheduler and the queues settle, and "
-        "is not counted.",
+        about="The slots of a drop, each with a new fade. The first fifth lets the scheduler and "
+        "the queues settle, and is not counted.",
     )
     rate_model: str | None = key(
         None, words(shannon="Shannon's", nr="NR's"), "Rate model", "{} rates",

@@ -142,6 +142,11 @@ class JointControl:
     variables are `mu`, each user's price μ for interference, and `lam`, each base station's price λ
     for power. They are the powers and the noise of the dual uplink, whose MMSE combiners are the
     best beams.
+
+    It starts at full power, with μ as 1 over the interference that no null can remove. Each round
+    finds the depths d for the gains μ·g and Z = Σμ·(β - g) + T·Σμ/B + λ, then what each base
+    station's power costs the others, and then new powers and prices. d and λ are averaged with
+    those of the round before, which keeps them from swinging.
     """
 
     def __init__(self, expected: ExpectedPowers) -> None:

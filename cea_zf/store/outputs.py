@@ -6,7 +6,11 @@ import zlib
 from pathlib import Path
 
 from cea_zf.base.files import write_whole
+from cea_zf.base.machine import memory_limit
+from cea_zf.base.text import counted, size_text
+from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
+from cea_zf.metrics.quantities import POPULATIONS
 
 SUMMARY, COMPARISON, TARGETS = "summary.csv", "comparison.csv", "targets.csv"
 MARK = "drawn by ceazf"  # in a figure's metadata
@@ -20,6 +24,7 @@ _HEADERS = {
     "cells.geojson": ("site", "_rate95_low"),
 }
 log = logging.getLogger(__name__)
+_BYTES_PER_ROW = 1500  # at the peak, while the summary is written and drawn
 
 
 def is_ours(path: Path) -> bool:
@@ -80,3 +85,13 @@ def remove_outputs(folder: Path, name: str) -> None:
             for numbers in _numbers_of(path)[0] if is_view else ():
                 numbers.unlink()
             path.unlink()
+
+
+def check_summary_fits(points: int, config: Config) -> None:
+    rows = points * len(POPULATIONS) * (len(config.theta_db) + len(config.metrics))
+    if rows * _BYTES_PER_ROW > (limit := memory_limit()).bytes:
+        raise InputError(
+            f"{config.source}: a summary of {counted(points, 'point')} at "
+            f"{counted(len(config.theta_db), 'threshold')} needs about "
+            f"{size_text(rows * _BYTES_PER_ROW)} of memory, and {limit}. List fewer theta_db."
+        )

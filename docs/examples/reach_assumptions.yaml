@@ -1,7 +1,7 @@
 # The city of `reach` with sites 200 m apart, and one change at a time
 scenario: uma
 fading: clusters
-precoder: [ceu_zf, cea_slnr]
+precoder: [ceu_zf, cea_zf, cea_slnr]
 neighbour_window_db: [null, 15]
 isd_m: 200
 bandwidth_mhz: 100
@@ -12,6 +12,7 @@ subband_khz: 720
 traffic_mbps: 450
 slots: 300
 cases:
+  - {speed_kmh: 3}  # no change
   - {traffic_mbps: null, rate_model: nr, slots: 25, backhaul: [ideal, none]}
   - {N: 32, panel_rows: 2, subarray: 4}
   - {release: 16}

@@ -41,8 +41,8 @@ def info(folder):
 def test_a_kept_config_gives_the_same_study(source):
     config = load_config(source)
     again = load_config(Kept(config, {}, Path()))
-    assert set(again.points) == set(config.points)
-    unordered = {"points", "columns"}
+    assert again.drops_by_point == config.drops_by_point
+    unordered = {"points", "columns", "case_drops"}
     assert again.model_dump(exclude=unordered) == config.model_dump(exclude=unordered)
 
 
@@ -101,6 +101,7 @@ def test_a_config_wins_over_a_folder_of_its_name():
         ("format2_corrected", "pointed the sectors"),
         ("format3", "cea-zf 1.2.0"),
         ("format4", "cea-zf 1.3.0"),
+        ("format5", "cea-zf 2.0.0"),
     ],
 )
 def test_the_folders_of_every_release_are_told_and_continued(name, words):

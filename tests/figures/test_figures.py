@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import cea_zf
-from cea_zf.commands.opening import find_run, opened
+from cea_zf.commands.naming import find_run
+from cea_zf.commands.opening import opened
 from cea_zf.config import shipped
 from cea_zf.config.load import load_config
 from cea_zf.figures.chart import curves_chart, fitted_slope

@@ -182,9 +182,14 @@ def test_plug_ins_and_channels_need_no_shared_disk_and_unfit_workers_are_named(
     cases += [{"scenario": "uma", "cells": 4, "fading": "clusters", "panel_rows": 2}]
     cases += [{"power_control": "fractional", "pilot_plan": "shuffled", "cells": 4}]
     cases += [{"power_control": "joint", "power": 0.5, "activity": 0.5, "speed_kmh": 3, "cells": 9}]
+    matched = cea_zf.precoder(known="network", name="matched")(
+        lambda net: net.estimates[net.serving, range(len(net.serving))].conj() / 20
+    )
+    whole = {"precoder": ["wmmse", "matched", "cea_slnr"], "neighbour_window_db": 10, "cells": 4}
+    cases += [whole, whole | {"slots": 5, "fades": 1}]
     keys = {"N": 4, "K": 2, "fades": 2, "drops": 2, "cases": cases}
     for out, where in (("here", {"workers": 1}), ("there", {"scheduler": cluster.address})):
-        cea_zf.run(keys, out=out, plugins=[campus, fractional, shuffled], **where)
+        cea_zf.run(keys, out=out, plugins=[campus, fractional, shuffled, matched], **where)
     assert cea_zf.load_sir("here").equals(cea_zf.load_sir("there"))
 
     sent, send = [], clusters._Cluster._send

@@ -241,11 +241,11 @@ def test_a_scheduler_has_keywords_and_random_numbers_and_its_changes_are_noticed
 @pytest.mark.parametrize("workers", [1, 2])
 def test_the_progress_bar_moves_within_a_drop(workers, monkeypatch):
     steps = []
-    monkeypatch.setattr(runner.tqdm, "update", lambda bar, rows: steps.append(rows))
+    monkeypatch.setattr(runner.tqdm, "update", lambda bar, work: steps.append(work))
     slow = cea_zf.scheduler(name="slow")(lambda cell: time.sleep(0.04 * workers) or [0])
     keys = {"drops": 1, "slots": 5, "precoder": "mrt", "scheduling": "slow", "layout": "hex"}
     cea_zf.run(SLOTS | keys, plugins=[slow], workers=workers)
-    assert len(steps) > 1 and sum(steps) == 12
+    assert len(steps) > 1 and sum(steps) == 12 * 5
 
 
 def test_the_dry_run_gives_a_time():
