@@ -33,6 +33,7 @@ from cea_zf.engines.world import World
 from cea_zf.network import cluster_drop
 from cea_zf.phy.precoders import BUILT_IN
 
+LIKE_19_SITES = 16  # the lattice nearest to that of 3GPP's calibrations and of Sionna
 PERCENTILES = np.arange(5, 100, 5)
 HANDSETS = {"scenario": "uma", "fading": "clusters", "user_antennas": 4, "speed_kmh": 3}
 HANDSETS |= {"subband_khz": 720, "bandwidth_mhz": 100, "bs_power_dbm": 53}
@@ -45,6 +46,7 @@ def calibration(ranges=None):
     companies' mean_db, min_db and max_db.
     """
     keys = {"precoder": "mrt", "N": 20, "tau2": 0, "carrier_ghz": 6, "details": True, "drops": 300}
+    keys["cells"] = LIKE_19_SITES
     for scenario in ("uma", "umi"):
         with tempfile.TemporaryDirectory() as folder:
             cea_zf.run(keys, scenario=scenario, out=folder, progress=False)
@@ -217,7 +219,8 @@ def weak_links(*names):
 
 def serving_links(number, **keys):
     """Of each user in a drop of `uma`: now and at its pilots, [U, 2, M, N]."""
-    point = load_config({"scenario": "uma", "fading": "clusters"} | keys).points[0]
+    keys |= {"scenario": "uma", "fading": "clusters", "cells": LIKE_19_SITES}
+    point = load_config(keys).points[0]
     drop = World().drop(point, Generators(0, number), merges=True)
     fade = panel.Panel(point, drop).at_handsets(np.arange(drop.U), drop.generators)
     return np.stack([fade.x[:, :, 0], fade.met[:, :, 0]], axis=1)
@@ -250,7 +253,7 @@ def handsets():
 def serving_spreads(drops, release=16):
     """Typical users' azimuth and zenith spreads at 5, 50 and 95%, in degrees."""
     keys = {"scenario": "uma", "fading": "clusters", "release": release, "carrier_ghz": 6}
-    point, found = load_config(keys).points[0], []
+    point, found = load_config(keys | {"cells": LIKE_19_SITES}).points[0], []
     for number in range(drops):
         drop = World().drop(point, Generators(0, number))
         cell = drop.serving
@@ -293,7 +296,7 @@ def sionna(release, *files):
         chosen = summary.query("population == 'scheduled' and metric in ('rate95', 'sum_rate')")
         return chosen.set_index(["metric", "precoder"]).sort_index()
 
-    ours = rates(scenario="uma", fading="clusters", release=release, drops=200)
+    ours = rates(scenario="uma", fading="clusters", release=release, cells=LIKE_19_SITES, drops=200)
     axes = ["station", "user", "antenna", "snapshot"]
     theirs = pd.concat([rates(channels={"file": f, "axes": axes}, drops=40) for f in files])
     theirs = theirs["value"].groupby(level=[0, 1])
@@ -305,10 +308,10 @@ def sionna(release, *files):
 def sionna_slots(file):
     """`fading: clusters` beside a pool of four-antenna handsets, under `pf`."""
     keys = {"precoder": ["ceu_zf", "cea_zf", "cea_slnr"], "N": 64, "K": 10, "tau2": 0}
-    keys |= {"user_antennas": 4, "bs_power_dbm": 49, "slots": 50, "drops": 10}
+    keys |= {"user_antennas": 4, "bs_power_dbm": 49, "max_layers": 12, "slots": 50, "drops": 10}
     axes, found = ["station", "user", "antenna", "snapshot", "user_antenna"], {}
     for name, more in {
-        "ours": {"scenario": "uma", "fading": "clusters"},
+        "ours": {"scenario": "uma", "fading": "clusters", "cells": LIKE_19_SITES},
         "Sionna": {"channels": {"file": file, "axes": axes}},
     }.items():
         with tempfile.TemporaryDirectory() as out:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator
 
 from cea_zf.analysis.labels import (
     BOUND,
@@ -26,6 +26,7 @@ from cea_zf.errors import InputError
 from cea_zf.figures import style
 from cea_zf.figures.chart import Chart, column_name, estimate_columns, fitted_slope, overloaded
 from cea_zf.figures.style import Note, place_notes
+from cea_zf.figures.ticks import category_ticks, log_ticks
 from cea_zf.keys.point import KEYS, declared, some_lack
 from cea_zf.metrics.quantities import metric_named
 from cea_zf.store.summary_file import keys_of
@@ -291,9 +292,9 @@ class _Drawing:
         if any(self.x in run.config.columns.params for run in self.chart.runs):
             is_count = bool((self.places % 1 == 0).all())
         if self.categories:
-            height -= self._category_ticks(axes, width)
+            height -= category_ticks(axes, self.categories, width)
         elif self.spec.log_x and self.places.max(initial=0) > 0:
-            self._log_x(axes, width)
+            log_ticks(axes, self.places, width)
         elif is_count:
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         if self.notes:
@@ -313,31 +314,6 @@ class _Drawing:
         ):
             if ends:
                 axes.set(**{f"{axis}lim": ends})
-
-    def _category_ticks(self, axes: Axes, width: float) -> float:
-        """Returns the inches of height that they take more than numbers do."""
-        names = [style.wrapped(name.replace(", ", " "), 0, 7) for name in self.categories]
-        widest = 0.062 * max(len(line) for name in names for line in name.split("\n"))
-        is_crowded = width / len(names) < widest + 0.12
-        tilt: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-        axes.set_xticks(self.places, names, fontsize=7, **tilt if is_crowded else {})
-        axes.set_xlim(-0.5, len(names) - 0.5)
-        axes.grid(False, axis="x")
-        return 0.7 * widest if is_crowded else 0.1
-
-    def _log_x(self, axes: Axes, width: float) -> None:
-        """Plain numbers: the swept values themselves if there is room for them."""
-        axes.set_xscale("log")
-        places = self.places[self.places > 0]
-        span = np.log(places[-1] / places[0])
-        if len(places) > 1 and np.diff(np.log(places)).min() / span * (width - 0.7) > 0.3:
-            axes.set_xticks(places)
-        elif span < np.log(300):
-            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        else:
-            return
-        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-        axes.xaxis.set_minor_formatter(NullFormatter())
 
     def title(self, panel: dict[str, Any]) -> str:
         values = self._values_at(panel, [key for key in self.beside if key not in self.untold])
