@@ -58,15 +58,13 @@ def meeting(results: Results, of: Quantity, target: float, key: str | None) -> p
         raise InputError(f"the run does not sweep {key or 'a key'} over numbers. {hint}")
     of_model = (name for name in swept if name != "theta_db")
     key = spelled[key.lower()] if key else Sweep(rows).longest(of_model) or "theta_db"
-    points = points_in(rows, unique=False)
+    points, stored = points_in(rows, unique=False), rows_by_point(rows, results.stored)
     for name in (name for name in labels if name != key and declared(name).derived):
         # A default that follows the swept key does not begin another curve.
         follows = np.array([point.has_default(name) for point in points])
         if rows[name][follows].nunique() > 1:
             rows = rows.assign(**{name: rows[name].mask(follows)})
-    rows = rows.assign(
-        _x=numbers[key].astype(float), _point=pd.Series(rows_by_point(rows, results.stored))
-    )
+    rows = rows.assign(_x=numbers[key].astype(float), _point=pd.Series(stored))
     if (rows := rows.dropna(subset=["_x", "value"])).empty:
         raise InputError(f"no point has a value of {of.name}.")
     others, found = [name for name in labels if name != key], list[tuple[object, ...]]()

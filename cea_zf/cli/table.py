@@ -185,14 +185,12 @@ def by_precoder(
             key for key in line_keys(whole, but="theta_db") if key in KEYS and key not in keys
         )
         keys = [*(key for key in others if block[key].notna().any()), *keys]
-    across = "precoder"
-    if keys[-1] != across or (len(keys) == 1 and block[across].nunique() > _MOST_IN_A_ROW):
-        across = keys[keys.index(across) - 1] if keys[0] != across else "population"
-    left, lines = lines_of(block, [key for key in keys if key != across], [across])
+    across = _across(block, keys)
+    left, lines = lines_of(block, [key for key in keys if key not in across], across)
     columns = []
-    for values, _ in split(_sorted(block, [across] * (across != "precoder")), [across]):
+    for values, _ in split(block if "precoder" in across else _sorted(block, across), across):
         found = [line.get(tuple(values.values())) for line in lines[:MOST_LINES]]
-        label = "value" if across == "population" else describe(values)
+        label = "value" if across == ["population"] else describe(values)
         if cell and any(found):
             columns.append([label, *(cell(r) + mark(r) if r else "" for r in found)])
         formulas = [_formula(r["theory"]) if r and pd.notna(r.get("theory")) else "" for r in found]
@@ -201,6 +199,18 @@ def by_precoder(
     more = len(lines) - MOST_LINES
     ending = f"... and {more:,} more lines, in the file" * (more > 0)
     return Table("", [column[: MOST_LINES + 1] for column in left], columns, ending)
+
+
+def _across(block: pd.DataFrame, keys: list[str]) -> list[str]:
+    """The keys whose values head the columns."""
+    at = keys.index("precoder")
+    swept, own = keys[:at], keys[at:]
+    if not swept:
+        is_row = len(own) == 1 and block["precoder"].nunique() <= _MOST_IN_A_ROW
+        return own if is_row else ["population"]
+    lines = len(block[[*swept[:-1], *own]].drop_duplicates())
+    has_gaps = lines * block[swept[-1]].nunique(dropna=False) > len(block)
+    return own if len(own) == 1 or (has_gaps and not Sweep(block).chosen) else swept[-1:]
 
 
 def line_keys(rows: pd.DataFrame, but: str = "") -> list[str]:

@@ -68,6 +68,14 @@ def test_a_target_of_utilisation_is_a_most_and_its_gain_is_paired(loaded):
     assert "is at most" in ceazf("target", loaded, "utilisation=0.5").stdout
 
 
+def test_a_gain_in_traffic_is_found_where_a_default_follows_the_sweep():
+    cases = [{"precoder": ["ceu_zf", "cea_zf"]}, {"precoder": "cea_slnr", "neighbour_window_db": 9}]
+    summary = run(traffic_mbps=[10, 60], slots=60, cases=cases)
+    level = summary.query("metric == 'utilisation'")["value"].mean()
+    table = cea_zf.target("run", utilisation=level).query("precoder != 'ceu_zf'")
+    assert len(table) == 4 and (table["ratio_low"] < table["ratio_high"]).all()
+
+
 def test_chance_is_no_overload():
     """In so few slots, one late file is over a twentieth of all."""
     short = 0
