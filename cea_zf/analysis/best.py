@@ -9,7 +9,7 @@ from cea_zf.analysis.sweep import with_chosen
 from cea_zf.base.text import listing
 from cea_zf.keys.declare import Between
 from cea_zf.keys.pairing import sides
-from cea_zf.keys.point import Point, declared
+from cea_zf.keys.point import Point, declared, is_swept
 from cea_zf.metrics.estimates import Estimate
 from cea_zf.phy.control import MOST_NU
 from cea_zf.store.summary_file import points_in
@@ -57,8 +57,8 @@ def warn_of_ends(
 ) -> None:
     """found: each best point, the points that it was chosen from, and the metric."""
     for key in keys:
-        is_swept = len({best[key] for best, _, _ in found} - {None}) > 1
-        if is_swept and all(len({point[key] for point in side}) == 1 for _, side, _ in found):
+        differs = is_swept(key, [best for best, _, _ in found])
+        if differs and all(len({point[key] for point in side}) == 1 for _, side, _ in found):
             log.warning(
                 "no best %s was chosen, since its values go with other keys that differ too. "
                 "Give those the same values, or name them under --best as well.",

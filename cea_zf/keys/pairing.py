@@ -7,7 +7,7 @@ from typing import NamedTuple
 from cea_zf.base.arrays import grouped
 from cea_zf.base.text import number_text
 from cea_zf.keys.declare import plain_name
-from cea_zf.keys.point import KEYS, Point, follows_others
+from cea_zf.keys.point import KEYS, Point, follows_others, is_swept
 
 
 @dataclass(frozen=True)
@@ -73,9 +73,7 @@ def pairs(points: Collection[Point], stored: Collection[Point], baseline: Baseli
     strict = [name for name in KEYS if name not in {"precoder", *free, *loose, *followers}]
     loose = [name for name in loose if name not in free | followers]
     # Those that tell one side's points apart.
-    swept = [
-        name for name in loose if name not in KEYS or len({p[name] for p in both} - {None}) > 1
-    ]
+    swept = [name for name in loose if name not in KEYS or is_swept(name, both)]
 
     def setting(point: Point) -> Hashable:
         return point.precoder if baseline.precoder is None else None, *(point[n] for n in strict)

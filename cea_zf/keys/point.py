@@ -654,4 +654,11 @@ def varying_keys(points: Collection[Point]) -> list[str]:
 
 def swept_keys(points: Collection[Point]) -> list[str]:
     """Of those, the ones with several values where they apply."""
-    return [n for n in varying_keys(points) if len({point[n] for point in points} - {None}) > 1]
+    return [name for name in varying_keys(points) if is_swept(name, points)]
+
+
+def is_swept(name: str, points: Collection[Point]) -> bool:
+    """Unset counts as a value where it has a meaning, such as no window."""
+    key = declared(name)
+    told = (p for p in points if p[name] is not None or (None in key.special and key.applies(p)))
+    return len({point[name] for point in told}) > 1

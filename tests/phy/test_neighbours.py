@@ -10,6 +10,7 @@ from benchmarks.validation import paired_change
 from cea_zf.engines.fast import links
 from tests.helpers import (
     LIMIT,
+    TINY,
     ceazf,
     drop_of,
     points,
@@ -124,3 +125,15 @@ def test_a_window_makes_all_the_default_and_site_needs_sectors():
         "needs sites with several" in ceazf("run", write_config(neighbours="site"), status=2).stderr
     )
     assert "needs a scheduler" in ceazf("run", write_config(backhaul="none"), status=2).stderr
+
+
+def test_no_window_and_one_window_are_each_compared():
+    keys = {"precoder": ["ceu_zf", "cea_zf", "cea_slnr"], "neighbour_window_db": [None, 10]}
+    cea_zf.run(TINY | keys, out="run", progress=False)
+    edge = "metric == 'rate95' and population == 'scheduled'"
+    assert len(cea_zf.compare("run").query(edge)) == 4
+    assert len(cea_zf.compare("run", best="neighbour_window_db").query(edge)) == 2
+    rates = cea_zf.load_summary("run").query(edge)
+    ratios = cea_zf.compare("run", baseline="cea_zf").query(f"{edge} and precoder == 'cea_slnr'")
+    theirs, ours = (rates.query(f"precoder == '{n}'")["value"] for n in ("cea_zf", "cea_slnr"))
+    np.testing.assert_allclose(ratios["ratio"], ours.to_numpy() / theirs.to_numpy(), rtol=1e-5)
