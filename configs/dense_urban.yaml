@@ -6,7 +6,6 @@ fading: clusters
 release: 16
 precoder: ceu_zf
 isd_m: 200
-cells: 16  # the lattice nearest to that case's 19 sites
 carrier_ghz: 4
 bandwidth_mhz: 10
 bs_power_dbm: 41
@@ -24,5 +23,5 @@ speed_kmh: 3
 csi_delay_ms: 6.5
 tau2: 0
 slots: 50
-drops: 10
+drops: 5
 plot: {x: rate}
