@@ -19,4 +19,4 @@ cases:
   # The edge is best served by few layers and unequal powers, at up to half the sum rate.
   - {<<: *slots, power: 0.4, max_layers: 3}
 drops: 20
-plot: {x: precoder, y: [rate95_gain, sum_rate_gain], best: [power, max_layers]}
+plot: {x: precoder, y: [rate95_gain, sum_rate_gain], panels: neighbour_window_db, best: [power, max_layers]}

@@ -4,13 +4,15 @@ import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import compress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import pandas as pd
 from tabulate import tabulate
 
 from cea_zf.base.text import for_spreadsheet, unbroken
 from cea_zf.cli import latex
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 WIDTH = 80
 FORMATS = ("text", "markdown", "latex", "csv")
@@ -45,7 +47,7 @@ class Printout(NamedTuple):
     """
 
     tables: Sequence[Table]
-    rows: pd.DataFrame
+    rows: "pd.DataFrame"
     parameters: Sequence[tuple[str, str]] = ()
     notes: str = ""
     remarks: Sequence[str] = ()
@@ -113,7 +115,7 @@ def in_markdown(text: str) -> str:
     return re.sub(marks, r"\\\g<0>", text)
 
 
-def as_csv(rows: pd.DataFrame) -> str:
+def as_csv(rows: "pd.DataFrame") -> str:
     """Only the labels and the runs' names are free text."""
     safe = {name: rows[name].map(for_spreadsheet) for name in ("label", "run") if name in rows}
     return (

@@ -10,6 +10,7 @@ import pandas as pd
 from cea_zf.analysis.reliability import faults, warn
 from cea_zf.analysis.results import Results
 from cea_zf.analysis.summary import stored_summary, summarise
+from cea_zf.base.text import fold
 from cea_zf.commands.naming import Named
 from cea_zf.config import shipped
 from cea_zf.config.load import load_config, load_settings
@@ -60,7 +61,9 @@ def opened(
     stored = tuple(folder.tables) or config.points
     if whole:  # and so for a table, which has no axis
         axes = {"kind": None, "x": None, "z": None, "panels": None, "best": ()}
-        shown = tuple(one.name for one in config.plot.quantities)
+        chooses = any(fold(word) == "precoder" for word, _ in changes)  # perhaps the baseline alone
+        wanted = config.plot.quantities
+        shown = tuple(one.metric if chooses and one.is_compared else one.name for one in wanted)
         plot = config.plot.model_copy(update=axes | {"y": shown, "y_label": (), "y_range": ()})
         config = config.model_copy(update={"points": stored, "plot": plot})
     view = viewed(config, stored, changes, catalogue.functions["precoder"], compares)

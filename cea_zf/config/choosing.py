@@ -13,7 +13,7 @@ from cea_zf.keys.point import (
     Point,
     declared,
     keyword_name,
-    some_lack,
+    level_along,
     varying_keys,
 )
 from cea_zf.parsing.model_keys import model_readers, read_param
@@ -50,11 +50,9 @@ def selected(
         if not any(point[key] in values for point in chosen):
             stored = listing(dict.fromkeys(declared(key).text(point[key]) for point in chosen), 12)
             node.fail(f"there is no stored point with that {key}. It is {stored}.")
-        chosen = [
-            p
-            for p in chosen
-            if p[key] in values or (baselines and some_lack(key) and p[key] is None)
-        ]
+        level = level_along(key, (p.precoder for p in chosen), (p[key] is not None for p in chosen))
+        kept = zip(chosen, level, strict=True)
+        chosen = [p for p, is_level in kept if p[key] in values or (baselines and is_level)]
     return chosen
 
 

@@ -27,7 +27,7 @@ from cea_zf.base.arrays import Array
 from cea_zf.base.text import counted, listing, number_text, plain
 from cea_zf.config.plot import PlotSpec
 from cea_zf.errors import InputError
-from cea_zf.keys.point import declared, some_lack
+from cea_zf.keys.point import declared, level_along
 from cea_zf.metrics.quantities import Quantity, metric_named, quantity
 from cea_zf.store.summary_file import OVERLOADED, keys_of, points_in
 
@@ -159,12 +159,18 @@ def axis_values(rows: pd.DataFrame, key: str) -> list[float | str]:
     if key in REFINES:
         pairs = zip(rows[key], rows[REFINES[key]], strict=True)
         return [describe({key: value, REFINES[key]: detail}) for value, detail in pairs]
-    numbers = pd.to_numeric(rows[key], errors="coerce")
-    if key != "precoder" and (numbers.notna() | (rows[key].isna() & some_lack(key))).all():
+    numbers, level = pd.to_numeric(rows[key], errors="coerce"), level_rows(rows, [key])
+    if key != "precoder" and (numbers.notna() | level).all():
         return list(numbers.astype(float))
     unset = declared(key).special.get(None, "none")
-    absent = np.nan if some_lack(key) else unset
-    return [absent if pd.isna(value) else value_text(key, value) for value in rows[key]]
+    names = (unset if pd.isna(value) else value_text(key, value) for value in rows[key])
+    return [np.nan if is_level else name for name, is_level in zip(names, level, strict=True)]
+
+
+def level_rows(rows: pd.DataFrame, keys: Sequence[str]) -> Array:
+    """Those that do not depend on one of the keys, such as θ or another precoder's keyword."""
+    each = [level_along(key, rows["precoder"], rows[key].notna()) for key in keys]
+    return np.asarray(np.any([[False] * len(rows), *each], axis=0))
 
 
 def _warn_of_lost_points(

@@ -24,10 +24,17 @@ from cea_zf.analysis.sweep import Sweep, split
 from cea_zf.base.text import counted, listing
 from cea_zf.errors import InputError
 from cea_zf.figures import style
-from cea_zf.figures.chart import Chart, column_name, estimate_columns, fitted_slope, overloaded
+from cea_zf.figures.chart import (
+    Chart,
+    column_name,
+    estimate_columns,
+    fitted_slope,
+    level_rows,
+    overloaded,
+)
 from cea_zf.figures.style import Note, place_notes
 from cea_zf.figures.ticks import category_ticks, log_ticks
-from cea_zf.keys.point import KEYS, declared, some_lack
+from cea_zf.keys.point import KEYS, declared
 from cea_zf.metrics.quantities import metric_named
 from cea_zf.store.summary_file import keys_of
 
@@ -45,7 +52,8 @@ def curves(chart: Chart, onto: Sequence[Axes] = ()) -> Figure:
     rows, spec, ys = chart.rows, chart.spec, chart.ys
     drawing = _Drawing(chart, may_split=not onto)
     panel_keys = drawing.panel_keys
-    panels = [values for values, _ in split(rows, panel_keys) if _is_panel(values)] or [{}]
+    level = level_rows(rows, panel_keys)  # these have no panel of their own, but stand in each
+    panels = [values for values, _ in split(rows[~level], panel_keys)] or [{}]
     cells = [(y, panel) for y in ys for panel in panels]
     if onto and len(onto) != len(cells):
         raise InputError(
@@ -66,9 +74,10 @@ def curves(chart: Chart, onto: Sequence[Axes] = ()) -> Figure:
             axes.sharex(grid[0])
         if shares_y and i % len(panels) and not onto:
             axes.sharey(grid[i - 1])
-        for values, part in split(rows[rows["y"] == y], panel_keys):
-            if values == panel or not _is_panel(values):
-                drawing.draw(axes, part, y, values)
+        for is_level in (True, False):
+            for values, part in split(rows[(rows["y"] == y) & (level == is_level)], panel_keys):
+                if is_level or values == panel:
+                    drawing.draw(axes, part, y, values)
     for axes, (y, panel) in zip(grid, cells, strict=True):
         drawing.dress(axes, y)
         if title := drawing.title(panel) or (onto and spec.title):
@@ -86,11 +95,6 @@ def curves(chart: Chart, onto: Sequence[Axes] = ()) -> Figure:
     place_notes(figure, drawing.notes)
     vars(figure)["numbers"] = drawing.numbers()
     return figure
-
-
-def _is_panel(values: dict[str, Any]) -> bool:
-    """What does not depend on θ, or on a keyword, has no panel of its own, but stands in each."""
-    return all(value is not None or not some_lack(key) for key, value in values.items())
 
 
 def _as_numbers(values: pd.Series) -> pd.Series:

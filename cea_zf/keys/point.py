@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import lru_cache
 from operator import attrgetter
@@ -628,6 +628,13 @@ def of_some_precoders(name: str) -> bool:
 def some_lack(name: str) -> bool:
     """Whether a point without a value of it has no use for one, and so is level along it."""
     return name in ("power", "power_control") or of_some_precoders(name)
+
+
+def level_along(name: str, precoders: Iterable[str], are_set: Iterable[bool]) -> list[bool]:
+    """Which points have no use for it. No window is a value, for a precoder that also has one."""
+    points = list(zip(precoders, are_set, strict=True))
+    takers = {one for one, is_set in points if is_set and None in declared(name).special}
+    return [some_lack(name) and not is_set and one not in takers for one, is_set in points]
 
 
 @lru_cache(maxsize=20_000)

@@ -76,6 +76,20 @@ def test_a_gain_in_traffic_is_found_where_a_default_follows_the_sweep():
     assert len(table) == 4 and (table["ratio_low"] < table["ratio_high"]).all()
 
 
+def test_no_window_is_a_value_to_draw_and_to_choose():
+    plot = {"x": "N", "y": "rate95_gain"}
+    run(precoder=["ceu_zf", "cea_slnr"], N=[8, 12], neighbour_window_db=[None, 9], plot=plot)
+    panels = cea_zf.plot("run", y="rate95", panels="neighbour_window_db").axes
+    assert [axes.get_title() for axes in panels] == ["no window", "window 9 dB"]
+    assert [len(axes.lines) for axes in panels] == [2, 2]  # plain ZF stands in each
+    ticks = cea_zf.plot("run", x="neighbour_window_db").axes[0].get_xticklabels()
+    assert [tick.get_text() for tick in ticks] == ["no window", "9"]
+    chosen = cea_zf.compare("run", neighbour_window_db=9).query("precoder == 'cea_slnr'")
+    assert set(chosen["neighbour_window_db"]) == {9}
+    alone = ceazf("aggregate", "run", "--set", "precoder=ceu_zf").stdout
+    assert "CEU-ZF" in alone and "CEA-SLNR" not in alone
+
+
 def test_chance_is_no_overload():
     """In so few slots, one late file is over a twentieth of all."""
     short = 0
