@@ -83,7 +83,7 @@ def _page() -> Iterator[str]:
     yield "# Keys"
     yield (
         "Every key is optional. A list or a range [sweeps](configuration.md#a-config) a key of\n"
-        "[the model](model.md). `ceazf keys KEY` says the same in a terminal, and\n"
+        "[the model](model.md). `ceazf keys KEY` also gives its range, and\n"
         "`ceazf keys --markdown` writes this page."
     )
     for same in grouped(entries().values(), _topic):
@@ -95,10 +95,10 @@ def _page() -> Iterator[str]:
 
 
 def _in_full(entry: Entry) -> str:
-    """The meaning, the values and where it applies. A model key's label would say nothing more."""
-    values = re.sub(r"\ba (whole )?number (from )?", "", entry.values)
-    label = "" if entry.name in KEYS else f"{entry.brief[0]}."
-    limits = f"Values: {values} {entry.unit}".strip() + "."
-    limits = "" if values in ("", "true, false") else limits
+    """The meaning, the words that it leaves out, and where it applies."""
+    label = "" if entry.name in KEYS else f"{entry.brief[0]}."  # a model key's says nothing more
+    words = [word for word in entry.values.split(", ") if re.fullmatch(r"\S+", word)]
+    is_told = words == ["true", "false"] or all(word in entry.about for word in words)
+    limits = "" if is_told else f"Values: {entry.values}."
     needs = entry.applies and f"Needs {entry.applies}."
     return " ".join(filter(None, [label, entry.about, limits, needs]))

@@ -13,6 +13,7 @@ from cea_zf.analysis.summary import stored_summary, summarise
 from cea_zf.base.text import fold
 from cea_zf.commands.naming import Named
 from cea_zf.config import shipped
+from cea_zf.config.choosing import baseline_of, selected
 from cea_zf.config.load import load_config, load_settings
 from cea_zf.config.schema import Config
 from cea_zf.config.views import FREE_KEYS, viewed
@@ -61,9 +62,12 @@ def opened(
     stored = tuple(folder.tables) or config.points
     if whole:  # and so for a table, which has no axis
         axes = {"kind": None, "x": None, "z": None, "panels": None, "best": ()}
-        chooses = any(fold(word) == "precoder" for word, _ in changes)  # perhaps the baseline alone
-        wanted = config.plot.quantities
-        shown = tuple(one.metric if chooses and one.is_compared else one.name for one in wanted)
+        picks, wanted = [c for c in changes if fold(c[0]) == "precoder"], config.plot.quantities
+        # The baseline alone has no gains to show.
+        alone = picks and all(
+            map(baseline_of(config.plot, stored, ()).has, selected(stored, picks))
+        )
+        shown = tuple(one.metric if alone and one.is_compared else one.name for one in wanted)
         plot = config.plot.model_copy(update=axes | {"y": shown, "y_label": (), "y_range": ()})
         config = config.model_copy(update={"points": stored, "plot": plot})
     view = viewed(config, stored, changes, catalogue.functions["precoder"], compares)

@@ -60,7 +60,8 @@ def _of_model_key(key: Key) -> Entry:
 
 def _other_defaults(key: Key) -> Iterator[str]:
     """Those that other keys call for."""
-    called_for = {cause: {key.name: value} for cause, value in key.implied.items()}
+    implied = {} if key.default_text else key.implied
+    called_for = {cause: {key.name: value} for cause, value in implied.items()}
     for other in (other for other in KEYS.values() if other.presets and other.name != "layout"):
         assert other.presets
         called_for |= {f"{other.name}: {word}": dict(other.presets(word)) for word in other.words}

@@ -400,8 +400,8 @@ class Point:
         presets=lambda scheduling: {} if scheduling == "none" else {"power": "0"},
         paper=("none",), pluggable=True, plugin_noun="scheduler", topic=Topic.SLOTS,
         about="With a scheduler, each drop lives for many slots. pf lets each base station choose "
-        "its streams by proportional fairness, and all sends every stream of every user with data. "
-        "Any key that needs a scheduler makes pf the default.",
+        "its streams by proportional fairness, and all sends every stream of every user with data.",
+        default_text="none; pf with any key that needs a scheduler",
     )
     user_antennas: int | None = key(
         1, Between(1, 16, whole=True), "Antennas per user, M", "M = {}", decides=Stage.ESTIMATES,
@@ -463,7 +463,7 @@ class Point:
         derived=lambda point: 6.0 if point.rate_model == "nr" else 0.0,
         assumed=True, topic=Topic.SLOTS, default_text="0; 6 under nr",
         about="How much more SINR a real link needs than Shannon's formula. The 6 dB were chosen "
-        "on the ITU's Dense Urban case, and leave the rates on the optimistic side.",
+        "on the ITU's Dense Urban case.",
     )
     neighbours: str | None = key(
         None, Words({"all": "all", "site": "site"}, numbers=Between(1, 100_000, whole=True)),
