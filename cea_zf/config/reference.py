@@ -49,7 +49,7 @@ def _of_model_key(key: Key) -> Entry:
     return Entry(
         key.name,
         key.topic,
-        (key.label, "" if key.derived else key.default_text or _written(key.default)),
+        (key.label, "" if key.derived else key.default_text.split(";")[0] or _written(key.default)),
         key.about,
         key.unit,
         "; ".join([key.default_text or plain, *_other_defaults(key)]),
