@@ -122,9 +122,10 @@ def _types(columns: Columns, baseline: Baseline, by: str | None) -> dict[str, st
     keys = key_types(columns)
     group = {by: "bool" if by in FLAGS else "float64"} if by else {}
     other = {"baseline": "object"} | {baseline_column(key): keys[key] for key in baseline.best}
-    more = ["share_of_users", *[f"{by}_from", f"{by}_to"] * (by not in FLAGS)] if by else []
+    ends = [] if by in FLAGS else [f"{by}_from", f"{by}_to"]
+    more = ["share_of_users", *ends] if by else []
     numbers = [form + end for form in ("difference", "ratio") for end in ("", "_low", "_high")]
-    numbers += ["difference_at_best", "ratio_at_best"] * bool(baseline.best)
+    numbers += ["difference_at_best", "ratio_at_best"] if baseline.best else []
     labels = dict.fromkeys(("population", "metric"), "object")
     return keys | group | other | labels | dict.fromkeys(["theta_db", *more, *numbers], "float64")
 
@@ -160,7 +161,7 @@ def shared_drops(folder: Folder, wanted: Sequence[Pair]) -> list[tuple[Pair, Arr
         log.info(
             "Only %s of %s count%s, since %s has no more. A comparison takes the drops that all "
             "its points have. To use all, run that point with --drops %d.",
-            *(f"{count:,}", counted(most, "drop"), " at worst" * (len(set(limited)) > 1)),
+            *(f"{count:,}", counted(most, "drop"), " at worst" if len(set(limited)) > 1 else ""),
             *(listing(filter(None, setting)), most),
         )
     return shared
@@ -172,7 +173,9 @@ def _say_what_is_left_out(
     tables, name = folder.tables, baseline.name
     alone = (pair.ours[0] for pair in wanted if not pair.theirs and baseline.fixed)
     more = next(filter(None, (missing_values(point, tables, baseline) for point in alone)), "")
-    hint = f"Other keys differ too. To allow that, write the baseline as {name}{more}." * bool(more)
+    hint = (
+        f"Other keys differ too. To allow that, write the baseline as {name}{more}." if more else ""
+    )
     if not shared:
         raise InputError(
             f"{folder.path}: has no other point at the setting of {name}. {hint}"

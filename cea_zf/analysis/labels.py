@@ -101,7 +101,7 @@ def rate_kinds(points: Collection[Point]) -> str:
     is_mixed = len({point.rate_model for point in points} - {None}) > 1
 
     def kind(point: Point) -> str:
-        model = f" (rate_model: {point.rate_model})" * is_mixed
+        model = f" (rate_model: {point.rate_model})" if is_mixed else ""
         if point.traffic_mbps:
             return f"user throughputs over the time with data{model}"
         if point.has_slots:
@@ -151,4 +151,4 @@ def symbol(key: str) -> str:
 def best_note(keys: Sequence[str], how: str) -> str:
     names = [symbol(key) for key in keys]
     listed = ", ".join([*names[:-2], " and ".join(names[-2:])])
-    return f"Each precoder is at its best {listed}{how}." * bool(keys)
+    return f"Each precoder is at its best {listed}{how}." if keys else ""

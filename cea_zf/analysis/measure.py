@@ -83,7 +83,7 @@ Group: TypeAlias = tuple[Groups, int]
 def read_users(file: TableFile, **more: str) -> dict[str, Array]:
     """The arguments of `chunk_of`, and `more` columns under other names."""
     opened, names = file.open(), _COLUMNS | more
-    of_slots = ["served", "layers", "utilisation"] * holds_rates(opened)
+    of_slots = ["served", "layers", "utilisation"] if holds_rates(opened) else []
     names["values"] = "rate" if of_slots else "sir"
     table = read_columns(opened, [*names.values(), *of_slots])
     columns = {argument: table[name].to_numpy() for argument, name in names.items()}

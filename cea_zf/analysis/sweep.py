@@ -25,7 +25,7 @@ class Sweep:
     """
 
     def __init__(self, rows: pd.DataFrame) -> None:
-        self.rows, self.keys = rows, [*keys_of(rows), *["theta_db"] * ("theta_db" in rows)]
+        self.rows, self.keys = rows, [*keys_of(rows), *(["theta_db"] if "theta_db" in rows else [])]
         self.chosen: list[str] = " ".join(rows[CHOSEN][:1]).split() if CHOSEN in rows else []
 
     @cached_property

@@ -89,7 +89,7 @@ def run(
     Only what the folder lacks is computed, so the same command goes on after any interruption.
     Given a run's folder, it goes on with the config that the folder keeps.
     """
-    flags = " and ".join(["--overwrite"] * overwrite + ["--redo"] * bool(redo))
+    flags = " and ".join((["--overwrite"] if overwrite else []) + (["--redo"] if redo else []))
     done_with: list[str] = []  # the flags, once the folder has their wish on record
 
     def go_on() -> str:
@@ -188,7 +188,7 @@ def compare(
         changes = chosen(settings, best, baseline)
         changes += view(population, theta_db, with_percentiles(likely, asked), max_rate)
         report = reports.compare(run, changes, by)
-        also = ["coverage"] * bool(theta_db)
+        also = ["coverage"] if theta_db else []
         also += [f"rate{percent:g}" for percent in report.results.config.likely if likely]
         show([report], lambda one: comparison_printout(one, chosen_in(one, metric), also), form)
 

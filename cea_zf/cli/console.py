@@ -59,7 +59,7 @@ def reporting(go_on: Callable[[], str] = str) -> Iterator[None]:
     except KeyboardInterrupt:
         _exit(130, f"Interrupted. {go_on()}")
     except MemoryError:
-        simulating = "use fewer --workers or smaller cells, K or N, " * bool(go_on())
+        simulating = "use fewer --workers or smaller cells, K or N, " if go_on() else ""
         cure = f"Ask for more memory, {simulating}or list fewer points or theta_db."
         _exit(1, f"Error: out of memory. {cure} {go_on()}")
     except UnicodeEncodeError as error:

@@ -47,8 +47,10 @@ def explained(word: str) -> str:
     known = entries()
     entry = known[_name_of(word)]
     facts = {"Unit": entry.unit, "Default": entry.default, "Values": entry.values}
-    facts["Values"] += f". {_SWEEPING}" * (entry.name in KEYS)
-    facts["Applies"] = f"with {entry.applies}" if entry.applies else "always" * (entry.name in KEYS)
+    facts["Values"] += f". {_SWEEPING}" if entry.name in KEYS else ""
+    facts["Applies"] = (
+        f"with {entry.applies}" if entry.applies else ("always" if entry.name in KEYS else "")
+    )
     parts = [f"{entry.name}: {entry.brief[0]}", textwrap.fill(entry.about, WIDTH)]
     lines = (
         textwrap.fill(f"{name:<9}{text}", WIDTH, subsequent_indent=" " * 9)

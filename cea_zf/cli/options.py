@@ -16,7 +16,7 @@ def complete_configs(start: str) -> list[str]:
     folder = start[: start.rfind("/") + 1]
     paths = sorted(Path(folder or ".").glob("[!.]*"))
     files = [
-        folder + p.name + "/" * p.is_dir()
+        folder + p.name + ("/" if p.is_dir() else "")
         for p in paths
         if p.is_dir() or p.suffix in (".yaml", ".yml")
     ]
@@ -135,7 +135,7 @@ def chosen(
 
     changes = [*map(parse_change, settings or ())]
     changes += [("plot.best", Node(",".join(best), "--best"))] if best else []
-    return changes + [("plot.baseline", Node(baseline, "--baseline"))] * bool(baseline)
+    return changes + ([("plot.baseline", Node(baseline, "--baseline"))] if baseline else [])
 
 
 def view(

@@ -72,7 +72,8 @@ def show(
                 shown, run = printout(report), report.path.parent.resolve().name
             spec = report.results.config.plot
             if form == "text":
-                typer.echo(f"{report.path}\n\n{shown.as_text(spec.caption)}" + "\n" * several)
+                gap = "\n" if several else ""
+                typer.echo(f"{report.path}\n\n{shown.as_text(spec.caption)}{gap}")
                 continue
             for line in (f"Wrote {report.path}.", *filter(None, shown.remarks)):
                 say(line.replace("\xa0", " "))

@@ -197,7 +197,7 @@ def by_precoder(
         if theory and any(formulas):
             columns.append(["theory" if cell else label, *formulas])
     more = len(lines) - MOST_LINES
-    ending = f"... and {more:,} more lines, in the file" * (more > 0)
+    ending = f"... and {more:,} more lines, in the file" if more > 0 else ""
     return Table("", [column[: MOST_LINES + 1] for column in left], columns, ending)
 
 
@@ -279,4 +279,4 @@ def interval_text(value: float, low: float, high: float, digits: int, signed: bo
     if pd.isna(value):
         return ""
     ends = "" if pd.isna(low) else f" [{low:z.{digits}f}, {high:z.{digits}f}]"
-    return f"{value:{'+' * signed}z.{digits}f}{ends}"
+    return f"{value:{'+' if signed else ''}z.{digits}f}{ends}"

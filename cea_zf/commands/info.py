@@ -70,10 +70,10 @@ def _of_points(points: Collection[Point]) -> Facts:
 def _of_drops(folder: Folder) -> Facts:
     config, tables = folder.stored.config, folder.tables
     counts = [sum(len(file.drops) for file in tables.get(p, ())) for p in {*tables, *config.points}]
-    precision = f", or until the precision is {config.precision}" * bool(config.precision)
+    precision = f", or until the precision is {config.precision}" if config.precision else ""
     asked = _span(list(config.drops_by_point.values()))
     yield "Drops", f"{_span(counts)}. The config asks for {asked}{precision}."
-    details = " With details." * folder.stored.columns.details
+    details = " With details." if folder.stored.columns.details else ""
     yield "Sampling", f"Seed {config.seed}, {config.engine} engine.{details}"
     if others := len(tables.keys() - set(config.points)):
         yield (
@@ -86,8 +86,11 @@ def _of_inputs(manifest: Manifest) -> Facts:
     for record, mark in manifest.plugins.items():
         key, name = recorded(record)
         keywords = listing(mark.keywords.names)
-        parts = [f"{name}, a {key}", f'labelled "{mark.label}"' * bool(mark.label)]
-        parts += [f"with {keywords}" * bool(keywords), f"code {mark.syntax}" if mark.syntax else ""]
+        parts = [f"{name}, a {key}", f'labelled "{mark.label}"' if mark.label else ""]
+        parts += [
+            f"with {keywords}" if keywords else "",
+            f"code {mark.syntax}" if mark.syntax else "",
+        ]
         yield "Plug-in", ", ".join(filter(None, parts))
     config = manifest.config
     if manifest.sites_km:
@@ -98,7 +101,7 @@ def _of_inputs(manifest: Manifest) -> Facts:
     if (pool := manifest.pools.get(FILE_LAYOUT)) and pool.digest:
         files = listing(config.channels.file, 4) if config.channels else "A file"
         holds = counted(pool.antennas, "antenna") if pool.antennas else "gains"
-        holds += f", offset_db {pool.offset_db:g}" * bool(pool.offset_db)
+        holds += f", offset_db {pool.offset_db:g}" if pool.offset_db else ""
         holds += "" if pool.min_gain_db is None else f", min_gain_db {pool.min_gain_db:g}"
         yield "Channels", f"{files}: {holds}, digest {pool.digest}. The folder has no copy."
 
@@ -123,4 +126,4 @@ def _files(folder: Folder) -> Iterator[str]:
             sizes = [file.stat().st_size for file in path.glob("*.parquet")]
             yield f"{path.name}/ ({counted(len(sizes), 'table')}, {size_text(sum(sizes))})"
         else:
-            yield path.name + "/" * path.is_dir()
+            yield path.name + ("/" if path.is_dir() else "")

@@ -60,7 +60,7 @@ def _view_name(changes: Sequence[Change], results: Results) -> str:
     changed = {fold(key).removeprefix("plot_") for key, _ in changes}
     if not words and changed - {"population"}:
         words.append("best" if changed - {"population"} == {"best"} else "custom")
-    words += [spec.population] * (spec.population != own.population)
+    words += [spec.population] if spec.population != own.population else []
     return "".join(f"-{word}" for word in words)
 
 

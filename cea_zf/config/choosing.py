@@ -46,7 +46,8 @@ def selected(
         values = readers.get(key, read_param)(node, key)
         if key in PLUGGABLE and KEYS[key].default in values:
             is_unset = not any(point[key] in values for point in chosen)
-            values += (None,) * is_unset  # as power_control is in the uplink, but for plug-ins
+            if is_unset:  # as power_control is in the uplink, but for plug-ins
+                values += (None,)
         if not any(point[key] in values for point in chosen):
             stored = listing(dict.fromkeys(declared(key).text(point[key]) for point in chosen), 12)
             node.fail(f"there is no stored point with that {key}. It is {stored}.")

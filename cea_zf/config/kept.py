@@ -53,7 +53,7 @@ class Kept:
             "precoder",
             *swept,
             *self.pinned,
-            *["layout"] * bool(self.config.sites or self.config.channels),
+            *(["layout"] if self.config.sites or self.config.channels else []),
         }
         always |= {name for pool in pools for name in pool.presets}
         row = {

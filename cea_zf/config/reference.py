@@ -42,7 +42,7 @@ def entries() -> dict[str, Entry]:
 def _of_model_key(key: Key) -> Entry:
     values = str(key.values)
     if isinstance(key.values, Words):
-        values = ", ".join(key.words) + f", or {key.values.numbers}" * bool(key.values.numbers)
+        values = ", ".join(key.words) + (f", or {key.values.numbers}" if key.values.numbers else "")
     plain = _written(key.default)
     if key.default is None and None in key.special:
         plain += f" ({key.special[None]})"
@@ -53,7 +53,7 @@ def _of_model_key(key: Key) -> Entry:
         key.about,
         key.unit,
         "; ".join([key.default_text or plain, *_other_defaults(key)]),
-        values + ", or a plug-in" * key.pluggable,
+        values + (", or a plug-in" if key.pluggable else ""),
         ", or ".join(filter(None, map(conditions_text, (key.only_if, key.or_if)))),
     )
 

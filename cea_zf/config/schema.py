@@ -173,9 +173,11 @@ class Config(Frozen):
         With traffic the sum rate is only what was offered, so the mean rate takes its place.
         """
         has_slots = any(point.has_slots for point in self.points)
-        net = "net_" * bool(self.coherence_symbols and not has_slots)
-        usual = [f"{net}rate95", *[f"{net}sum_rate"] * any(not p.traffic_mbps for p in self.points)]
-        usual += ["mean_rate", "utilisation"] * self.has_traffic
+        net = "net_" if self.coherence_symbols and not has_slots else ""
+        usual = [f"{net}rate95"]
+        if any(not point.traffic_mbps for point in self.points):
+            usual.append(f"{net}sum_rate")
+        usual += ["mean_rate", "utilisation"] if self.has_traffic else []
         plotted = (name for name in self.plot.metrics if f"{net}{name}" not in usual)
         return list(dict.fromkeys([*usual, *plotted]))
 

@@ -175,12 +175,12 @@ def points_of(
             if has_antennas
             else "Raise N or lower K"
         )
-        cure += f". K is {KEYS['K'].default} unless you give it" * ("K" not in nodes)
+        cure += f". K is {KEYS['K'].default} unless you give it" if "K" not in nodes else ""
         nodes.get("K", nodes.get("N", root)).fail(
             f"K must be at most N, but the sweep has only {listing(skipped, 3)}. {cure}."
         )
     if skipped:
-        which = "K > N" + ", unless a scheduler chooses" * any(p.K > p.N for p in points)
+        which = "K > N" + (", unless a scheduler chooses" if any(p.K > p.N for p in points) else "")
         log.warning("%s: skipping the points with %s: %s.", root.where, which, listing(skipped, 4))
     return points
 

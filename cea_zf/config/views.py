@@ -264,6 +264,6 @@ def _without_other_axes(spec: PlotSpec, plot: Mapping[str, Node]) -> PlotSpec:
         "width",
         "unit",
         "math",
-        *["best"] * (kind not in _OF_NO_AXES),
+        *(["best"] if kind not in _OF_NO_AXES else []),
     ]
     return PlotSpec(**{key: getattr(spec, key) for key in kept})

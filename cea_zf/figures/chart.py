@@ -134,7 +134,7 @@ def curves_chart(runs: Sequence[Results]) -> Chart:
     sweeps = longest_sweeps(joined(runs, lambda run: run.summary), spec, shown)
     x = spec.x or next(iter(sweeps), "precoder")
     names = ["coverage" if x == "theta_db" else "rate95"]
-    names += ["mean_rate", "utilisation"] * all(run.config.has_traffic for run in runs)
+    names += ["mean_rate", "utilisation"] if all(run.config.has_traffic for run in runs) else []
     return chart_of(
         runs, x, shown or [one for one in map(quantity, names) if one and one.name != x]
     )

@@ -44,7 +44,7 @@ def heatmap(runs: Sequence[Results]) -> style.Sheet:
         # A key that only goes along with another, as a scenario's power does, is no sweep.
         before = [*named, *others]
         if not before or len(split(summary, [*before, key])) > len(split(summary, before)):
-            others += [key] * (key not in named)
+            others += [] if key in named else [key]
     keys = [*named, *others] if spec.x else [*others[:1], *named, *others[1:]]
     if len(keys) < 2:
         raise InputError(

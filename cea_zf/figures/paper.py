@@ -179,7 +179,7 @@ def _name(label: str, what: str) -> str:
 
 def _caption(config: Config, keys: Sequence[str]) -> str:
     fixed = {key: config.points[0][key] for key in keys if key not in varying_keys(config.points)}
-    return f"{describe(fixed)}." * bool(fixed and config.plot.caption)
+    return f"{describe(fixed)}." if fixed and config.plot.caption else ""
 
 
 def distance_sum(config: Config, sites: Network | None) -> style.Sheet:
@@ -239,7 +239,7 @@ def neighbour_law(config: Config) -> style.Sheet:
     for point, (label, look) in zip(points, looks, strict=True):
         setting = asdict(analysis_of(point))
         theorem = theory.coverage(theta_db=theta_db, random_neighbours=True, **setting)
-        axes.plot(theta_db, theorem, color=look["color"], marker="_" * (len(theta_db) == 1))
+        axes.plot(theta_db, theorem, color=look["color"], marker="_" if len(theta_db) == 1 else "")
         corollary = theory.coverage(theta_db=theta_db, **setting)
         axes.plot(theta_db, corollary, **look)
         numbers[_name(label, "theorem2")], numbers[_name(label, "corollary1")] = theorem, corollary

@@ -56,7 +56,7 @@ class Between:
             return f"a number above {low} and at most {high}"
         if self.open == "high":
             return f"a number from {low} to below {high}"
-        return f"a {'whole ' * self.whole}number from {low} to {high}"
+        return f"a {'whole ' if self.whole else ''}number from {low} to {high}"
 
 
 @dataclass(frozen=True)

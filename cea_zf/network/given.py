@@ -130,7 +130,7 @@ def _problems(point: Point, pool: UserPool) -> Iterator[str]:
     if point.fading == "given" and point.fades > 1:
         snapshots = pool.source.shape[3] - (empty := pool.empty_snapshots)
         if point.fades > snapshots:
-            have = f"{snapshots} snapshots{' that are not empty' * bool(empty)}"
+            have = f"{snapshots} snapshots{' that are not empty' if empty else ''}"
             yield f"{have}, but fades is {point.fades}. Lower fades, or add snapshots"
 
 

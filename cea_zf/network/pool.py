@@ -163,7 +163,7 @@ class UserPool:
         least = 0 if self.min_gain_db is None else 10 ** ((self.min_gain_db - self.offset_db) / 10)
         counts = gain > np.float64(max(least, _LEAST_GAIN))
         if not counts.any():
-            which = f"network {network} of " * (self.source.shape[0] > 1)
+            which = f"network {network} of " if self.source.shape[0] > 1 else ""
             best = f"{self.offset_db + 10 * np.log10(max(gain.max(), _LEAST_GAIN)):.0f} dB"
             raise InputError(
                 f"{which}{self.name} has no user above min_gain_db: the strongest has {best}. "
@@ -171,8 +171,7 @@ class UserPool:
                 if gain.max() > _LEAST_GAIN
                 else f"{which}{self.name} has no user with a path to a base station. Leave it out, "
                 "or check how it was made."
-                + " Only each user's first antenna counts."
-                * (self.user_antennas > M == 1)
+                + (" Only each user's first antenna counts." if self.user_antennas > M == 1 else "")
             )
         median = float(np.median(gain[counts]))
         if not gain.max() < np.float64(median * 10 ** (RANGE_DB / 10)):

@@ -91,7 +91,7 @@ class Axes:
                 f"{self._found}, and axes has {twice[0]} twice. Only snapshot and user may repeat: "
                 "join the two axes with reshape."
             )
-        needed = ["user", *["antenna"] * self._is_complex]
+        needed = ["user", *(["antenna"] if self._is_complex else [])]
         if missing := [name for name in needed if name not in counts]:
             raise self._fault(f"but axes has no {missing[0]}")
         if self._per_station and self.length("station") > 1:

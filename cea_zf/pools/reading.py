@@ -23,7 +23,7 @@ def read_pool(spec: PoolSpec, folder: Path, has_handsets: bool = False) -> UserP
     has_handsets: whether users need more than their first antenna.
     """
     files = pool_files(spec, folder)
-    length, per_user = files[0].axes.length, ("snapshot", "antenna") * files[0].is_complex
+    length, per_user = files[0].axes.length, ("snapshot", "antenna") if files[0].is_complex else ()
     shape = (length("network"), length("station") * len(files), *map(length, ("user", *per_user)))
     held = length("user_antenna") if has_handsets and per_user else 1
     shared = SharedArray((*shape[:-1], shape[-1] * held), np.complex64 if per_user else np.float32)
@@ -36,7 +36,9 @@ def read_pool(spec: PoolSpec, folder: Path, has_handsets: bool = False) -> UserP
             holds = _kind_of_gains(file, parts[0], holds)
         _copy(file, [file.axes.ordered(part) for part in parts], holds, shared, number)
         del parts
-    name = str(folder / spec.file[0]) + f" and {len(spec.file) - 1} more" * (len(spec.file) > 1)
+    name = str(folder / spec.file[0])
+    if len(spec.file) > 1:
+        name += f" and {len(spec.file) - 1} more"
     return UserPool(name, shared, spec.offset_db, spec.min_gain_db, length("user_antenna"), held)
 
 

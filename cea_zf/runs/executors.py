@@ -101,7 +101,7 @@ class _Pool:
         if codes and "SIGKILL" in codes[1]:
             return "most likely for lack of memory"
         how = f"with {codes[1]}" if codes else f"with {str(error).splitlines()[0]!r}"
-        return how + f", perhaps in the plug-in {listing(self._plugins)}" * bool(self._plugins)
+        return how + (f", perhaps in the plug-in {listing(self._plugins)}" if self._plugins else "")
 
     def _capacity(self) -> int:
         """This is asked twice a second, and so also passes on the workers' news."""

@@ -200,7 +200,7 @@ def _masts(
     if len(masts) > MOST_SITES:
         raise InputError(too_many)
     if len(masts) < len(values):
-        by = f"merge_m is {spec.merge_m:g}" + f", and id is {spec.id}" * bool(ids)
+        by = f"merge_m is {spec.merge_m:g}" + (f", and id is {spec.id}" if ids else "")
         log.info(
             "%s: merged %s positions into %s (%s).",
             path,

@@ -81,7 +81,7 @@ class Folder:
                 self.foreign.append(entry.name)
         self.manifest: Manifest | None = None
         # Without our tables beside it, an unreadable manifest.json may be somebody else's file.
-        with suppress(*[InputError] * (self.discard.everything and self.has_tables)):
+        with suppress(*([InputError] if self.discard.everything and self.has_tables else [])):
             self.manifest = read_manifest(path) if path.is_dir() else None
             self._check()
         points = self.manifest.points if self.manifest else ()
@@ -115,9 +115,10 @@ class Folder:
             return self.manifest
         if self.has_tables:
             spare = self.path / manifests.SPARE
+            source = f" from {spare}" if spare.exists() else ""
             raise InputError(
                 f"{self.path}: has tables but no manifest.json to say what they are (pandas still "
-                f"reads them). Restore it{f' from {spare}' * spare.exists()}, use another folder "
+                f"reads them). Restore it{source}, use another folder "
                 "(--out DIR), or discard the tables (--overwrite)."
             )
         problem = "holds no stored run" if self.path.is_dir() else "no such folder"
