@@ -9,9 +9,10 @@ from cea_zf.analysis.sweep import with_chosen
 from cea_zf.base.text import listing
 from cea_zf.keys.declare import Between
 from cea_zf.keys.pairing import sides
-from cea_zf.keys.point import Point, declared, is_swept
+from cea_zf.keys.point import KEYWORD, Point, declared, is_swept
 from cea_zf.metrics.estimates import Estimate
 from cea_zf.phy.control import MOST_NU
+from cea_zf.phy.wmmse import KEYWORDS as WMMSE_KEYWORDS
 from cea_zf.store.summary_file import points_in
 
 log = logging.getLogger(__name__)
@@ -82,6 +83,8 @@ def _ends(best: Point, side: Collection[Point], keys: Sequence[str]) -> Iterator
         numbers = pd.to_numeric(pd.Series([p[key] for p in (best, *side)]), errors="coerce")
         values = declared(key).values
         limits = values if isinstance(values, Between) else values.numbers
+        if best.precoder == "wmmse":
+            limits = WMMSE_KEYWORDS.get(key.removeprefix(KEYWORD), limits)
         is_idle = key == "power" and best.names_plugin("power_control")
         if (
             not is_idle
@@ -91,5 +94,7 @@ def _ends(best: Point, side: Collection[Point], keys: Sequence[str]) -> Iterator
         ):
             most = {"power": MOST_NU if best.power_control == "joint" else 1, "K": best.N}
             most |= {"max_layers": best.N, "streams": best.user_antennas or 1}
+            if any(point[key] == "all" for point in side):
+                most[key] = numbers.max()
             if numbers[0] not in (limits.low, most.get(key, limits.high)):
                 yield declared(key).phrase(best[key]) or f"{key} = {numbers[0]:g}"

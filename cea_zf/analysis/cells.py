@@ -15,7 +15,7 @@ from cea_zf.config.choosing import baseline_of
 from cea_zf.config.schema import Config
 from cea_zf.keys.pairing import pairs
 from cea_zf.keys.point import Point
-from cea_zf.metrics.estimates import Estimate, Measurement
+from cea_zf.metrics.estimates import FEWEST_DROPS, Estimate, Measurement
 from cea_zf.metrics.measurement import measure_chunks
 from cea_zf.metrics.paired import paired_difference, paired_ratio
 from cea_zf.network.region import spacing
@@ -178,6 +178,8 @@ def _measurements(files: Sequence[TableFile], drops: Array, sites: _Sites) -> It
 
 
 def _columns(ours: Measurement, theirs: Measurement | None = None) -> Iterator[tuple[str, float]]:
+    # A drop in which none of its users had data has no share in the error.
+    is_sure = np.count_nonzero(ours.deviations["scheduled", "mean_rate", None]) >= FEWEST_DROPS
     for name in RATES:
         key = "scheduled", name, None
         found: dict[str, Estimate] = {name: ours.estimates[key]}
@@ -187,4 +189,5 @@ def _columns(ours: Measurement, theirs: Measurement | None = None) -> Iterator[t
             found[f"{name}_gain"] = paired_ratio(*pair)
             found[f"{name}_difference"] = paired_difference(*pair)
         for column, estimate in found.items():
-            yield from zip((column, f"{column}_low", f"{column}_high"), estimate, strict=True)
+            ends = estimate if is_sure else (estimate.value, np.nan, np.nan)
+            yield from zip((column, f"{column}_low", f"{column}_high"), ends, strict=True)

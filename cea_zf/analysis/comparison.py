@@ -3,6 +3,7 @@
 import functools
 import logging
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -176,6 +177,14 @@ def _say_what_is_left_out(
     hint = (
         f"Other keys differ too. To allow that, write the baseline as {name}{more}." if more else ""
     )
+    own = [point for point in tables if baseline.has(point)]
+    choices = [key for key in varying_keys(own) if some_lack(key) and key not in baseline.best]
+    if not shared and wanted and choices:
+        one = replace(baseline, fixed={**baseline.fixed, **{key: own[0][key] for key in choices}})
+        raise InputError(
+            f"{folder.path}: has {name} at several values of {listing(choices)}. Choose the "
+            f"baseline's, as in --baseline {one.name}."
+        )
     if not shared:
         raise InputError(
             f"{folder.path}: has no other point at the setting of {name}. {hint}"
@@ -188,7 +197,7 @@ def _say_what_is_left_out(
             "left out %s, for which %s has no point with the same setting and drops. %s",
             *(counted(left, "point"), name, hint),
         )
-    for key in varying_keys([point for point in tables if baseline.has(point)]):
+    for key in varying_keys(own):
         lacking = (pair.theirs[0] for pair in shared if pair.ours[0][key] is None)
         is_choice = key not in (*baseline.best, "precoder") and (some_lack(key) or baseline.fixed)
         if (

@@ -22,11 +22,15 @@ class Parameter(NamedTuple):
 
 
 def parameters(
-    rows: pd.DataFrame, named: Collection[str] = (), following: Collection[str] = ()
+    rows: pd.DataFrame,
+    named: Collection[str] = (),
+    following: Collection[str] = (),
+    powers: str = "",
 ) -> Iterator[Parameter]:
     """The keys that are `named`, that are not at their default, or whose default decides results.
 
     Those that are swept are left out, and one that only follows them is given for each.
+    powers: those of a site file's sectors, which take the place of bs_power_dbm.
     """
     sweep = Sweep(rows)
     following = (*sweep.preset, *following)
@@ -37,6 +41,9 @@ def parameters(
         if name == "theta_db":
             if len(thetas := rows[name].dropna().unique()) == 1:
                 yield _parameter(name, dict.fromkeys(points, thetas[0]), leaders)
+        elif name == "bs_power_dbm" and powers:
+            phrase = f"the site file's powers of {powers} dBm"
+            yield Parameter(declared(name).axis_label, f"{powers}, by the site file", {"": phrase})
         elif name not in (*swept, *sweep.chosen, "precoder", "run"):
             said = (p for p in points if _is_said(name, p, name in named or (pays and name == "F")))
             if values := {point: _held(name, point) for point in said}:
@@ -47,11 +54,14 @@ def parameters(
 
 
 def fixed_setting(
-    rows: pd.DataFrame, named: Collection[str] = (), following: Collection[str] = ()
+    rows: pd.DataFrame,
+    named: Collection[str] = (),
+    following: Collection[str] = (),
+    powers: str = "",
 ) -> str:
     """The same as one sentence."""
     cases: dict[str, list[str]] = {"": []}
-    found = parameters(rows, named, following)
+    found = parameters(rows, named, following, powers)
     for case, phrase in (pair for one in found for pair in one.phrases.items()):
         cases.setdefault(case, []).append(phrase)
     parts = ((case, ", ".join(filter(None, phrases))) for case, phrases in cases.items())

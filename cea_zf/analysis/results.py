@@ -84,6 +84,16 @@ class Results:
         return f"{whose} capped at {self.config.max_rate:g} {RATE}."
 
     @property
+    def sector_powers(self) -> str:
+        """Their range in dBm, if a site file gives them for all points."""
+        manifest = self.folder.manifest if self.folder else None
+        if any(p.layout != "sites" or p.scenario == "paper" for p in self.config.points):
+            return ""
+        sectors = manifest.places.sectors if manifest and manifest.places else ()
+        powers = sorted(s.power_dbm for s in sectors if s.power_dbm is not None)
+        return " to ".join(dict.fromkeys(f"{power:.3g}" for power in (*powers[:1], *powers[-1:])))
+
+    @property
     def pool_notes(self) -> Iterator[str]:
         """What must be said of results that come from a pool."""
         manifest = self.folder.manifest if self.folder else None

@@ -1,5 +1,6 @@
 """The value of a swept key at which a metric meets a target."""
 
+import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import reduce
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from cea_zf.analysis.labels import describe
 from cea_zf.analysis.measure import drops_of, measure
 from cea_zf.analysis.results import Results, scaled
 from cea_zf.analysis.summary import percentiles
@@ -16,13 +18,15 @@ from cea_zf.base.arrays import Array
 from cea_zf.base.text import listing, suggestion
 from cea_zf.errors import InputError
 from cea_zf.keys.pairing import pairs
-from cea_zf.keys.point import Point, declared
+from cea_zf.keys.point import Point, declared, level_along
 from cea_zf.metrics.crossing import crossings
 from cea_zf.metrics.estimates import Estimate
 from cea_zf.metrics.paired import paired_difference
 from cea_zf.metrics.quantities import RATE, Quantity, metric_named
 from cea_zf.store.summary_file import OVERLOADED, keys_of, points_in, rows_by_point
 from cea_zf.store.tables import TableFile
+
+log = logging.getLogger(__name__)
 
 
 class _Crossing(NamedTuple):
@@ -64,6 +68,10 @@ def meeting(results: Results, of: Quantity, target: float, key: str | None) -> p
         follows = np.array([point.has_default(name) for point in points])
         if rows[name][follows].nunique() > 1:
             rows = rows.assign(**{name: rows[name].mask(follows)})
+    is_level = level_along(key, rows["precoder"], rows[key].notna())
+    if len(words := rows[key][numbers[key].isna() & ~np.array(is_level)].unique()):
+        left = listing(describe({key: None if pd.isna(word) else word}) for word in words)
+        log.warning("only numbers are searched, which leaves out %s. See `aggregate`.", left)
     rows = rows.assign(_x=numbers[key].astype(float), _point=pd.Series(stored))
     if (rows := rows.dropna(subset=["_x", "value"])).empty:
         raise InputError(f"no point has a value of {of.name}.")

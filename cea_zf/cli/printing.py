@@ -29,7 +29,7 @@ def format_of(word: str) -> str:
 
 def quantities_of(words: Sequence[str] | None) -> list[Quantity]:
     """Those of --metric, but for `all`."""
-    read = choice([*METRICS, "outage", "all"], " A metric may have _gain or _difference after it.")
+    read = choice([*METRICS, "outage", "all"], " A rate may have _gain or _difference after it.")
     names = (
         w.lower() if quantity(w.lower()) else read(Node(w, "--metric"), "the metric")
         for w in words or ()
@@ -43,7 +43,7 @@ def chosen_in(report: Report, words: Sequence[str] | None) -> list[Quantity]:
     for one in (one for one in asked if one.metric not in held):
         cure = "Run it with coherence_symbols" if one.of.gross else "Choose another"
         if one.metric == "nulled" and "baseline" in report.table:
-            raise InputError("nulled has no ratio, since plain ZF's is 0. See it with `aggregate`.")
+            raise InputError("nulled is not compared, since it may be 0. See it with `aggregate`.")
         raise InputError(f"{report.path.parent}: has no {one.metric}. {cure}.")
     if "all" in map(str.lower, words or ()):
         asked += filter(None, map(quantity, held))

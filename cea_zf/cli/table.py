@@ -125,7 +125,9 @@ def printout(
     remarks: Sequence[str] = (),
 ) -> Printout:
     """shown: the rows in the tables. whole: rows of all the points that they rest on."""
-    found = parameters(whole.drop(columns="theta_db", errors="ignore"))
+    found = parameters(
+        whole.drop(columns="theta_db", errors="ignore"), powers=results.sector_powers
+    )
     pairs = [(one.label, one.value) for one in found]
     pairs.append(("Rates", rate_kinds(results.config.points)))
     if drops := _drops(whole, results):

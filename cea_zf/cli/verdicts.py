@@ -10,9 +10,9 @@ import pandas as pd
 from cea_zf.analysis.cells import RATES, best_sectors, site_baselines
 from cea_zf.analysis.comparison import baseline_column
 from cea_zf.analysis.labels import baseline_label, best_note, describe, in_unit, symbol, value_text
-from cea_zf.analysis.results import scaled
+from cea_zf.analysis.results import Results, scaled
 from cea_zf.analysis.sweep import Sweep, with_chosen
-from cea_zf.base.text import number_text
+from cea_zf.base.text import listing, number_text
 from cea_zf.cli.formats import Printout, Table
 from cea_zf.cli.table import (
     Row,
@@ -29,6 +29,7 @@ from cea_zf.cli.table import (
 from cea_zf.commands.reports import Report
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import FLAGS
+from cea_zf.keys.pairing import pairs
 from cea_zf.keys.point import declared, swept_keys
 from cea_zf.metrics.quantities import METRICS, RATE, Quantity, quantity
 from cea_zf.store.summary_file import points_in
@@ -80,10 +81,24 @@ def comparison_printout(
         _OF_SECTORS if ranked else "",
         _OF_GROUPS if by else "",
         best_note(baseline.best, _OF_BESTS),
+        _baselines_keywords(report.results),
     ]
     is_unsure = not by and (rows["difference_low"].isna() & rows["theta_db"].isna()).any()
     caveat = "Where there is no interval, the drops are too few to tell a gain from chance."
     return printout(tables, exact, whole, report.results, notes, [caveat] if is_unsure else [])
+
+
+def _baselines_keywords(results: Results) -> str:
+    """Those that the other precoders lack, and that so stand in no row."""
+    baseline = results.baseline
+    phrases = dict.fromkeys(
+        describe({key: value})
+        for ours, theirs in pairs(results.config.points, results.stored, baseline)
+        for base in theirs
+        for key, value in dict((*base.defaults, *base.params)).items()
+        if ours[0][key] is None and key not in (*baseline.fixed, *baseline.best)
+    )
+    return f"The baseline has {listing(phrases)}." if phrases else ""
 
 
 def _of_sectors(report: Report, metrics: Sequence[str]) -> Iterator[Table]:
@@ -93,8 +108,9 @@ def _of_sectors(report: Report, metrics: Sequence[str]) -> Iterator[Table]:
     if not (folder.stored.places and folder.stored.places.has_azimuths):
         return
     rate = next((name for name in metrics if name in RATES), "mean_rate")
-    bases = {p: b for p, b in site_baselines(folder, config).items() if p in config.points}
-    for point, base in (pair for pair in bases.items() if pair[0].scenario != "paper"):
+    compared = points_in(report.table[report.table["metric"] == rate])  # under --best, the best
+    bases = [(p, b) for p, b in site_baselines(folder, config).items() if p in compared]
+    for i, (point, base) in enumerate((pair for pair in bases if pair[0].scenario != "paper"), 1):
         if not (rows := best_sectors(folder, point, base, config, rate).to_dict("records")):
             continue
         names = [[key, *(row[key] for row in rows)] for key in ("site", "name")]
@@ -110,9 +126,8 @@ def _of_sectors(report: Report, metrics: Sequence[str]) -> Iterator[Table]:
         what = in_unit(f"{METRICS[rate].title.lower()} ({RATE})", config.plot, [point])
         other = value_text("precoder", base.precoder)
         title = f"The sectors that gain most in {what}, {setting} against {other}"
-        yield Table(
-            f"{title}, [95% interval]", [c for c in names if any(c[1:])], values, name="sectors"
-        )
+        keys = [["rank", *map(str, range(1, len(rows) + 1))], *(c for c in names if any(c[1:]))]
+        yield Table(f"{title}, [95% interval]", keys, values, name=f"sectors{i}")
 
 
 def _cells(shown: Quantity, block: pd.DataFrame) -> Callable[[Row], str]:

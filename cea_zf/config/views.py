@@ -9,7 +9,7 @@ from cea_zf.config.plot import CDF_AXES, MBPS, OF_THE_PAPER, PROFILE_AXES, PlotS
 from cea_zf.config.schema import ALL_KEYS, OTHER_READERS, SECTIONS, Config
 from cea_zf.keys.columns import FLAGS, Columns
 from cea_zf.keys.pairing import pairs
-from cea_zf.keys.point import KEYWORD, MODEL_KEYS, Point, keyword_name, varying_keys
+from cea_zf.keys.point import KEYWORD, MODEL_KEYS, Point, is_swept, keyword_name, varying_keys
 from cea_zf.metrics.quantities import METRICS, QUANTITIES, RATE, metric_named, quantity
 from cea_zf.network.layouts import LAYOUTS
 from cea_zf.parsing.spelling import is_key, known_key, mapping
@@ -131,7 +131,7 @@ def _check_keys(config: Config, at: Callable[..., Node], stored: Sequence[Point]
             at(axis).fail(
                 f"plot has {axis}: {key}, which no point has. Give that key, or choose another."
             )
-        if key in keys and len({point[key] for point in points}) == 1:
+        if key in keys and not is_swept(key, points):
             held = dict.fromkeys(point[key] for point in stored if point[key] is not None)
             cure = f" To draw all that is stored, add --set '{key}=[{listing(held)}]'."
             log.info(

@@ -58,7 +58,8 @@ class Chart:
 
     def caption(self, intervals: str, untold: Sequence[str] = ()) -> str:
         """What is fixed or else `untold`, whose results these are, and what the `intervals` are."""
-        setting = fixed_setting(self.rows, following=untold)
+        powers = "; ".join(filter(None, dict.fromkeys(run.sector_powers for run in self.runs)))
+        setting = fixed_setting(self.rows, following=untold, powers=powers)
         parts = [setting, f"{self.spec.population.capitalize()} users"]
         if self.rows["value"].isna().all():
             parts[1] = "By the paper's formulas"

@@ -3,7 +3,6 @@
 import io
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -20,6 +19,7 @@ from cea_zf.figures.curves import curves
 from cea_zf.figures.distributions import cdf_chart, profile_chart
 from cea_zf.figures.heatmap import heatmap
 from cea_zf.figures.site_map import site_map
+from cea_zf.keys.point import Point, swept_keys
 from cea_zf.network.layouts import Network, layout_of
 from cea_zf.network.power_law import PowerLawDrop
 from cea_zf.store.outputs import mark_of, write_figure, write_numbers
@@ -56,10 +56,16 @@ _OF_ONE_RUN: dict[str, Callable[[Results], style.Sheet]] = {
 }
 
 
+def _sweeps(points: Sequence[Point]) -> bool:
+    """Anything but the precoder. A key that only some precoders take is no sweep."""
+    repeats = len(points) > len({point.precoder for point in points})
+    return repeats or bool(set(swept_keys(points)) - {"precoder"})
+
+
 def kind_of(runs: Sequence[Results]) -> str:
     """By default curves. If only the precoder is swept, the sites' map or the users' CDF."""
     config, spec = runs[0].config, runs[0].config.plot
-    swept = any(len({replace(p, precoder="") for p in run.config.points}) > 1 for run in runs)
+    swept = any(_sweeps(run.config.points) for run in runs)
     wants_curves = swept or spec.x or spec.y or spec.panels or spec.theory or config.theta_db[3:]
     if wants_curves or not all(run.has_tables for run in runs):
         return spec.implied_kind or "curves"

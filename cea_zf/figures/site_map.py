@@ -1,5 +1,6 @@
 """A real deployment as a map: its sites' cells, or its sectors as wedges."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from itertools import compress
 from typing import Any
@@ -41,8 +42,9 @@ _OF_CELLS = (
 )
 _OF_SECTORS = (
     "A wedge shows what a sector's own users gain when all sectors use this precoder. It is white "
-    "where that cannot be told from 0. Grey outlines transmit, but are not reported."
+    "where that cannot be told from 0 among so many. Grey outlines transmit, but are not reported."
 )
+log = logging.getLogger(__name__)
 
 
 def site_map(config: Config, folder: Folder) -> style.Sheet:
@@ -57,6 +59,8 @@ def site_map(config: Config, folder: Folder) -> style.Sheet:
     baseline, areas = paired.get(point), areas_of(manifest, point)
     found, sites = cell_rates(folder, point, baseline, config), np.array(manifest.sites_km)
     label, other = (value_text("precoder", one.precoder) for one in (point, baseline or point))
+    if rest := {p.precoder for p in points if p in paired} - {point.precoder}:
+        log.info("The map shows %s. For another, plot with --set precoder=%s.", label, min(rest))
     titles = {rate: f"{name}, {label}" for rate, name in _NAMES.items()}
     gains = {
         f"{r}_difference": f"{t} minus {other}" for r, t in titles.items() if f"{r}_gain" in found
@@ -82,7 +86,8 @@ def site_map(config: Config, folder: Folder) -> style.Sheet:
         figure.colorbar(cells, ax=axes, label=style.wrapped(unit, 2), shrink=0.8)
         if by_sector and baseline and column in gains and not legend:
             best = best_sectors(folder, point, baseline, config, column.removesuffix("_difference"))
-            legend = list(_named(axes, areas, best[best[f"{column}_low"] > 0], column, unit))
+            best["is_tinted"] = np.asarray(cells.get_array())[best.index] > 0
+            legend = list(_named(axes, areas, best, column, unit))
     notes = [_setting(config, folder, point), _OF_SECTORS if by_sector else _OF_CELLS]
     notes = notes if config.plot.caption else []
     if any(is_overloaded(one, tuple(folder.tables[one])) for one in (point, baseline or point)):
@@ -101,9 +106,9 @@ def site_map(config: Config, folder: Folder) -> style.Sheet:
 def _setting(config: Config, folder: Folder, point: Point) -> str:
     columns = folder.stored.columns
     row = dict(zip(columns.keys, columns.cells(point), strict=True))
-    setting = fixed_setting(pd.DataFrame([row | {"population": ""}]), varying_keys(config.points))
-    cap = Results(config, folder, pd.DataFrame).cap_note
-    return f"{setting}. {rate_kinds([point])}. {cap}".strip()
+    rows, results = pd.DataFrame([row | {"population": ""}]), Results(config, folder, pd.DataFrame)
+    setting = fixed_setting(rows, varying_keys(config.points), powers=results.sector_powers)
+    return f"{setting}. {rate_kinds([point])}. {results.cap_note}".strip()
 
 
 def _coloured(areas: Areas, found: pd.DataFrame, column: str) -> PolyCollection:
@@ -119,7 +124,7 @@ def _coloured(areas: Areas, found: pd.DataFrame, column: str) -> PolyCollection:
         "norm": Normalize(np.nanmin(value), np.nanmax(value)),
     }
     if column not in RATES:
-        shown = shown * stands_out(value, error) * ~((low <= 0) & (high >= 0))
+        shown = np.nan_to_num(shown) * stands_out(value, error) * ~((low <= 0) & (high >= 0))
         reach = np.nanmax(np.abs(shown if "azimuth" in areas.names else value), initial=1e-9)
         colours = {"cmap": "PuOr_r", "norm": CenteredNorm(0, reach)}
     outlines = [*compress(areas.outlines, np.isfinite(shown))]
@@ -150,8 +155,10 @@ def _draw(
 def _named(
     axes: Axes, areas: Areas, best: pd.DataFrame, column: str, unit: str
 ) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Numbers the sectors that gain most, and gives the legend's entry for each."""
+    """Numbers those that surely gain by their place in the list, and gives the legend's entries."""
     for rank, (area, row) in enumerate(zip(best.index, best.to_dict("records"), strict=True), 1):
+        if not row["is_tinted"]:
+            continue
         box = {"boxstyle": "circle,pad=0.15", "facecolor": "w", "linewidth": 0.5}
         outline = areas.outlines[area]
         tip = outline[len(outline) // 2]
@@ -163,5 +170,7 @@ def _named(
         }
         axes.annotate(str(rank), tip, (16 * np.sin(ahead), 16 * np.cos(ahead)), **look)
         direction = "" if np.isnan(row["azimuth"]) else f" at {row['azimuth']:.0f}°"
-        gain = f"{row[column]:+#.3g} {unit.partition(',')[0]}"
+        half = row[f"{column}_high"] - row[column]
+        error = "" if np.isnan(half) else f" ± {float(f'{half:.2g}'):g}"
+        gain = f"{row[column]:+#.3g}{error} {unit.partition(',')[0]}"
         yield f"{rank}: {(row['name'] or row['site'])[:30]}{direction}, {gain}", {"linestyle": ""}

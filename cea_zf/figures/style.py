@@ -201,12 +201,12 @@ def add_below(figure: Sheet, entries: Sequence[Any], caption: str = "") -> None:
     handles, labels = legend_parts(entries, width)
     for rows in range(1, len(handles) + 1):
         columns = -(-len(handles) // rows)
-        legend = figure.legend(
-            handles, labels, loc="outside lower center", ncols=columns, title=caption or None
-        )
-        box = legend.get_window_extent()
-        if box.width / figure.dpi <= width + 0.1 or columns == 1:
-            figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)
+        legend = figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+        # Text is measured at a lower resolution than it is saved at, and may grow a little.
+        if legend.get_window_extent().width / figure.dpi <= 0.98 * width or columns == 1:
+            legend.set_title(caption)
+            height = legend.get_window_extent().height / figure.dpi
+            figure.set_figheight(figure.get_figheight() + height)
             return
         legend.remove()
 

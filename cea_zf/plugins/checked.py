@@ -82,6 +82,10 @@ class CheckedNetworkBeams(Checked):
     def __call__(self, network: NetworkKnowledge, /, **params: object) -> Array:
         if problem := beams_problem(network, beams := super().__call__(network, **params)):
             raise InputError(f"the plug-in {self.name} returned {problem}.")
+        if not (network.noise or np.any(beams)):
+            raise InputError(
+                f"the plug-in {self.name} returned only 0. With no noise, that is 0/0."
+            )
         return np.asarray(beams, complex)
 
 

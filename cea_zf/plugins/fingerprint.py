@@ -98,6 +98,7 @@ def _syntax(function: object, seen: set[object]) -> Iterator[str]:
                 value = scope.get(name)
             case _:
                 continue
+        value = value.code.function if isinstance(value, Plugin) else value
         if isinstance(value, Number):
             yield f"{value:.10g}"
         elif callable(value) and not is_installed(getattr(value, "__module__", None) or "sys"):

@@ -87,6 +87,10 @@ class Plugin(_Origin, ABC):
     def code(self) -> Checked:
         return cast(Checked, getattr(self, self.field))
 
+    def __call__(self, *arguments: Any, **params: Any) -> Any:
+        """The user's function as it is, to try on `cea_zf.drops` or to call from another."""
+        return self.code.function(*arguments, **params)
+
     def with_code(self, code: Function, **origin: Any) -> Self:
         return cast(Self, replace(cast(Any, self), **{self.field: code} | origin))
 

@@ -12,7 +12,7 @@ from cea_zf.config.schema import Config
 from cea_zf.engines.models import Setup
 from cea_zf.errors import InputError
 from cea_zf.keys.keywords import Functions, fit, named_by
-from cea_zf.keys.point import Point
+from cea_zf.keys.point import Point, usual_values
 from cea_zf.network.given import FILE_LAYOUT, file_layout
 from cea_zf.network.pool import UserPool
 from cea_zf.network.tr38901 import SCENARIOS
@@ -28,6 +28,7 @@ from cea_zf.runs.memory import worker_bytes
 from cea_zf.runs.plan import Plan, checkpoints, groups
 from cea_zf.runs.trial import trial_warnings
 from cea_zf.sites.deployment import as_sites, read_sites
+from cea_zf.sites.sectors import Sector
 from cea_zf.store.conflicts import extended
 from cea_zf.store.folder import Folder
 from cea_zf.store.manifest import Manifest
@@ -77,13 +78,9 @@ def read_inputs(config: Config, catalogue: Catalogue, kept: Manifest | None = No
         in_3gpp = [p for p in config.points if p.layout == "sites" and p.scenario in SCENARIOS]
         folder = Path(config.folders["sites"])
         km, places = read_sites(config.sites, folder, one_density, bool(in_3gpp))
-        has_tilts = any(sector.tilt is not None for sector in places.sectors)
-        if has_tilts and any(point.downtilt_deg is not None for point in in_3gpp):
-            raise InputError(
-                f"{config.source}: downtilt_deg cannot go with the tilts in {config.sites.file}. "
-                "Remove it, or add `columns: {tilt: null}` under sites."
-            )
         sites = as_sites(km)
+    if places:
+        _check_beside_sectors(config, places.sectors)
     names = config.plugins
     catalogue.warn_of_mix_ups(names)
     plugins = {name: fingerprint(plugin) for name in names if (plugin := catalogue.plugin(name))}
@@ -97,6 +94,26 @@ def read_inputs(config: Config, catalogue: Catalogue, kept: Manifest | None = No
         pools=pools,
     )
     return Inputs(manifest, catalogue, pool)
+
+
+def _check_beside_sectors(config: Config, sectors: Sequence[Sector]) -> None:
+    """A key cannot set what the site file gives for each sector."""
+    assert config.sites
+    points = [p for p in config.points if p.layout == "sites" and p.scenario in SCENARIOS]
+    if sectors and sectors[0].tilt is not None and any(p.downtilt_deg is not None for p in points):
+        raise InputError(
+            f"{config.source}: downtilt_deg cannot go with the tilts in {config.sites.file}. "
+            "Remove it, or add `columns: {tilt: null}` under sites."
+        )
+    if sectors and sectors[0].power_dbm is not None:
+        why = (
+            f"{config.source}: bs_power_dbm cannot change the powers in {config.sites.file}. "
+            "Remove it, or leave that column out under sites, as in `columns: {power_dbm: null}`."
+        )
+        if len({(p.scenario, p.bs_power_dbm) for p in points}) > len({p.scenario for p in points}):
+            raise InputError(why)
+        if any(p.bs_power_dbm != usual_values(p)["bs_power_dbm"] for p in points):
+            log.warning("%s", why)
 
 
 @dataclass(frozen=True)

@@ -162,6 +162,10 @@ class SectorRows:
         if name == "power" and (values < _LEAST_USUAL_DBM).mean() > 0.5:
             is_wrong |= values < _LEAST_USUAL_DBM
             cure = f"Most rows have under {_LEAST_USUAL_DBM} dBm. {cure.partition('. ')[2]}"
+        if name == "tilt" and (values < 0).mean() > 0.5:
+            is_wrong, cure = values < 0, "Most rows point upwards. Give downtilts as positive"
+        if name == "azimuth" and not (np.abs(values) > 6.3).any() and (values % 1 > 0).any():
+            is_wrong, cure = values % 1 > 0, "All look like radians. If so, head them azimuth_rad"
         if is_wrong.any():
             self._refuse(role, int(is_wrong.argmax()), f"cannot be a sector's {name}. {cure}")
         return np.asarray(values)

@@ -90,6 +90,38 @@ def test_no_window_is_a_value_to_draw_and_to_choose():
     assert "CEU-ZF" in alone and "CEA-SLNR" not in alone
 
 
+def test_a_target_names_the_values_that_it_cannot_search(caplog):
+    run(neighbours=[1, 2, "all"])
+    cea_zf.target("run", sum_rate=5, key="neighbours")
+    assert "leaves out neighbours: all" in caplog.text
+
+
+def test_an_axis_that_only_an_earlier_run_swept_is_pointed_out():
+    run(neighbours=1)
+    run(neighbours=2)
+    assert "--set 'neighbours=[1, 2]'" in ceazf("plot", "run/", "--set", "x=neighbours").stderr
+
+
+def test_a_baselines_keyword_is_asked_for_and_stated():
+    run(precoder=["ceu_zf", "wmmse"], params={"fairness": [0.5, 2], "rounds": 2})
+    with pytest.raises(cea_zf.InputError, match=r"--baseline wmmse,fairness=0\.5"):
+        cea_zf.compare("run", baseline="wmmse")
+    printed = ceazf("compare", "run", "--baseline", "wmmse,fairness=2", "--format", "markdown")
+    assert "The baseline has rounds = 2." in printed.stdout
+
+
+def test_a_network_plug_in_can_be_tried_on_a_drop_and_may_not_be_silent():
+    @cea_zf.precoder(known="network")
+    def dim(network, level=0.1):
+        return level * network.estimates[network.serving, np.arange(len(network.serving))].conj()
+
+    keys = {"N": 4, "K": 2, "cells": 4, "drops": 1}
+    drop = next(cea_zf.drops(keys))
+    assert (drop.sinr(dim(drop)) > 0).all()
+    with pytest.raises(cea_zf.InputError, match="dim returned only 0"):
+        cea_zf.run(keys, precoder="dim", params={"level": 0}, plugins=dim, workers=1)
+
+
 def test_chance_is_no_overload():
     """In so few slots, one late file is over a twentieth of all."""
     short = 0

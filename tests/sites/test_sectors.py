@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 
 import cea_zf
 from cea_zf.base.randomness import Generators
@@ -213,6 +214,36 @@ def test_the_files_the_map_and_the_ranking_are_by_sector():
     assert (
         json.loads(Path("run/manifest.json").read_text())["places"]["sectors"][0]["azimuth"] == 90
     )
+
+
+def test_a_files_powers_are_stated_and_no_key_changes_them():
+    lattice(6, power_dbm=np.resize([40, 43], 108)).to_csv("sectors.csv", index=False)
+    with pytest.raises(cea_zf.InputError, match="bs_power_dbm cannot change the powers"):
+        cea_zf.run(UMA, bs_power_dbm=[30, 49])
+    said = ceazf("run", write_config(**UMA, neighbour_window_db=9), "--out", "run").stdout
+    assert "40 to 43, by the site file" in said and "-map" not in said
+    caption = " ".join(
+        " ".join(text.get_text() for text in cea_zf.plot("run").findobj(Text)).split()
+    )
+    assert "powers of 40 to 43 dBm" in caption and "49 dBm" not in caption and "wedge" in caption
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "cure"),
+    [("tilt", [-6, -8, 1], "point upwards"), ("azimuth", [0.5, 2.6, 4.7], "azimuth_rad")],
+)
+def test_a_column_in_another_convention_is_refused(column, values, cure):
+    with pytest.raises(cea_zf.InputError, match=cure):
+        prepared(lattice(6, **{column: np.resize(values, 108)}))
+
+
+def test_a_sector_with_data_in_few_drops_has_no_interval():
+    lattice(6).to_csv("sectors.csv", index=False)
+    ceazf("run", write_config(**UMA, traffic_mbps=8, slots=40), "--out", "run")
+    cells, users = pd.read_csv("run/cells.csv").set_index("cell"), cea_zf.load_sir("run")
+    drops = users.dropna(subset="rate").groupby("cell")["drop"].nunique()
+    few = drops.index[drops < 5]
+    assert len(few) and cells["cea_zf_mean_rate_difference_low"][few].isna().all()
 
 
 def test_sites_in_the_fields_leave_a_towns_cells_alone():
