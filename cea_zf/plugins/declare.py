@@ -180,13 +180,13 @@ def load_file(path: Path) -> list[Plugin]:
 def load_source(source: str, file: str, local_modules: LocalModules | None = None) -> list[Plugin]:
     """Without `local_modules`, they are read from the file's folder."""
     module = types.ModuleType(f"_ceazf_plugin_{hashlib.sha256(source.encode()).hexdigest()[:12]}")
-    module.__file__ = file
     try:
         code = ast.parse(source, file)
         if local_modules is None:
             folder = Path(file).resolve().parent
             local_modules = LocalModules(folder, imported_from(folder, code))
             local_modules.adopt_imported()
+        module.__file__ = str(local_modules.folder / Path(file).name)  # workers start elsewhere
         linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)
         local_modules.modules[module.__name__] = module
         with local_modules.importable(), recording() as declared:

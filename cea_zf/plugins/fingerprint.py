@@ -10,7 +10,7 @@ import logging
 import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from numbers import Number
+from numbers import Number, Rational
 from types import FunctionType, ModuleType
 
 import numpy as np
@@ -26,12 +26,14 @@ log = logging.getLogger(__name__)
 
 class Fingerprint(Frozen):
     """syntax: a hash of the functions and numbers that it uses, if that is known.
+    text: a hash of its source as it stands, for stored drops that cannot be simulated again.
     response: its result for a fixed input. It is empty if that is not repeatable.
     known, keywords: what it takes, so that its config can be read without its code.
     label: its name in tables and figures, if it has one. That may change at any time.
     """
 
     syntax: str = ""
+    text: str = ""
     response: tuple[float, ...] = ()
     is_random: bool = False
     known: str = "own"
@@ -47,20 +49,27 @@ def alike(a: Sequence[float], b: Sequence[float]) -> bool:
 
 
 def fingerprint(plugin: Plugin) -> Fingerprint:
-    text = " ".join([plugin.declaration, *_syntax(plugin.code.function, set())])
+    source = plugin.source
+    with suppress(OSError, TypeError):
+        source = source or inspect.getsource(plugin.code.function)
     result = response(plugin)
     if is_random := not alike(result, response(plugin)):
         log.warning(
             "the plug-in %s is random, so its results cannot be repeated.", plugin.code.name
         )
     return Fingerprint(
-        syntax=hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16],
+        syntax=_hashed(plugin.declaration, *_syntax(plugin.code.function, set())),
+        text=_hashed(plugin.declaration, source),
         response=() if is_random else result,
         is_random=is_random,
         known=getattr(plugin, "known", "own"),
         keywords=plugin.keywords,
         label=plugin.label,
     )
+
+
+def _hashed(*parts: str) -> str:
+    return hashlib.sha256(" ".join(parts).encode(errors="replace")).hexdigest()[:16]
 
 
 def response(plugin: Plugin) -> tuple[float, ...]:
@@ -100,6 +109,6 @@ def _syntax(function: object, seen: set[object]) -> Iterator[str]:
                 continue
         value = value.code.function if isinstance(value, Plugin) else value
         if isinstance(value, Number):
-            yield f"{value:.10g}"
+            yield f"{float(value) if isinstance(value, Rational) else value:.10g}"
         elif callable(value) and not is_installed(getattr(value, "__module__", None) or "sys"):
             yield from _syntax(value, seen)

@@ -239,6 +239,15 @@ def check_replay(job: Job, run: Callable[[Plan], Iterable[tuple[Batch, list[byte
     stored, plugins = job.folder.manifest, job.manifest.plugins
     if not stored:
         return
+    lost = (p for p, files in job.inventory.kept.items() if not _repeats(stored, files[0].point))
+    given = {plugin.record_name for plugin in job.plugins}
+    for name in given.intersection(name for point in lost for name in point.plugins):
+        if stored.plugins[name].text not in ("", plugins[name].text):
+            raise InputError(
+                f"{job.config.source}: the plug-in {name} has been edited. Its drops in "
+                f"{job.folder.path} are from another release of cea-zf or NumPy, so they cannot "
+                f"show whether that matters. Undo the edit, or add --redo {recorded(name)[1]}."
+            )
     first = {
         point: files[0]
         for point, files in job.inventory.kept.items()

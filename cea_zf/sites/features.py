@@ -45,14 +45,15 @@ def json_table(name: str, text: str, spec: SiteSpec) -> Table:
             f"{name}: says that the server cut it short after {len(entries):,} rows, so sites are "
             "missing. Download all its pages, or a smaller area."
         )
-    records = [_member(e, "properties") or _member(e, "attributes") for e in entries]
+    inner_parts = (_member(e, "properties") or _member(e, "attributes") for e in entries)
+    records = [part if isinstance(part, dict) else {} for part in inner_parts]
     if not any(_member(entry, "geometry") for entry in entries):
         records = [record or entry for record, entry in zip(records, entries, strict=True)]
         titles = list(dict.fromkeys(title for record in records for title in record))
         cells = ([record.get(title) for title in titles] for record in records)
         return headed(name, records_of([titles, *cells], 0), spec, "row")[1]
     features = [
-        Feature(_json_points(_member(e, "geometry")), {"id": _member(e, "id")} | (record or {}))
+        Feature(_json_points(_member(e, "geometry")), {"id": _member(e, "id")} | record)
         for record, e in zip(records, entries, strict=True)
     ]
     crs = _member(document, "crs") or _member(document, "spatialreference")

@@ -73,7 +73,10 @@ def _holds_positions(table: Table) -> bool:
 def _parts(source: Source, spec: SiteSpec) -> Parts:
     """Formats are told by their content."""
     data = source.data
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    # Word's files and Thumbs.db have the container of .xls, with other streams in it.
+    streams = (name.encode("utf-16-le") for name in ("Workbook", "Book", "EncryptedPackage"))
+    is_xls = data.startswith(b"\xd0\xcf\x11\xe0") and any(name in data for name in streams)
+    if is_xls or data.startswith(b"PK\x03\x04"):
         yield from _sheets(source)
     elif data.startswith(b"MATLAB"):
         yield from _variables(source)
@@ -101,7 +104,7 @@ def _of_text(source: Source, spec: SiteSpec) -> Table:
         if root[1].lower() != "kml":
             raise unknown
         return features.kml(name, text, spec)
-    if name.lower().endswith("json") or re.match(r"\s*(\{|\[\s*\{)", text):
+    if name.lower().endswith("json") or re.match(r"\s*(\{(?!\\rtf)|\[\s*\{)", text):
         return features.json_table(name, text, spec)
     fits, faults = {}, []
     for separator in ",;\t| ":  # the one under which a header fits its rows best
@@ -115,10 +118,14 @@ def _of_text(source: Source, spec: SiteSpec) -> Table:
     if not fits:
         raise max(faults, key=lambda fault: fault[0], default=(0, unknown))[1]
     records = list(_records(text, separator := max(fits, key=fits.__getitem__)))
+    table = headed(name, records, spec, "line")[1]
     for line, row in records:
-        if any(re.search(rf"\n.*\d[.,]\d+{re.escape(separator)}", cell) for cell in row):
-            raise InputError(f"{name}, line {line}: a quote left open above swallows these rows.")
-    return headed(name, records, spec, "line")[1]
+        inner = (part for cell in row for part in cell.splitlines()[1:])
+        if any(p.count(separator) >= len(table.header) - 1 and re.search(r"\d", p) for p in inner):
+            raise InputError(
+                f"{name}, line {line}: a quote left open above swallows these rows. Close it."
+            )
+    return table
 
 
 def _records(text: str, separator: str) -> Iterator[Record]:
@@ -168,7 +175,7 @@ def _check_size(name: str, xml: bytes) -> None:
     if (rows := max((int(row) for _, row in cells), default=0)) * columns > MOST_CELLS:
         raise InputError(
             f"{name}: its values reach to row {rows:,} and column {columns:,}, which is over the "
-            f"limit of {MOST_CELLS:,} cells. Delete any stray cell far from the table (Ctrl+End "
+            f"limit of {MOST_CELLS:,} cells. Delete any stray cell far out on any sheet (Ctrl+End "
             "finds it), or save the table as CSV."
         )
 

@@ -27,10 +27,11 @@ def extended(folder: Folder, new: Manifest) -> Manifest:
     added = [point for point in new.points if point not in known]
     left_open = new.config.left_open
     if former := dict.fromkeys(d for point in added for d in other_defaults(old, point, left_open)):
+        how = f"add them to the config, or use `ceazf run {folder.path}/`"
+        how = "add them with --set" if new.config.source == str(folder.path) else how
         raise InputError(
             f"{start}, which began under other defaults ({listing(former)}). To go on with those, "
-            f"add them to the config, or use `ceazf run {folder.path}/`. For today's, use "
-            f"{_ELSEWHERE}."
+            f"{how}. For today's, use {_ELSEWHERE}."
         )
     if conflict := next(_conflicts(old, new), None):
         raise InputError(f"{start}: {conflict}. Use {_ELSEWHERE}.")

@@ -89,15 +89,14 @@ def upgraded(stored: dict[str, Any]) -> dict[str, Any]:
         spans = sorted(stored.get("earlier_samplers", ()), key=lambda s: -s["sampler_version"])
         stored["samplers"] = {i: s["sampler_version"] for s in spans for i in s["drops"]}
         for mark in plugins.values():
-            mark["syntax"] = ""  # another kind of hash. The trial and the replay still tell.
+            # Its syntax had another kind of hash. The trial, the replay and the text still tell.
+            mark |= {"syntax": "", "text": mark.pop("code", "")}
+            mark.pop("data", None)
         plot, keywords = config.get("plot", {}), stored["columns"]["bare"]
         for axis in ("x", "panels", "y", "best") if keywords else ():
             if names := plot.get(axis):
                 plot[axis] = _preferring(keywords, names)
         stored.pop("earlier_samplers", None)
-        for mark in plugins.values():
-            mark.pop("code", None)
-            mark.pop("data", None)
     # In any format, a plug-in's name or keyword may have become one of ours since.
     for point in (*stored["points"], *config["points"]):
         for part in ("params", "defaults"):

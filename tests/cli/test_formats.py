@@ -110,6 +110,7 @@ def test_symbols_become_mathematics_and_any_other_is_warned_of(caplog):
     assert "pdflatex does not know 零" in caplog.text
 
 
+@pytest.mark.long
 def test_output_for_a_file_is_utf_8_under_any_code_page(run):
     env = os.environ | {"PYTHONIOENCODING": "cp1252"}
     assert "θ = 0 dB" in start("aggregate", run, "--format", "markdown", env=env).communicate()[0]

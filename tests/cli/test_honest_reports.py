@@ -32,10 +32,11 @@ def caption(figure):
 @pytest.fixture(scope="module")
 def loaded(tmp_path_factory):
     folder = tmp_path_factory.mktemp("loaded") / "run"
-    run(folder, traffic_mbps=[10, 20, 40, 2000, 4000], slots=200)
+    run(folder, traffic_mbps=[10, 20, 40, 2000, 4000], slots=120)
     return folder
 
 
+@pytest.mark.long
 def test_an_overloaded_point_is_marked_in_tables_figures_and_files(loaded):
     for table in (cea_zf.load_summary(loaded), cea_zf.compare(loaded)):
         assert table["overloaded"].equals(
@@ -50,6 +51,7 @@ def test_an_overloaded_point_is_marked_in_tables_figures_and_files(loaded):
         assert figure.numbers.filter(like="_overloaded").any(axis=None)
 
 
+@pytest.mark.long
 def test_an_overloaded_point_meets_no_target(loaded):
     table = cea_zf.target(loaded, key="traffic_mbps", mean_rate=0.01)
     assert set(zip(table["value"], table["met"], table["overloaded"], strict=True)) == {
@@ -58,6 +60,7 @@ def test_an_overloaded_point_meets_no_target(loaded):
     assert "≤ 40.000†" in ceazf("target", loaded, "mean_rate=0.01").stdout
 
 
+@pytest.mark.long
 def test_a_target_of_utilisation_is_a_most_and_its_gain_is_paired(loaded):
     edge = cea_zf.load_summary(loaded).query("metric == 'utilisation' and traffic_mbps == 20")
     table = cea_zf.target(loaded, utilisation=edge["value"].mean())

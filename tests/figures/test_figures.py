@@ -40,6 +40,7 @@ def test_a_shipped_summary_draws_with_labelled_axes(name):
 
 
 @pytest.mark.parametrize("name", ["fig1", "fig2", "fig4", "fig6"])
+@pytest.mark.long
 def test_figures_that_need_no_samples(name):
     for axes in cea_zf.plot(name).axes:
         drawn = [len(line.get_xydata()) for line in axes.lines]
@@ -75,6 +76,7 @@ def test_curves_show_the_summary_and_a_precoder_keeps_its_look():
         {"plot": {"x": "coverage", "y": "sum_rate_gain", "theory": True, "log_x": True}},
     ],
 )
+@pytest.mark.long
 def test_awkward_sweeps_get_a_figure(keys):
     ceazf("run", write_config(**keys), "--out", "run")
     assert Path("run", keys.get("name", "study") + ".png").exists()

@@ -79,6 +79,7 @@ def test_a_new_channel_model_takes_one_class_and_its_declaration():
     assert deep < mild / 3
 
 
+@pytest.mark.long
 def test_a_new_precoder_takes_one_row():
     apply_example("cea_mmse")
     done = run(write_config(precoder=["cea_mmse", "cea_rzf"], power=["native", 0]), "new")

@@ -9,6 +9,7 @@ _BODIES = {
     "package": ("def one():\n    from kit.deep import part\n    return part.ONE", "one()"),
     "by_name": ("def one():\n    return importlib.import_module('helper').ONE", "one()"),
     "loaded": ("ONE = float(Path(__file__).with_name('one.txt').read_text())", "ONE"),
+    "fraction": ("from fractions import Fraction\nONE = Fraction(1)", "float(ONE)"),
     "resource": ("from kit.data import ONE", "ONE"),
     "altered": (
         "import zero\nzero.N = 1\ndef one():\n    from zero import N\n    return N",

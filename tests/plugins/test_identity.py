@@ -75,6 +75,17 @@ def test_only_a_change_in_what_it_uses_makes_another_plug_in(old, new, is_same):
     assert marks[0].matches(marks[1]) == is_same
 
 
+def test_an_edit_counts_where_no_stored_drop_can_be_repeated():
+    write()
+    run(precoder="mine")
+    manifest = Path("run/manifest.json")
+    manifest.write_text(manifest.read_text().replace(np.__version__, "1.0"))
+    run("--drops", "9", precoder="mine")
+    write("OTHER = 1", "OTHER = 2")
+    assert "has been edited" in run(precoder="mine", status=2)
+    run("--redo", "mine", precoder="mine")
+
+
 def test_redo_computes_one_precoder_again_and_keeps_the_baselines():
     write()
     run(precoder=["cea_zf", "mine"], N=[8, 9])

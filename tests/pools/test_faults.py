@@ -145,7 +145,7 @@ def test_no_link_out_of_a_file_is_followed():
         file.create_virtual_dataset("virtual", layout)
     for variable in ("hard/H", "soft", "raw", "virtual"):
         message = said({"file": "h.h5", "axes": AXES, "variable": variable}, status=2)
-        assert "one plain numeric array" in message or "from other files" in message
+        assert "has raw" in message or "from other files" in message
 
 
 def test_a_file_beyond_the_limit_is_refused_from_its_header():

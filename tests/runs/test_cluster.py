@@ -159,6 +159,7 @@ def test_a_scheduler_that_is_lost_just_before_a_batch_is_sent(cluster, monkeypat
     assert f"Lost the Dask scheduler at {cluster.address}" in message
 
 
+@pytest.mark.long
 def test_plug_ins_and_channels_need_no_shared_disk_and_unfit_workers_are_named(
     cluster, monkeypatch
 ):

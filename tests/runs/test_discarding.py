@@ -21,6 +21,7 @@ def run(folder, *words, status=0):
 
 
 @pytest.mark.parametrize("flags", [["--redo", "mine"], ["--overwrite"]])
+@pytest.mark.long
 def test_a_run_that_is_cut_anywhere_goes_on_to_the_same_result(flags, monkeypatch):
     Path("mine.py").write_text(PLUGIN)
     write_config(precoder=["ceu_zf", "mine"], N=[8, 9], drops=3)

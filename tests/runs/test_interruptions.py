@@ -57,6 +57,7 @@ def assert_goes_on_to(unbroken):
 
 
 @posix
+@pytest.mark.long
 def test_ctrl_c(running, unbroken):
     process, children = running
     os.killpg(process.pid, signal.SIGINT)

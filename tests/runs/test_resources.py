@@ -137,6 +137,7 @@ def test_a_summary_that_cannot_fit_is_refused_before_any_drop():
         ),
     ],
 )
+@pytest.mark.long
 def test_the_memory_estimate_holds_a_pilot_plans_search_a_panels_rays_and_slots(keys, monkeypatch):
     monkeypatch.setattr(colouring, "_SWEEPS", 12)
     sweep = points(**{"precoder": "cea_zf"} | keys)

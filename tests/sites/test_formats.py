@@ -63,6 +63,20 @@ def cells(pattern, points=PLACES):
 FORMS = {
     **{name: (lambda pack=pack: pack(PLAIN), {}) for name, pack in PACKERS.items()},
     "zip": (lambda: zipped({"a/m.csv": PLAIN, "read.me": csv([], NOTES), "._m.csv": PLAIN}), {}),
+    "a zip with Windows' litter": (
+        lambda: zipped(
+            {"m.csv": PLAIN, "Thumbs.db": b"\xd0\xcf\x11\xe0" + bytes(99), "a.rtf": b"{\\rtf1 x}"}
+        ),
+        {},
+    ),
+    "a note of two lines": (
+        lambda: csv([*HEADER, "note"], [[*ROWS[0], '"Road 1\nheight 2.5, roof"'], *ROWS[1:]]),
+        {},
+    ),
+    "records with a list": (
+        lambda: json.dumps([dict(zip(HEADER, r, strict=True), attributes=["4G"]) for r in ROWS]),
+        {},
+    ),
     "tar": (lambda: tarred({"m.csv": PLAIN, "logo.png": b"\x89PNG\0\0\0x"}), {}),
     "a chosen file": (lambda: zipped({"a.csv": PLAIN[:300], "b.csv": PLAIN}), {"part": "B"}),
     "xlsx": (lambda: workbook(Notes=NOTES, Empty=[], Masts=SHEET), {}),

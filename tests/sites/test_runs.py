@@ -42,6 +42,7 @@ def test_a_bay_holds_no_users_and_its_shore_is_not_reported():
 
 
 @pytest.mark.draws
+@pytest.mark.long
 def test_a_run_keeps_its_positions_and_refuses_an_edited_file():
     Path("odd földer").mkdir()
     assert "synthetic_sites.csv" in ceazf("copy", "sites", "odd földer").stdout

@@ -43,6 +43,7 @@ def mean_rates(some):
     return np.array([np.log2(1 + sample.sir).mean(axis=(1, 2)) for sample in some])
 
 
+@pytest.mark.long
 def test_a_lattice_written_as_sectors_gives_the_values_of_hex():
     keys = {"K": 4, "F": 3, "pilot_plan": "random"}
     ours = mean_rates(drawn(lattice(10), 20, **keys)).mean(axis=0)
@@ -246,6 +247,7 @@ def test_a_sector_with_data_in_few_drops_has_no_interval():
     assert len(few) and cells["cea_zf_mean_rate_difference_low"][few].isna().all()
 
 
+@pytest.mark.long
 def test_sites_in_the_fields_leave_a_towns_cells_alone():
     town = lattice(8).drop(columns=["azimuth", "name"]).drop_duplicates()
     angle = np.arange(7) * 2 * np.pi / 7

@@ -239,6 +239,7 @@ def test_a_scheduler_has_keywords_and_random_numbers_and_its_changes_are_noticed
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.long
 def test_the_progress_bar_moves_within_a_drop(workers, monkeypatch):
     steps = []
     monkeypatch.setattr(runner.tqdm, "update", lambda bar, work: steps.append(work))

@@ -200,6 +200,7 @@ def test_only_the_points_of_a_wrong_model_are_redone(next_sampler, monkeypatch):
 
 
 @pytest.mark.parametrize("release", ["1.0.0", "1.2.0", "1.3.0"])
+@pytest.mark.long
 def test_a_script_written_against_a_release_still_runs(release, monkeypatch, capsys):
     """Its commands run in this process, which saves the start of one each."""
 
