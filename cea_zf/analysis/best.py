@@ -9,7 +9,8 @@ from cea_zf.analysis.sweep import with_chosen
 from cea_zf.base.text import listing
 from cea_zf.keys.declare import Between
 from cea_zf.keys.pairing import sides
-from cea_zf.keys.point import KEYWORD, Point, declared, is_swept
+from cea_zf.keys.point import KEYWORD, Point, declared
+from cea_zf.keys.swept import is_swept
 from cea_zf.metrics.estimates import Estimate
 from cea_zf.phy.control import MOST_NU
 from cea_zf.phy.wmmse import KEYWORDS as WMMSE_KEYWORDS

@@ -17,7 +17,8 @@ from cea_zf.base.files import write_whole
 from cea_zf.base.text import for_spreadsheet
 from cea_zf.config.schema import Config
 from cea_zf.keys.declare import plain_name
-from cea_zf.keys.point import Point, declared, of_some_precoders, swept_keys, varying_keys
+from cea_zf.keys.point import Point, declared
+from cea_zf.keys.swept import of_some_precoders, swept_keys, varying_keys
 from cea_zf.metrics.quantities import RATE
 from cea_zf.network.cells import clipped
 from cea_zf.sites.systems import Plane

@@ -21,7 +21,8 @@ from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import FLAGS, Columns
 from cea_zf.keys.pairing import Baseline, Pair, missing_values, pairs
-from cea_zf.keys.point import Point, declared, some_lack, varying_keys
+from cea_zf.keys.point import Point, declared
+from cea_zf.keys.swept import some_lack, varying_keys
 from cea_zf.metrics.estimates import FEWEST_DROPS, Estimate, Key, Measurement
 from cea_zf.metrics.paired import Candidates, compare_best
 from cea_zf.metrics.quantities import POPULATIONS, RATE, metric_named

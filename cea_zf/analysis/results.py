@@ -18,7 +18,8 @@ from cea_zf.config.plot import PlotSpec
 from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
 from cea_zf.keys.pairing import Baseline, Pair, pairs
-from cea_zf.keys.point import Point, some_lack
+from cea_zf.keys.point import Point
+from cea_zf.keys.swept import some_lack
 from cea_zf.metrics.estimates import Estimate
 from cea_zf.metrics.quantities import RATE, Quantity, metric_named
 from cea_zf.network.given import FILE_LAYOUT
@@ -87,7 +88,7 @@ class Results:
     def sector_powers(self) -> str:
         """Their range in dBm, if a site file gives them for all points."""
         manifest = self.folder.manifest if self.folder else None
-        if any(p.layout != "sites" or p.scenario == "paper" for p in self.config.points):
+        if not all(point.uses_sectors for point in self.config.points):
             return ""
         sectors = manifest.places.sectors if manifest and manifest.places else ()
         powers = sorted(s.power_dbm for s in sectors if s.power_dbm is not None)

@@ -4,12 +4,21 @@ from collections.abc import Container, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from cea_zf.keys.point import KEYS, Point, declared, follows_others, usual_values
+from cea_zf.base.arrays import Array
+from cea_zf.keys.point import KEYS, Point, declared, usual_values
+from cea_zf.keys.swept import follows_others, level_along
 from cea_zf.store.summary_file import keys_of, points_in
 
 CHOSEN = "chosen keys"  # a column, under a name that no keyword can have
+
+
+def level_rows(rows: pd.DataFrame, keys: Sequence[str]) -> Array:
+    """Those that do not depend on one of the keys, such as θ or another precoder's keyword."""
+    each = [level_along(key, rows["precoder"], rows[key].notna()) for key in keys]
+    return np.asarray(np.any([[False] * len(rows), *each], axis=0))
 
 
 def with_chosen(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:

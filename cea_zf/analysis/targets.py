@@ -13,12 +13,12 @@ from cea_zf.analysis.labels import describe
 from cea_zf.analysis.measure import drops_of, measure
 from cea_zf.analysis.results import Results, scaled
 from cea_zf.analysis.summary import percentiles
-from cea_zf.analysis.sweep import Sweep
+from cea_zf.analysis.sweep import Sweep, level_rows
 from cea_zf.base.arrays import Array
 from cea_zf.base.text import listing, suggestion
 from cea_zf.errors import InputError
 from cea_zf.keys.pairing import pairs
-from cea_zf.keys.point import Point, declared, level_along
+from cea_zf.keys.point import Point, declared
 from cea_zf.metrics.crossing import crossings
 from cea_zf.metrics.estimates import Estimate
 from cea_zf.metrics.paired import paired_difference
@@ -68,8 +68,7 @@ def meeting(results: Results, of: Quantity, target: float, key: str | None) -> p
         follows = np.array([point.has_default(name) for point in points])
         if rows[name][follows].nunique() > 1:
             rows = rows.assign(**{name: rows[name].mask(follows)})
-    is_level = level_along(key, rows["precoder"], rows[key].notna())
-    if len(words := rows[key][numbers[key].isna() & ~np.array(is_level)].unique()):
+    if len(words := rows[key][numbers[key].isna() & ~level_rows(rows, [key])].unique()):
         left = listing(describe({key: None if pd.isna(word) else word}) for word in words)
         log.warning("only numbers are searched, which leaves out %s. See `aggregate`.", left)
     rows = rows.assign(_x=numbers[key].astype(float), _point=pd.Series(stored))

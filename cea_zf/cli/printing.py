@@ -14,7 +14,8 @@ from cea_zf.cli.formats import FORMATS, Printout, aligned, as_csv
 from cea_zf.cli.table import summary_printout
 from cea_zf.commands.reports import Report
 from cea_zf.errors import InputError
-from cea_zf.keys.point import KEYS, declared, usual_values, varying_keys
+from cea_zf.keys.point import KEYS, declared, usual_values
+from cea_zf.keys.swept import varying_keys
 from cea_zf.metrics.quantities import METRICS, Quantity, quantity
 from cea_zf.parsing.tree import Node
 from cea_zf.parsing.values import choice

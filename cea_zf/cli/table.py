@@ -28,7 +28,8 @@ from cea_zf.analysis.sweep import CHOSEN, Sweep, split
 from cea_zf.cli.formats import Printout, Table
 from cea_zf.commands.reports import Report
 from cea_zf.errors import InputError
-from cea_zf.keys.point import KEYS, some_lack
+from cea_zf.keys.point import KEYS
+from cea_zf.keys.swept import some_lack
 from cea_zf.metrics.quantities import RATE, Quantity, quantity
 from cea_zf.store.summary_file import CAP, OVERLOADED, points_in, with_cap
 

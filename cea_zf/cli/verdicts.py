@@ -30,9 +30,10 @@ from cea_zf.commands.reports import Report
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import FLAGS
 from cea_zf.keys.pairing import pairs
-from cea_zf.keys.point import declared, swept_keys
+from cea_zf.keys.point import declared
+from cea_zf.keys.swept import swept_keys
 from cea_zf.metrics.quantities import METRICS, RATE, Quantity, quantity
-from cea_zf.store.summary_file import points_in
+from cea_zf.store.summary_file import points_in, rows_by_point
 
 _ENDS = ("", "_low", "_high")
 _DIFFERENCES = [f"difference{end}" for end in (*_ENDS, "_at_best")]
@@ -92,10 +93,10 @@ def _baselines_keywords(results: Results) -> str:
     """Those that the other precoders lack, and that so stand in no row."""
     baseline = results.baseline
     phrases = dict.fromkeys(
-        describe({key: value})
+        describe({key: base[key]})
         for ours, theirs in pairs(results.config.points, results.stored, baseline)
         for base in theirs
-        for key, value in dict((*base.defaults, *base.params)).items()
+        for key, _ in base.defaults + base.params
         if ours[0][key] is None and key not in (*baseline.fixed, *baseline.best)
     )
     return f"The baseline has {listing(phrases)}." if phrases else ""
@@ -108,9 +109,11 @@ def _of_sectors(report: Report, metrics: Sequence[str]) -> Iterator[Table]:
     if not (folder.stored.places and folder.stored.places.has_azimuths):
         return
     rate = next((name for name in metrics if name in RATES), "mean_rate")
-    compared = points_in(report.table[report.table["metric"] == rate])  # under --best, the best
-    bases = [(p, b) for p, b in site_baselines(folder, config).items() if p in compared]
-    for i, (point, base) in enumerate((pair for pair in bases if pair[0].scenario != "paper"), 1):
+    bases = site_baselines(folder, config)
+    # Under --best, only the best points have rows.
+    compared = set(rows_by_point(report.table[report.table["metric"] == rate], bases))
+    ranked = ((p, base) for p, base in bases.items() if p in compared and p.uses_sectors)
+    for i, (point, base) in enumerate(ranked, 1):
         if not (rows := best_sectors(folder, point, base, config, rate).to_dict("records")):
             continue
         names = [[key, *(row[key] for row in rows)] for key in ("site", "name")]

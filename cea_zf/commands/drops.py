@@ -8,7 +8,8 @@ from cea_zf.config.checks import problems
 from cea_zf.engines.arrays import DropArrays, drop_arrays
 from cea_zf.errors import InputError
 from cea_zf.keys.keywords import chosen, named_by
-from cea_zf.keys.point import Point, varying_keys
+from cea_zf.keys.point import Point
+from cea_zf.keys.swept import varying_keys
 from cea_zf.runs.memory import worker_bytes
 from cea_zf.runs.resources import fitting_workers
 

@@ -8,7 +8,8 @@ from cea_zf.base.text import counted, listing, size_text
 from cea_zf.commands.naming import find_run
 from cea_zf.engines.models import SAMPLER_VERSION
 from cea_zf.keys.declare import plain_name
-from cea_zf.keys.point import KEYS, Point, declared, recorded, swept_keys
+from cea_zf.keys.point import KEYS, Point, declared, recorded
+from cea_zf.keys.swept import swept_keys
 from cea_zf.network.given import FILE_LAYOUT
 from cea_zf.store import summary_file
 from cea_zf.store.folder import SUPERSEDED, TABLES, Folder

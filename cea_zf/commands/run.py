@@ -18,7 +18,8 @@ from cea_zf.network.given import FILE_LAYOUT
 from cea_zf.parsing.tree import Change, from_python
 from cea_zf.parsing.values import choice
 from cea_zf.plugins.catalogue import Catalogue, Given
-from cea_zf.runs.job import Inputs, Job, Options, plan_job, read_inputs
+from cea_zf.runs.inputs import Inputs, read_inputs
+from cea_zf.runs.job import Job, Options, plan_job
 from cea_zf.runs.resources import check_disk
 from cea_zf.runs.runner import execute
 from cea_zf.store.folder import Discard, Folder

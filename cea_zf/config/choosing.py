@@ -5,17 +5,8 @@ from collections.abc import Collection, Sequence
 from cea_zf.base.text import listing
 from cea_zf.config.plot import PlotSpec
 from cea_zf.keys.pairing import Baseline, default_baseline
-from cea_zf.keys.point import (
-    KEYS,
-    KEYWORD,
-    MODEL_KEYS,
-    PLUGGABLE,
-    Point,
-    declared,
-    keyword_name,
-    level_along,
-    varying_keys,
-)
+from cea_zf.keys.point import KEYS, KEYWORD, MODEL_KEYS, PLUGGABLE, Point, declared, keyword_name
+from cea_zf.keys.swept import level_along, varying_keys
 from cea_zf.parsing.model_keys import model_readers, read_param
 from cea_zf.parsing.spelling import known_key
 from cea_zf.parsing.tree import Change, Node, parse

@@ -8,7 +8,8 @@ from typing import Any
 from cea_zf.base.arrays import grouped
 from cea_zf.base.frozen import Frozen
 from cea_zf.config.schema import OTHER_READERS, Config
-from cea_zf.keys.point import KEYS, KEYWORD, Point, swept_keys, usual_values
+from cea_zf.keys.point import KEYS, KEYWORD, Point, usual_values
+from cea_zf.keys.swept import swept_keys
 from cea_zf.pools.spec import SIONNA, PoolRecord
 
 

@@ -16,16 +16,8 @@ from cea_zf.config.checks import problems
 from cea_zf.config.schema import ALL_KEYS
 from cea_zf.errors import InputError
 from cea_zf.keys.keywords import Functions, Keywords, chosen, named_by
-from cea_zf.keys.point import (
-    KEYS,
-    KEYWORD,
-    MODEL_KEYS,
-    Point,
-    declared,
-    held_name,
-    keyword_name,
-    of_some_precoders,
-)
+from cea_zf.keys.point import KEYS, KEYWORD, MODEL_KEYS, Point, declared, held_name, keyword_name
+from cea_zf.keys.swept import of_some_precoders
 from cea_zf.network.given import FILE_LAYOUT, GivenLayout
 from cea_zf.network.pool import UserPool
 from cea_zf.parsing.tree import Node

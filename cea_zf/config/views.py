@@ -9,7 +9,8 @@ from cea_zf.config.plot import CDF_AXES, MBPS, OF_THE_PAPER, PROFILE_AXES, PlotS
 from cea_zf.config.schema import ALL_KEYS, OTHER_READERS, SECTIONS, Config
 from cea_zf.keys.columns import FLAGS, Columns
 from cea_zf.keys.pairing import pairs
-from cea_zf.keys.point import KEYWORD, MODEL_KEYS, Point, is_swept, keyword_name, varying_keys
+from cea_zf.keys.point import KEYWORD, MODEL_KEYS, Point, keyword_name
+from cea_zf.keys.swept import is_swept, varying_keys
 from cea_zf.metrics.quantities import METRICS, QUANTITIES, RATE, metric_named, quantity
 from cea_zf.network.layouts import LAYOUTS
 from cea_zf.parsing.spelling import is_key, known_key, mapping

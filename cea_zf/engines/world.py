@@ -66,8 +66,7 @@ class World:
         return point.upto(Stage.DROP), arguments, antennas, power, self.reach(point)
 
     def _listed(self, point: Point) -> ListedSectors | None:
-        is_listed = point.layout == "sites" and point.scenario in SCENARIOS
-        return self.sites.sectors if self.sites and is_listed else None
+        return self.sites.sectors if self.sites and point.uses_sectors else None
 
     def reach(self, point: Point) -> float | None:
         """How far from a base station the links must be kept apart, if not everywhere."""

@@ -22,12 +22,12 @@ from cea_zf.analysis.labels import (
 )
 from cea_zf.analysis.parameters import fixed_setting
 from cea_zf.analysis.results import Results
-from cea_zf.analysis.sweep import Sweep
+from cea_zf.analysis.sweep import Sweep, level_rows
 from cea_zf.base.arrays import Array
 from cea_zf.base.text import counted, listing, number_text, plain
 from cea_zf.config.plot import PlotSpec
 from cea_zf.errors import InputError
-from cea_zf.keys.point import declared, level_along
+from cea_zf.keys.point import declared
 from cea_zf.metrics.quantities import Quantity, metric_named, quantity
 from cea_zf.store.summary_file import OVERLOADED, keys_of, points_in
 
@@ -166,12 +166,6 @@ def axis_values(rows: pd.DataFrame, key: str) -> list[float | str]:
     unset = declared(key).special.get(None, "none")
     names = (unset if pd.isna(value) else value_text(key, value) for value in rows[key])
     return [np.nan if is_level else name for name, is_level in zip(names, level, strict=True)]
-
-
-def level_rows(rows: pd.DataFrame, keys: Sequence[str]) -> Array:
-    """Those that do not depend on one of the keys, such as θ or another precoder's keyword."""
-    each = [level_along(key, rows["precoder"], rows[key].notna()) for key in keys]
-    return np.asarray(np.any([[False] * len(rows), *each], axis=0))
 
 
 def _warn_of_lost_points(

@@ -20,18 +20,11 @@ from cea_zf.analysis.labels import (
     keywords_in_names,
     value_text,
 )
-from cea_zf.analysis.sweep import Sweep, split
+from cea_zf.analysis.sweep import Sweep, level_rows, split
 from cea_zf.base.text import counted, listing
 from cea_zf.errors import InputError
 from cea_zf.figures import style
-from cea_zf.figures.chart import (
-    Chart,
-    column_name,
-    estimate_columns,
-    fitted_slope,
-    level_rows,
-    overloaded,
-)
+from cea_zf.figures.chart import Chart, column_name, estimate_columns, fitted_slope, overloaded
 from cea_zf.figures.style import Note, place_notes
 from cea_zf.figures.ticks import category_ticks, log_ticks
 from cea_zf.keys.point import KEYS, declared
@@ -85,7 +78,7 @@ def curves(chart: Chart, onto: Sequence[Axes] = ()) -> Figure:
         if shares_y and is_regular:
             axes.label_outer()
     if sheet:
-        intervals = ("Bars" if drawing.has_bars else "Bands") * spec.intervals
+        intervals = ("Bars" if drawing.has_bars else "Bands") if spec.intervals else ""
         caption = chart.caption(intervals, drawing.untold) if spec.caption else ""
         style.add_below(sheet, drawing.legend(), caption)
         style.add_title(sheet, spec.title)

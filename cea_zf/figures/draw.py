@@ -19,7 +19,8 @@ from cea_zf.figures.curves import curves
 from cea_zf.figures.distributions import cdf_chart, profile_chart
 from cea_zf.figures.heatmap import heatmap
 from cea_zf.figures.site_map import site_map
-from cea_zf.keys.point import Point, swept_keys
+from cea_zf.keys.point import Point
+from cea_zf.keys.swept import swept_keys
 from cea_zf.network.layouts import Network, layout_of
 from cea_zf.network.power_law import PowerLawDrop
 from cea_zf.store.outputs import mark_of, write_figure, write_numbers

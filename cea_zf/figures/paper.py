@@ -21,7 +21,8 @@ from cea_zf.engines.assumptions import TypicalUsers
 from cea_zf.figures import style
 from cea_zf.figures.chart import column_name
 from cea_zf.keys.declare import Stage
-from cea_zf.keys.point import Point, varying_keys
+from cea_zf.keys.point import Point
+from cea_zf.keys.swept import varying_keys
 from cea_zf.metrics.quantities import METRICS
 from cea_zf.network.cells import clipped
 from cea_zf.network.layouts import Network, layout_of

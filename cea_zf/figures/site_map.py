@@ -30,7 +30,8 @@ from cea_zf.config.plot import WIDTHS
 from cea_zf.config.schema import Config
 from cea_zf.errors import InputError
 from cea_zf.figures import style
-from cea_zf.keys.point import Point, varying_keys
+from cea_zf.keys.point import Point
+from cea_zf.keys.swept import varying_keys
 from cea_zf.metrics.paired import stands_out
 from cea_zf.metrics.quantities import RATE
 from cea_zf.store.folder import Folder

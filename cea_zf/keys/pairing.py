@@ -7,7 +7,8 @@ from typing import NamedTuple
 from cea_zf.base.arrays import grouped
 from cea_zf.base.text import number_text
 from cea_zf.keys.declare import plain_name
-from cea_zf.keys.point import KEYS, Point, follows_others, is_swept
+from cea_zf.keys.point import KEYS, Point
+from cea_zf.keys.swept import follows_others, is_swept
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import lru_cache
 from operator import attrgetter
@@ -522,6 +522,11 @@ class Point:
         return math.floor((self.centre_share or 0) * self.K + 0.5 + 1e-9)
 
     @property
+    def uses_sectors(self) -> bool:
+        """Whether a site file's azimuths, heights, tilts, powers and traffic apply to it."""
+        return self.layout == "sites" and self.scenario in _SCENARIOS
+
+    @property
     def has_slots(self) -> bool:
         """Whether its drops live through slots, and so give rates in place of SIRs."""
         return self.scheduling != "none"
@@ -620,23 +625,6 @@ def declared(name: str) -> Key:
     return Key(None, Between(-1e300, 1e300), name, f"{name} = {{}}")  # a plug-in's keyword
 
 
-def of_some_precoders(name: str) -> bool:
-    """Whether it is a keyword, or a key like one: other precoders stand beside all its values."""
-    return name not in KEYS or "precoder" in KEYS[name].only_if
-
-
-def some_lack(name: str) -> bool:
-    """Whether a point without a value of it has no use for one, and so is level along it."""
-    return name in ("power", "power_control") or of_some_precoders(name)
-
-
-def level_along(name: str, precoders: Iterable[str], are_set: Iterable[bool]) -> list[bool]:
-    """Which points have no use for it. No window is a value, for a precoder that also has one."""
-    points = list(zip(precoders, are_set, strict=True))
-    takers = {one for one, is_set in points if is_set and None in declared(name).special}
-    return [some_lack(name) and not is_set and one not in takers for one, is_set in points]
-
-
 @lru_cache(maxsize=20_000)
 def usual_values(point: Point) -> Mapping[str, object]:
     """The value that each key has unless a config gives it, beside the point's other keys."""
@@ -644,28 +632,3 @@ def usual_values(point: Point) -> Mapping[str, object]:
     for name, k in KEYS.items():
         usual |= k.presets(point[name]) if k.presets else {}
     return {name: value if KEYS[name].applies(point) else None for name, value in usual.items()}
-
-
-def follows_others(name: str, points: Collection[Point]) -> bool:
-    """Whether a key is everywhere at a default that other keys decide."""
-    is_decided = name in KEYS and (KEYS[name].derived or of_some_precoders(name))
-    return bool(is_decided) and all(point.has_default(name) for point in points)
-
-
-def varying_keys(points: Collection[Point]) -> list[str]:
-    """The model keys in which the points differ, but for defaults that follow others."""
-    names = [name for name in KEYS if not follows_others(name, points)]
-    names += dict.fromkeys(name for point in points for name, _ in point.params)
-    return [name for name in names if len({point[name] for point in points}) > 1]
-
-
-def swept_keys(points: Collection[Point]) -> list[str]:
-    """Of those, the ones with several values where they apply."""
-    return [name for name in varying_keys(points) if is_swept(name, points)]
-
-
-def is_swept(name: str, points: Collection[Point]) -> bool:
-    """Unset counts as a value where it has a meaning, such as no window."""
-    key = declared(name)
-    told = (p for p in points if p[name] is not None or (None in key.special and key.applies(p)))
-    return len({point[name] for point in told}) > 1

@@ -107,8 +107,9 @@ def _chosen(path: Path, arrays: list[StoredArray], names: tuple[str, ...]) -> li
     if parts and len(parts) == len(names) and (len(parts) == 1 or is_pair):
         return parts
     held = listing((f"{a.container} {a.name} {list(a.shape)}".strip() for a in arrays), 8)
-    plainly = "Save it as one plain numeric array, and no cell array, struct or object. "
-    plainly = "" if arrays and plain == arrays else plainly
+    plainly = ""
+    if not arrays or plain != arrays:
+        plainly = "Save it as one plain numeric array, and no cell array, struct or object. "
     raise InputError(
         f"{path}: has {held or 'no numeric array'}. {plainly}Name the array under channels with "
         "`variable: NAME`, or its two parts with `variable: [RE, IM]`."

@@ -6,9 +6,9 @@ from dataclasses import replace
 from cea_zf.base.text import listing
 from cea_zf.errors import InputError
 from cea_zf.keys.columns import Columns
-from cea_zf.keys.point import KEYS, THETA, follows_others, recorded
+from cea_zf.keys.point import KEYS, THETA, recorded
+from cea_zf.keys.swept import follows_others
 from cea_zf.network.given import FILE_LAYOUT
-from cea_zf.network.tr38901 import SCENARIOS
 from cea_zf.pools.spec import PoolRecord
 from cea_zf.sites.deployment import Places, same_sites
 from cea_zf.sites.sectors import Sector
@@ -28,7 +28,8 @@ def extended(folder: Folder, new: Manifest) -> Manifest:
     left_open = new.config.left_open
     if former := dict.fromkeys(d for point in added for d in other_defaults(old, point, left_open)):
         how = f"add them to the config, or use `ceazf run {folder.path}/`"
-        how = "add them with --set" if new.config.source == str(folder.path) else how
+        if new.config.source == str(folder.path):
+            how = "add them with --set"
         raise InputError(
             f"{start}, which began under other defaults ({listing(former)}). To go on with those, "
             f"{how}. For today's, use {_ELSEWHERE}."
@@ -133,8 +134,7 @@ def _change_of(name: str, old: Manifest, new: Manifest) -> str | None:
 
 def _has_sectors(run: Manifest) -> bool:
     """Whether it has points that depend on a site file's sectors, and are not superseded."""
-    points = enumerate(run.points)
-    on_sites = (i for i, p in points if p.layout == "sites" and p.scenario in SCENARIOS)
+    on_sites = (i for i, point in enumerate(run.points) if point.uses_sectors)
     return any(not correction_of(run, index) for index in on_sites)
 
 

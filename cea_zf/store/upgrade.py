@@ -203,7 +203,7 @@ CORRECTIONS = [
     ),
     Correction(
         8,
-        lambda point, run: point.layout == "sites" and point.scenario in ("uma", "umi"),
+        lambda point, run: point.uses_sectors,
         "in uma and umi, releases up to 1.3.0 spread the users evenly over a site list's area, so "
         "that a few sites in the fields filled a town's cells with users from far away",
     ),

@@ -217,6 +217,14 @@ def test_the_files_the_map_and_the_ranking_are_by_sector():
     )
 
 
+def test_a_precoder_with_keywords_has_its_sectors_ranked():
+    lattice(6).to_csv("sectors.csv", index=False)
+    keys = {"precoder": ["ceu_zf", "wmmse"], "params": {"rounds": [0, 1]}, "N": 4, "K": 1}
+    cea_zf.run(UMA | keys, out="run", progress=False)
+    assert ceazf("compare", "run").stdout.count("sectors that gain most") == 2
+    assert ceazf("compare", "run", "--best", "rounds").stdout.count("sectors that gain most") == 1
+
+
 def test_a_files_powers_are_stated_and_no_key_changes_them():
     lattice(6, power_dbm=np.resize([40, 43], 108)).to_csv("sectors.csv", index=False)
     with pytest.raises(cea_zf.InputError, match="bs_power_dbm cannot change the powers"):
