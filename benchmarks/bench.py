@@ -7,7 +7,6 @@ whose speed drifts favours neither side.
 import json
 import os
 import platform
-import resource
 import shutil
 import subprocess
 import sys
@@ -155,7 +154,7 @@ def cities():
     for sites in (16, 144):
         with timer() as rate:
             seconds[sites] = 30 * sites / rate(CITY | {"cells": sites})
-        memory = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000
+        memory = watched([*command(**CITY | {"cells": sites}), "--no-summary"])[1]
         print(f"{sites} sites, 400 slots: {seconds[sites]:.1f} s, at most {memory:.0f} MB")
     print(f"144 sites take {seconds[144] / seconds[16]:.1f} times as long as 16")
     no_slots = AGED | {"isd_m": 200, "cells": 64, "subband_khz": 720, "drops": 3}

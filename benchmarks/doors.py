@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import timeit
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -96,16 +97,15 @@ def functions(size, drops):
     row(f"theory.coverage, {len(thetas)} θ", lambda: theory.coverage("cea_zf", thetas, N=100, K=20))
 
 
+def ceazf(*words):
+    subprocess.run([sys.executable, "-m", "cea_zf", *words], capture_output=True, check=True)
+
+
 def commands(size):
-    # This draws the figure, so that the timed `run` finds nothing to do.
-    subprocess.run([sys.executable, "-m", "cea_zf", "run", f"{size}/"], capture_output=True)
+    ceazf("run", f"{size}/")  # this draws the figure, so that the timed `run` finds nothing to do
     for words in ("run", "aggregate", "compare", "target rate95=1", "plot", "info"):
         name, *rest = words.split()
-        command = [sys.executable, "-m", "cea_zf", name, f"{size}/", *rest]
-        row(
-            f"ceazf {words}, {size}",
-            lambda c=command: subprocess.run(c, capture_output=True, check=True),
-        )
+        row(f"ceazf {words}, {size}", partial(ceazf, name, f"{size}/", *rest))
 
 
 def doors():
@@ -117,8 +117,4 @@ def doors():
             functions(size, drops)
             commands(size)
         for words in ("--help", "keys", "configs", "schema", "theory fig8"):
-            command = [sys.executable, "-m", "cea_zf", *words.split()]
-            row(
-                f"ceazf {words}",
-                lambda c=command: subprocess.run(c, capture_output=True, check=True),
-            )
+            row(f"ceazf {words}", partial(ceazf, *words.split()))

@@ -202,6 +202,7 @@ WEAK_LINKS = {
     "uplink": (_FADES | {"isd_m": 200, "link": "uplink", "power": 0.8}, 2),
     "full_200": ({"isd_m": 200, "slots": 20}, 1),
     "full_500": ({"slots": 30}, 1),
+    "full_umi": (_UMI | {"slots": 20}, 1),
     "traffic_200": ({"isd_m": 200, "traffic_mbps": 450, "slots": 300}, 1),
     "traffic_500": ({"traffic_mbps": 375, "slots": 400}, 1),
     "traffic_umi": (_UMI | {"traffic_mbps": 300, "slots": 300}, 1),
